@@ -1,0 +1,38 @@
+"""When a search stops."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import attrs
+
+from monoopt.errors import InputError
+from monoopt.result import Progress
+
+
+def _not_negative(_: object, field: "attrs.Attribute[Any]", value: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+        raise InputError(field.name, f"got {value!r}; give a finite number, 0 or more")
+
+
+_optional = attrs.validators.optional(_not_negative)
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """Tolerances and limits. A search is done once its gap is within `atol + rtol * |value|`.
+
+    Attributes:
+        rtol: Relative tolerance.
+        atol: Absolute tolerance. `None` leaves the choice to the problem.
+        time_limit: Seconds of wall time.
+        iteration_limit: How often the algorithm may advance.
+        callback: Called with a `Progress` after each iteration. A true return stops the search.
+    """
+
+    rtol: float = attrs.field(default=1e-4, validator=_not_negative)
+    atol: float | None = attrs.field(default=None, validator=_optional)
+    time_limit: float | None = attrs.field(default=None, validator=_optional)
+    iteration_limit: int | None = attrs.field(default=None, validator=_optional)
+    callback: Callable[[Progress], object] | None = None

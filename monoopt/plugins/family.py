@@ -1,0 +1,72 @@
+"""What a problem plugin provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import attrs
+
+from monoopt.conic import Backend
+from monoopt.options import Options
+from monoopt.result import Result
+
+if TYPE_CHECKING:
+    from monoopt.scenario import Scenario
+
+Instance = TypeVar("Instance")
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """How the user asked for a problem to be solved.
+
+    Attributes:
+        method: One of the family's `methods`.
+        backend: For families that solve conic programs.
+        algorithm: An algorithm's name, or `None` for the one that suits the problem.
+        options: Tolerances and limits.
+    """
+
+    method: str
+    backend: Backend
+    algorithm: str | None = None
+    options: Options = attrs.field(factory=Options)
+
+
+class ProblemFamily(ABC, Generic[Instance]):
+    """A kind of problem that scenario files can name.
+
+    Attributes:
+        name: The scenario's `problem`.
+        summary: One line for `monoopt list`.
+        methods: The choices for `--method`. The first is the default.
+        objective: What the value measures, for summaries and plots.
+        unit: The value's unit.
+        template: A commented TOML scenario that runs as it is, for `monoopt init`.
+    """
+
+    name: str
+    summary: str = ""
+    methods: tuple[str, ...] = ("exact",)
+    objective: str = "value"
+    unit: str = ""
+    template: str = ""
+
+    @abstractmethod
+    def load(self, scenario: "Scenario") -> Instance:
+        """Read and validate a scenario. Raise `InputError` for anything wrong with it."""
+
+    def check(self, instance: Instance, settings: Settings) -> None:  # noqa: B027
+        """Raise `InputError` if the settings do not fit the instance. Solves nothing."""
+
+    @abstractmethod
+    def solve(self, instance: Instance, settings: Settings) -> Result:
+        """Solve one instance."""
+
+    def report(self, instance: Instance, result: Result) -> Mapping[str, Any]:
+        """Entries for the result's JSON, `design` among them. Values may be NumPy arrays."""
+        return {"design": {"x": result.x}}
+
+    def describe(self, instance: Instance, result: Result) -> str:
+        """The design in words and tables, to follow the value and bound in a summary."""
+        return f"x = {result.x}"

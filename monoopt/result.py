@@ -1,0 +1,97 @@
+"""What a search returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from typing import Any
+
+import attrs
+
+from monoopt._arrays import Floats
+
+
+class Status(StrEnum):
+    """Why a search stopped. The value and the bound are true under every status."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    MEMORY_LIMIT = "memory_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+    RELAXATION_GAP = "relaxation_gap"
+    HEURISTIC = "heuristic"
+
+    @property
+    def explanation(self) -> str:
+        """What the status means, and what to try next."""
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    Status.OPTIMAL: "the bound proves the value optimal within the tolerance",
+    Status.INFEASIBLE: "it is proven that no point meets the constraints",
+    Status.TIME_LIMIT: "time ran out with a gap left; allow more time or a wider gap",
+    Status.ITERATION_LIMIT: "the iterations ran out with a gap left; allow more or a wider gap",
+    Status.MEMORY_LIMIT: "memory ran out with a gap left; allow more memory or a wider gap",
+    Status.INTERRUPTED: "Ctrl-C or the callback stopped the search with a gap left",
+    Status.STALLED: (
+        "the oracle failed, or is too inexact to narrow the gap; try another backend or a wider gap"
+    ),
+    Status.RELAXATION_GAP: "the bound is a relaxation's, and no design was found that reaches it",
+    Status.HEURISTIC: "the method finished, but it does not search the whole problem",
+}
+
+
+@attrs.frozen
+class Progress:
+    """Both bounds on the optimum after one iteration."""
+
+    iteration: int
+    seconds: float
+    value: float
+    bound: float
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Result:
+    """The best point found, and how far from the optimum it can be.
+
+    When maximising, `value <= optimum <= bound`. When minimising, the order is reversed.
+
+    Attributes:
+        status: Why the search stopped.
+        x: The best point, or `None` if no feasible point was found.
+        value: The objective at `x`; infinitely bad without one.
+        bound: No feasible point is better than this.
+        design: The witness that the set gave with `x`, if any.
+        iterations: How often the algorithm advanced.
+        seconds: Wall time.
+        counts: The work done, by kind, such as `oracle_calls`.
+        history: Both bounds over time.
+        details: Further figures that a problem family reports.
+    """
+
+    status: Status
+    x: Floats | None
+    value: float
+    bound: float
+    design: Any = None
+    iterations: int = 0
+    seconds: float = 0.0
+    counts: Mapping[str, int] = attrs.field(factory=dict)
+    history: Sequence[Progress] = attrs.field(default=(), repr=False)
+    details: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def gap(self) -> float:
+        """The distance between value and bound."""
+        return 0.0 if self.bound == self.value else abs(self.bound - self.value)
+
+    @property
+    def relative_gap(self) -> float:
+        """The gap as a share of the value."""
+        if self.gap == 0:
+            return 0.0
+        return self.gap / abs(self.value) if 0 < abs(self.value) < math.inf else math.inf

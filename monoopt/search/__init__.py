@@ -1,0 +1,1 @@
+"""The driver and the algorithms that it advances."""

@@ -1,0 +1,129 @@
+"""Outer approximation by half-spaces, with branching where the set is a relaxation."""
+
+import heapq
+import math
+from collections.abc import Generator, Iterator
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.errors import InputError
+from monoopt.problem import Polytope
+from monoopt.result import Status
+from monoopt.search.run import Algorithm, Run
+from monoopt.sets import ConvexSet, Member, Relaxation, Verdict
+
+# How far to move a point on which the oracle made no progress, as a share of the way to the best.
+_RETRY_SHIFTS = (0.0, 1e-3, 3e-2, 0.3)
+
+
+@attrs.define(eq=False)
+class _Node:
+    """One convex set with the cuts that hold for it."""
+
+    region: ConvexSet
+    polytope: Polytope
+    bound: float = math.inf
+    peak: Floats | None = None
+    relaxed: Member | None = None
+    relaxed_value: float = -math.inf
+    failures: int = 0
+
+    def __lt__(self, other: "_Node") -> bool:
+        return self.bound > other.bound
+
+    def update_bound(self, run: Run) -> None:
+        self.peak, bound = self.polytope.peak(run.value, run.tolerance)
+        self.bound = min(self.bound, bound)
+
+
+@attrs.frozen
+class Cuts(Algorithm):
+    """Maximise over the cuts so far, and ask the set to cut off the maximiser.
+
+    It needs a `ConvexSet`, and spends the fewest oracle calls of all algorithms. Given a
+    `Relaxation` it also branches, best bound first, and children start from their parent's cuts.
+    """
+
+    def search(self, run: Run) -> Generator[float, None, Status]:
+        """See `Algorithm.search`."""
+        nodes = [_root(run)]
+        yield nodes[0].bound
+        closed_bound, reason = -math.inf, Status.STALLED
+        while nodes and nodes[0].bound > max(run.cutoff, closed_bound):
+            node = heapq.heappop(nodes)
+            _tighten(run, node)
+            successors = _successors(run, node)
+            if not successors:
+                yield from _recover(run, node, max([closed_bound, *(n.bound for n in nodes[:1])]))
+                if node.bound > closed_bound:
+                    closed_bound = node.bound
+                    reason = Status.RELAXATION_GAP if _is_solved(run, node) else Status.STALLED
+            for successor in successors:
+                heapq.heappush(nodes, successor)
+            yield max([closed_bound, *(best.bound for best in nodes[:1])])
+        return reason
+
+
+def _root(run: Run) -> _Node:
+    problem = run.problem
+    if not isinstance(problem.normal, ConvexSet):
+        raise InputError(
+            "algorithm", "'cuts' needs a ConvexSet as the normal set; use 'brb' or 'polyblock'"
+        )
+    assert problem.polytope is not None
+    root = _Node(problem.normal, problem.polytope())
+    root.update_bound(run)
+    return root
+
+
+def _tighten(run: Run, node: _Node) -> None:
+    """Ask the node's set about its peak, and take in the answer."""
+    peak, value = node.peak, run.value
+    if peak is None:
+        node.failures = len(_RETRY_SHIFTS)
+        return
+    anchor = run.problem.lower if run.best is None else run.best.x
+    point = peak + _RETRY_SHIFTS[node.failures] * (anchor - peak)
+    run.check_time()
+    run.counts["oracle_calls"] += 1
+    answer = node.region.separate(point)
+    run.offer(answer.member or (Member(point) if answer.verdict is Verdict.INSIDE else None))
+    if answer.relaxed is not None:
+        relaxed_value = run.evaluate(answer.relaxed.x)
+        if relaxed_value > node.relaxed_value:
+            node.relaxed, node.relaxed_value = answer.relaxed, relaxed_value
+    for cut in answer.cuts:
+        node.polytope.add(cut)
+    node.update_bound(run)
+    moved = node.peak is None or not np.allclose(node.peak, peak, rtol=1e-12, atol=0)
+    removed = moved and any(cut.excludes(peak) for cut in answer.cuts)
+    node.failures = 0 if removed or run.value > value + run.tolerance else node.failures + 1
+
+
+def _successors(run: Run, node: _Node) -> list[_Node]:
+    """The node itself if cuts can still help it, else its children, if it has any."""
+    if node.bound <= run.cutoff:
+        return [node]
+    stuck = node.failures >= len(_RETRY_SHIFTS)
+    mostly_relaxation = node.bound - node.relaxed_value <= node.relaxed_value - run.value
+    if isinstance(node.region, Relaxation) and node.relaxed and (stuck or mostly_relaxation):
+        children = node.region.branch(node.relaxed)
+        if children:
+            run.counts["nodes"] += len(children)
+            return [_Node(child, node.polytope.copy(), node.bound, node.peak) for child in children]
+    return [] if stuck or _is_solved(run, node) else [node]
+
+
+def _is_solved(run: Run, node: _Node) -> bool:
+    """Whether the bound is so near a relaxed point that more cuts are of no use."""
+    return node.bound - node.relaxed_value <= run.tolerance / 4
+
+
+def _recover(run: Run, node: _Node, other_bound: float) -> Iterator[float]:
+    if isinstance(node.region, Relaxation) and node.relaxed:
+        yield max(node.bound, other_bound)
+        for member in node.region.recover(node.relaxed):
+            run.offer(member)
+            yield max(node.bound, other_bound)

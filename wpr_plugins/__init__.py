@@ -1,0 +1,1 @@
+"""Wireless-powered relay networks."""
