@@ -1,0 +1,104 @@
+"""What the backends that go through a modelling layer have in common."""
+
+import time
+from abc import abstractmethod
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Indices
+from monoopt.backends._availability import SOLVER_TITLES, find_obstacle
+from monoopt.backends._quiet import quiet
+from monoopt.conic import Backend, ConicProgram, ConicSolution, ConicStatus
+from monoopt.conic.program import triangle
+from monoopt.errors import InputError, UnavailableError
+
+
+class LayerBackend(Backend):
+    """A modelling layer and a solver. The solver is always named, or the layer picks MOSEK.
+
+    Attributes:
+        layer: The layer's package.
+        solvers: The solvers that it can be given. The first is the default.
+        solver: The solver's package.
+    """
+
+    layer: ClassVar[str]
+    solvers: ClassVar[tuple[str, ...]]
+
+    def __init__(self, solver: str | None = None) -> None:
+        if solver is not None and solver not in self.solvers:
+            raise InputError.unknown("solver", solver, self.solvers)
+        self.solver = solver or self.solvers[0]
+        self.name = f"{self.layer}:{solver}" if solver else self.layer
+        self.summary = f"{SOLVER_TITLES[self.solver]}, through {self.layer.upper()}"
+
+    def obstacle(self) -> str | None:
+        """See `Backend.obstacle`."""
+        return find_obstacle(self.layer, self.solver)
+
+    def solve(self, program: ConicProgram, time_limit: float | None = None) -> ConicSolution:
+        """See `Backend.solve`."""
+        if obstacle := self.obstacle():
+            raise UnavailableError(f"backend {self.name}: {obstacle}")
+        if not is_finite(program):
+            return ConicSolution(ConicStatus.FAILED)
+        deadline = None if time_limit is None else time.perf_counter() + time_limit
+        solution = self._solve_until(program, deadline)
+        if solution.status is ConicStatus.INFEASIBLE and solution.dual is None:
+            proof = self._solve_until(farkas_alternative(program), deadline)
+            if proof.status in (ConicStatus.SOLVED, ConicStatus.INACCURATE):
+                return attrs.evolve(solution, dual=proof.primal)
+        return solution
+
+    def _solve_until(self, program: ConicProgram, deadline: float | None) -> ConicSolution:
+        with quiet():
+            solution = self._translate_and_solve(program, deadline)
+        unfinished = solution.status in (ConicStatus.FAILED, ConicStatus.INACCURATE)
+        if unfinished and time_until(deadline) == 0:
+            return attrs.evolve(solution, status=ConicStatus.TIME_LIMIT)
+        return solution
+
+    @abstractmethod
+    def _translate_and_solve(self, program: ConicProgram, deadline: float | None) -> ConicSolution:
+        """One solve. It may leave out the proof of infeasibility."""
+
+
+def time_until(deadline: float | None) -> float | None:
+    """The seconds that are left, if there is a deadline."""
+    return None if deadline is None else max(deadline - time.perf_counter(), 0.0)
+
+
+def is_breakdown(error: BaseException) -> bool:
+    """Whether a solver gave up with `error`, which may be of any class, or the user stopped it."""
+    # A panic in Clarabel's Rust code is no `Exception`, and its class cannot be imported.
+    return isinstance(error, Exception) or type(error).__name__ == "PanicException"
+
+
+def is_finite(program: ConicProgram) -> bool:
+    """Whether all data are finite. Given others, solvers raise errors or claim anything."""
+    parts = (program.cost, program.matrix.data, program.offset)
+    return all(np.isfinite(part).all() for part in parts)
+
+
+def farkas_alternative(program: ConicProgram) -> ConicProgram:
+    """The program whose solutions are the proofs that `program` is infeasible."""
+    from scipy import sparse
+
+    rows, size = program.matrix.shape
+    free = program.cones.zero
+    membership = -sparse.eye_array(rows - free, rows, k=free)
+    matrix = sparse.vstack([program.matrix.T, sparse.csr_array(program.offset[None]), membership])
+    offset = np.zeros(matrix.shape[0])
+    offset[size] = -1.0
+    cones = attrs.evolve(program.cones, zero=size + 1)
+    return ConicProgram(np.zeros(rows), sparse.csc_array(matrix), offset, cones)
+
+
+def packed_positions(order: int) -> Indices:
+    """For each entry of a symmetric matrix, its place among the rows of its cone."""
+    rows, columns, _ = triangle(order)
+    positions = np.empty((order, order), dtype=np.intp)
+    positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
+    return positions

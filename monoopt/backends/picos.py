@@ -1,0 +1,177 @@
+"""CVXOPT, QICS and MOSEK through PICOS."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from monoopt._arrays import Floats, Indices
+from monoopt.backends._layer import LayerBackend, packed_positions, time_until
+from monoopt.conic import ConicProgram, ConicSolution, ConicStatus
+from monoopt.conic.program import pack, triangle
+
+# Near the limit of its accuracy CVXOPT may raise an error, and its last iterate is then lost.
+_TOLERANCES = (1e-8, 1e-6)
+_ITERATIONS = 100
+_STATUSES = {
+    "feasible": ConicStatus.SOLVED,
+    "infeasible": ConicStatus.INFEASIBLE,
+    "unbounded": ConicStatus.UNBOUNDED,
+}
+# PICOS numbers its variables, and CVXOPT keeps its options, in globals.
+_lock = threading.Lock()
+
+# A constraint, and the map from its dual to our rows.
+_Block: TypeAlias = tuple[Any, Callable[..., Floats]]
+
+
+class PicosBackend(LayerBackend):
+    """Builds the problem anew for each solve, as PICOS has no parameters."""
+
+    layer = "picos"
+    solvers = ("cvxopt", "qics", "mosek")
+
+    def _translate_and_solve(self, program: ConicProgram, deadline: float | None) -> ConicSolution:
+        for tolerance in _TOLERANCES:
+            with _lock:
+                problem, x, blocks = _translate(program)
+                try:
+                    solution = problem.solve(**_solver_options(self.solver, deadline, tolerance))
+                except Exception:  # Solvers raise errors of many classes when numbers defeat them.
+                    continue
+            return _read(solution, _status(solution, tolerance), x, blocks)
+        return ConicSolution(ConicStatus.FAILED)
+
+
+class _IterationsUntil(int):
+    """An iteration limit that also counts as reached once the deadline has passed.
+
+    CVXOPT has no time limit and no callback, but it tests `iteration == limit` at each step.
+    """
+
+    deadline: float
+
+    def __new__(cls, deadline: float) -> Self:
+        limit = super().__new__(cls, _ITERATIONS)
+        limit.deadline = deadline
+        return limit
+
+    def __eq__(self, iteration: object) -> bool:
+        return iteration == _ITERATIONS or time.perf_counter() >= self.deadline
+
+    __hash__ = int.__hash__
+
+
+def _solver_options(solver: str, deadline: float | None, tolerance: float) -> dict[str, Any]:
+    """PICOS's options for a solve that returns whatever the solver ends with."""
+    options = {
+        "solver": solver,
+        "verbosity": -1,
+        "primals": None,
+        "duals": None,
+        "apply_solution": False,
+        "max_iterations": _ITERATIONS,
+        "abs_ipm_opt_tol": tolerance,
+        "rel_ipm_opt_tol": tolerance,
+        "rel_prim_fsb_tol": tolerance,
+        "rel_dual_fsb_tol": tolerance,
+    }
+    if deadline is not None and solver == "cvxopt":
+        options["max_iterations"] = _IterationsUntil(deadline)
+    elif deadline is not None:
+        options["timelimit"] = time_until(deadline)
+    if solver == "mosek":
+        options["mosek_params"] = {"MSK_IPAR_NUM_THREADS": 1}
+    return options
+
+
+def _status(solution: Any, tolerance: float) -> ConicStatus:
+    status = _STATUSES.get(solution.problemStatus, ConicStatus.FAILED)
+    nearly = (solution.info.get("qics_info") or {}).get("sol_status") == "near_optimal"
+    if status is ConicStatus.SOLVED and (nearly or tolerance != _TOLERANCES[0]):
+        return ConicStatus.INACCURATE
+    return status
+
+
+def _read(solution: Any, status: ConicStatus, x: Any, blocks: list[_Block]) -> ConicSolution:
+    primal = None if status is ConicStatus.INFEASIBLE else solution.primals.get(x)
+    parts = [(convert, solution.duals.get(constraint)) for constraint, convert in blocks]
+    dual = None
+    if status is not ConicStatus.UNBOUNDED and all(part is not None for _, part in parts):
+        dual = np.concatenate([convert(np.array(part)) for convert, part in parts])
+    return ConicSolution(status, None if primal is None else np.ravel(primal)[:-1], dual)
+
+
+def _translate(program: ConicProgram) -> tuple[Any, Any, list[_Block]]:
+    """The PICOS problem, its variable, and its constraints in row order."""
+    import picos
+
+    # PICOS drops a variable that has only zero coefficients, and loses QICS's duals if a
+    # constraint is the plain variable. A spare entry with a constraint of its own prevents both.
+    x = picos.RealVariable("x", len(program.cost) + 1)
+    blocks = list(_constraints(program, x))
+    problem = picos.Problem()
+    problem.set_objective("min", picos.Constant("cost", np.append(program.cost, 0.0)) | x)
+    spare = ([1.0, -1.0], [0, 1], [len(x) - 1] * 2)
+    problem.add_constraint(_affine(x, spare, [1.0, 1.0], (2, 1)) >= 0)
+    # PICOS returns its own copy of a constraint, and keys the duals by that.
+    blocks = [(problem.add_constraint(constraint), convert) for constraint, convert in blocks]
+    return problem, x, blocks
+
+
+def _constraints(program: ConicProgram, x: Any) -> Iterator[_Block]:
+    from picos.constraints import SOCConstraint
+
+    cones, slack = program.cones, _Slack(program, x)
+    if cones.zero:
+        yield slack.take(cones.zero) == 0, np.ravel
+    if cones.nonnegative:
+        yield slack.take(cones.nonnegative) >= 0, np.ravel
+    for size in cones.second_order:
+        head = slack.take(1)
+        yield (head >= 0 if size == 1 else SOCConstraint(slack.take(size - 1), head)), np.ravel
+    for order in cones.semidefinite:
+        yield slack.take_matrix(order) >> 0, _pack_lower
+
+
+def _pack_lower(matrix: Floats) -> Floats:
+    """CVXOPT only vouches for the lower triangle of a symmetric matrix."""
+    return pack(matrix.T)
+
+
+class _Slack:
+    """Hands out the rows of `offset - matrix @ x` in order, as PICOS expressions."""
+
+    def __init__(self, program: ConicProgram, x: Any) -> None:
+        self._matrix = program.matrix.tocsr()
+        self._offset = program.offset
+        self._x = x
+        self._start = 0
+
+    def take(self, count: int) -> Any:
+        return self._gather(np.arange(count), np.ones(count), (count, 1))
+
+    def take_matrix(self, order: int) -> Any:
+        positions = packed_positions(order).ravel()
+        return self._gather(positions, 1 / triangle(order)[2][positions], (order, order))
+
+    def _gather(self, positions: Indices, weights: Floats, shape: tuple[int, int]) -> Any:
+        sources = self._start + positions
+        self._start = sources.max() + 1
+        starts, ends = self._matrix.indptr[sources], self._matrix.indptr[sources + 1]
+        rows = np.repeat(np.arange(len(sources)), ends - starts)
+        entries = np.arange(len(rows)) + (ends - np.cumsum(ends - starts))[rows]
+        values = -weights[rows] * self._matrix.data[entries]
+        triplets = values.tolist(), rows.tolist(), self._matrix.indices[entries].tolist()
+        return _affine(self._x, triplets, (weights * self._offset[sources]).tolist(), shape)
+
+
+def _affine(x: Any, triplets: tuple[Any, ...], offset: list[float], shape: tuple[int, int]) -> Any:
+    """A sparse matrix times `x`, plus `offset`, without the cost of PICOS's operators."""
+    import cvxopt
+    from picos.expressions import AffineExpression
+
+    linear = cvxopt.spmatrix(*triplets, (len(offset), len(x)), tc="d")
+    return AffineExpression("rows", shape, {x: linear, (): cvxopt.matrix(offset, tc="d")})

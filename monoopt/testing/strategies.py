@@ -1,0 +1,67 @@
+"""Hypothesis strategies for points, rays and conic programs."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monoopt._arrays import Floats
+from monoopt.conic import Cones, ConicProgram, ConicStatus
+from monoopt.errors import UnavailableError
+from monoopt.sets import Ray
+from monoopt.testing._box import box
+from monoopt.testing.programs import infeasible_program, solvable_program, unbounded_program
+
+try:
+    from hypothesis import strategies as st
+except ImportError as error:
+    raise UnavailableError(
+        'hypothesis is not installed; in the clone of monoopt, run: pip install ".[testing]"'
+    ) from error
+
+__all__ = ["conic_programs", "ordered_pairs", "points", "rays"]
+
+# A grid, as Hypothesis's own floats crowd around zero and say little about the rest of a box.
+_GRID = 1000
+_shares = st.one_of(
+    st.sampled_from([0.0, 1.0]),
+    st.integers(0, _GRID).map(lambda step: step / _GRID),
+    st.integers(0, _GRID).map(lambda step: 1 - step / _GRID),
+    st.integers(0, _GRID).map(lambda step: (step / _GRID) ** 4),
+)
+
+
+def points(lower: ArrayLike, upper: ArrayLike) -> st.SearchStrategy[Floats]:
+    """Points of a box, with faces, corners and the region near `lower` well represented."""
+    low, high = box(lower, upper)
+    shares = st.lists(_shares, min_size=len(low), max_size=len(low)).map(np.array)
+    return shares.map(lambda share: np.clip((1 - share) * low + share * high, low, high))
+
+
+def ordered_pairs(lower: ArrayLike, upper: ArrayLike) -> st.SearchStrategy[tuple[Floats, Floats]]:
+    """Two points of a box, the first at or below the second."""
+    return points(lower, upper).flatmap(lambda high: st.tuples(points(lower, high), st.just(high)))
+
+
+def rays(lower: ArrayLike, upper: ArrayLike) -> st.SearchStrategy[Ray]:
+    """Rays to points of a box, from origins below it."""
+    low, high = box(lower, upper)
+    widths = np.where(high > low, high - low, 1.0)
+    origins = st.sampled_from([1e-3, 0.1, 1.0]).map(lambda shift: low - shift * widths)
+    return st.builds(Ray, origins, points(low, high), st.just(low))
+
+
+@st.composite
+def conic_programs(draw: st.DrawFn) -> tuple[ConicProgram, ConicStatus]:
+    """Small, well-posed programs over all cones, each with its true status."""
+    cones = Cones(
+        draw(st.integers(0, 2)),
+        draw(st.integers(2, 5)),
+        tuple(draw(st.lists(st.integers(1, 5), max_size=3))),
+        tuple(draw(st.lists(st.integers(1, 4), max_size=2))),
+    )
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    match draw(st.sampled_from(["solved", "solved", "infeasible", "unbounded"])):
+        case "infeasible":
+            return infeasible_program(cones, rng), ConicStatus.INFEASIBLE
+        case "unbounded":
+            return unbounded_program(cones, rng), ConicStatus.UNBOUNDED
+    return solvable_program(cones, rng)[0], ConicStatus.SOLVED

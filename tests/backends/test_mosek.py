@@ -1,0 +1,121 @@
+"""What needs no licence. With one, the conformance tests run on MOSEK too.
+
+A stand-in takes the place of `Task.optimize`. It solves the task that the layer built with
+Clarabel and stores the solution in it. That tests both translations, and nothing of MOSEK's own.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.sparse import csc_array
+
+from monoopt import UnavailableError
+from monoopt.backends import _availability, monoopt_backends
+from monoopt.backends.clarabel import ClarabelBackend
+from monoopt.conic import Cones, ConicProgram, ConicStatus
+from monoopt.conic.program import unpack
+from monoopt.testing import check_solution
+from monoopt.testing.programs import solvable_program
+
+mosek = pytest.importorskip("mosek")
+
+CONES = Cones(1, 3, (3, 4), (3,))
+
+
+@pytest.fixture(
+    params=[backend for backend in monoopt_backends() if "mosek" in backend.name],
+    ids=lambda backend: backend.name,
+)
+def layer(request):
+    pytest.importorskip(request.param.layer)
+    _availability.find_obstacle.cache_clear()
+    yield request.param
+    _availability.find_obstacle.cache_clear()
+
+
+def replace_optimize(monkeypatch, stand_in):
+    # The licence probe's task is empty.
+    monkeypatch.setattr(mosek.Task, "optimize", lambda task: task.getnumvar() and stand_in(task))
+
+
+def test_missing_licence_is_explained(layer, monkeypatch):
+    def refuse(_):
+        raise mosek.Error(mosek.rescode.err_missing_license_file, f"not in {Path.home()}")
+
+    monkeypatch.setattr(mosek.Task, "optimize", refuse)
+    with pytest.raises(UnavailableError, match=r"no valid licence.*MOSEKLM_LICENSE_FILE") as raised:
+        layer.solve(solvable_program(CONES, np.random.default_rng(0))[0])
+    assert "not in" not in str(raised.value)
+
+
+def test_task_gets_the_limits_and_an_error_is_a_status(layer, monkeypatch):
+    seen = []
+
+    def inspect(task):
+        limit = task.getdouparam(mosek.dparam.optimizer_max_time)
+        seen.append((limit, task.getintparam(mosek.iparam.num_threads)))
+        raise mosek.Error(mosek.rescode.err_space, "out of memory")
+
+    replace_optimize(monkeypatch, inspect)
+    solution = layer.solve(solvable_program(CONES, np.random.default_rng(0))[0], time_limit=60.5)
+    assert solution.status is ConicStatus.FAILED
+    assert 30 < seen[0][0] <= 60.5
+    assert seen[0][1] == 1
+
+
+@pytest.mark.parametrize("cones", [CONES, Cones(nonnegative=5), Cones(second_order=(3, 2, 3))])
+def test_solution_and_duals_survive_the_round_trip(layer, monkeypatch, cones):
+    replace_optimize(monkeypatch, solve_with_clarabel)
+    monkeypatch.setattr(mosek.Task, "getsolsta", lambda *_: mosek.solsta.optimal)
+    monkeypatch.setattr(mosek.Task, "getprosta", lambda *_: mosek.prosta.prim_and_dual_feas)
+    program, _ = solvable_program(cones, np.random.default_rng(1))
+    solution = layer.solve(program)
+    assert solution.status is ConicStatus.SOLVED
+    check_solution(program, solution, tolerance=1e-5)
+
+
+def solve_with_clarabel(task):
+    """Store a solution in MOSEK's convention: c - A'y is the variables' dual."""
+    cost, rows, starts, orders = read_data(task)
+    scalars, identity, key = starts[0], np.eye(len(cost)), mosek.boundkey
+    limits = [*map(task.getconbound, range(len(rows))), *map(task.getvarbound, range(scalars))]
+    equal, below = [], []
+    for index, (kind, low, high) in enumerate(limits):
+        equal += [(index, 1, low)] * (kind == key.fx)
+        below += [(index, -1, -low)] * (kind in (key.lo, key.ra))
+        below += [(index, 1, high)] * (kind in (key.up, key.ra))
+    cones = [list(task.getcone(index)[3]) for index in range(task.getnumcone())]
+    members = [index for cone in cones for index in cone] + list(range(scalars, len(cost)))
+    conic = [(len(rows) + index, -1, 0.0) for index in members]
+    sources, signs, offset = map(np.array, zip(*equal, *below, *conic, strict=True))
+    matrix = csc_array(signs[:, None] * np.vstack([rows, identity])[sources])
+    shape = Cones(len(equal), len(below), tuple(map(len, cones)), tuple(orders))
+    sense = 1 if task.getobjsense() == mosek.objsense.minimize else -1
+    solution = ClarabelBackend().solve(ConicProgram(sense * cost, matrix, offset, shape))
+    duals = np.bincount(sources, -sense * signs * solution.dual, len(rows) + len(cost))
+    y, s, x = duals[: len(rows)], duals[len(rows) :], solution.primal
+    for kind in (mosek.soltype.itr, mosek.soltype.bas)[: 1 if cones or orders else 2]:
+        task.putxx(kind, x[:scalars])
+        task.puty(kind, y)
+    task.putsnx(mosek.soltype.itr, s[:scalars])
+    for index, order in enumerate(orders):
+        for put, vector in ((task.putbarxj, x), (task.putbarsj, s)):
+            block = unpack(vector[starts[index] : starts[index + 1]], order)
+            put(mosek.soltype.itr, index, block[np.triu_indices(order)])
+
+
+def read_data(task):
+    """The task's cost and rows, over its scalars and then its packed matrices."""
+    orders = [task.getdimbarvarj(index) for index in range(task.getnumbarvar())]
+    starts = task.getnumvar() + np.cumsum([0] + [order * (order + 1) // 2 for order in orders])
+    table = np.zeros((task.getnumcon() + 1, starts[-1]))
+    table[-1, : starts[0]] = task.getc()
+    for row in range(task.getnumcon()):
+        _, columns, values = task.getarow(row)
+        table[row, list(columns)] = values
+    entries = list(zip(*task.getbarablocktriplet()[1:], strict=True))
+    entries += [(-1, *entry) for entry in zip(*task.getbarcblocktriplet()[1:], strict=True)]
+    for row, matrix, i, j, value in entries:
+        table[row, starts[matrix] + i * (i + 1) // 2 + j] += value * (1 if i == j else np.sqrt(2))
+    return table[-1], table[:-1], starts, orders
