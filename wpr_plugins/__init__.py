@@ -1,1 +1,24 @@
-"""Wireless-powered relay networks."""
+"""Wireless-powered relay networks, designed to proven global optimality."""
+
+from wpr_plugins.model.chance import CellularUser
+from wpr_plugins.model.design import Constraint, Design, Evaluation, best_phases, evaluate
+from wpr_plugins.model.harvesters import Harvester, LinearHarvester, LogisticHarvester
+from wpr_plugins.model.limits import LinearLimit, PowerLimit
+from wpr_plugins.model.network import Network
+from wpr_plugins.model.table import TableHarvester
+
+__all__ = [
+    "CellularUser",
+    "Constraint",
+    "Design",
+    "Evaluation",
+    "Harvester",
+    "LinearHarvester",
+    "LinearLimit",
+    "LogisticHarvester",
+    "Network",
+    "PowerLimit",
+    "TableHarvester",
+    "best_phases",
+    "evaluate",
+]

@@ -1,0 +1,1 @@
+"""The physical model, in watts. It knows nothing of solvers."""

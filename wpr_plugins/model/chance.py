@@ -1,0 +1,163 @@
+"""Cellular users, and the chance constraint that protects each.
+
+With `D = diag(p)`, `S = L Lᴴ` and `r² = ζ / (1 - ζ)`, the interference `Σ p_n |z_n|²` passes the
+level below with probability at most ζ, whatever the distribution of z with mean u and covariance S:
+
+    Σ p_n (S_nn / ζ + |u_n|²) + min over μ >= 0 of  μ + bᴴ (Lᴴ D L + μ I)⁻¹ b / r²,     b = Lᴴ D u
+
+No term is negative, so nothing cancels when ζ is small, and every μ errs on the safe side.
+"""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from monoopt import InputError
+from wpr_plugins.model import fields
+from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.limits import PowerLimit
+
+# Covariances are often typed or saved with seven digits.
+_TYPING_ERROR = 1e-6
+_NEWTON_STEPS = 50
+
+
+@attrs.frozen(eq=False)
+class CellularUser:
+    """A receiver whose channel z from the relays is known only by its first two moments.
+
+    Attributes:
+        mean: u, `(relays,)`, in amplitude.
+        covariance: S, `(relays, relays)`: central, Hermitian and positive semidefinite.
+        interference_limit: φ, in watts.
+    """
+
+    mean: Complexes = attrs.field(converter=fields.array(complex, 1))
+    covariance: Complexes = attrs.field(converter=fields.array(complex, 2))
+    interference_limit: float = attrs.field(converter=fields.power())
+
+    def __attrs_post_init__(self) -> None:
+        relays, matrix = len(self.mean), self.covariance
+        if matrix.shape != (relays, relays):
+            raise InputError(
+                "covariance",
+                f"has shape {matrix.shape}, but the mean has {relays} entries; "
+                f"give a {relays} by {relays} matrix",
+            )
+        spread = np.sqrt(np.abs(matrix.diagonal()))
+        skew = np.abs(matrix - matrix.conj().T) > _TYPING_ERROR * np.outer(spread, spread)
+        if skew.any():
+            row, column = np.argwhere(skew)[0] + 1
+            raise InputError(
+                "covariance",
+                f"is not Hermitian; entry ({row}, {column}) must be the conjugate of "
+                f"entry ({column}, {row})",
+            )
+        if matrix[spread == 0].any() or self._correlation_spectrum[0][0] < -_TYPING_ERROR * relays:
+            raise InputError(
+                "covariance",
+                "is not positive semidefinite (PSD): it has the eigenvalue "
+                f"{np.linalg.eigvalsh(matrix)[0]:.3g}; give E[(z - mean)(z - mean)^H]",
+            )
+
+    @cached_property
+    def is_uncorrelated(self) -> bool:
+        """Whether the covariance is diagonal."""
+        return bool(np.count_nonzero(self.covariance) == np.count_nonzero(self.variance))
+
+    @cached_property
+    def variance(self) -> Floats:
+        """The diagonal of the covariance."""
+        return np.abs(self.covariance.diagonal())
+
+    @cached_property
+    def factor(self) -> Complexes:
+        """L with `L Lᴴ = S`, `(relays, rank)`."""
+        values, vectors = self._correlation_spectrum
+        kept = values > np.finfo(float).eps * len(values)
+        return np.asarray(np.sqrt(np.outer(self.variance, values[kept])) * vectors[:, kept])
+
+    @cached_property
+    def _correlation_spectrum(self) -> tuple[Floats, Complexes]:
+        # Correlations, unlike covariances, keep a weak relay's entries above rounding.
+        spread = np.sqrt(np.where(self.variance > 0, self.variance, 1.0))
+        hermitian = (self.covariance + self.covariance.conj().T) / 2
+        return np.linalg.eigh(hermitian / np.outer(spread, spread))
+
+    def worst_case_interference(self, relay_power: Floats, violation_probability: float) -> float:
+        """The least level, in watts, that is passed with at most that probability."""
+        constraint = ChanceConstraint(self, violation_probability)
+        return constraint.load(np.asarray(relay_power, dtype=float)) * self.interference_limit
+
+
+@attrs.frozen(eq=False)
+class ChanceConstraint(PowerLimit):
+    """One user's limit, which may be passed with at most the given probability."""
+
+    user: CellularUser
+    violation_probability: float
+    name: str = "cellular user"
+
+    @cached_property
+    def odds(self) -> float:
+        """r² = ζ / (1 - ζ)."""
+        return self.violation_probability / (1 - self.violation_probability)
+
+    @cached_property
+    def base_weights(self) -> Floats:
+        """The part of the level that is linear in the powers."""
+        return self.user.variance / self.violation_probability + np.abs(self.user.mean) ** 2
+
+    def load(self, relay_power: Floats) -> float:
+        """See `PowerLimit.load`."""
+        linear = float(self.base_weights @ relay_power)
+        if linear == 0:
+            return 0.0
+        values, pulls, _ = self._spectrum(relay_power / linear)
+        strengths = np.abs(pulls) ** 2 / self.odds
+        multiplier = _best_multiplier(values, strengths)
+        share = 1 + multiplier + float((strengths / (values + multiplier)).sum())
+        return linear * share / self.user.interference_limit
+
+    def tangent(self, relay_power: Floats) -> Floats:
+        """Each `e` with `‖e‖ <= r` gives a linear limit; this is the one that is most loaded."""
+        user, linear = self.user, float(self.base_weights @ relay_power)
+        values, pulls, directions = self._spectrum(relay_power / (linear or 1.0))
+        step = pulls / (values + _best_multiplier(values, np.abs(pulls) ** 2 / self.odds))
+        step *= math.sqrt(self.odds / max(np.vdot(step, step).real, self.odds))
+        shift = directions * step if directions.ndim == 1 else directions @ step
+        gain = (shift.conj() * (2 * user.mean - shift)).real / self.odds
+        return np.asarray(np.maximum(self.base_weights + gain, 0) / user.interference_limit)
+
+    def solo_loads(self, relays: int) -> Floats:
+        """See `PowerLimit.solo_loads`."""
+        size = np.abs(self.user.mean)
+        shift = np.minimum(size, np.sqrt(self.odds * self.user.variance))
+        level = self.base_weights + shift * (2 * size - shift) / self.odds
+        return np.asarray(level / self.user.interference_limit)
+
+    def _spectrum(self, power: Floats) -> tuple[Floats, Complexes, Floats | Complexes]:
+        """The eigenvalues of `Lᴴ D L`, and b and L in its eigenbasis. A diagonal L is a vector."""
+        user = self.user
+        if user.is_uncorrelated:
+            spread = np.sqrt(user.variance)
+            return power * user.variance, power * spread * user.mean, spread
+        values, vectors = np.linalg.eigh((user.factor.conj().T * power) @ user.factor)
+        directions = user.factor @ vectors
+        return np.maximum(values, 0), (power * user.mean) @ directions.conj(), directions
+
+
+def _best_multiplier(values: Floats, strengths: Floats) -> float:
+    """The μ that minimises `μ + Σ strengths / (values + μ)`, for data of order one or less."""
+    multiplier = max(float((np.sqrt(strengths) - values).max()), 1e-16)
+    for _ in range(_NEWTON_STEPS):
+        # Newton's method on the secular equation, as for a trust region; it rises to the root.
+        inverse = 1 / (values + multiplier)
+        terms = strengths * inverse * inverse
+        total = float(terms.sum())
+        if total <= 1 + 1e-9:
+            break
+        multiplier += total * (math.sqrt(total) - 1) / float(terms @ inverse)
+    return multiplier

@@ -1,0 +1,162 @@
+"""How much power a relay gets out of the power that it receives."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Self
+
+import attrs
+import numpy as np
+
+from monoopt import InputError
+from wpr_plugins.model import fields
+from wpr_plugins.model.fields import Floats
+
+if TYPE_CHECKING:
+    from wpr_plugins.model.table import TableHarvester
+
+_STAIRS = 1024
+_TANGENTS = 8
+
+
+class Harvester(ABC):
+    """A curve from input power to output power that never falls. Only `output` is required."""
+
+    @abstractmethod
+    def output(self, received: Floats) -> Floats:
+        """The output for each input, both in watts. `received` may have any shape."""
+
+    def outline(self, low: float, high: float) -> tuple[Floats, Floats]:
+        """Inputs, in order, and outputs of a polyline on or above the curve from `low` to `high`.
+
+        The default is a staircase, which holds for any curve. A closer one saves branching.
+        """
+        inputs = np.linspace(low, high, _STAIRS + 1)
+        outputs = self.output(inputs)
+        return inputs, np.append(outputs[1:], outputs[-1])
+
+    @property
+    def breakpoints(self) -> Floats:
+        """The inputs, in order, at which the curve jumps or has a corner."""
+        return np.empty(0)
+
+
+@attrs.frozen
+class LinearHarvester(Harvester):
+    """Puts out a fixed share of its input.
+
+    Attributes:
+        efficiency: That share, above 0 and at most 1.
+    """
+
+    efficiency: float = attrs.field(
+        converter=fields.number("a share above 0 and at most 1", lambda share: 0 < share <= 1)
+    )
+
+    def output(self, received: Floats) -> Floats:
+        """See `Harvester.output`."""
+        return self.efficiency * received
+
+    def outline(self, low: float, high: float) -> tuple[Floats, Floats]:
+        """See `Harvester.outline`."""
+        inputs = np.array([low, high])
+        return inputs, self.output(inputs)
+
+
+@attrs.frozen
+class LogisticHarvester(Harvester):
+    """`E(x) = ν (1 - exp(-a x)) / (1 + exp(-a (x - b)))`: convex below b, and concave above.
+
+    Attributes:
+        saturation: ν, the largest output, in watts.
+        steepness: a, per watt.
+        midpoint: b, in watts.
+    """
+
+    saturation: float = attrs.field(converter=fields.power())
+    steepness: float = attrs.field(
+        converter=fields.number("a number above 0, per watt", lambda slope: slope > 0)
+    )
+    midpoint: float = attrs.field(
+        converter=fields.number("a power of 0 W or more", lambda watts: watts >= 0)
+    )
+
+    @classmethod
+    def fit(cls, table: "TableHarvester") -> Self:
+        """The logistic curve nearest to a table's points, by least squares in output power."""
+        from scipy.optimize import least_squares
+
+        inputs, outputs = table.input_power, table.output(table.input_power)
+        if np.count_nonzero(outputs) < 3:
+            raise InputError("output_power", "a fit needs at least three points with some output")
+        width, height = inputs.max(), outputs.max()
+
+        def curve(logs: Floats) -> Self:
+            return cls(*(np.exp(logs) * [height, 1 / width, width]))
+
+        def misfit(logs: Floats) -> Floats:
+            return np.asarray((curve(logs).output(inputs) - outputs) / height)
+
+        halfway = max(inputs[np.argmax(outputs >= height / 2)] / width, 1e-9)
+        starts = [np.log([1, turns / halfway, halfway]) for turns in (0.5, 2, 8)]
+        fits = [least_squares(misfit, start, bounds=(-25, 25)) for start in starts]
+        return curve(min(fits, key=lambda fitted: fitted.cost).x)
+
+    def output(self, received: Floats) -> Floats:
+        """See `Harvester.output`."""
+        return -self.saturation * np.expm1(-self.steepness * received) * self._sigmoid(received)
+
+    def outline(self, low: float, high: float) -> tuple[Floats, Floats]:
+        """A chord over the convex part, and tangents over the concave part."""
+        if high <= max(low, self.midpoint):
+            inputs = np.array([low, high])
+            return inputs, self.output(inputs)
+        touches = self._touching_points(max(low, self.midpoint), high)
+        heights, slopes, widths = self.output(touches), self._slope(touches), np.diff(touches)
+        bend = np.maximum(-np.diff(slopes), np.finfo(float).tiny)
+        # Any point between two tangents will do as a corner, if it is on the higher of them.
+        reach = np.clip(np.diff(heights) - slopes[1:] * widths, 0, widths * bend) / bend
+        corners = np.maximum(
+            heights[:-1] + slopes[:-1] * reach, heights[1:] - slopes[1:] * (widths - reach)
+        )
+        inputs = np.concatenate([[low, touches[0]], touches[:-1] + reach, [high]])
+        return inputs, np.concatenate([self.output(inputs[:2]), corners, heights[-1:]])
+
+    def _touching_points(self, low: float, high: float) -> Floats:
+        """Spaced so that each tangent overstates about as much as the next."""
+        decay = self.steepness / 2
+        shares = np.arange(_TANGENTS) / _TANGENTS * math.expm1(-decay * (high - low))
+        return np.append(np.minimum(low - np.log1p(shares) / decay, high), high)
+
+    def _sigmoid(self, received: Floats) -> Floats:
+        return np.exp(-np.logaddexp(0, self.steepness * (self.midpoint - received)))
+
+    def _slope(self, received: Floats) -> Floats:
+        height = self.saturation * (1 + math.exp(-self.steepness * self.midpoint))
+        mirrored = self._sigmoid(2 * self.midpoint - received)
+        return height * self.steepness * self._sigmoid(received) * mirrored
+
+
+def check_physical(harvester: Harvester, most_received: float) -> None:
+    """Refuse a curve that falls, or puts out more than it takes in, up to `most_received`."""
+    if most_received == 0 or isinstance(harvester, LinearHarvester):
+        return
+    corners = harvester.breakpoints
+    grid = most_received * np.geomspace(1e-12, 1, 4096)
+    inputs = np.sort(np.concatenate([[0.0], grid, corners[corners <= most_received]]))
+    outputs = np.asarray(harvester.output(inputs))
+    if outputs.shape != inputs.shape or not (outputs >= 0).all():
+        raise InputError("harvester", "`output` must give one power of 0 W or more for each input")
+    falls = outputs[1:] < outputs[:-1] * (1 - 1e-12)
+    if falls.any():
+        where = fields.watts(inputs[np.argmax(falls)])
+        raise InputError("harvester", f"its output falls at an input of {where}; it must not fall")
+    excess = outputs > inputs * (1 + 1e-12)
+    if excess.any():
+        worst = np.argmax(outputs - inputs)
+        raise InputError(
+            "harvester",
+            f"it puts out more than it takes in from an input of "
+            f"{fields.watts(inputs[np.argmax(excess)])} on ({fields.watts(outputs[worst])} out for "
+            f"{fields.watts(inputs[worst])} in), and this network delivers up to "
+            f"{fields.watts(most_received)}; check its parameters and their units",
+        )

@@ -1,0 +1,96 @@
+"""A wireless-powered relay network."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from monoopt import InputError
+from wpr_plugins.model import fields
+from wpr_plugins.model.chance import CellularUser, ChanceConstraint
+from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.harvesters import Harvester, check_physical
+from wpr_plugins.model.limits import PowerLimit, check_limit
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Network:
+    """A hybrid access point (HAP) that reaches a receiver through relays which it also powers.
+
+    Channels are complex amplitudes, and powers are in watts.
+
+    Attributes:
+        hap_to_relay: `(relays, antennas)`. Row n is f_n, and relay n hears `f_nᴴ w`.
+        relay_to_receiver: g, `(relays,)`.
+        hap_power: The HAP's transmit power.
+        noise_power: The same at the relays and at the receiver.
+        harvester: The same at every relay.
+        cellular_users: The receivers to protect.
+        violation_probability: ζ: how often a user's limit may be passed. Needed with users.
+        power_limits: Further limits on the relays' powers.
+    """
+
+    hap_to_relay: Complexes = attrs.field(converter=fields.array(complex, 2))
+    relay_to_receiver: Complexes = attrs.field(converter=fields.array(complex, 1))
+    hap_power: float = attrs.field(converter=fields.power())
+    noise_power: float = attrs.field(converter=fields.power())
+    harvester: Harvester
+    cellular_users: Sequence[CellularUser] = attrs.field(default=(), converter=fields.sequence())
+    violation_probability: float | None = attrs.field(
+        default=None,
+        converter=fields.number(
+            "a probability above 0 and below 1", lambda chance: 0 < chance < 1, optional=True
+        ),
+    )
+    power_limits: Sequence[PowerLimit] = attrs.field(default=(), converter=fields.sequence())
+
+    def __attrs_post_init__(self) -> None:
+        self._check_length("relay_to_receiver", self.relay_to_receiver)
+        for index, user in enumerate(self.cellular_users):
+            if not isinstance(user, CellularUser):
+                raise InputError(f"cellular_users[{index}]", f"got {user!r}; give a CellularUser")
+            self._check_length(f"cellular_users[{index}].mean", user.mean)
+        if self.cellular_users and self.violation_probability is None:
+            raise InputError(
+                "violation_probability", "is needed with cellular users; give one such as 0.1"
+            )
+        for index, limit in enumerate(self.power_limits):
+            check_limit(limit, self.relays, f"power_limits[{index}]")
+        if not isinstance(self.harvester, Harvester):
+            raise InputError(
+                "harvester", f"got {self.harvester!r}; give one such as LinearHarvester(0.5)"
+            )
+        check_physical(self.harvester, float(self.most_received.max()))
+
+    @property
+    def relays(self) -> int:
+        """N, the number of relays."""
+        return int(self.hap_to_relay.shape[0])
+
+    @property
+    def antennas(self) -> int:
+        """K, the number of the HAP's antennas."""
+        return int(self.hap_to_relay.shape[1])
+
+    @cached_property
+    def most_received(self) -> Floats:
+        """The power that each relay receives from a beam aimed at it alone."""
+        return np.asarray(self.hap_power * (np.abs(self.hap_to_relay) ** 2).sum(axis=1))
+
+    @cached_property
+    def all_limits(self) -> tuple[PowerLimit, ...]:
+        """The users' chance constraints, then `power_limits`."""
+        chances = [
+            ChanceConstraint(user, self.violation_probability or 0, f"cellular user {number}")
+            for number, user in enumerate(self.cellular_users, 1)
+        ]
+        return (*chances, *self.power_limits)
+
+    def _check_length(self, field: str, vector: Complexes) -> None:
+        if len(vector) != self.relays:
+            raise InputError(
+                field,
+                f"has {len(vector)} entries, but hap_to_relay has {self.relays} rows; "
+                "give one entry, and one row, for each relay",
+            )
