@@ -19,20 +19,20 @@ except ImportError as error:
 
 __all__ = ["conic_programs", "ordered_pairs", "points", "rays"]
 
-# A grid, as Hypothesis's own floats crowd around zero and say little about the rest of a box.
-_GRID = 1000
+# Hypothesis's own floats crowd around zero, and say little about the rest of a box.
+_generators = st.integers(0, 2**32).map(np.random.default_rng)
 _shares = st.one_of(
     st.sampled_from([0.0, 1.0]),
-    st.integers(0, _GRID).map(lambda step: step / _GRID),
-    st.integers(0, _GRID).map(lambda step: 1 - step / _GRID),
-    st.integers(0, _GRID).map(lambda step: (step / _GRID) ** 4),
+    _generators.map(lambda rng: rng.random()),
+    _generators.map(lambda rng: rng.random() ** 4),
 )
 
 
 def points(lower: ArrayLike, upper: ArrayLike) -> st.SearchStrategy[Floats]:
     """Points of a box, with faces, corners and the region near `lower` well represented."""
     low, high = box(lower, upper)
-    shares = st.lists(_shares, min_size=len(low), max_size=len(low)).map(np.array)
+    special = st.lists(_shares, min_size=len(low), max_size=len(low)).map(np.array)
+    shares = st.one_of(_generators.map(lambda rng: rng.random(len(low))), special)
     return shares.map(lambda share: np.clip((1 - share) * low + share * high, low, high))
 
 
@@ -58,7 +58,7 @@ def conic_programs(draw: st.DrawFn) -> tuple[ConicProgram, ConicStatus]:
         tuple(draw(st.lists(st.integers(1, 5), max_size=3))),
         tuple(draw(st.lists(st.integers(1, 4), max_size=2))),
     )
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    rng = draw(_generators)
     match draw(st.sampled_from(["solved", "solved", "infeasible", "unbounded"])):
         case "infeasible":
             return infeasible_program(cones, rng), ConicStatus.INFEASIBLE
