@@ -1,0 +1,81 @@
+"""Scales and limits for the variables of a model that comes with neither."""
+
+import numpy as np
+
+from monoopt._arrays import Floats, Indices
+from monoopt.modelling._form import Form
+
+_REWEIGHTINGS = 8
+_RIDGE = 1e-9
+_PROPAGATIONS = 50
+_ROUNDING = 1e-12
+
+
+def balance(form: Form) -> tuple[Floats, Floats]:
+    """Factors for rows and units for variables that bring the data to order one.
+
+    They fit the logarithms of the data in absolute deviation. So the result is the same in any
+    units, and a few negligible entries do not distort it.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    count, size = len(form.cones.sizes), form.matrix.shape[1]
+    blocks, columns, logs = _largest_entries(form)
+    # The offset is the last column, and keeps the unit 1.
+    places = np.column_stack([blocks, count + columns]).ravel()
+    starts = 2 * np.arange(len(logs) + 1)
+    fit = sparse.csr_array((np.ones(len(places)), places, starts), (len(logs), count + size + 1))
+    fit = fit[:, :-1]
+    ridge, weights = _RIDGE * sparse.eye_array(count + size), np.ones(len(logs))
+    for _ in range(_REWEIGHTINGS):
+        weighted = fit.T * weights
+        exponents = spsolve((weighted @ fit + ridge).tocsc(), -(weighted @ logs))
+        weights = 1 / np.maximum(np.abs(logs + fit @ exponents), 1)
+    units = np.append(np.round(exponents[count:]), 0)
+    largest = np.full(count, -np.inf)
+    np.maximum.at(largest, blocks, logs + units[columns])
+    factors = -np.round(np.where(np.isfinite(largest), largest, 0))
+    # Powers of two scale without rounding.
+    return np.exp2(factors)[form.cones.blocks], np.exp2(units[:-1])
+
+
+def _largest_entries(form: Form) -> tuple[Indices, Indices, Floats]:
+    """For each block and column that meet, the binary logarithm of the largest entry."""
+    entries, width = form.matrix.tocoo(), form.matrix.shape[1] + 1
+    constants = np.flatnonzero(form.offset)
+    rows: Indices = np.append(entries.row, constants)
+    columns: Indices = np.append(entries.col, np.full(len(constants), width - 1))
+    cells, inverse = np.unique(form.cones.blocks[rows] * width + columns, return_inverse=True)
+    largest = np.zeros(len(cells))
+    np.maximum.at(largest, inverse, np.abs(np.append(entries.data, form.offset[constants])))
+    return cells // width, cells % width, np.log2(largest)
+
+
+def implied_limits(form: Form) -> tuple[Floats, Floats]:
+    """Lower and upper limits that hold for every feasible `z`; infinite where none is found.
+
+    The cones are relaxed to linear inequalities, through which intervals are propagated.
+    """
+    tangents = form.cones.tangents()
+    table = (tangents @ form.matrix).tocoo()
+    table.eliminate_zeros()
+    rows, columns, slopes, caps = table.row, table.col, table.data, tangents @ form.offset
+    rising, size = slopes > 0, form.matrix.shape[1]
+    low, high = np.full(size, -np.inf), np.full(size, np.inf)
+    for _ in range(_PROPAGATIONS):
+        before = high - low
+        least = slopes * np.where(rising, low[columns], high[columns])
+        endless = ~np.isfinite(least)
+        least[endless] = 0
+        known = np.bincount(rows, endless, len(caps))[rows] == endless
+        rounding = _ROUNDING * (np.abs(caps) + np.bincount(rows, np.abs(least), len(caps)))
+        room = (caps + rounding - np.bincount(rows, least, len(caps)))[rows] + least
+        found = np.isfinite([low, high]).sum()
+        np.minimum.at(high, columns[known & rising], (room / slopes)[known & rising])
+        np.maximum.at(low, columns[known & ~rising], (room / slopes)[known & ~rising])
+        # Limits that cross belong to an empty set, and would run away.
+        stalled = np.isfinite([low, high]).sum() == found and (high - low >= before / 2).all()
+        if stalled or (low > high).any():
+            break
+    return np.minimum(low, high), np.maximum(low, high)

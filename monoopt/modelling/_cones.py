@@ -1,0 +1,189 @@
+"""The geometry of a model's cones: those of the standard form, then exponential and power cones.
+
+An exponential cone's rows are `(a, b, c)` with `b * exp(a / b) <= c`, and a power cone's have
+`a**p * b**(1 - p) >= |c|`. A *block* is one linear row or one other cone.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats, Indices
+from monoopt.conic import Cones
+from monoopt.conic.program import pack, triangle, unpack
+
+# Where tangents to the exponential touch it.
+_TANGENTS = (0.0, 4.0, 8.0, 16.0, 32.0)
+
+
+@attrs.frozen
+class ModelCones(Cones):
+    """`Cones`, followed by a number of exponential cones, and power cones by exponent."""
+
+    exponential: int = 0
+    power: tuple[float, ...] = ()
+
+    @property
+    def extended(self) -> bool:
+        """Whether there are cones that the standard form lacks."""
+        return bool(self.exponential or self.power)
+
+    @property
+    def rows(self) -> int:
+        """The number of rows in all."""
+        return int(self.sizes.sum())
+
+    @property
+    def linear(self) -> int:
+        """The number of linear rows."""
+        return self.zero + self.nonnegative
+
+    @cached_property
+    def sizes(self) -> Indices:
+        """The number of rows of each block."""
+        triangles = [order * (order + 1) // 2 for order in self.semidefinite]
+        sizes = [1] * self.linear + [*self.second_order, *triangles]
+        sizes += [3] * (self.exponential + len(self.power))
+        return np.array(sizes, dtype=np.intp)
+
+    @cached_property
+    def starts(self) -> Indices:
+        """The first row of each block."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def blocks(self) -> Indices:
+        """The block of each row."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def curved(self) -> list[tuple["_Cone", slice]]:
+        """Each block that is not linear, with its rows."""
+        cones: list[_Cone] = [*map(_SecondOrder, self.second_order)]
+        cones += [*map(_Semidefinite, self.semidefinite)] + [_Exponential()] * self.exponential
+        cones += map(_Power, self.power)
+        spans = zip(cones, self.starts[self.linear :], self.sizes[self.linear :], strict=True)
+        return [(cone, slice(start, start + size)) for cone, start, size in spans]
+
+    def interior(self) -> Floats:
+        """A direction into every cone that has an interior."""
+        linear = [np.zeros(self.zero), np.ones(self.nonnegative)]
+        return np.concatenate(linear + [cone.interior() for cone, _ in self.curved])
+
+    def margins(self, slack: Floats) -> Floats:
+        """For each block, a number that is negative if and only if `slack` is outside."""
+        curved = [cone.margin(slack[rows]) for cone, rows in self.curved]
+        return np.concatenate([-np.abs(slack[: self.zero]), slack[self.zero : self.linear], curved])
+
+    def into_dual(self, vector: Floats) -> Floats:
+        """A point of the dual cones near `vector`."""
+        linear = [vector[: self.zero], np.maximum(vector[self.zero : self.linear], 0)]
+        return np.concatenate(linear + [cone.into_dual(vector[rows]) for cone, rows in self.curved])
+
+    def tangents(self) -> Any:
+        """A sparse matrix whose product with any point of the cones is not negative."""
+        from scipy import sparse
+
+        tables = [(np.arange(self.linear)[:, None], [1.0]), (np.arange(self.zero)[:, None], [-1.0])]
+        for cone, rows in self.curved:
+            tables += [(np.add(rows.start, places), weights) for places, weights in cone.tangents()]
+        values = np.concatenate([np.broadcast_to(w, places.shape).ravel() for places, w in tables])
+        columns = np.concatenate([places.ravel() for places, _ in tables])
+        lengths = np.concatenate([np.full(*places.shape) for places, _ in tables])
+        starts = np.append(0, np.cumsum(lengths))
+        return sparse.csr_array((values, columns, starts), (len(lengths), self.rows))
+
+
+@attrs.frozen
+class _SecondOrder:
+    size: int
+
+    def interior(self) -> Floats:
+        return np.append(1.0, np.zeros(self.size - 1))
+
+    def margin(self, slack: Floats) -> float:
+        return float(slack[0] - np.linalg.norm(slack[1:]))
+
+    def into_dual(self, vector: Floats) -> Floats:
+        return np.append(max(vector[0], float(np.linalg.norm(vector[1:]))), vector[1:])
+
+    def tangents(self) -> Iterator[tuple[Any, Any]]:
+        """Tables of places, one inequality a row, each with the weights of its columns."""
+        pairs = np.column_stack([np.zeros(self.size, np.intp), np.arange(self.size)])
+        yield pairs, [1.0, 1.0]
+        yield pairs[1:], [1.0, -1.0]
+
+
+@attrs.frozen
+class _Semidefinite:
+    order: int
+
+    def interior(self) -> Floats:
+        return pack(np.eye(self.order))
+
+    def margin(self, slack: Floats) -> float:
+        return float(np.linalg.eigvalsh(unpack(slack, self.order))[0])
+
+    def into_dual(self, vector: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(unpack(vector, self.order))
+        return pack(vectors * np.maximum(values, 0) @ vectors.T)
+
+    def tangents(self) -> Iterator[tuple[Any, Any]]:
+        rows, columns, _ = triangle(self.order)
+        diagonal, others = np.flatnonzero(rows == columns), np.flatnonzero(rows != columns)
+        triples = np.column_stack([diagonal[rows[others]], diagonal[columns[others]], others])
+        yield diagonal[:, None], [1.0]
+        yield triples, [1.0, 1.0, np.sqrt(2)]
+        yield triples, [1.0, 1.0, -np.sqrt(2)]
+
+
+class _Exponential:
+    def interior(self) -> Floats:
+        return np.array([-1.0, 1.0, 1.0])
+
+    def margin(self, slack: Floats) -> float:
+        a, b, c = slack
+        if b > 0 and c > 0:
+            return float(min(b * (np.log(c) - np.log(b)) - a, b, c))
+        return float(min(c, 0, -a) if b == 0 else min(b, c) or -b)
+
+    def into_dual(self, vector: Floats) -> Floats:
+        """The dual cone holds `(u, v, w)` if `u < 0` and `v >= u + u * log(-w / u)`."""
+        u, v, w = vector
+        if u < 0 < w:
+            return np.array([u, max(v, u + u * (np.log(w) - np.log(-u))), w])
+        return np.array([0.0, max(v, 0), max(w, 0)])
+
+    def tangents(self) -> Iterator[tuple[Any, Any]]:
+        yield [[1], [2]], [1.0]
+        yield [[0, 1, 2]] * len(_TANGENTS), [[-1, at - 1, np.exp(-at)] for at in _TANGENTS]
+
+
+@attrs.frozen
+class _Power:
+    exponent: float
+
+    def interior(self) -> Floats:
+        return np.array([1.0, 1.0, 0.0])
+
+    def margin(self, slack: Floats) -> float:
+        a, b, c = slack
+        return float(min(a, b, self._mean(max(a, 0), max(b, 0)) - abs(c)))
+
+    def into_dual(self, vector: Floats) -> Floats:
+        u, v = np.maximum(vector[:2], 0)
+        limit = self._mean(u / self.exponent, v / (1 - self.exponent))
+        return np.array([u, v, np.clip(vector[2], -limit, limit)])
+
+    def tangents(self) -> Iterator[tuple[Any, Any]]:
+        yield [[0], [1]], [1.0]
+        yield [[0, 1, 2]] * 2, [[self.exponent, 1 - self.exponent, sign] for sign in (1, -1)]
+
+    def _mean(self, a: float, b: float) -> float:
+        return float(a**self.exponent * b ** (1 - self.exponent))
+
+
+_Cone = _SecondOrder | _Semidefinite | _Exponential | _Power
