@@ -56,7 +56,7 @@ class ProblemFamily(ABC, Generic[Instance]):
     def load(self, scenario: "Scenario") -> Instance:
         """Read and validate a scenario. Raise `InputError` for anything wrong with it."""
 
-    def check(self, instance: Instance, settings: Settings) -> None:  # noqa: B027
+    def check(self, instance: Instance, settings: Settings) -> None:
         """Raise `InputError` if the settings do not fit the instance. Solves nothing."""
 
     @abstractmethod

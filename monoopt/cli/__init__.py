@@ -1,0 +1,5 @@
+"""The `monoopt` command."""
+
+from monoopt.cli._app import main
+
+__all__ = ["main"]

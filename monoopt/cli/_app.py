@@ -1,0 +1,78 @@
+"""Choosing a command, and turning mistakes into one message."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from monoopt.cli.options import load_registry
+from monoopt.errors import MonooptError, PluginError
+from monoopt.plugins import Command
+
+_BUILT_IN = (
+    Command("solve", "Solve a scenario file.", "monoopt.cli.solve:solve"),
+    Command("init", "Write a commented scenario to start from.", "monoopt.cli.init:init"),
+    Command("list", "Show the problems and the backends.", "monoopt.cli.listing:list_plugins"),
+    Command("sweep", "Solve a scenario over a grid and many draws.", "monoopt.cli.sweep:sweep"),
+    Command("merge", "Join the shards of a sweep.", "monoopt.cli.sweep:merge"),
+    Command("plot", "Draw a sweep, or how one solve converged.", "monoopt.cli.plot:plot"),
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit: with 2 and one message if the input is bad."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _build_app(words[0] if words else "")(words, prog_name="monoopt")
+    except MonooptError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _build_app(chosen: str) -> typer.Typer:
+    """The application, with only the chosen command imported."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for command in _commands(chosen):
+        function = command.load() if command.name == chosen else lambda: None
+        app.command(command.name, short_help=command.summary)(function)
+    return app
+
+
+def _commands(chosen: str) -> list[Command]:
+    names = [command.name for command in _BUILT_IN]
+    if chosen in (*names, "--version"):
+        return list(_BUILT_IN)
+    added = load_registry(warn=False).entries("monoopt_commands")
+    for name in added:
+        if name in names:
+            raise PluginError(f"the command {name!r} is built in; rename {added[name].target}")
+    return [*_BUILT_IN, *added.values()]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"monoopt {version('monoopt')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Proven global optima of monotonic problems."""

@@ -1,0 +1,241 @@
+"""What the plugins offer, by name."""
+
+import importlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from types import MappingProxyType, ModuleType
+from typing import Any
+
+import pluggy
+
+from monoopt.conic import Backend
+from monoopt.errors import InputError, PluginError
+from monoopt.plugins import hookspecs
+from monoopt.plugins._loading import explain, load_file
+from monoopt.plugins.family import ProblemFamily
+from monoopt.plugins.hookspecs import Command
+
+DEFAULT_BACKEND = "clarabel"
+
+_KINDS = {
+    "monoopt_problems": ProblemFamily,
+    "monoopt_backends": Backend,
+    "monoopt_commands": Command,
+}
+
+
+class Registry:
+    """The entries of every hook. `build_registry` makes one. It pickles as its recipe.
+
+    Attributes:
+        broken: Why each installed plugin that was left out does not work, by its name.
+    """
+
+    def __init__(self, plugins: tuple[object, ...], files: tuple[Path, ...]) -> None:
+        self._plugins, self._files = plugins, files
+        self._entries: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.broken: dict[str, str] = {}
+
+    @property
+    def problems(self) -> Mapping[str, ProblemFamily[Any]]:
+        """The problem families."""
+        return self.entries("monoopt_problems")
+
+    @property
+    def backends(self) -> Mapping[str, Backend]:
+        """The backends, usable here or not."""
+        return self.entries("monoopt_backends")
+
+    def entries(self, hook: str) -> Mapping[str, Any]:
+        """What all plugins returned from `hook`, by name."""
+        return MappingProxyType(self._entries[hook])
+
+    def find(self, hook: str, name: str | None, field: str) -> Any:
+        """One entry of `hook`. An unknown name is an `InputError` about `field`."""
+        entries = self._entries[hook]
+        if name in entries:
+            return entries[name]
+        choices = sorted(entries)
+        reason = InputError.unknown(field, name, choices).reason
+        if name is None:
+            reason = f"is missing; choose from {', '.join(choices)}"
+        if self.broken:
+            reason += f" (plugins that did not load: {', '.join(self.broken)})"
+        raise InputError(field, reason)
+
+    def problem(self, name: str | None) -> ProblemFamily[Any]:
+        """The problem family of this name."""
+        family: ProblemFamily[Any] = self.find("monoopt_problems", name, "problem")
+        return family
+
+    def backend(self, backend: Backend | str | None = None) -> Backend:
+        """The backend of this name, the default for `None`, or `backend` itself."""
+        if isinstance(backend, Backend):
+            return backend
+        name = DEFAULT_BACKEND if backend is None else backend
+        found: Backend = self.find("monoopt_backends", name, "backend")
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plugins = [_by_name(plugin) for plugin in self._plugins]
+        return build_registry, (plugins, self._files)
+
+
+class _ImportedAgain:
+    """Pickles as a module, which pickle cannot do alone."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return importlib.import_module, (self._name,)
+
+
+def _by_name(plugin: object) -> object:
+    return _ImportedAgain(plugin.__name__) if isinstance(plugin, ModuleType) else plugin
+
+
+class _Builder:
+    """Asks each plugin on its own, so that one's failure does not silence the others."""
+
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        self._manager = pluggy.PluginManager("monoopt")
+        self._manager.add_hookspecs(hookspecs)
+        self._specs: list[object] = [hookspecs]
+        self._plugins: dict[str, object] = {}
+        self._installed: set[str] = set()
+        self._owners: dict[tuple[str, str], str] = {}
+
+    def add_installed(self) -> None:
+        for point in sorted(entry_points(group="monoopt"), key=lambda it: (it.name, it.value)):
+            label = f"{point.name} ({point.value})"
+            self._installed.add(label)
+            with self._blame(label):
+                self._add(label, point.load())
+
+    def add_given(self, label: str, plugin: object) -> None:
+        while label in self._plugins:
+            label += "'"
+        with self._blame(label):
+            self._add(label, plugin)
+
+    def finish(self) -> None:
+        # All hooks are specified first, so that the order of the plugins does not matter.
+        for label, plugin in self._plugins.items():
+            offers: list[tuple[str, Any]] = []
+            with self._blame(label):
+                self._manager.register(plugin, label)
+                offers = list(self._offers(plugin))
+            for hook, entry in offers:
+                self._enter(label, hook, entry)
+
+    @contextmanager
+    def _blame(self, label: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if label not in self._installed:
+                raise PluginError(f"plugin {label}: {explain(error)}") from error
+            self._registry.broken[label] = explain(error)
+
+    def _add(self, label: str, plugin: object) -> None:
+        if isinstance(plugin, type):
+            raise PluginError("it is a class; give a module or an instance")
+        if any(plugin is known for known in self._plugins.values()):
+            return
+        for namespace in getattr(plugin, "monoopt_hookspecs", tuple)():
+            if namespace not in self._specs:
+                self._manager.add_hookspecs(namespace)
+                self._specs.append(namespace)
+        self._plugins[label] = plugin
+
+    def _offers(self, plugin: object) -> Iterator[tuple[str, Any]]:
+        callers = self._manager.get_hookcallers(plugin)
+        if not callers:
+            raise PluginError("it implements no hook; mark one with @monoopt.plugins.hookimpl")
+        for caller in callers:
+            for hook in caller.get_hookimpls():
+                if hook.plugin is not plugin or caller.name == "monoopt_hookspecs":
+                    continue
+                if caller.has_spec():
+                    entries = hook.function(*(self._registry for _ in hook.argnames))
+                    yield from ((caller.name, entry) for entry in _checked(caller.name, entries))
+                elif not hook.optionalhook:
+                    known = [name for name, it in vars(self._manager.hook).items() if it.has_spec()]
+                    raise PluginError(
+                        f"the hook {InputError.unknown('', caller.name, known).reason}"
+                    )
+
+    def _enter(self, label: str, hook: str, entry: Any) -> None:
+        if (hook, entry.name) in self._owners:
+            raise PluginError(
+                f"the name {entry.name!r} is given twice in {hook}, by the plugins "
+                f"{self._owners[hook, entry.name]} and {label}; rename or remove one"
+            )
+        self._owners[hook, entry.name] = label
+        self._registry._entries[hook][entry.name] = entry
+
+
+def _checked(hook: str, entries: object) -> Iterator[object]:
+    if not isinstance(entries, Iterable):
+        raise PluginError(f"{hook} returned {entries!r}; return a list")
+    kind = _KINDS.get(hook, object)
+    for entry in entries:
+        if not isinstance(entry, kind):
+            raise PluginError(f"{hook} returned {entry!r}; return instances of {kind.__name__}")
+        if not isinstance(getattr(entry, "name", None), str):
+            raise PluginError(f"{hook} returned {entry!r}, which has no name; give it one")
+        yield entry
+
+
+def build_registry(
+    plugins: Iterable[object] = (), files: Iterable[str | PathLike[str]] = ()
+) -> Registry:
+    """Load the installed plugins, and any others.
+
+    An installed plugin that fails is left out, and listed in `Registry.broken`.
+
+    Args:
+        plugins: Modules or objects with `hookimpl` functions.
+        files: Python files to run as plugins.
+
+    Raises:
+        PluginError: If one of `plugins` or `files` fails, or two entries share a name.
+    """
+    given = tuple(plugins)
+    paths = tuple(dict.fromkeys(Path(file).resolve() for file in files))
+    registry = Registry(given, paths)
+    builder = _Builder(registry)
+    builder.add_installed()
+    for plugin in given:
+        builder.add_given(getattr(plugin, "__name__", type(plugin).__name__), plugin)
+    for path in paths:
+        builder.add_given(str(path), load_file(path))
+    builder.finish()
+    return registry
+
+
+def get_backend(backend: Backend | str | None = None) -> Backend:
+    """An installed backend by its name, the default for `None`, or `backend` itself."""
+    if isinstance(backend, Backend):
+        return backend
+    built_in = _built_in_backends().get(DEFAULT_BACKEND if backend is None else backend)
+    return built_in or _installed().backend(backend)
+
+
+@cache
+def _built_in_backends() -> dict[str, Backend]:
+    from monoopt.backends import monoopt_backends
+
+    return {backend.name: backend for backend in monoopt_backends()}
+
+
+@cache
+def _installed() -> Registry:
+    return build_registry()

@@ -1,0 +1,79 @@
+"""TOML and JSON documents."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from monoopt.errors import InputError
+from monoopt.scenario._keys import show, within
+from monoopt.scenario._limits import DOCUMENT_BYTES, NESTING
+from monoopt.scenario._text import read_text
+
+# tomllib needs quadratic time and memory for a key with very many dots.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{{NESTING}}}", re.MULTILINE)
+_TOO_DEEP = f"is nested deeper than the limit of {NESTING} levels"
+
+_HINTS = {
+    r"[“”‘’„]": 'use straight quotes (")',
+    r"[\xa0\u200b\u202f\u3000]": "the line holds an unusual space; type it again",
+    r"^\s*(//|/\*)": "JSON has no comments, and TOML's begin with #",
+    r'"[^"]*\\[^"]*"': "write paths with forward slashes",
+    r"[=:\[,]\s*[-+]?[\d.]+(e[-+]?\d+)?\s*([-+]\s*[\d.]+)?\s*[a-df-zA-Zµμ]": (
+        'put quantities and complex numbers in quotes, as in "50 mW" and "1+2j"'
+    ),
+    r"=\s*[-+]?\d+,\d": "write a decimal point in place of the comma",
+    r"[=:\[,]\s*[-+]?\.\d": "write a 0 before the decimal point",
+    r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*(?!true|false)[A-Za-z]": "put text in quotes",
+    r"^\s*[\]}]|,\s*[\]}]": "look for a comma too many before the bracket",
+}
+
+
+def read_document(path: Path, limit: int = DOCUMENT_BYTES) -> dict[str, Any]:
+    """The top-level table of a file. Its suffix tells the format, or else its first character."""
+    with within(str(path)):
+        text = read_text(path, limit)
+        suffix = path.suffix.lower()
+        is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+        return parse_document(text, is_json=is_json)
+
+
+def parse_document(text: str, *, is_json: bool) -> dict[str, Any]:
+    """The top-level table of a JSON or TOML text."""
+    if not is_json and _DEEP_KEY.search(text):
+        raise InputError("", _TOO_DEEP)
+    try:
+        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise InputError("", _TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError as error:
+        kind = "JSON" if is_json else "TOML"
+        raise InputError("", f"is not valid {kind}: {error}{_context(text, error)}") from None
+    if not isinstance(document, dict):
+        raise InputError("", f"holds {show(document)}; the top level must be a table of keys")
+    return document
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError("", f"the key {show(key)} appears twice in one table; keep one")
+        table[key] = value
+    return table
+
+
+def _context(text: str, error: ValueError) -> str:
+    """The text at which a parser stopped, and the likely mend."""
+    place = re.search(r"line (\d+),? column (\d+)", str(error))
+    if place is None:
+        return ""
+    line, column = map(int, place.groups())
+    near = text.split("\n", line)[line - 1][max(column - 50, 0) : column + 30].strip()
+    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, near)]
+    return "; ".join([f", near {near!r}", *hints[:1]])

@@ -1,0 +1,26 @@
+"""Types for the fields of the attrs classes that `Scenario.read` fills."""
+
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monoopt._arrays import Floats
+from monoopt.scenario import _units
+from monoopt.scenario._structure import ReadBy
+from monoopt.scenario._values import ArrayReader, read_powers
+
+_Complexes: TypeAlias = NDArray[np.complex128]
+
+Power: TypeAlias = Annotated[float, ReadBy(_units.POWER.read)]
+Powers: TypeAlias = Annotated[Floats, ReadBy(read_powers)]
+PowerDensity: TypeAlias = Annotated[float, ReadBy(_units.POWER_DENSITY.read)]
+PerPower: TypeAlias = Annotated[float, ReadBy(_units.PER_POWER.read)]
+Frequency: TypeAlias = Annotated[float, ReadBy(_units.FREQUENCY.read)]
+PowerRatio: TypeAlias = Annotated[float, ReadBy(_units.RATIO.read)]
+
+RealVector: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=1, real=True))]
+RealMatrix: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=2, real=True))]
+ComplexVector: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=1, real=False))]
+ComplexMatrix: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=2, real=False))]
+ComplexArray: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=None, real=False))]

@@ -1,0 +1,90 @@
+"""Real and complex numbers, as people write them."""
+
+import cmath
+import re
+from numbers import Complex
+
+from monoopt.errors import InputError
+from monoopt.scenario._keys import show
+from monoopt.scenario._limits import NUMBER_LENGTH
+
+UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+_UNIT = r"(?:im|[ijIJ])"
+_IMAGINARY = rf"(?:(?:{UNSIGNED} *\*? *)?{_UNIT}|{_UNIT} *\*? *{UNSIGNED})"
+_COMPLEX = re.compile(
+    rf"(?P<real>[-+]? *{UNSIGNED})(?: *(?P<second>(?:\+ *-|[-+]) *{_IMAGINARY}))?"
+    rf"|(?P<alone>[-+]? *{_IMAGINARY})"
+)
+_LOOKALIKES = str.maketrans("−–‐‑\xa0\u2009\u202f\t", "----    ", "\u200b\ufeff")
+_TO_PYTHON = str.maketrans("dD", "ee", " *imjIJ")
+GROUPED = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9eE])")
+
+
+def tidy(text: str) -> str:
+    """`text` with plain minus signs and spaces, and no spaces around it."""
+    return text.translate(_LOOKALIKES).strip()
+
+
+def parse_number(text: str) -> complex | None:
+    """The number that `text` spells with a decimal point, or `None`. It may have overflowed."""
+    if len(text) > NUMBER_LENGTH:
+        return None
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+    if (match := _COMPLEX.fullmatch(text)) is None:
+        return None
+    real, imaginary = match["real"], match["second"] or match["alone"]
+    return complex(_part(real) if real else 0.0, _part(imaginary) if imaginary else 0.0)
+
+
+def _part(text: str) -> float:
+    digits = text.translate(_TO_PYTHON).replace("+-", "-")
+    return float(digits + "1" if digits in ("", "+", "-") else digits)
+
+
+def with_decimal_point(text: str) -> str:
+    """`text` with a decimal comma made a point, unless the comma may group thousands."""
+    if "," in text and GROUPED.search(text):
+        raise InputError(
+            "",
+            f"in {show(text)} the comma may mark decimals or thousands; "
+            "write a decimal point and do not group digits",
+        )
+    return text.replace(",", ".")
+
+
+def read_complex(value: object) -> complex:
+    """A finite number, given as one or as text."""
+    if isinstance(value, str):
+        number = parse_number(with_decimal_point(tidy(value)))
+    elif isinstance(value, Complex) and not isinstance(value, bool):
+        try:
+            number = complex(value)
+        except OverflowError:
+            raise InputError("", "the number is too large; give a finite number") from None
+    else:
+        number = None
+    if number is None or not cmath.isfinite(number):
+        raise InputError("", f"got {show(value)}; give a finite number")
+    return number
+
+
+def read_real(value: object) -> float:
+    """A finite real number, given as one, as text or as a percentage."""
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        number = read_complex(value.rstrip()[:-1]) / 100
+    else:
+        number = read_complex(value)
+    if number.imag:
+        raise InputError("", f"got {show(value)}; give a real number")
+    return number.real
+
+
+def read_integer(value: object) -> int:
+    """A whole number."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    number = read_real(value)
+    if not number.is_integer() or abs(number) > 2**53:
+        raise InputError("", f"got {show(value)}; give a whole number")
+    return int(number)

@@ -1,0 +1,101 @@
+"""Results as strict JSON."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import frozen_floats
+from monoopt.errors import InputError
+from monoopt.result import Progress, Result, Status
+from monoopt.scenario._documents import read_document
+from monoopt.scenario._keys import show
+from monoopt.scenario._limits import RESULT_BYTES
+
+FORMAT_VERSION = 1
+
+
+def make_record(result: Result, entries: Mapping[str, Any]) -> dict[str, Any]:
+    """A result and further `entries`, in the plain types that strict JSON holds."""
+    head = {
+        "format_version": FORMAT_VERSION,
+        "status": result.status,
+        "value": result.value,
+        "bound": result.bound,
+        "gap": result.gap,
+        "relative_gap": result.relative_gap,
+    }
+    tail = {
+        "x": result.x,
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "counts": result.counts,
+        "details": result.details,
+        "history": {
+            field.name: [getattr(progress, field.name) for progress in result.history]
+            for field in attrs.fields(Progress)
+        },
+    }
+    # The head is given twice so that it comes first, and no entry can replace it.
+    return {key: _plain(value) for key, value in {**head, **entries, **head, **tail}.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | complex):
+        if np.iscomplexobj(value):
+            return {"re": _plain(np.real(value)), "im": _plain(np.imag(value))}
+        value = np.asarray(value).tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if value is None or isinstance(value, float | int):
+        return value
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if attrs.has(type(value)):
+        value = attrs.asdict(value, recurse=False)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    return str(value)
+
+
+def read_result(path: str | PathLike[str]) -> tuple[Result, dict[str, Any]]:
+    """A saved result, and the whole record, which also has `problem`, `unit` and the like.
+
+    The result's `design` is the record's table as it was saved; `Scenario.convert` reads its
+    arrays.
+    """
+    record = read_document(Path(path), RESULT_BYTES)
+    if (version := record.get("format_version")) != FORMAT_VERSION:
+        reason = (
+            "is not a result; save one with monoopt solve FILE --out RESULT.json"
+            if version is None
+            else f"has format {show(version)}, but this monoopt reads {FORMAT_VERSION}; upgrade it"
+        )
+        raise InputError(str(path), reason)
+    try:
+        return _result(record), record
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(str(path), f"is a damaged result ({fault}); solve again") from None
+
+
+def _result(record: Mapping[str, Any]) -> Result:
+    history = record["history"]
+    columns = (map(float, history[name]) for name in ("seconds", "value", "bound"))
+    steps = zip(map(int, history["iteration"]), *columns, strict=True)
+    return Result(
+        status=Status(record["status"]),
+        x=None if record["x"] is None else frozen_floats(record["x"]),
+        value=float(record["value"]),
+        bound=float(record["bound"]),
+        design=record.get("design"),
+        iterations=int(record["iterations"]),
+        seconds=float(record["seconds"]),
+        counts=dict(record["counts"]),
+        history=tuple(Progress(*step) for step in steps),
+        details=dict(record["details"]),
+    )
