@@ -1,5 +1,6 @@
 """Figures that can go into a two-column paper as they are."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -65,6 +66,8 @@ def paper_figure(
         height: Inches.
     """
     files = [Path(path) for path in paths]
+    if not files:
+        raise InputError("paths", "give at least one file name that ends in .pdf or .png")
     for file in files:
         if file.suffix.lower() not in _METADATA:
             raise InputError(str(file), "give a file name that ends in .pdf or .png")
@@ -82,6 +85,15 @@ def paper_figure(
             _save(figure, file)
 
 
+def axis_title(name: str, unit: str) -> str:
+    return literal(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
+
+
+def literal(text: str) -> str:
+    """Matplotlib would read what lies between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def _curve_styles() -> Any:
     """Forty styles, no two with the same dashes and marker."""
     from cycler import cycler
@@ -95,7 +107,12 @@ def _curve_styles() -> Any:
 
 def _save(figure: "Figure", file: Path) -> None:
     try:
+        # Drawn in memory first, so that a bad label cannot ruin an earlier picture.
+        picture, suffix = io.BytesIO(), file.suffix.lower()
+        figure.savefig(picture, format=suffix[1:], metadata=_METADATA[suffix])
         file.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(file, metadata=_METADATA[file.suffix.lower()])
+        file.write_bytes(picture.getvalue())
+    except ValueError as error:
+        raise InputError(str(file), f"cannot be drawn: {' '.join(str(error).split())}") from error
     except OSError as error:
         raise InputError(str(file), f"cannot be written: {error.strerror}") from error

@@ -1,0 +1,124 @@
+"""`monoopt sweep` and `monoopt merge`."""
+
+import re
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monoopt import studies
+from monoopt.cli import options
+from monoopt.errors import InputError
+from monoopt.studies.records import FAILED
+from monoopt.studies.store import MAT
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Mat = Annotated[bool, typer.Option("--mat", help="Also write results.mat, with the designs.")]
+
+
+def sweep(
+    file: options.ScenarioFile,
+    out: Out,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; by default one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
+    shard: Annotated[
+        str, typer.Option(metavar="I/N", help="Solve only part I of N, counted from 1.")
+    ] = "1/1",
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Solve the failed rows again.")
+    ] = False,
+    mat: Mat = False,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Draws at each point.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Which series of draws.")] = None,
+    rtol: options.Rtol = None,
+    atol: options.Atol = None,
+    time_limit: options.TimeLimit = None,
+    method: options.Method = None,
+    backend: options.BackendName = None,
+    algorithm: options.AlgorithmName = None,
+    assignments: options.Assignments = None,
+    plugins: options.PluginFiles = None,
+) -> None:
+    """Solve a scenario over its [sweep] table. Run it again to go on after an interruption."""
+    options.make_options(rtol=rtol, atol=atol, time_limit=time_limit)
+    flags = {"draws": draws, "seed": seed, "rtol": rtol, "atol": atol, "time_limit": time_limit}
+    given = flags | {"method": method, "backend": backend, "algorithm": algorithm}
+    scenario = options.load_scenario(file, assignments).with_values(
+        {f"sweep.{key}": value for key, value in given.items() if value is not None}
+    )
+    with _plain_messages():
+        results = studies.sweep(
+            scenario,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            shard=_read_shard(shard),
+            registry=options.load_registry(plugins),
+            retry_failed=retry_failed,
+        )
+    if _finish(results, out, mat):
+        print("Once every shard is done, join their folders with monoopt merge.")
+
+
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The shards' folders.")],
+    out: Out,
+    mat: Mat = False,
+) -> None:
+    """Join the shards of a sweep. Exits with 1 if solves are still missing."""
+    with _plain_messages():
+        results = studies.merge(folders, out)
+    if _finish(results, out, mat):
+        print(f"Merge the other shards too, or solve the rest: monoopt sweep FILE --out {out}")
+        raise typer.Exit(1)
+
+
+def _read_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.replace(" ", ""))
+    if match is None or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError("--shard", f"got {text!r}; write I/N with I from 1 to N, such as 1/8")
+    return int(match[1]), int(match[2])
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    try:
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}")
+            yield
+    except KeyboardInterrupt:
+        print("interrupted; the same command goes on from the stored solves", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _finish(results: studies.SweepResults, out: Path, mat: bool) -> int:
+    """Export, say what the folder holds, and return how many solves it lacks."""
+    # A results.mat that exists has just been brought up to date with the tables.
+    if mat and not (out / MAT).exists():
+        results.save_mat(out / MAT)
+    summaries = results.summary()
+    statuses = _count(summaries)
+    missing = sum(summary.missing for summary in summaries)
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    print(f"{statuses.total():,} of {statuses.total() + missing:,} solves: {counts or 'none'}")
+    if statuses[FAILED]:
+        reason = next(row.reason for row in results.rows() if row.status == FAILED)
+        print(f"warning: the means leave out failed solves; the first: {reason}", file=sys.stderr)
+    print(f"Rows are in {out / 'results.csv'}, means in {out / 'summary.csv'}.")
+    return missing
+
+
+def _count(summaries: Sequence[studies.Summary]) -> Counter[str]:
+    statuses = Counter[str]()
+    for summary in summaries:
+        statuses.update(summary.statuses)
+    return statuses

@@ -1,0 +1,53 @@
+"""What a study's numbers depend on besides its scenario: files and versions."""
+
+import hashlib
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, entry_points, version
+from pathlib import Path
+
+import attrs
+
+from monoopt.errors import InputError
+
+_PACKAGES = ("monoopt", "numpy", "scipy", "clarabel", "scs", "cvxpy", "picos", "cvxopt", "qics")
+
+
+@attrs.define
+class InputFile:
+    """A file whose content must stay as it was when the study began."""
+
+    path: Path
+    digest: str
+    _stamp: tuple[int, ...] = ()
+
+    def check(self) -> None:
+        """Cheap enough for every solve: the file is read again only if it was touched."""
+        try:
+            status = self.path.stat()
+        except OSError as error:
+            reason = f"a worker cannot read it ({error.strerror}); it must be at this path for all"
+            raise InputError(str(self.path), reason) from None
+        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if stamp != self._stamp and digest(self.path) != self.digest:
+            reason = "has changed since the sweep began; restore it, or start in a new folder"
+            raise InputError(str(self.path), reason)
+        self._stamp = stamp
+
+
+def digest(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(str(path), f"cannot be read ({error.strerror})") from None
+
+
+def versions() -> dict[str, str]:
+    """Of Python, the numerical packages and the installed plugins."""
+    found = {"python": platform.python_version()}
+    for package in (*_PACKAGES, "mosek"):
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    plugins = (point.dist for point in entry_points(group="monoopt"))
+    return found | {plugin.name: plugin.version for plugin in plugins if plugin}

@@ -1,0 +1,194 @@
+"""A sweep that has been checked as a whole, and the solving of its rows."""
+
+import json
+import math
+import pickle
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+import attrs
+import cloudpickle
+
+from monoopt.errors import InputError, MonooptError, PluginError
+from monoopt.plugins import Job, Registry
+from monoopt.plugins._loading import explain
+from monoopt.scenario import Scenario
+from monoopt.scenario._keys import tables
+from monoopt.studies.grid import MAX_SOLVES, Grid, as_json
+from monoopt.studies.inputs import InputFile, digest
+from monoopt.studies.records import FAILED, Manifest, Record, Task
+
+_LONGEST_REASON = 500
+
+
+@attrs.frozen(eq=False)
+class Study:
+    """A grid whose every point can be read and solved as asked."""
+
+    grid: Grid
+    registry: Registry
+    manifest: Manifest
+    inputs: tuple[InputFile, ...]
+
+    @classmethod
+    def check(cls, scenario: Scenario, registry: Registry) -> Self:
+        grid = Grid.of(scenario)
+        draws = _count_draws(grid)
+        checker = _Checker(grid, registry, draws)
+        for index in range(grid.points):
+            checker.check(index)
+        if draws > 1 and not checker.draws_differ:
+            warnings.warn(
+                f"sweep.draws is {draws}, but nothing in the scenario differs between draws",
+                stacklevel=3,
+            )
+        files = {_name(path, scenario.folder): path for path in sorted(checker.files)}
+        files |= {f"plugin {i}: {path.name}": path for i, path in enumerate(registry._files, 1)}
+        inputs = {name: InputFile(path, digest(path)) for name, path in files.items()}
+        objectives, units = map(set, zip(*checker.objectives, strict=True))
+        manifest = Manifest(
+            scenario=as_json(scenario.data),
+            inputs={name: file.digest for name, file in inputs.items()},
+            axes=grid.axes,
+            draws=draws,
+            seed=int(grid.base.seed),
+            objective=objectives.pop() if len(objectives) == 1 else "value",
+            unit=units.pop() if len(units) == 1 else "",
+        )
+        return cls(grid, registry, manifest, tuple(inputs.values()))
+
+    def pack(self) -> bytes:
+        """What a `Solver` in another process starts from."""
+        try:
+            work = cloudpickle.dumps((self.grid, self.registry))
+        except Exception as error:
+            raise PluginError(
+                f"a plugin or the scenario cannot be sent to workers ({explain(error)}); "
+                "put the plugin in a file, and give that to build_registry"
+            ) from error
+        return pickle.dumps((version("monoopt"), self.inputs, work))
+
+
+class Solver:
+    """A worker's side of a study."""
+
+    def __init__(self, packed: bytes) -> None:
+        release, self._inputs, work = pickle.loads(packed)
+        if release != (ours := version("monoopt")):
+            raise MonooptError(f"a worker has monoopt {ours}; install {release} there too")
+        self._check_inputs()
+        try:
+            grid, self._registry = pickle.loads(work)
+        except Exception as error:
+            raise PluginError(f"a worker cannot load the plugins: {explain(error)}") from error
+        self._point = lru_cache(maxsize=1024)(grid.point)
+
+    def solve(self, task: Task) -> Record:
+        """Whatever the solve raises becomes a failed row. Only a changed input file is an error."""
+        started = time.perf_counter()
+        try:
+            record = _solved(task, self._point(task.point).prepare(task.draw, self._registry))
+        except BaseException as error:  # Solvers written in Rust panic past `Exception`.
+            reason = str(error) if isinstance(error, MonooptError) else explain(error)
+            printable = reason[:_LONGEST_REASON].encode(errors="backslashreplace").decode()
+            record = Record(*task, FAILED, reason=printable)
+        self._check_inputs()
+        return record._replace(seconds=time.perf_counter() - started)
+
+    def _check_inputs(self) -> None:
+        for file in self._inputs:
+            file.check()
+
+
+def _solved(task: Task, job: Job) -> Record:
+    result = job.solve()
+    if math.isnan(result.value):
+        raise MonooptError("the solve gave NaN as its value")
+    report = job.record(attrs.evolve(result, history=()))
+    del report["history"]
+    value, bound = (float(x) if math.isfinite(x) else None for x in (result.value, result.bound))
+    text = json.dumps(report, separators=(",", ":"), allow_nan=False)
+    return Record(*task, str(result.status), value, bound, result=text)
+
+
+class _Checker:
+    """Loads each point at its first and last draw, and every draw that a file holds."""
+
+    def __init__(self, grid: Grid, registry: Registry, draws: int) -> None:
+        self.files: set[Path] = set()
+        self.objectives: set[tuple[str, str]] = set()
+        self.draws_differ = False
+        self._grid, self._registry, self._draws = grid, registry, draws
+        self._sources: set[str] = set()
+
+    def check(self, index: int) -> None:
+        with _located(self._grid, index):
+            point = self._grid.point(index)
+            first = point.prepare(0, self._registry)
+        self.files.update(point.scenario.files())
+        self.objectives.add((first.family.objective, first.family.unit))
+        later = range(1, self._draws)
+        for draw in later if self._has_new_draws(point.scenario) else later[-1:]:
+            with _located(self._grid, index, f"draw {draw}"):
+                other = point.prepare(draw, self._registry)
+            self.draws_differ = self.draws_differ or _differ(first, other)
+
+    def _has_new_draws(self, scenario: Scenario) -> bool:
+        sources = {repr(table) for _, table in tables(scenario.data) if "draw_axis" in table}
+        is_new = not sources <= self._sources
+        self._sources |= sources
+        return is_new
+
+
+def _differ(one: Job, other: Job) -> bool:
+    try:
+        return bool(cloudpickle.dumps(one.instance) != cloudpickle.dumps(other.instance))
+    except Exception:  # Instances need not pickle, and then there is no telling.
+        return True
+
+
+def _count_draws(grid: Grid) -> int:
+    """As asked for, or else as many as the files hold, or else one."""
+    if grid.draws is not None:
+        _check_solves(grid.points, grid.draws)
+    held = set()
+    for index in range(grid.points):
+        with _located(grid, index):
+            held.add(grid.point(index).scenario.count_draws())
+    counts = sorted(count for count in held if count is not None)
+    if counts and counts[0] < (grid.draws or counts[-1]):
+        reason = f"a file holds {counts[0]:,} draws; ask for at most that many"
+        raise InputError("sweep.draws", reason)
+    draws = grid.draws or max(counts, default=1)
+    _check_solves(grid.points, draws)
+    return draws
+
+
+def _check_solves(points: int, draws: int) -> None:
+    if points * draws > MAX_SOLVES:
+        raise InputError(
+            "sweep.draws",
+            f"{draws:,} draws at {points:,} points pass the limit of {MAX_SOLVES:,} solves; "
+            "ask for fewer, or split the study",
+        )
+
+
+@contextmanager
+def _located(grid: Grid, index: int, *more: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if place := ", ".join([*grid.describe(index), *more]):
+            raise InputError(error.field, f"{error.reason} (at {place})") from None
+        raise
+
+
+def _name(path: Path, folder: Path) -> str:
+    """As the scenario names it, so that a study can move to another folder or machine."""
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

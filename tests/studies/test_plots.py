@@ -1,0 +1,112 @@
+import json
+import math
+import struct
+
+import numpy as np
+import pytest
+from studies.helpers import run, study
+
+from monoopt import InputError, Progress, Result, Status
+from monoopt.scenario._records import make_record
+from monoopt.studies import plot_convergence, plot_sweep, style
+from monoopt.studies.plots import _better_in_logs
+
+pytest.importorskip("matplotlib", reason="needs the plot extra")
+
+STEPS = [Progress(0, 0, -math.inf, 9), Progress(1, 0, 2, 4), Progress(2, 0, 3, 3.5)]
+SOLVED = Result(status=Status.TIME_LIMIT, x=None, value=3, bound=3.5, history=STEPS)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures, in place of their files."""
+    figures = []
+    monkeypatch.setattr(style, "_save", lambda figure, _: figures.append(figure))
+    return figures
+
+
+def test_curves_show_the_means_and_intervals_with_units(finished, drawn):
+    plot_sweep(finished, "curves.pdf")
+    (axes,) = drawn[0].axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Power (mW)", "Rate (bit/s/Hz)")
+    assert axes.get_xscale() == "log"
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["exact", "half"]
+    exact = finished.summary()[::2]
+    assert axes.lines[0].get_xydata().tolist() == [
+        [power, point.mean] for power, point in zip((1, 10, 100), exact, strict=True)
+    ]
+    bars = np.array(axes.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(bars, [(point.low, point.high) for point in exact])
+    handles = axes.get_legend().legend_handles
+    assert len({h.get_marker() for h in handles}) == len({h.get_linestyle() for h in handles}) == 2
+
+
+def test_any_key_can_be_the_x_axis(finished, drawn):
+    plot_sweep(finished.folder, "curves.pdf", x="method")
+    (axes,) = drawn[0].axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["exact", "half"]
+    assert axes.get_legend().get_texts()[1].get_text() == "power = 0.01 W"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "logs"), [([1, 2, 5, 10, 50], True), ([1, 10, 20, 30], False), ([3, 4], False)]
+)
+def test_the_scale_follows_the_spacing(numbers, logs):
+    assert _better_in_logs(numbers) == logs
+
+
+def test_files_are_one_column_wide_with_embedded_fonts(finished, tmp_path, command):
+    pdf, png = tmp_path / "a.pdf", tmp_path / "a.png"
+    assert command("plot", finished.folder, "--out", pdf, "--out", png)[0] == 0
+    assert b"/MediaBox [ 0 0 252 " in pdf.read_bytes()
+    assert b"/FontFile2" in pdf.read_bytes()
+    assert b"/Type3" not in pdf.read_bytes()
+    assert struct.unpack(">I", png.read_bytes()[16:20]) == (1050,)
+
+
+def test_an_unfinished_sweep_with_odd_names_is_drawn_with_warnings(tmp_path, command):
+    cases = {name: {} for name in (r"$\nope$", "_hidden", "c", "d", "e")}
+    run(study(3, vary={"link.antennas": [1, 2]}, cases=cases, trouble={"0": "raise"}), tmp_path,
+        shard=(1, 2))  # fmt: skip
+    code, _, errors = command("plot", tmp_path)
+    assert (code, (tmp_path / "curves.pdf").exists()) == (0, True)
+    assert "15 solves are not done yet" in errors
+    assert "5 solves failed or found no design" in errors
+
+
+def test_convergence_shows_both_bounds_and_their_gap(drawn, tmp_path, command):
+    file = tmp_path / "result.json"
+    file.write_text(json.dumps(make_record(SOLVED, {"objective": "rate", "unit": "bit/s"})))
+    assert command("plot", file)[0] == 0
+    top, bottom = drawn[0].axes
+    assert (top.get_ylabel(), bottom.get_ylabel()) == ("Rate (bit/s)", "Gap (bit/s)")
+    np.testing.assert_array_equal(
+        [line.get_ydata() for line in (*top.lines, *bottom.lines)],
+        [[9, 4, 3.5], [math.nan, 2, 3], [math.nan, 2, 0.5]],
+    )
+
+
+def test_a_result_without_a_history_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no history"):
+        plot_convergence(Result(status=Status.HEURISTIC, x=None, value=1, bound=2), "a.pdf")
+
+
+def test_a_plot_needs_a_file():
+    with pytest.raises(InputError, match=r"\.pdf or \.png"):
+        plot_convergence(SOLVED)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--x", "power"], "choose from link.power, method"),
+        (["--x", "method", "--log-x"], "not positive numbers"),
+        (["--out", "a.jpg"], ".pdf or .png"),
+        (["--x-label", r"$\nope$"], "cannot be drawn"),
+    ],
+)
+def test_bad_flags_exit_with_one_message(flags, message, finished, command):
+    code, _, errors = command("plot", finished.folder, *flags)
+    assert (code, errors.count("\n")) == (2, 1)
+    assert message in errors
+    assert not (finished.folder / "curves.pdf").exists()
