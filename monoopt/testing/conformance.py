@@ -119,7 +119,7 @@ def _cases() -> Iterator[tuple[str, Callable[[Backend, float], object]]]:
         yield name, partial(_solves, variant, optimum)
     yield "zero cost", partial(_solves, attrs.evolve(program, cost=0 * program.cost), 0.0)
     broken = attrs.evolve(program, offset=np.append(program.offset[:-1], np.nan))
-    yield "NaN in the data", partial(_survives, broken)
+    yield "NaN in the data", partial(_claims, broken, ConicStatus.FAILED)
     yield "no time", partial(_claims, program, ConicStatus.TIME_LIMIT, time_limit=1e-9)
     yield "after a time limit", partial(_solves, program, optimum)
 
@@ -146,7 +146,8 @@ def _claims(
 ) -> ConicSolution:
     before = _data(program)
     solution = backend.solve(program, time_limit)
-    require(np.array_equal(before, _data(program)), "the backend changed the program's data")
+    unchanged = np.array_equal(before, _data(program), equal_nan=True)
+    require(unchanged, "the backend changed the program's data")
     require(solution.status is status, f"the status is {solution.status!r}, not {status!r}")
     check_solution(program, solution, tolerance=tolerance)
     return solution
@@ -157,11 +158,6 @@ def _solves(program: ConicProgram, optimum: float, backend: Backend, tolerance: 
     assert x is not None
     value, allowed = program.cost @ x, 10 * tolerance * _size(program.cost * x)
     require(abs(value - optimum) <= allowed, f"the value is {value:.8g}, not {optimum:.8g}")
-
-
-def _survives(program: ConicProgram, backend: Backend, _: float) -> None:
-    status = backend.solve(program).status
-    require(status not in (ConicStatus.SOLVED, ConicStatus.INFEASIBLE), f"it claims {status!r}")
 
 
 def _data(program: ConicProgram) -> Floats:
