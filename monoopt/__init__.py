@@ -1,11 +1,14 @@
 """Proven global optima of monotonic problems."""
 
+from monoopt.api import maximize, maximize_mixed, minimize, minimize_mixed
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
 from monoopt.options import Options
-from monoopt.problem import Polytope, Problem
+from monoopt.problem import Bounder, Boxes, MixedProblem, Polytope, Problem
 from monoopt.result import Progress, Result, Status
+from monoopt.search.brb import BranchReduceBound
 from monoopt.search.cuts import Cuts
 from monoopt.search.driver import solve
+from monoopt.search.polyblock import Polyblock
 from monoopt.search.run import Algorithm, Run
 from monoopt.sets import (
     Answer,
@@ -22,15 +25,20 @@ from monoopt.sets import (
 __all__ = [
     "Algorithm",
     "Answer",
+    "Bounder",
+    "Boxes",
+    "BranchReduceBound",
     "ConvexSet",
     "Cuts",
     "HalfSpace",
     "InputError",
     "Member",
+    "MixedProblem",
     "MonooptError",
     "NormalSet",
     "Options",
     "PluginError",
+    "Polyblock",
     "Polytope",
     "Problem",
     "Progress",
@@ -42,5 +50,9 @@ __all__ = [
     "Status",
     "UnavailableError",
     "Verdict",
+    "maximize",
+    "maximize_mixed",
+    "minimize",
+    "minimize_mixed",
     "solve",
 ]

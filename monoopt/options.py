@@ -16,7 +16,7 @@ def _not_negative(_: object, field: "attrs.Attribute[Any]", value: float) -> Non
         raise InputError(field.name, f"got {value!r}; give a finite number, 0 or more")
 
 
-_optional = attrs.validators.optional(_not_negative)
+_optional: Any = attrs.validators.optional(_not_negative)
 
 
 @attrs.frozen(kw_only=True)
@@ -25,9 +25,11 @@ class Options:
 
     Attributes:
         rtol: Relative tolerance.
-        atol: Absolute tolerance. `None` leaves the choice to the problem.
+        atol: Absolute tolerance. `None` is 0, except that an optimum which cannot be told from
+            zero, on the objective's own scale, also ends the search.
         time_limit: Seconds of wall time.
         iteration_limit: How often the algorithm may advance.
+        memory_limit: Bytes that the boxes or vertices still to be searched may take.
         callback: Called with a `Progress` after each iteration. A true return stops the search.
     """
 
@@ -35,4 +37,10 @@ class Options:
     atol: float | None = attrs.field(default=None, validator=_optional)
     time_limit: float | None = attrs.field(default=None, validator=_optional)
     iteration_limit: int | None = attrs.field(default=None, validator=_optional)
-    callback: Callable[[Progress], object] | None = None
+    memory_limit: float | None = attrs.field(default=600e6, validator=_optional)
+    callback: Callable[[Progress], object] | None = attrs.field(default=None)
+
+    @callback.validator
+    def _check_callback(self, _: object, value: object) -> None:
+        if value is not None and not callable(value):
+            raise InputError("callback", f"got {value!r}; give a function of one `Progress`")

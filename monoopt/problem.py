@@ -1,12 +1,15 @@
-"""A monotonic problem."""
+"""Monotonic problems, and what they can tell an algorithm about their structure."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Self
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
-from monoopt._arrays import Floats, frozen_floats
+from monoopt._arrays import Booleans, Floats, frozen_floats
+from monoopt.errors import InputError
 from monoopt.sets import HalfSpace, Member, NormalSet
 
 
@@ -37,23 +40,158 @@ class Polytope(ABC):
 
 
 @attrs.frozen(eq=False)
+class Boxes:
+    """A batch of boxes. A `Bounder` may write into all three arrays.
+
+    Attributes:
+        lower: The lower corners, `(boxes, dim)`.
+        upper: The upper corners, `(boxes, dim)`.
+        state: The bounder's own numbers, `(boxes, size)`. A box inherits its parent's.
+    """
+
+    lower: Floats
+    upper: Floats
+    state: Floats
+
+
+class Bounder:
+    """What a problem knows about boxes beyond monotonicity. Override any of the methods.
+
+    Both `reduce` and `bound` get the best value so far, and may ignore points that do not beat it.
+    """
+
+    def initial_state(self) -> ArrayLike:
+        """The state of the whole box, `(size,)`."""
+        return ()
+
+    def reduce(self, boxes: Boxes, value: float) -> None:
+        """Shrink boxes in place, so that each keeps one of its best feasible points."""
+
+    def bound(self, boxes: Boxes, value: float) -> ArrayLike | None:
+        """For each box, a value that no feasible point in it beats. `None` keeps the engine's."""
+        return None
+
+
+def _corner(values: ArrayLike, field: str) -> Floats:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        corner = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise InputError(field, f"got {values!r}; give real numbers") from None
+    if corner.ndim != 1 or corner.size == 0:
+        raise InputError(field, f"has shape {corner.shape}; give one number per variable")
+    if not np.isfinite(corner).all():
+        raise InputError(
+            field,
+            f"{corner.tolist()} is not finite at index {np.argmin(np.isfinite(corner))}; "
+            "give limits that are known to hold an optimum",
+        )
+    return corner
+
+
+def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    if lower.size != upper.size and 1 not in (lower.size, upper.size):
+        raise InputError(
+            "upper", f"has {upper.size} entries and lower has {lower.size}; give one per variable"
+        )
+    lower, upper = map(frozen_floats, np.broadcast_arrays(lower, upper))
+    if (lower > upper).any():
+        raise InputError(
+            "lower",
+            f"{lower.tolist()} is above upper {upper.tolist()} at index "
+            f"{np.argmax(lower > upper)}; swap the limits",
+        )
+    return lower, upper
+
+
+def _flags(integer: ArrayLike, dim: int) -> Booleans:
+    flags = np.array(integer)
+    if flags.dtype != np.bool_ or flags.shape not in ((), (dim,)):
+        raise InputError(
+            "integer", f"got {integer!r}; give True, False or {dim} booleans, one per variable"
+        )
+    return np.broadcast_to(flags, dim)
+
+
+def _instance_of(kinds: Any, wanted: str) -> Callable[[object, "attrs.Attribute[Any]", Any], None]:
+    def check(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if value is not field.default and not isinstance(value, kinds):
+            raise InputError(field.name, f"got {value!r}; give {wanted}")
+
+    return check
+
+
+def _array(values: ArrayLike) -> Any:
+    """Tells type checkers that a field takes anything like an array."""
+    return values
+
+
+_function = _instance_of(Callable, "a function")
+_set = _instance_of((NormalSet, Callable), "a NormalSet, or a function that returns booleans")
+
+
+@attrs.frozen(eq=False)
 class Problem:
-    """Maximise an increasing function over the points of a box that lie in two sets.
+    """Optimise an increasing function over the points of a box that lie in two sets.
+
+    Functions are only called inside the box, and at whole values of integer variables.
 
     Attributes:
         objective: Maps `(points, dim)` to `(points,)`, and never falls when a coordinate rises.
-        lower: The box's lower corner.
+        lower: The box's lower corner. One number stands for all variables.
         upper: The box's upper corner.
         normal: A set that holds everything below its points.
-        conormal: A set that holds everything above its points.
+        conormal: A set that holds everything above its points. Of a set object, only `contains`
+            is used.
+        integer: Which variables are whole numbers: one boolean for all, or one for each.
+        minimize: Whether to look for the least value.
+        vectorized: If false, functions take one point, `(dim,)`, and count as costly.
         start: A feasible point that is known beforehand.
         polytope: Makes the whole box as a `Polytope`, for a faster cuts algorithm.
+        bounder: Tighter bounds and reductions, for a faster branch-reduce-and-bound.
     """
 
-    objective: Callable[[Floats], Any]
-    lower: Floats = attrs.field(converter=frozen_floats)
-    upper: Floats = attrs.field(converter=frozen_floats)
-    normal: NormalSet | Callable[[Floats], Any] | None = attrs.field(default=None, kw_only=True)
-    conormal: NormalSet | Callable[[Floats], Any] | None = attrs.field(default=None, kw_only=True)
-    start: Member | None = attrs.field(default=None, kw_only=True)
-    polytope: Callable[[], Polytope] | None = attrs.field(default=None, kw_only=True)
+    objective: Callable[..., Any] = attrs.field(validator=_function)
+    lower: Floats = attrs.field(converter=_array)
+    upper: Floats = attrs.field(converter=_array)
+    normal: NormalSet | Callable[[Floats], Any] | None = attrs.field(
+        default=None, kw_only=True, validator=_set
+    )
+    conormal: NormalSet | Callable[[Floats], Any] | None = attrs.field(
+        default=None, kw_only=True, validator=_set
+    )
+    integer: Booleans = attrs.field(default=False, kw_only=True, converter=_array)
+    minimize: bool = attrs.field(default=False, kw_only=True)
+    vectorized: bool = attrs.field(default=True, kw_only=True)
+    start: Member | None = attrs.field(
+        default=None, kw_only=True, validator=_instance_of(Member, "a Member")
+    )
+    polytope: Callable[[], Polytope] | None = attrs.field(
+        default=None, kw_only=True, validator=_function
+    )
+    bounder: Bounder | None = attrs.field(
+        default=None, kw_only=True, validator=_instance_of(Bounder, "an instance of a Bounder")
+    )
+
+    def __attrs_post_init__(self) -> None:
+        lower, upper = _box(_corner(self.lower, "lower"), _corner(self.upper, "upper"))
+        object.__setattr__(self, "lower", lower)
+        object.__setattr__(self, "upper", upper)
+        object.__setattr__(self, "integer", _flags(self.integer, lower.size))
+
+
+@attrs.frozen(eq=False)
+class MixedProblem(Problem):
+    """A problem whose `objective(x, y)` rises in x and falls in y. A point's value has y = x.
+
+    This covers differences and ratios of increasing functions, such as `f(x) - g(y)`.
+
+    Attributes:
+        constraint: A function of the same form that must not be negative. It returns `(points,)`,
+            or `(points, constraints)` for several.
+    """
+
+    constraint: Callable[[Floats, Floats], Any] | None = attrs.field(
+        default=None, kw_only=True, validator=_function
+    )

@@ -76,7 +76,7 @@ class Ray:
     """The path from `origin` (step 0) to `target` (step 1), held at or above `floor`.
 
     The origin lies strictly below the target and may lie below the box. `floor` is the box's
-    lower corner, so every point of the path is in the box.
+    lower corner, so every point of the path is in the box. The path may start outside the set.
     """
 
     origin: Floats = attrs.field(converter=frozen_floats)

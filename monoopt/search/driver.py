@@ -2,37 +2,99 @@
 
 import math
 
+import attrs
+import numpy as np
+
+from monoopt.errors import InputError
 from monoopt.options import Options
-from monoopt.problem import Problem
+from monoopt.problem import MixedProblem, Problem
 from monoopt.result import Progress, Result, Status
+from monoopt.search.brb import BranchReduceBound
 from monoopt.search.cuts import Cuts
-from monoopt.search.run import Algorithm, OutOfTimeError, Run
+from monoopt.search.limits import Clock, LimitError
+from monoopt.search.mirror import mirror_progress, mirror_result
+from monoopt.search.polyblock import Polyblock
+from monoopt.search.prepare import prepare
+from monoopt.search.run import Algorithm, Run
+from monoopt.sets import ConvexSet, NormalSet
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    "brb": BranchReduceBound,
+    "cuts": Cuts,
+    "polyblock": Polyblock,
+}
 
 
 def solve(
     problem: Problem, algorithm: Algorithm | str | None = None, options: Options | None = None
 ) -> Result:
-    """Search `problem`. However the search ends, the result's value and bound are true."""
-    run = Run(problem, options or Options())
-    steps = (algorithm if isinstance(algorithm, Algorithm) else Cuts()).search(run)
-    run.offer(problem.start)
-    bound = run.evaluate(problem.upper)
+    """Search `problem`. However the search ends, the result's value and bound are true.
+
+    Args:
+        problem: What to solve.
+        algorithm: `"brb"`, `"cuts"`, `"polyblock"` or an object. The default is cuts for a
+            `ConvexSet`, polyblock for any other costly set, and otherwise brb.
+        options: Tolerances and limits.
+    """
+    options = options or Options()
+    clock = Clock(options.time_limit)
+    chosen = None if algorithm is None else _resolve(algorithm)
+    if isinstance(problem, MixedProblem) and isinstance(chosen, Cuts | Polyblock):
+        raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
+    if problem.minimize and (callback := options.callback):
+        options = attrs.evolve(options, callback=lambda step: callback(mirror_progress(step)))
+    with np.errstate(divide="ignore"):  # log(0) and 1/0 are fair values at a corner.
+        prepared = prepare(problem, clock)
+        if prepared is None:
+            result = Result(status=Status.INFEASIBLE, x=None, value=-math.inf, bound=-math.inf)
+        else:
+            result = _drive(Run(prepared, options, clock), chosen or _default(prepared))
+    return mirror_result(result) if problem.minimize else result
+
+
+def _resolve(algorithm: Algorithm | str) -> Algorithm:
+    if isinstance(algorithm, Algorithm):
+        return algorithm
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        raise InputError.unknown("algorithm", algorithm, ALGORITHMS)
+    return ALGORITHMS[algorithm]()
+
+
+def _default(problem: Problem) -> Algorithm:
+    if isinstance(problem, MixedProblem) or problem.bounder is not None:
+        return BranchReduceBound()
+    if isinstance(problem.normal, ConvexSet):
+        return Cuts()
+    return Polyblock() if isinstance(problem.normal, NormalSet) else BranchReduceBound()
+
+
+def _drive(run: Run, algorithm: Algorithm) -> Result:
+    steps = algorithm.search(run)
+    bound = math.inf
     history: list[Progress] = []
     status = None
     try:
+        run.offer(run.problem.start)
+        bound = float(run.bounds(run.problem.lower[None], run.problem.upper[None])[0])
         while status is None:
             history.append(Progress(len(history), run.seconds, run.value, bound))
-            status = _proof(run, bound) or _limit(run, history[-1])
+            stop = _limit(run, history[-1])
+            status = _proof(run, bound) or stop
             if status is None:
                 run.check_time()
-                bound = max(run.value, min(bound, next(steps)))
+                bound = min(bound, float(next(steps)))
+                bound = max(bound, run.value)
     except StopIteration as finished:
         status = finished.value
-    except OutOfTimeError:
-        status = Status.TIME_LIMIT
+    except LimitError as limit:
+        status = limit.status
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
+    finally:
+        steps.close()
     bound = max(bound, run.value)
+    if not history or history[-1].value != run.value:
+        history.append(Progress(len(history), run.seconds, run.value, bound))
     return Result(
         status=_proof(run, bound) or status,
         x=None if run.best is None else run.best.x,

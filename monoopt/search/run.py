@@ -1,62 +1,174 @@
 """What an algorithm sees of the search that it advances."""
 
 import math
-import time
+import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Generator
 
-from monoopt._arrays import Floats
+import numpy as np
+
+from monoopt._arrays import Booleans, Floats
+from monoopt.errors import InputError
 from monoopt.options import Options
-from monoopt.problem import Problem
+from monoopt.problem import MixedProblem, Problem
 from monoopt.result import Status
-from monoopt.sets import Member
+from monoopt.search.limits import Clock, LimitError
+from monoopt.sets import Answer, Member, NormalSet, Verdict
+
+_RESOLUTION = 1e-12
 
 
-class OutOfTimeError(Exception):
-    """Unwinds an algorithm to the driver."""
+def ask(region: NormalSet, point: Floats) -> Answer:
+    """What `region.contains` says about `point`, always as an `Answer`."""
+    answer = region.contains(point.copy())
+    if isinstance(answer, Answer):
+        return answer
+    if not isinstance(answer, bool | np.bool_):
+        raise InputError(
+            f"{type(region).__name__}.contains",
+            f"returned {answer!r} at {point.tolist()}; return a bool or an Answer",
+        )
+    return Answer(Verdict.INSIDE if answer else Verdict.OUTSIDE)
 
 
 class Run:
-    """One search: its problem, best point, tolerance and clock."""
+    """One search: its problem, best point, tolerance and clock.
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    Attributes:
+        problem: Always a maximisation, with vectorised functions.
+        best: The best feasible point so far.
+        value: The objective there, or `-inf`.
+        cutoff: A region with a bound at or below this needs no more work, but stays in the bound.
+        tolerance: The gap at which the search ends.
+        counts: The work done, by kind.
+    """
+
+    def __init__(self, problem: Problem, options: Options, clock: Clock | None = None) -> None:
         self.problem = problem
         self.options = options
         self.best: Member | None = None
-        self.value = -math.inf
+        self.value = self.cutoff = -math.inf
+        self.tolerance = options.atol or 0.0
         self.counts: Counter[str] = Counter()
-        self._started = time.perf_counter()
+        self._clock = clock or Clock(options.time_limit)
+        self._mixed = isinstance(problem, MixedProblem)
+        self._constraint = problem.constraint if isinstance(problem, MixedProblem) else None
+        self._has_integers = bool(problem.integer.any())
+        self._zero: float | None = None
 
     @property
     def seconds(self) -> float:
         """Wall time so far."""
-        return time.perf_counter() - self._started
-
-    @property
-    def tolerance(self) -> float:
-        """The gap at which the search ends."""
-        size = abs(self.value) if math.isfinite(self.value) else 0.0
-        return (self.options.atol or 0.0) + self.options.rtol * size
-
-    @property
-    def cutoff(self) -> float:
-        """A region with a bound at or below this needs no more work, but stays in the bound."""
-        return self.value + self.tolerance
-
-    def evaluate(self, point: Floats) -> float:
-        """The objective at one point."""
-        return float(self.problem.objective(point[None])[0])
-
-    def offer(self, member: Member | None) -> None:
-        """Keep a member of the normal set if it is feasible and the best so far."""
-        if member is not None and (value := self.evaluate(member.x)) > self.value:
-            self.best, self.value = member, value
+        return self._clock.seconds
 
     def check_time(self) -> None:
         """Leave the algorithm if time is up. Call it before each costly step."""
-        if self.options.time_limit is not None and self.seconds >= self.options.time_limit:
-            raise OutOfTimeError
+        self._clock.check()
+
+    def check_memory(self, size: int) -> None:
+        """Leave the algorithm if `size` bytes are more than it may hold."""
+        if self.options.memory_limit is not None and size > self.options.memory_limit:
+            raise LimitError(Status.MEMORY_LIMIT)
+
+    def evaluate(self, point: Floats) -> float:
+        """The objective at one point."""
+        return float(self.values(point[None])[0])
+
+    def values(self, points: Floats) -> Floats:
+        """The objective at each of `(points, dim)`."""
+        return self._objective(points, points)
+
+    def bounds(self, lower: Floats, upper: Floats) -> Floats:
+        """The most that the objective can be on each box, given by `(boxes, dim)` corners."""
+        bounds = self._objective(upper, lower)
+        # A bound of -inf would say that a box is empty, yet it may hold a point with that value.
+        return np.maximum(bounds, -sys.float_info.max) if self.best is None else bounds
+
+    def reachable(self, lower: Floats, upper: Floats) -> Booleans:
+        """Which boxes are not ruled out by the co-normal set or a mixed constraint."""
+        conormal = self.problem.conormal
+        if conormal is None:
+            possible = np.ones(len(upper), dtype=bool)
+        elif isinstance(conormal, NormalSet):
+            possible = np.empty(len(upper), dtype=bool)
+            for index, point in enumerate(upper):
+                self.check_time()
+                possible[index] = ask(conormal, point).verdict is not Verdict.OUTSIDE
+        else:
+            possible = conormal(upper)
+        if self._constraint is not None:
+            met = self._constraint(upper, lower) >= 0
+            possible &= met if met.ndim == 1 else met.all(axis=1)
+        return possible
+
+    def snap(self, points: Floats) -> Floats:
+        """`points` moved into the box, with integer variables rounded down."""
+        points = np.minimum(np.maximum(points, self.problem.lower), self.problem.upper)
+        if self._has_integers:
+            return np.where(self.problem.integer, np.floor(points), points)
+        return points
+
+    def offer(self, member: Member | None) -> None:
+        """Keep a member of the normal set if it is feasible and the best so far.
+
+        A member above the box, or between whole values, stands for the nearest point below it.
+        """
+        if member is None:
+            return
+        if member.x.shape != self.problem.lower.shape:
+            raise InputError(
+                "normal", f"gave a member of shape {member.x.shape}, not {self.problem.lower.shape}"
+            )
+        if not (member.x >= self.problem.lower).all():
+            return
+        point = self.snap(member.x)
+        value = self.evaluate(point)
+        if self.best is not None and value <= self.value:
+            return
+        proof = self._prove_reachable(point)
+        if proof.verdict is Verdict.INSIDE:
+            design = (
+                proof.member.design if member.design is None and proof.member else member.design
+            )
+            self._accept(Member(point, design), value)
+
+    def _objective(self, rising: Floats, falling: Floats) -> Floats:
+        objective = self.problem.objective
+        return np.asarray(objective(rising, falling) if self._mixed else objective(rising))
+
+    def _prove_reachable(self, point: Floats) -> Answer:
+        batch, conormal = point[None], self.problem.conormal
+        if not isinstance(conormal, NormalSet):
+            return Answer(Verdict.INSIDE if self.reachable(batch, batch)[0] else Verdict.OUTSIDE)
+        if self._constraint is not None and (self._constraint(batch, batch) < 0).any():
+            return Answer(Verdict.OUTSIDE)
+        return ask(conormal, point)
+
+    def _accept(self, member: Member, value: float) -> None:
+        tolerance = self.options.atol or 0.0
+        if math.isfinite(value):
+            tolerance += self.options.rtol * abs(value)
+        cutoff = value + tolerance
+        if cutoff - value > tolerance:
+            cutoff = math.nextafter(cutoff, value)
+        if self.options.atol is None and abs(value) <= max(self.options.rtol, _RESOLUTION):
+            self._zero = self._zero_threshold() if self._zero is None else self._zero
+            if value >= -self._zero and cutoff < self._zero:
+                cutoff, tolerance = self._zero, self._zero - value
+        self.best, self.value, self.cutoff, self.tolerance = member, value, cutoff, tolerance
+
+    def _zero_threshold(self) -> float:
+        """The size below which an optimum counts as zero, where no relative gap can close."""
+        lower, upper = self.problem.lower, self.problem.upper
+        hair = _RESOLUTION * (upper - lower) * ~self.problem.integer
+        rising = np.array([lower, upper, lower + hair, upper - hair])
+        least, most, *near = np.abs(self._objective(rising, rising[[1, 0, 3, 2]]))
+        if least > 0 and most > 0:
+            return float(self.options.rtol / 100 * min(1, least, most))
+        # All values have one sign, so a small optimum is no cancellation and must be resolved.
+        ceiling = _RESOLUTION * min(1, max(least, most))
+        return float(min(ceiling, near[int(least > 0)] or ceiling))
 
 
 class Algorithm(ABC):

@@ -1,0 +1,180 @@
+"""Polyblock outer approximation."""
+
+import math
+from collections.abc import Generator
+from numbers import Real
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.errors import InputError
+from monoopt.result import Status
+from monoopt.search.oracle import CheapOracle, CostlyOracle, make_oracle
+from monoopt.search.rays import Rays, aimed_rays, central_rays
+from monoopt.search.run import Algorithm, Run
+from monoopt.search.vertices import Vertices
+from monoopt.sets import ConvexSet, Ray, Verdict
+
+_LARGEST_BATCH = 256
+_AIMED_DEPTH = 2.0
+_MOST_PROBES = 64
+_UNDECIDED_PER_RAY = 4
+_STUCK_VERTICES = 8
+
+
+@attrs.frozen
+class Polyblock(Algorithm):
+    """Find where a ray to the best vertex leaves the set, and cut off all that lies above.
+
+    It takes any normal set, and spends few calls on a costly one: it uses the set's projection if
+    there is one, and never asks what the members and cuts of earlier answers imply.
+
+    Attributes:
+        shift: By default each ray gets its own origin, chosen from the objective, so that neither
+            units nor a wide box matter. Give a number for the textbook method: one vertex per
+            iteration, and one origin that lies this many widths of the box below its lower corner.
+    """
+
+    shift: float | None = attrs.field(default=None, kw_only=True)
+
+    @shift.validator
+    def _check_shift(self, _: object, shift: object) -> None:
+        if shift is not None and not (isinstance(shift, Real) and 0 <= float(shift) < math.inf):
+            raise InputError("shift", f"got {shift!r}; give a finite number, 0 or more")
+
+    def search(self, run: Run) -> Generator[float, None, Status]:
+        """See `Algorithm.search`."""
+        search = _Search(run, self.shift)
+        while len(search.vertices) and search.stuck < _STUCK_VERTICES:
+            search.advance()
+            yield search.bound
+        yield search.bound
+        return search.oracle.reason_to_stall
+
+
+class _Search:
+    def __init__(self, run: Run, shift: float | None) -> None:
+        self.run = run
+        self.oracle = make_oracle(run)
+        self.vertices = Vertices(run)
+        self.stuck = 0
+        self._shift = shift
+        self._deepest = _AIMED_DEPTH if shift is None else 1.0
+
+    @property
+    def bound(self) -> float:
+        return self.vertices.bound
+
+    def advance(self) -> None:
+        """Cut off the best few vertices."""
+        if self._shift is None:
+            count = min(_LARGEST_BATCH, 1 + len(self.vertices) // 4)
+            places, points, values = self.vertices.best(count)
+            rays = aimed_rays(self.run, points, values)
+        else:
+            places, points, values = self.vertices.best(1)
+            rays = central_rays(self.run, points, self._shift)
+        if isinstance(self.oracle, CheapOracle):
+            self._cut_cheaply(self.oracle, rays, places.tolist())
+        else:
+            self._cut_frugally(self.oracle, rays, places.tolist(), values)
+        self.vertices.settle()
+
+    def _cut_cheaply(self, oracle: CheapOracle, rays: Rays, places: list[int]) -> None:
+        inner, outer = rays.bracket(oracle.allows, self._deepest)
+        oracle.offer(rays.at(inner))
+        for place, depth, apex in zip(places, inner, self._apex(rays.at(outer)), strict=True):
+            if not self.vertices.holds(place):
+                continue
+            if depth == 0:
+                self.vertices.give_up(place)
+            else:
+                self.run.check_time()
+                self.vertices.cut(apex)
+
+    def _cut_frugally(
+        self, oracle: CostlyOracle, rays: Rays, places: list[int], values: Floats
+    ) -> None:
+        """Cut for free where the set's half-spaces reach deep enough, and else ask the set."""
+        run, cuts, cutoff = self.run, len(oracle.cuts), self.run.cutoff
+        inner = outer = np.zeros(len(places))
+        is_free = np.zeros(len(places), dtype=bool)
+        if cuts:
+            inner, outer = rays.bracket(oracle.cuts.allows, self._deepest)
+            points = rays.at(inner)
+            halfway = np.maximum(cutoff, values / 2 + max(run.value, -np.finfo(float).max) / 2)
+            is_poor = (run.values(points) <= halfway) | ~run.reachable(points, points)
+            is_free = (outer > 0) & (is_poor | (outer == self._deepest))
+        for row, place in enumerate(places):
+            if not self.vertices.holds(place):
+                continue
+            ray = rays[row : row + 1]
+            if is_free[row]:
+                self.vertices.cut(self._apex(ray.at(outer[row]))[0])
+            elif len(oracle.cuts) == cuts and run.cutoff == cutoff:  # Else the rays are stale.
+                self._consult(oracle, ray, place, values[row], inner[row])
+
+    def _consult(
+        self, oracle: CostlyOracle, ray: Rays, place: int, value: float, depth: float
+    ) -> None:
+        """Spend calls on one vertex, whose ray is not known to be outside below `depth`."""
+        run, best = self.run, self.run.value
+        apex = None
+        if isinstance(oracle.region, ConvexSet):
+            point = ray.at(depth)
+            oracle.ask(point[0])
+            finds_points = oracle.gave_member and run.problem.conormal is None
+            if finds_points and not oracle.cuts.allows(ray.at(1.01 * depth + 1e-6))[0]:
+                return
+        elif not run.problem.integer.any():
+            apex = self._project(oracle, ray)
+        if apex is None and value > run.cutoff:
+            apex = self._bisect(oracle, ray, value)
+        if apex is not None:
+            self.vertices.cut(apex)
+        elif run.value == best:
+            self.vertices.give_up(place)
+            self.stuck += value > run.cutoff
+
+    def _project(self, oracle: CostlyOracle, ray: Rays) -> Floats | None:
+        """The apex of a cut from the set's own projection, if that makes headway."""
+        vertex, reach = ray.vertices[0], self._deepest * ray.directions[0]
+        path = Ray(vertex - reach, vertex, self.run.problem.lower)
+        projection = oracle.project(path)
+        if projection is None:
+            return None
+        outer = min([projection.outer, *map(path.exit, projection.cuts)])
+        apex = vertex - (1 - max(outer, 0.0)) * (vertex - path.origin)
+        # Without an inner end the bracket may be wide, and a projection gives no feasible points.
+        is_useful = projection.member is not None or outer <= 0 or self.run.best is not None
+        return apex if is_useful and (apex < vertex).all() else None
+
+    def _bisect(self, oracle: CostlyOracle, ray: Rays, value: float) -> Floats | None:
+        """The apex of a cut from membership alone, at least half as deep as the ray allows."""
+        run, best = self.run, self.run.value
+        outside, inside, depth, undecided = 0.0, math.inf, 0.5, 0
+        for _ in range(_MOST_PROBES):
+            verdict = oracle.ask(ray.at(depth)[0])
+            if verdict is Verdict.OUTSIDE:
+                outside = depth
+            else:
+                inside = depth
+                undecided += verdict is Verdict.UNDECIDED
+            # A ray that improves on the best point is followed more closely.
+            is_narrow = inside <= outside * (1.1 if run.value > best else 2)
+            if is_narrow or outside >= 1 or value <= run.cutoff or undecided == _UNDECIDED_PER_RAY:
+                break
+            depth = min(2 * depth, (outside + inside) / 2)
+            if inside == 1 / 8 and not outside and oracle.ask(ray.vertices[0]) is Verdict.INSIDE:
+                return None
+        if outside == 0 and (undecided or value <= run.cutoff):
+            return None
+        if outside == 0 and oracle.ask(ray.vertices[0]) is not Verdict.OUTSIDE:
+            return None
+        apex: Floats = self._apex(ray.at(outside))[0]
+        return apex
+
+    def _apex(self, outside: Floats) -> Floats:
+        """The highest points that lie below points outside the set in every coordinate."""
+        return np.where(self.run.problem.integer, outside - 1, np.nextafter(outside, -math.inf))

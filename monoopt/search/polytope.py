@@ -1,0 +1,94 @@
+"""The maximum of any increasing objective over a polytope, by branch-reduce-and-bound."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.problem import Polytope
+from monoopt.search.oracle import CutSet
+from monoopt.search.rays import Rays
+from monoopt.search.run import Run
+from monoopt.search.tree import Tree
+from monoopt.sets import HalfSpace
+
+_BATCH = 256
+_TRIED_BOXES = 64
+_PATIENCE = 24
+
+
+def general_polytope(run: Run) -> Polytope:
+    """The run's box as a `Polytope`. Its peaks are in the co-normal set, and whole where due."""
+    return _BoxedPolytope(run)
+
+
+class _BoxedPolytope(Polytope):
+    """Boxes that cover the polytope. They last from one peak to the next, since cuts only add."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._cuts = CutSet(run.problem.lower.size)
+        self._tree = Tree(run, self._cuts.allows, self._cuts.allows)
+        self._tree.store(self._tree.root(), _BATCH)
+        self._last_peak: Floats | None = None
+        self._repeats = 0
+
+    def add(self, cut: HalfSpace) -> None:
+        self._cuts.add([cut])
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._cuts, twin._tree = copy.copy(self._cuts), self._tree.copy()
+        twin._tree.allows = twin._tree.cheaply_allows = twin._cuts.allows
+        return twin
+
+    def peak(self, value: float, tolerance: float) -> tuple[Floats | None, float]:
+        tree = self._tree
+        patience = self._patience(value)
+        peak, height = None, -math.inf
+        while tree.is_open:
+            self._run.check_time()
+            boxes, points = tree.branch(_BATCH)
+            # A box that is one point must stay until the set has been asked about it.
+            points = points[:, self._heights(tree.corners(points)[0]) > -math.inf]
+            boxes = np.concatenate([boxes, points], axis=1)
+            candidates = self._boundary_points(boxes)
+            tree.store(boxes, _BATCH // 2)
+            if len(candidates):
+                heights = self._heights(candidates)
+                if heights.max() > height:
+                    peak, height = candidates[heights.argmax()], heights.max()
+            patience -= 1
+            if peak is not None and (patience <= 0 or _is_near(height, tree.bound, value)):
+                break
+        self._last_peak = peak
+        return peak, tree.bound
+
+    def _patience(self, value: float) -> float:
+        """How many batches to spend before settling for a lower point.
+
+        A face on which the objective is flat takes very many boxes, and a cut is the cheaper way
+        to shrink it. But if the last point brought no cut, the boxes have to do the work.
+        """
+        point = self._last_peak
+        in_vain = point is not None and self._cuts.allows(point[None])[0]
+        self._repeats = self._repeats + 1 if in_vain else 0
+        return _PATIENCE * 8**self._repeats if self._repeats < 3 else math.inf
+
+    def _boundary_points(self, boxes: Floats) -> Floats:
+        """Where the diagonals of the best boxes leave the polytope."""
+        best = np.argsort(-boxes[-1])[:_TRIED_BOXES]
+        lower, upper = self._tree.corners(boxes[:, best[boxes[-1, best] > -math.inf]])
+        rays = Rays(self._run, upper, upper - lower)
+        return rays.at(rays.bracket(self._cuts.allows, 1.0)[0])
+
+    def _heights(self, points: Floats) -> Floats:
+        is_inside = self._cuts.allows(points) & self._run.reachable(points, points)
+        return np.where(is_inside, self._run.bounds(points, points), -math.inf)
+
+
+def _is_near(height: float, bound: float, value: float) -> bool:
+    """Whether a point is within a tenth of the gap from the bound."""
+    return value == -math.inf or height >= bound or bound - height <= (bound - value) / 10

@@ -1,0 +1,66 @@
+"""From a user's problem to the one form that algorithms see."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.errors import InputError
+from monoopt.problem import Problem
+from monoopt.search.callables import Checked
+from monoopt.search.limits import Clock, LimitError
+from monoopt.search.mirror import mirror_problem
+from monoopt.search.spot_check import spot_check
+from monoopt.sets import NormalSet
+
+
+def prepare(problem: Problem, clock: Clock) -> Problem | None:
+    """A maximisation with checked, vectorised functions, whose costly sets are objects.
+
+    Returns `None` if the box holds no whole value of some integer variable.
+    """
+    lower = np.where(problem.integer, np.ceil(problem.lower) + 0.0, problem.lower)
+    upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
+    if (lower > upper).any():
+        return None
+    functions: dict[str, Any] = {
+        name: Checked(name, function, problem.vectorized, clock)
+        for name in ("objective", "constraint", "normal", "conormal")
+        if (function := getattr(problem, name, None)) is not None
+        and not isinstance(function, NormalSet)
+    }
+    problem = attrs.evolve(problem, lower=lower, upper=upper, **functions)
+    with contextlib.suppress(LimitError):  # The driver finds for itself that time is up.
+        spot_check(problem)
+        _check_start(problem)
+    if not problem.vectorized:
+        sets: dict[str, Any] = {
+            name: _OneByOne(functions[name]) for name in functions.keys() & {"normal", "conormal"}
+        }
+        problem = attrs.evolve(problem, vectorized=True, **sets)
+    return mirror_problem(problem) if problem.minimize else problem
+
+
+def _check_start(problem: Problem) -> None:
+    if problem.start is None:
+        return
+    point = problem.start.x
+    if point.shape != problem.lower.shape:
+        raise InputError("start", f"has shape {point.shape}; give {problem.lower.shape}")
+    for region in (problem.normal, problem.conormal):
+        if isinstance(region, Checked):
+            within = (problem.lower <= point) & (point <= problem.upper)
+            whole = ~problem.integer | (point == np.round(point))
+            if not ((within & whole).all() and region(point[None])[0]):
+                raise InputError("start", f"{point.tolist()} is not feasible; leave it out")
+
+
+@attrs.frozen
+class _OneByOne(NormalSet):
+    function: Callable[[Floats], Any]
+
+    def contains(self, point: Floats) -> bool:
+        return bool(self.function(point[None])[0])

@@ -1,0 +1,98 @@
+"""The hunt for good feasible points, which decide how soon boxes can be dropped."""
+
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.problem import MixedProblem
+from monoopt.search.oracle import CheapOracle, CostlyOracle
+from monoopt.search.run import Run
+
+_BOXES = 32
+_GRID = np.linspace(0, 1, 17)[1:]
+_NEIGHBOURS = 32
+
+
+class Scout:
+    """Tries points in the best boxes, and searches around the best point."""
+
+    def __init__(self, run: Run, oracle: CheapOracle | CostlyOracle) -> None:
+        self._run = run
+        self._oracle = oracle
+        self._is_increasing = not isinstance(run.problem, MixedProblem)
+        self._random = np.random.default_rng(0)
+        self._radius = 0.25
+        self._rounds = 0
+        self._next_look = 0
+        self._pause = 0
+
+    def start(self) -> None:
+        """Try the whole box."""
+        problem = self._run.problem
+        self._try_boxes(problem.lower[None], problem.upper[None])
+
+    def explore(self, lower: Floats, upper: Floats, bounds: Floats) -> None:
+        """Look into a batch of new boxes, less often the longer that has been in vain."""
+        run, value = self._run, self._run.value
+        self._rounds += 1
+        best = np.flatnonzero(bounds > run.cutoff)
+        if self._rounds < self._next_look or not len(best):
+            return
+        count = 1 if isinstance(self._oracle, CostlyOracle) else _BOXES
+        if len(best) > count:
+            best = best[np.argpartition(-bounds[best], count)[:count]]
+        self._try_boxes(lower[best], upper[best])
+        if isinstance(self._oracle, CheapOracle) and run.best is not None:
+            if run.value > value:
+                self._radius = max(self._radius, 0.05)
+            self._climb()
+        in_vain = run.best is not None and run.value <= value + run.tolerance / 100
+        self._pause = min(self._pause + 1, 8) if in_vain else 0
+        self._next_look = self._rounds + self._pause
+
+    def _try_boxes(self, lower: Floats, upper: Floats) -> None:
+        run = self._run
+        if isinstance(self._oracle, CostlyOracle):
+            self._oracle.offer(run.snap(np.concatenate([lower, (lower + upper) / 2, upper])))
+        elif self._is_increasing:
+            self._oracle.offer(self._last_inside(lower, upper))
+        else:
+            problem = run.problem
+            outer = np.where(upper - problem.upper > problem.lower - lower, upper, lower)
+            self._oracle.offer(run.snap(np.concatenate([lower, (lower + upper) / 2, upper, outer])))
+
+    def _last_inside(self, start: Floats, end: Floats) -> Floats:
+        """On each rising segment, the last point of the normal set, or else the start."""
+        run, (count, dim) = self._run, start.shape
+        start, rise = start.T, (end - start).T
+        for _ in range(3):
+            grid = start[:, None] + _GRID[:, None] * rise[:, None]
+            inside = self._oracle.allows(run.snap(grid.reshape(dim, -1).T))
+            steps = inside.reshape(-1, count).sum(axis=0)
+            rise = rise / len(_GRID)
+            start = start + steps * rise
+        return run.snap(start.T)
+
+    def _climb(self) -> None:
+        """Try random neighbours of the best point, for as long as that pays."""
+        run, problem = self._run, self._run.problem
+        widths = problem.upper - problem.lower
+        for _ in range(20):
+            assert run.best is not None
+            value, point = run.value, run.best.x
+            moves = self._random.standard_normal((_NEIGHBOURS, len(point)))
+            moves *= self._random.random(moves.shape) < max(0.5, 2 / len(point))
+            reach = np.maximum(self._radius * widths, problem.integer)
+            centres = point + moves * reach * 2.0 ** self._random.uniform(-3, 1, (_NEIGHBOURS, 1))
+            if self._is_increasing:
+                self._oracle.offer(self._last_inside(centres - 3 * reach, centres + 3 * reach))
+            else:
+                flips = np.concatenate(
+                    [
+                        np.where(np.eye(len(point)), end, point)
+                        for end in (problem.lower, problem.upper)
+                    ]
+                )
+                self._oracle.offer(run.snap(np.concatenate([centres, flips])))
+            if run.value <= value + run.tolerance / 20:
+                self._radius = self._radius / 4 if self._radius > 1e-7 else 0.25
+                return

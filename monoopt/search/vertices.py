@@ -1,0 +1,91 @@
+"""The vertices of a polyblock: the union of everything below them holds what is left to search."""
+
+import math
+
+import numpy as np
+
+from monoopt._arrays import Floats, Indices
+from monoopt.search.run import Run
+
+
+class Vertices:
+    """Vertices, none below another, stored coordinate-major.
+
+    A removed vertex leaves a column of -inf behind until the next `settle`.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._points = run.problem.upper[:, None].copy()
+        self._values: Floats = np.empty(0)
+        self._size = 1
+        self._dropped_bound = -math.inf
+        self.settle()
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def bound(self) -> float:
+        """The best objective over the polyblock and all that was dropped. Valid once settled."""
+        return float(self._values.max(initial=self._dropped_bound))
+
+    def best(self, count: int) -> tuple[Indices, Floats, Floats]:
+        """The places, `(count, dim)` points and values of the best vertices, best first."""
+        top = np.argpartition(-self._values, min(count, len(self)) - 1)[:count]
+        top = top[np.argsort(-self._values[top])]
+        return top, self._points[:, top].T, self._values[top]
+
+    def holds(self, place: int) -> bool:
+        """Whether the vertex at `place` has survived the cuts since it was handed out."""
+        return bool(self._points[0, place] > -math.inf)
+
+    def give_up(self, place: int) -> None:
+        """Remove a vertex, but keep its value in the bound."""
+        self._dropped_bound = max(self._dropped_bound, self._values[place])
+        self._points[:, place] = -math.inf
+
+    def cut(self, apex: Floats) -> None:
+        """Remove every point that is above `apex` in all coordinates."""
+        points = self._points[:, : self._size]
+        touched = np.flatnonzero((points >= apex[:, None]).all(axis=0))
+        neighbours = points[:, touched]
+        is_cut = (neighbours > apex[:, None]).all(axis=0)
+        parents = neighbours[:, is_cut]
+        # A parent's child along an axis is redundant if a neighbour is lower on that axis alone.
+        lower = neighbours[:, None, :] < parents[:, :, None]
+        redundant = (lower & (lower.sum(axis=0) == 1)).any(axis=2)
+        axes, owners = np.nonzero(~redundant & (apex >= self._run.problem.lower)[:, None])
+        children = parents[:, owners]
+        children[axes, np.arange(len(axes))] = apex[axes]
+        points[:, touched[is_cut]] = -math.inf
+        self._append(children)
+
+    def settle(self) -> None:
+        """Evaluate new vertices, and drop those that can no longer improve on the best point."""
+        run, known = self._run, len(self._values)
+        alive = self._points[0, : self._size] > -math.inf
+        values = np.concatenate([self._values, np.full(self._size - known, -math.inf)])
+        fresh = known + np.flatnonzero(alive[known:])
+        if len(fresh):
+            points = self._points[:, fresh].T
+            values[fresh] = np.where(
+                run.reachable(points, points), run.bounds(points, points), -math.inf
+            )
+            run.counts["vertices"] += len(fresh)
+        closed = alive & (values <= run.cutoff)
+        self._dropped_bound = values.max(where=closed, initial=self._dropped_bound)
+        kept = np.flatnonzero(alive & ~closed)
+        self._points[:, : len(kept)] = self._points.take(kept, axis=1)
+        self._values, self._size = values[kept], len(kept)
+
+    def _append(self, points: Floats) -> None:
+        end = self._size + points.shape[1]
+        if end > self._points.shape[1]:
+            # Settling briefly holds a second copy.
+            self._run.check_memory(2 * (2 * end) * (len(points) + 1) * points.itemsize)
+            grown = np.empty((len(points), 2 * end))
+            grown[:, : self._size] = self._points[:, : self._size]
+            self._points = grown
+        self._points[:, self._size : end] = points
+        self._size = end
