@@ -1,12 +1,15 @@
 """Clarabel, called directly."""
 
+import time
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from monoopt.conic import Backend, ConicProgram, ConicSolution, ConicStatus
+from monoopt.backends._layer import is_breakdown, is_finite, time_until
+from monoopt.conic import Backend, Cones, ConicProgram, ConicSolution, ConicStatus
 
-_STATUSES = {
+STATUSES = {
     "Solved": ConicStatus.SOLVED,
     "AlmostSolved": ConicStatus.INACCURATE,
     "PrimalInfeasible": ConicStatus.INFEASIBLE,
@@ -14,6 +17,8 @@ _STATUSES = {
     "DualInfeasible": ConicStatus.UNBOUNDED,
     "MaxTime": ConicStatus.TIME_LIMIT,
 }
+# The default comes first. Dense programs can need more, or the first factorisation fails.
+_REGULARISATIONS = (1e-8, 1e-7)
 
 
 class ClarabelBackend(Backend):
@@ -24,23 +29,48 @@ class ClarabelBackend(Backend):
 
     def solve(self, program: ConicProgram, time_limit: float | None = None) -> ConicSolution:
         """See `Backend.solve`."""
-        import clarabel
-        from scipy.sparse import csc_array
-
-        size, cones = len(program.cost), program.cones
-        blocks: list[Any] = [clarabel.ZeroConeT(cones.zero)]
-        blocks.append(clarabel.NonnegativeConeT(cones.nonnegative))
-        blocks += map(clarabel.SecondOrderConeT, cones.second_order)
-        blocks += map(clarabel.PSDTriangleConeT, cones.semidefinite)
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.chordal_decomposition_enable = False
-        settings.max_threads = 1
-        if time_limit is not None:
-            settings.time_limit = time_limit
-        # A fresh solver each time: updating one fails when the data change scale.
-        solution = clarabel.DefaultSolver(
-            csc_array((size, size)), program.cost, program.matrix, program.offset, blocks, settings
-        ).solve()
-        status = _STATUSES.get(str(solution.status), ConicStatus.FAILED)
+        if not is_finite(program):
+            return ConicSolution(ConicStatus.FAILED)
+        deadline = None if time_limit is None else time.perf_counter() + time_limit
+        try:
+            for regularisation in _REGULARISATIONS:
+                solution = _solve(program, regularisation, time_until(deadline))
+                if str(solution.status) != "NumericalError":
+                    break
+        except BaseException as error:
+            if not is_breakdown(error):
+                raise
+            return ConicSolution(ConicStatus.FAILED)
+        status = STATUSES.get(str(solution.status), ConicStatus.FAILED)
         return ConicSolution(status, np.array(solution.x), np.array(solution.z))
+
+
+def _solve(program: ConicProgram, regularisation: float, time_limit: float | None) -> Any:
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.chordal_decomposition_enable = False
+    settings.max_threads = 1
+    settings.static_regularization_constant = regularisation
+    if time_limit is not None:
+        settings.time_limit = time_limit
+    quadratic, cones = _fixed_parts(len(program.cost), program.cones)
+    # A fresh solver each time: updating one fails when the data change scale.
+    return clarabel.DefaultSolver(
+        quadratic, program.cost, program.matrix, program.offset, cones, settings
+    ).solve()
+
+
+@lru_cache(maxsize=16)
+def _fixed_parts(size: int, cones: Cones) -> tuple[Any, list[Any]]:
+    """An empty quadratic term, and the cones in Clarabel's classes."""
+    import clarabel
+    from scipy.sparse import csc_array
+
+    return csc_array((size, size)), [
+        clarabel.ZeroConeT(cones.zero),
+        clarabel.NonnegativeConeT(cones.nonnegative),
+        *map(clarabel.SecondOrderConeT, cones.second_order),
+        *map(clarabel.PSDTriangleConeT, cones.semidefinite),
+    ]

@@ -1,6 +1,24 @@
 """Real conic programs: their standard form, a builder, and bounds proven from duals."""
 
+from monoopt.conic.affine import Affine, Variables
 from monoopt.conic.backend import Backend, ConicSolver
+from monoopt.conic.builder import ConicBuilder
+from monoopt.conic.hermitian import HermitianMatrix, outer_products
+from monoopt.conic.parametric import Outcome, ParametricProgram
 from monoopt.conic.program import Cones, ConicProgram, ConicSolution, ConicStatus
 
-__all__ = ["Backend", "Cones", "ConicProgram", "ConicSolution", "ConicSolver", "ConicStatus"]
+__all__ = [
+    "Affine",
+    "Backend",
+    "Cones",
+    "ConicBuilder",
+    "ConicProgram",
+    "ConicSolution",
+    "ConicSolver",
+    "ConicStatus",
+    "HermitianMatrix",
+    "Outcome",
+    "ParametricProgram",
+    "Variables",
+    "outer_products",
+]

@@ -1,5 +1,6 @@
 """The interface to conic solvers, and a meter around it."""
 
+import logging
 import math
 import time
 from abc import ABC, abstractmethod
@@ -8,7 +9,9 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.conic.program import ConicProgram, ConicSolution, ConicStatus
-from monoopt.errors import UnavailableError
+from monoopt.errors import MonooptError, UnavailableError
+
+_log = logging.getLogger("monoopt")
 
 
 class Backend(ABC):
@@ -36,7 +39,8 @@ class Backend(ABC):
 class ConicSolver:
     """A backend on a clock, for the solves of one search.
 
-    It counts them, starts none after the time limit, and drops vectors that are not finite.
+    It counts them, starts none after the time limit, drops vectors that are not finite, and
+    takes a backend's exception for a failed solve, which it logs.
 
     Attributes:
         solves: How many programs went to the backend.
@@ -68,7 +72,13 @@ class ConicSolver:
             return ConicSolution(ConicStatus.TIME_LIMIT)
         self.solves += 1
         started = time.perf_counter()
-        solution = self.backend.solve(program, time_left)
+        try:
+            solution = self.backend.solve(program, time_left)
+        except MonooptError:
+            raise
+        except Exception:
+            _log.warning("backend %s raised an error", self.backend.name, exc_info=True)
+            solution = ConicSolution(ConicStatus.FAILED)
         self.seconds += time.perf_counter() - started
         return ConicSolution(
             solution.status,

@@ -1,0 +1,144 @@
+"""Writes constraints into the standard form, once for all values of the parameters."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats, Indices
+from monoopt.conic.affine import Affine, Variables
+from monoopt.conic.hermitian import HermitianMatrix, embedding
+from monoopt.conic.parametric import ParametricProgram, Terms
+from monoopt.conic.program import Cones
+
+
+class _Rows(NamedTuple):
+    """Expressions that are added to some rows, and the rows whose sizes scale them."""
+
+    expression: Affine
+    rows: Indices
+    first: Indices
+    second: Indices
+
+
+@attrs.define
+class _Section:
+    """The rows of one kind of cone."""
+
+    parts: list[_Rows] = attrs.field(factory=list)
+    shapes: list[int] = attrs.field(factory=list)
+    rows: int = 0
+
+    def reserve(self, count: int) -> Indices:
+        self.rows += count
+        return np.arange(self.rows - count, self.rows)
+
+
+class ConicBuilder:
+    """Collects variables and constraints, in the problem's own units.
+
+    Attributes:
+        parameters: Numbers that change from solve to solve. They are never negative, and may be
+            used wherever a constant may.
+    """
+
+    def __init__(self, parameters: int = 0) -> None:
+        self._leading = 1 + parameters
+        self.parameters = Affine(np.arange(1, self._leading)[:, None], np.ones((parameters, 1)))
+        self._signed: list[bool] = []
+        self._linear, self._second_order, self._semidefinite = _Section(), _Section(), _Section()
+
+    @property
+    def size(self) -> int:
+        """The number of variables so far."""
+        return len(self._signed)
+
+    def variables(self, count: int, signed: bool = False) -> Variables:
+        """New variables, with no constraint.
+
+        Unless they are `signed`, the caller vouches that an optimum has none of them negative.
+        """
+        span = slice(self.size, self.size + count)
+        self._signed += [signed] * count
+        return Variables(span, self._leading + span.start)
+
+    def covariance(self, order: int) -> HermitianMatrix:
+        """A new Hermitian matrix that is positive semidefinite."""
+        entries = self.variables(order * order, signed=True)
+        self.semidefinite(entries)
+        return HermitianMatrix(entries, order)
+
+    def nonnegative(self, expression: Affine) -> None:
+        """Require each row to be 0 or more."""
+        rows = self._linear.reserve(len(expression))
+        self._linear.parts.append(_Rows(expression, rows, rows, rows))
+
+    def squares_below_product(
+        self, roots: list[Affine], left: Affine, right: Affine | float
+    ) -> None:
+        """Require `Σ root² <= left * right`, with both factors 0 or more, in each row."""
+        section, count, width = self._second_order, len(left), 2 + len(roots)
+        right = Affine.of(right).broadcast(count)
+        top = section.reserve(count * width)[::width]
+        below = top + 1
+        section.shapes += [width] * count
+        # The cone's rows are left + right, left - right and twice each root.
+        section.parts += [
+            _Rows(left, top, top, top),
+            _Rows(left, below, top, top),
+            _Rows(right, top, below, below),
+            _Rows(-right, below, below, below),
+            *(_Rows(2 * root, top + place, top, below) for place, root in enumerate(roots, 2)),
+        ]
+
+    def semidefinite(self, entries: Affine) -> None:
+        """Require a Hermitian matrix to be positive semidefinite.
+
+        Args:
+            entries: Its k² real numbers: the diagonal, then the real parts above the diagonal,
+                row by row, then their imaginary parts.
+        """
+        order = math.isqrt(len(entries))
+        if order == 1:
+            self.nonnegative(entries)
+        elif order == 2:
+            self.squares_below_product([entries[2], entries[3]], entries[0], entries[1])
+        else:
+            sources, factors, first, second = embedding(order)
+            rows = self._semidefinite.reserve(len(sources))
+            self._semidefinite.shapes.append(2 * order)
+            self._semidefinite.parts.append(
+                _Rows(entries[sources] * factors, rows, rows[first], rows[second])
+            )
+
+    def maximize(self, objective: Affine) -> ParametricProgram:
+        """The program that maximises `objective`: one row, in the variables alone."""
+        symbols = self._leading + self.size
+        gains = np.zeros(symbols)
+        np.add.at(gains, objective.columns, objective.weights)
+        cones = Cones(
+            nonnegative=self._linear.rows,
+            second_order=tuple(self._second_order.shapes),
+            semidefinite=tuple(self._semidefinite.shapes),
+        )
+        return ParametricProgram(
+            self._terms(), gains[self._leading :], np.array(self._signed), cones, self._leading
+        )
+
+    def _terms(self) -> Terms:
+        parts: list[_Rows] = []
+        starts: list[int] = []
+        start = 0
+        for section in (self._linear, self._second_order, self._semidefinite):
+            parts += section.parts
+            starts += [start] * len(section.parts)
+            start += section.rows
+        heights = [len(part.rows) for part in parts]
+        widths = np.repeat([part.expression.columns.shape[1] for part in parts], heights)
+        places = np.array([np.concatenate(of_all) for of_all in list(zip(*parts, strict=True))[1:]])
+        weights: Floats = np.concatenate([part.expression.weights.ravel() for part in parts])
+        columns = np.concatenate([part.expression.columns.ravel() for part in parts])
+        used = weights != 0
+        rows, first, second = (places + np.repeat(starts, heights)).repeat(widths, axis=1)[:, used]
+        return Terms(rows, columns[used], weights[used], first, second)

@@ -1,0 +1,42 @@
+"""Turns any vector of duals, however inexact, into one that is in the dual cone."""
+
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.conic.program import Cones, pack, unpack
+
+# Covers the rounding of the sums and decompositions that a bound goes through.
+ROUNDING = 64 * float(np.finfo(float).eps)
+
+
+def project_onto_dual_cone(dual: Floats, cones: Cones) -> Floats:
+    """The nearest point of the dual cone, moved inwards by more than rounding."""
+    projected = np.array(dual, dtype=float)
+    start = cones.zero + cones.nonnegative
+    projected[cones.zero : start] = np.maximum(projected[cones.zero : start], 0)
+    end = start + sum(cones.second_order)
+    if cones.second_order:
+        _project_second_order(projected[start:end], cones.second_order)
+    for order in cones.semidefinite:
+        start, end = end, end + order * (order + 1) // 2
+        projected[start:end] = _project_semidefinite(projected[start:end], order)
+    return projected
+
+
+def _project_second_order(rows: Floats, sizes: tuple[int, ...]) -> None:
+    """Project all cones at once, in place."""
+    tops = np.cumsum(sizes) - sizes
+    heights = rows[tops]
+    rows[tops] = 0
+    norms = np.sqrt(np.add.reduceat(rows * rows, tops))
+    radii = np.clip((heights + norms) / 2, 0, norms)
+    rows *= np.repeat(radii / np.where(norms > 0, norms, 1), sizes)
+    rows[tops] = np.maximum(heights, radii * (1 + ROUNDING))
+
+
+def _project_semidefinite(packed: Floats, order: int) -> Floats:
+    values, vectors = np.linalg.eigh(unpack(packed, order))
+    margin = ROUNDING * max(values[-1], -values[0])
+    if values[0] >= margin:
+        return packed
+    return pack((vectors * np.maximum(values, margin)) @ vectors.T)

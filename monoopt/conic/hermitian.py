@@ -1,0 +1,79 @@
+"""Hermitian matrices as real numbers. No other module embeds complex numbers for a solver.
+
+A matrix of order k is k² reals: its diagonal, then the real parts of the entries above the
+diagonal, row by row, then their imaginary parts.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monoopt._arrays import Floats, Indices
+from monoopt.conic.affine import Affine, Variables
+from monoopt.conic.program import triangle
+
+
+class HermitianMatrix:
+    """A Hermitian matrix of variables.
+
+    Attributes:
+        entries: Its real numbers.
+        order: Its number of rows.
+    """
+
+    def __init__(self, entries: Variables, order: int) -> None:
+        self.entries = entries
+        self.order = order
+
+    def trace(self) -> Affine:
+        """The sum of its diagonal."""
+        return self.entries[: self.order].sum()
+
+    def quadratic_forms(self, vectors: NDArray[np.complex128]) -> Affine:
+        """`fᴴ W f` for each row f of `vectors`."""
+        weights = outer_products(vectors)
+        weights[:, self.order :] *= 2
+        return weights @ self.entries
+
+    def value(self, solution: Floats) -> NDArray[np.complex128]:
+        """The matrix in a solution."""
+        entries, order = solution[self.entries.span], self.order
+        rows, columns = _above_diagonal(order)
+        above = entries[order : order + len(rows)] + 1j * entries[order + len(rows) :]
+        matrix = np.diag(entries[:order].astype(complex))
+        matrix[rows, columns], matrix[columns, rows] = above, above.conj()
+        return matrix
+
+
+def outer_products(vectors: NDArray[np.complex128]) -> Floats:
+    """The real numbers of `f fᴴ`, in one row for each row f of `vectors`."""
+    rows, columns = _above_diagonal(vectors.shape[1])
+    above = vectors[:, rows] * vectors[:, columns].conj()
+    return np.concatenate([np.abs(vectors) ** 2, above.real, above.imag], axis=1)
+
+
+@cache
+def embedding(order: int) -> tuple[Indices, Floats, Indices, Indices]:
+    """How `[[Re, -Im], [Im, Re]]` is packed into the rows of a real semidefinite cone.
+
+    Returns:
+        For each row: which of the matrix's real numbers it holds, the factor on that number, and
+        the rows that hold the diagonal entries of its row and of its column.
+    """
+    rows, columns = _above_diagonal(order)
+    real = np.diag(np.arange(order))
+    real[rows, columns] = real[columns, rows] = order + np.arange(len(rows))
+    imaginary = np.where(np.eye(order, dtype=bool), 0, real + len(rows))
+    skew = np.sign(np.arange(order) - np.arange(order)[:, None])
+    ones = np.ones((order, order))
+    sources = np.block([[real, imaginary], [imaginary, real]])
+    signs = np.block([[ones, -skew], [skew, ones]])
+    down, across, weights = triangle(2 * order)
+    diagonal = np.flatnonzero(down == across)
+    return sources[down, across], signs[down, across] * weights, diagonal[down], diagonal[across]
+
+
+@cache
+def _above_diagonal(order: int) -> tuple[Indices, Indices]:
+    return np.triu_indices(order, 1)
