@@ -1,5 +1,6 @@
 """Wireless-powered relay networks, designed to proven global optimality."""
 
+from wpr_plugins.methods import solve
 from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.design import Constraint, Design, Evaluation, best_phases, evaluate
 from wpr_plugins.model.harvesters import Harvester, LinearHarvester, LogisticHarvester
@@ -21,4 +22,5 @@ __all__ = [
     "TableHarvester",
     "best_phases",
     "evaluate",
+    "solve",
 ]

@@ -11,6 +11,7 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.problem import Polytope
 from monoopt.result import Status
+from monoopt.search.polytope import general_polytope
 from monoopt.search.run import Algorithm, Run
 from monoopt.sets import ConvexSet, Member, Relaxation, Verdict
 
@@ -72,8 +73,8 @@ def _root(run: Run) -> _Node:
         raise InputError(
             "algorithm", "'cuts' needs a ConvexSet as the normal set; use 'brb' or 'polyblock'"
         )
-    assert problem.polytope is not None
-    root = _Node(problem.normal, problem.polytope())
+    polytope = general_polytope(run) if problem.polytope is None else problem.polytope()
+    root = _Node(problem.normal, polytope)
     root.update_bound(run)
     return root
 

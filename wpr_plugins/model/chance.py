@@ -108,7 +108,8 @@ class ChanceConstraint(PowerLimit):
     @cached_property
     def base_weights(self) -> Floats:
         """The part of the level that is linear in the powers."""
-        return self.user.variance / self.violation_probability + np.abs(self.user.mean) ** 2
+        user = self.user
+        return np.asarray(user.variance / self.violation_probability + np.abs(user.mean) ** 2)
 
     def load(self, relay_power: Floats) -> float:
         """See `PowerLimit.load`."""
@@ -126,7 +127,7 @@ class ChanceConstraint(PowerLimit):
         user, linear = self.user, float(self.base_weights @ relay_power)
         values, pulls, directions = self._spectrum(relay_power / (linear or 1.0))
         step = pulls / (values + _best_multiplier(values, np.abs(pulls) ** 2 / self.odds))
-        step *= math.sqrt(self.odds / max(np.vdot(step, step).real, self.odds))
+        step *= math.sqrt(self.odds / max(float(np.vdot(step, step).real), self.odds))
         shift = directions * step if directions.ndim == 1 else directions @ step
         gain = (shift.conj() * (2 * user.mean - shift)).real / self.odds
         return np.asarray(np.maximum(self.base_weights + gain, 0) / user.interference_limit)

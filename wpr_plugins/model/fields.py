@@ -31,7 +31,7 @@ def number(wanted: str, accepts: Callable[[float], bool], optional: bool = False
                 return plain
         raise InputError(field.name, f"got {value!r}; give {wanted}")
 
-    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    return attrs.Converter(convert, takes_field=True)
 
 
 def power(optional: bool = False) -> Any:
@@ -55,7 +55,7 @@ def array(dtype: type, dimensions: int, optional: bool = False) -> Any:
         result.flags.writeable = False
         return result
 
-    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    return attrs.Converter(convert, takes_field=True)
 
 
 def sequence() -> Any:
@@ -66,7 +66,7 @@ def sequence() -> Any:
             raise InputError(field.name, f"got one {type(value).__name__}; put it in a list")
         return tuple(value)
 
-    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    return attrs.Converter(convert, takes_field=True)
 
 
 def not_negative(_: object, field: "attrs.Attribute[Any]", values: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -81,7 +81,7 @@ class LogisticHarvester(Harvester):
     )
 
     @classmethod
-    def fit(cls, table: "TableHarvester") -> Self:
+    def fit(cls, table: "TableHarvester") -> "LogisticHarvester":
         """The logistic curve nearest to a table's points, by least squares in output power."""
         from scipy.optimize import least_squares
 
@@ -90,7 +90,7 @@ class LogisticHarvester(Harvester):
             raise InputError("output_power", "a fit needs at least three points with some output")
         width, height = inputs.max(), outputs.max()
 
-        def curve(logs: Floats) -> Self:
+        def curve(logs: Floats) -> "LogisticHarvester":
             return cls(*(np.exp(logs) * [height, 1 / width, width]))
 
         def misfit(logs: Floats) -> Floats:

@@ -1,0 +1,57 @@
+"""From a covariance to beams. Only what each relay receives matters."""
+
+import math
+
+import numpy as np
+
+from wpr_plugins.model.fields import Complexes, Floats
+
+_NEGLIGIBLE = 1e-13
+
+
+def factorize(covariance: Complexes) -> Complexes:
+    """Beams, as columns from weak to strong, whose covariance is the positive part of this one."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > _NEGLIGIBLE * max(values[-1], 0)
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def top_up(beams: Complexes, channels: Complexes, wanted: Floats) -> Complexes:
+    """Add a beam for each relay that receives less than `wanted`, and scale to unit power.
+
+    A solver's error is small beside what a relay could receive, but not beside what it needs.
+    """
+    lacking = wanted - (np.abs(channels.conj() @ beams) ** 2).sum(axis=1)
+    short = lacking > 0
+    aimed = channels[short].T
+    beams = np.hstack([beams, aimed * (np.sqrt(lacking[short]) / (np.abs(aimed) ** 2).sum(axis=0))])
+    power = np.vdot(beams, beams).real
+    return (
+        np.asarray(beams / math.sqrt(power)) if power > 0 else np.eye(len(beams), 1, dtype=complex)
+    )
+
+
+def reduce_rank(beams: Complexes, channels: Complexes) -> Complexes:
+    """At most `sqrt(relays)` beams that give each relay the same, with no more power."""
+    most = math.isqrt(len(channels))
+    beams = factorize(beams @ beams.conj().T)
+    while beams.shape[1] > most:
+        merged = _drop_one(beams[:, : most + 1], channels)
+        beams = np.hstack([merged, beams[:, most + 1 :]])
+    return beams
+
+
+def _drop_one(beams: Complexes, channels: Complexes) -> Complexes:
+    """Move the covariance of these beams in a direction that no relay notices, to its boundary."""
+    count = beams.shape[1]
+    heard = channels.conj() @ beams
+    heard /= np.maximum(np.linalg.norm(heard, axis=1, keepdims=True), np.finfo(float).tiny)
+    products = (heard[:, :, None] * heard.conj()[:, None, :]).reshape(len(channels), -1)
+    # A real matrix stands for a Hermitian one: its symmetric part plus i times its skew part.
+    unnoticed = np.linalg.svd(products.real - products.imag)[2][-1].reshape(count, count)
+    direction = unnoticed + unnoticed.T + 1j * (unnoticed - unnoticed.T)
+    if np.vdot(beams, beams @ direction).real > 0:
+        direction = -direction
+    values, vectors = np.linalg.eigh(direction)
+    weights = 1 + values[1:] / max(-values[0], 1e-100)
+    return np.asarray(beams @ (vectors[:, 1:] * np.sqrt(np.maximum(weights, 0))))

@@ -1,0 +1,97 @@
+"""The limits on relay powers as conic constraints."""
+
+import math
+
+import numpy as np
+
+from monoopt.conic import Affine, ConicBuilder, outer_products
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.model.chance import ChanceConstraint
+from wpr_plugins.model.fields import Floats
+from wpr_plugins.model.limits import LinearLimit, PowerLimit
+
+# Past this rank of a user's covariance, a few rounds of tangents cost less than its LMI.
+_LARGEST_LMI = 6
+
+
+class PowerLimits:
+    """Limits that have a small conic form, and the tangents found so far of all others.
+
+    Attributes:
+        tangents: Weights on the live relays' powers. Each holds for every design.
+    """
+
+    def __init__(self, reduced: ReducedNetwork) -> None:
+        self._reduced = reduced
+        self._conic: list[ChanceConstraint] = []
+        self._curved: list[PowerLimit] = []
+        self.tangents: list[Floats] = []
+        typical = reduced.in_watts(np.minimum(reduced.most_allowed, reduced.most_received))
+        for limit in reduced.network.all_limits:
+            if _is_linear(limit) or reduced.relays == 1:
+                self._add(limit.tangent(typical))
+            elif isinstance(limit, ChanceConstraint) and _has_small_form(limit):
+                self._conic.append(limit)
+            else:
+                self._curved.append(limit)
+                self._add(limit.tangent(typical))
+
+    def tighten(self, power: Floats, allowance: float) -> bool:
+        """Add a tangent of each limit that `power` breaks by more than that share, if any."""
+        known = len(self.tangents)
+        if self._curved and power.any():
+            watts = self._reduced.in_watts(power)
+            # A solver's error can break limits too, and further tangents would not mend that.
+            tolerated = max(float((np.array(self.tangents) @ power).max()), 1.0) + allowance
+            for limit in self._curved:
+                weights = limit.tangent(watts)
+                if weights @ watts > tolerated:
+                    self._add(weights)
+        return len(self.tangents) > known
+
+    def impose(self, builder: ConicBuilder, power: Affine, budget: Affine) -> None:
+        """Keep every load within `budget`, which also bounds each variable that this adds."""
+        if self.tangents:
+            builder.nonnegative(budget - np.array(self.tangents) @ power)
+        if self._curved:
+            capped = np.isfinite(self._reduced.most_allowed)
+            builder.nonnegative(self._reduced.most_allowed[capped] * budget - power[capped])
+        for constraint in self._conic:
+            self._impose_chance(builder, constraint, power, budget)
+
+    def _add(self, weights: Floats) -> None:
+        self.tangents.append(weights[self._reduced.live] * self._reduced.network.noise_power)
+
+    def _impose_chance(
+        self, builder: ConicBuilder, constraint: ChanceConstraint, power: Affine, budget: Affine
+    ) -> None:
+        """The level of `model.chance`, with a Schur complement for its inverse."""
+        user, live = constraint.user, self._reduced.live
+        share = power * (self._reduced.network.noise_power / user.interference_limit)
+        mean = user.mean[live] / math.sqrt(constraint.odds)
+        multiplier = builder.variables(1)
+        if user.is_uncorrelated:
+            variance, excess = user.variance[live], builder.variables(len(live))
+            pull = np.sqrt(variance) * np.abs(mean) * share
+            builder.squares_below_product([pull], variance * share + multiplier, excess)
+        else:
+            rank, excess = user.factor.shape[1], builder.variables(1)
+            weights = outer_products(np.column_stack([user.factor[live], mean]).conj()).T
+            entries = weights @ share
+            builder.semidefinite(
+                Affine.stack([entries[:rank] + multiplier, excess, entries[rank + 1 :]])
+            )
+        linear = (constraint.base_weights[live] * share).sum()
+        builder.nonnegative(budget - linear - multiplier - excess.sum())
+
+
+def _is_linear(limit: PowerLimit) -> bool:
+    if isinstance(limit, ChanceConstraint):
+        return not (limit.user.mean * limit.user.variance).any() and (
+            limit.user.is_uncorrelated or not limit.user.mean.any()
+        )
+    return isinstance(limit, LinearLimit)
+
+
+def _has_small_form(constraint: ChanceConstraint) -> bool:
+    return constraint.user.is_uncorrelated or constraint.user.factor.shape[1] <= _LARGEST_LMI

@@ -1,0 +1,87 @@
+"""A network without what cannot matter, in units of its noise power."""
+
+import math
+
+import numpy as np
+
+from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.harvesters import LinearHarvester
+from wpr_plugins.model.network import Network
+
+# Inputs are rounded down by this much, so that rounding never carries one over a threshold.
+INPUT_MARGIN = 1e-13
+
+
+class ReducedNetwork:
+    """The relays that can help, with beams in the span of their channels.
+
+    Attributes:
+        network: The whole network, in watts.
+        live: The relays that hear the HAP, harvest something and reach the receiver.
+        basis: `(antennas, span)`: turns a beam in the span into one on the antennas.
+        channels: `(live, span)`: relay n receives `|channels[n]ᴴ w|²`.
+        most_received: What each relay receives from a beam of its own.
+        most_in_total: The most that all relays together receive from one beam.
+        link_gain: `|g_n|²`.
+        most_allowed: The most that each relay may send, by all power limits. It may be infinite.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.is_linear = isinstance(network.harvester, LinearHarvester)
+        noise, gains = network.noise_power, np.abs(network.relay_to_receiver) ** 2
+        reach = gains * network.most_received * network.harvester.output(network.most_received)
+        self.live = np.flatnonzero(reach > 0)
+        self.link_gain = gains[self.live]
+        self.most_received = network.most_received[self.live] / noise
+        channels = math.sqrt(network.hap_power / noise) * network.hap_to_relay[self.live]
+        self.basis = _span(channels / np.sqrt(self.most_received)[:, None])
+        self.channels: Complexes = channels @ self.basis.conj()
+        strengths = np.linalg.eigvalsh(self.channels.conj().T @ self.channels)
+        self.most_in_total = float(strengths.max(initial=0)) * (1 + 1e-12)
+        loads = np.zeros(network.relays)
+        for limit in network.all_limits:
+            loads = np.maximum(loads, limit.solo_loads(network.relays))
+        with np.errstate(divide="ignore", over="ignore"):
+            self.most_allowed: Floats = 1 / (noise * loads[self.live])
+
+    @property
+    def relays(self) -> int:
+        """The number of live relays."""
+        return len(self.live)
+
+    @property
+    def span(self) -> int:
+        """The dimension of a beam."""
+        return int(self.basis.shape[1])
+
+    def harvest(self, inputs: Floats) -> Floats:
+        """The harvester's true output."""
+        noise = self.network.noise_power
+        return self.network.harvester.output(inputs * (noise * (1 - INPUT_MARGIN))) / noise
+
+    def received(self, covariance: Complexes) -> Floats:
+        """What each relay receives from beams with this covariance."""
+        forms = (self.channels.conj() @ covariance * self.channels).sum(axis=1)
+        return np.asarray(np.maximum(forms.real, 0))
+
+    def heard(self, beams: Complexes) -> Floats:
+        """What each relay receives from a beam, or from each row of `beams`."""
+        return np.asarray(np.abs(beams @ self.channels.conj().T) ** 2)
+
+    def in_watts(self, power: Floats) -> Floats:
+        """The live relays' powers as those of all relays."""
+        watts = np.zeros(self.network.relays)
+        watts[self.live] = power * self.network.noise_power
+        return watts
+
+    def load(self, power: Floats) -> float:
+        """The factor by which `power` is too large for the tightest power limit."""
+        watts = self.in_watts(power)
+        return max((limit.load(watts) for limit in self.network.all_limits), default=0.0)
+
+
+def _span(directions: Complexes) -> Complexes:
+    """An orthonormal basis for rows of unit norm."""
+    _, strengths, basis = np.linalg.svd(directions, full_matrices=False)
+    return np.asarray(basis[strengths > 1e-14].T)

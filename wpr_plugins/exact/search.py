@@ -1,0 +1,85 @@
+"""The exact method, from a network to a checked design."""
+
+import time
+
+import attrs
+import numpy as np
+
+import monoopt
+from monoopt import Algorithm, Options, Problem, Progress, Result, Status
+from monoopt.conic import ConicSolver
+from wpr_plugins.exact.envelope import Envelope
+from wpr_plugins.exact.oracle import RelaySet
+from wpr_plugins.exact.power_limits import PowerLimits
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.schemes import PowerSplitting, TimeSwitching
+from wpr_plugins.model.design import Design, evaluate
+from wpr_plugins.model.network import Network
+
+
+def relay_problem(
+    reduced: ReducedNetwork, scheme: str, solver: ConicSolver, rtol: float
+) -> Problem:
+    """The monotonic problem of a network with at least one live relay."""
+    coordinates = (TimeSwitching if scheme == "ts" else PowerSplitting)(reduced)
+    accuracy = min(max(rtol / 8, 1e-9), 1e-3)
+    region = RelaySet(coordinates, solver, Envelope.whole(reduced), PowerLimits(reduced), accuracy)
+    return coordinates.problem(region)
+
+
+def solve_exactly(
+    network: Network,
+    scheme: str,
+    solver: ConicSolver,
+    algorithm: Algorithm | str | None,
+    options: Options,
+) -> Result:
+    """The best design, with the rate that the physical model gives for it and a true bound."""
+    started = time.perf_counter()
+    reduced = ReducedNetwork(network)
+    if reduced.relays == 0:
+        return Result(
+            status=Status.OPTIMAL,
+            x=None,
+            value=0.0,
+            bound=0.0,
+            design=_silence(network, scheme),
+            history=(Progress(0, 0.0, 0.0, 0.0),),
+        )
+    problem = relay_problem(reduced, scheme, solver, options.rtol)
+    options = attrs.evolve(options, atol=options.atol or 0.0, time_limit=solver.time_left)
+    result = monoopt.solve(problem, algorithm or "cuts", options)
+    design = _within_budget(network, result.design.design(reduced))
+    rate = evaluate(network, design).rate
+    status = result.status
+    if status is Status.STALLED and solver.time_left == 0:
+        status = Status.TIME_LIMIT
+    elif status is Status.OPTIMAL and rate < result.value * (1 - 1e-12):
+        is_closed = result.bound <= rate + (options.atol or 0.0) + options.rtol * rate
+        status = status if is_closed else Status.STALLED
+    return attrs.evolve(
+        result,
+        status=status,
+        value=rate,
+        bound=max(result.bound, rate),
+        design=design,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _within_budget(network: Network, design: Design) -> Design:
+    """Take off what rounding, on the way back to watts and antennas, has put over a budget."""
+    budget = evaluate(network, design).power_budget
+    return attrs.evolve(design, relay_power=np.minimum(design.relay_power, budget))
+
+
+def _silence(network: Network, scheme: str) -> Design:
+    beam, nothing = np.eye(network.antennas)[0], np.zeros(network.relays)
+    return Design(
+        time_share=1 / 3 if scheme == "ts" else 0.5,
+        relay_power=nothing,
+        relay_phase=nothing,
+        information_beam=beam,
+        split_ratio=None if scheme == "ts" else nothing,
+        energy_covariance=np.outer(beam, beam) if scheme == "ts" else None,
+    )
