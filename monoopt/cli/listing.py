@@ -6,7 +6,7 @@ from monoopt.cli import options
 
 
 def list_plugins(plugins: options.PluginFiles = None) -> None:
-    """Show the problems, the backends and whether each is usable, and any broken plugin."""
+    """Show the problems, the backends and which are usable, and whatever else plugins add."""
     registry = options.load_registry(plugins, warn=False)
     problems = {
         name: f"{family.summary} (methods: {', '.join(family.methods)})".strip()
@@ -16,7 +16,12 @@ def list_plugins(plugins: options.PluginFiles = None) -> None:
         name: f"unusable  {obstacle}" if (obstacle := it.obstacle()) else f"usable    {it.summary}"
         for name, it in registry.backends.items()
     }
-    sections = {"Problems": problems, "Backends": backends, "Broken plugins": registry.broken}
+    sections = {"Problems": problems, "Backends": backends}
+    for hook in sorted(registry.hooks):
+        entries = sorted(registry.entries(hook).items())
+        title = hook.removeprefix("monoopt_").replace("_", " ").capitalize()
+        sections.setdefault(title, {name: getattr(it, "summary", "") for name, it in entries})
+    sections["Broken plugins"] = registry.broken
     print("\n\n".join(_section(title, rows) for title, rows in sections.items() if rows))
 
 

@@ -45,6 +45,10 @@ Atol = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="S", help="Seconds for one solve.")
 ]
+MemoryLimit = Annotated[
+    float | None,
+    typer.Option("--memory-limit", metavar="MB", help="Megabytes for the boxes of one search."),
+]
 
 
 def load_registry(files: Iterable[Path] | None = None, *, warn: bool = True) -> Registry:

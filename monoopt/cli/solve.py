@@ -23,6 +23,7 @@ def solve(
     rtol: options.Rtol = None,
     atol: options.Atol = None,
     time_limit: options.TimeLimit = None,
+    memory_limit: options.MemoryLimit = None,
     method: options.Method = None,
     backend: options.BackendName = None,
     algorithm: options.AlgorithmName = None,
@@ -32,7 +33,8 @@ def solve(
     plugins: options.PluginFiles = None,
 ) -> None:
     """Solve a scenario file, and print the best design with a bound on the optimum."""
-    limits = options.make_options(rtol=rtol, atol=atol, time_limit=time_limit)
+    memory = memory_limit * 1e6 if memory_limit and memory_limit > 0 else memory_limit
+    limits = options.make_options(rtol=rtol, atol=atol, time_limit=time_limit, memory_limit=memory)
     scenario = options.load_scenario(file, assignments).with_draw(draw, seed)
     if out is not None:
         _check_output(out, inputs=[file, *scenario.files(), *(plugins or ())])

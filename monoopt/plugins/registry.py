@@ -51,6 +51,11 @@ class Registry:
         """The backends, usable here or not."""
         return self.entries("monoopt_backends")
 
+    @property
+    def hooks(self) -> tuple[str, ...]:
+        """The hooks that have entries."""
+        return tuple(hook for hook, entries in self._entries.items() if entries)
+
     def entries(self, hook: str) -> Mapping[str, Any]:
         """What all plugins returned from `hook`, by name."""
         return MappingProxyType(self._entries[hook])
@@ -173,13 +178,14 @@ class _Builder:
                     )
 
     def _enter(self, label: str, hook: str, entry: Any) -> None:
-        if (hook, entry.name) in self._owners:
+        entries = self._registry._entries[hook]
+        # Plugins may share one entry, and that is no clash.
+        if entries.setdefault(entry.name, entry) is not entry:
             raise PluginError(
                 f"the name {entry.name!r} is given twice in {hook}, by the plugins "
                 f"{self._owners[hook, entry.name]} and {label}; rename or remove one"
             )
         self._owners[hook, entry.name] = label
-        self._registry._entries[hook][entry.name] = entry
 
 
 def _checked(hook: str, entries: object) -> Iterator[object]:

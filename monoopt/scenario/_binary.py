@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError, MonooptError, UnavailableError
-from monoopt.scenario._limits import check_entries
+from monoopt.scenario._limits import STORED_ENTRIES, check_entries
 
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -62,7 +62,7 @@ def _read_npy_stream(stream: IO[bytes]) -> NDArray[Any]:
     if dtype.kind not in "biufc":
         found = "Python objects, which are never unpickled" if dtype.hasobject else f"type {dtype}"
         raise InputError("", f"holds {found}; save a plain array of numbers")
-    check_entries(shape)
+    check_entries(shape, STORED_ENTRIES)
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
@@ -70,15 +70,14 @@ def _read_npy_stream(stream: IO[bytes]) -> NDArray[Any]:
 def _read_mat(path: Path, key: str | None) -> NDArray[Any]:
     from scipy.io import loadmat, matlab, whosmat
 
-    with path.open("rb") as stream:
-        if matlab.matfile_version(stream)[0] == 2:
-            return _read_mat_hdf5(path, key)
-        variables = {name: (shape, kind) for name, shape, kind in whosmat(stream)}
-        name = _choose(key, variables)
-        shape, kind = variables[name]
-        _check_matlab_class(name, kind, _MATLAB_NUMBERS)
-        check_entries(shape)
-        array: Any = loadmat(stream, variable_names=[name])[name]
+    if matlab.matfile_version(str(path))[0] == 2:
+        return _read_mat_hdf5(path, key)
+    variables = {name: (shape, kind) for name, shape, kind in whosmat(str(path))}
+    name = _choose(key, variables)
+    shape, kind = variables[name]
+    _check_matlab_class(name, kind, _MATLAB_NUMBERS)
+    check_entries(shape, STORED_ENTRIES)
+    array: Any = loadmat(str(path), variable_names=[name])[name]
     return np.asarray(array if isinstance(array, np.ndarray) else array.toarray())
 
 
@@ -98,7 +97,7 @@ def _read_mat_hdf5(path: Path, key: str | None) -> NDArray[Any]:
         _check_matlab_class(name, kind, _MATLAB_NUMBERS - {"sparse"})
         if node.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
-        check_entries(node.shape[::-1])
+        check_entries(node.shape[::-1], STORED_ENTRIES)
         is_complex = node.dtype.names == ("real", "imag")
         if (node.dtype["real"] if is_complex else node.dtype).kind not in "biufc":
             raise InputError("", f"{name} has type {node.dtype}; save a plain array of numbers")

@@ -8,18 +8,20 @@ from monoopt.errors import InputError
 DOCUMENT_BYTES = 16 * 10**6
 RESULT_BYTES = 200 * 10**6
 TABLE_BYTES = 50 * 10**6
+TABLE_LINES = 500_000
 TABLE_CELLS = 2 * 10**6
 BINARY_BYTES = 2000 * 10**6
-ARRAY_ENTRIES = 50 * 10**6
+STORED_ENTRIES = 50 * 10**6
+USED_ENTRIES = 5 * 10**6
 NESTING = 32
 NUMBER_LENGTH = 200
 
 
-def check_entries(shape: Sequence[int]) -> None:
+def check_entries(shape: Sequence[int], limit: int = USED_ENTRIES) -> None:
     """Refuse an array of this shape if it is too large to load."""
-    if (entries := math.prod(shape)) > ARRAY_ENTRIES:
+    if (entries := math.prod(shape)) > limit:
         raise InputError(
             "",
             f"an array of shape {tuple(shape)} has {entries:,} entries, and the limit is "
-            f"{ARRAY_ENTRIES:,}; save only the part that you need",
+            f"{limit:,}; keep only the part that you need",
         )

@@ -9,8 +9,7 @@ from monoopt.scenario._keys import show
 from monoopt.scenario._limits import NUMBER_LENGTH
 
 UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-_UNIT = r"(?:im|[ijIJ])"
-_IMAGINARY = rf"(?:(?:{UNSIGNED} *\*? *)?{_UNIT}|{_UNIT} *\*? *{UNSIGNED})"
+_IMAGINARY = rf"(?:{UNSIGNED} *+\*? *+(?:im|[ijIJ])|[ijIJ](?: *+\*? *+{UNSIGNED})?)"
 _COMPLEX = re.compile(
     rf"(?P<real>[-+]? *{UNSIGNED})(?: *(?P<second>(?:\+ *-|[-+]) *{_IMAGINARY}))?"
     rf"|(?P<alone>[-+]? *{_IMAGINARY})"

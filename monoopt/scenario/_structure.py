@@ -64,6 +64,8 @@ def _class_hook(cls: type) -> _Hook:
 
 
 def _read_sequence(values: Any, kind: Any) -> object:
+    if isinstance(values, Mapping):
+        raise InputError("", "got a table; give a list (in TOML, a header in double brackets)")
     entries = []
     for index, value in enumerate(_expect(values, list | tuple, "a list")):
         with within(f"[{index}]"):
@@ -97,6 +99,14 @@ def _is_optional(kind: Any) -> bool:
     return get_origin(kind) in (Union, UnionType) and get_args(kind)[1:] == (NoneType,)
 
 
+def _is_mapping(kind: Any) -> bool:
+    return get_origin(kind) in (dict, Mapping)
+
+
+def _is_choice(kind: Any) -> bool:
+    return get_origin(kind) is Literal
+
+
 def _has_reader(kind: Any) -> bool:
     return get_origin(kind) is Annotated and isinstance(get_args(kind)[-1], ReadBy)
 
@@ -117,8 +127,8 @@ def _make_converter() -> cattrs.Converter:
     register = converter.register_structure_hook_func
     register(_is_sequence, _read_sequence)
     register(_is_optional, _read_optional)
-    register(lambda kind: get_origin(kind) in (dict, Mapping), _read_mapping)
-    register(lambda kind: get_origin(kind) is Literal, _read_choice)
+    register(_is_mapping, _read_mapping)
+    register(_is_choice, _read_choice)
     register(_has_reader, lambda value, kind: get_args(kind)[-1].read(value))
     return converter
 

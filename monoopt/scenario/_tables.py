@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from monoopt.errors import InputError
 from monoopt.scenario._dialect import Dialect, detect_dialect
 from monoopt.scenario._keys import show
-from monoopt.scenario._limits import TABLE_CELLS
+from monoopt.scenario._limits import TABLE_CELLS, TABLE_LINES
 from monoopt.scenario._numbers import parse_number, tidy
 
 _FILLED_LINE = re.compile(r"^[ \t,;|\"]*+[^\s,;|\"].*", re.MULTILINE)
+_CELL_END = re.compile(r"[,;|\t\n]|(?<![,;|\s+-])\s")
 _COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A|[,;\t]))")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 # A mistyped or missing number must be reported, and never skipped as if it were a title.
@@ -46,6 +47,7 @@ class Layout:
 
 def parse_table(text: str, column: str | None, layout: Layout) -> NDArray[np.complex128]:
     """The numbers of a table as a matrix, or only its `column` as a vector."""
+    _check_size(text)
     lines, comment = _lines(text, layout.skip_rows or 0)
     if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
         layout = attrs.evolve(layout, delimiter=layout.delimiter or declared[1])
@@ -67,11 +69,18 @@ def parse_table(text: str, column: str | None, layout: Layout) -> NDArray[np.com
     return np.array([[_number(row, index, dialect) for index in columns] for row in rows])
 
 
+def _check_size(text: str) -> None:
+    """Counted before any line is split, so a decimal comma counts as a cell too."""
+    if text.count("\n") > TABLE_LINES or any(islice(_CELL_END.finditer(text), TABLE_CELLS, None)):
+        limits = f"{TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"
+        raise InputError("", f"is past the limit of {limits}; save it as .npy or .mat")
+
+
 def _lines(text: str, skip_rows: int) -> tuple[list[tuple[int, str]], str]:
     """The numbered lines that hold something, and the last comment above them."""
     lines: list[tuple[int, str]] = []
     comment, number, position = "", 1, 0
-    for match in islice(_FILLED_LINE.finditer(text), TABLE_CELLS + 1):
+    for match in _FILLED_LINE.finditer(text):
         number += text.count("\n", position, match.start())
         position = match.start()
         if number <= skip_rows:
@@ -80,25 +89,13 @@ def _lines(text: str, skip_rows: int) -> tuple[list[tuple[int, str]], str]:
             comment = comment if lines else match[0][marker.end() :]
         else:
             lines.append((number, match[0]))
-    if number > TABLE_CELLS or sum(map(text.count, ",;|\t")) > 3 * TABLE_CELLS:
-        raise _too_many_cells()
     return lines, comment
 
 
 def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> list[_Row]:
-    rows, cells = [], 0
-    for number, line in lines:
-        rows.append(_Row(number, dialect.split(line)))
-        if (cells := cells + len(rows[-1].cells)) > TABLE_CELLS:
-            raise _too_many_cells()
-    rows = [row for row in rows if row.cells]
+    rows = [_Row(number, cells) for number, line in lines if (cells := dialect.split(line))]
     margin = min((len(list(takewhile("".__eq__, row.cells))) for row in rows), default=0)
     return [_Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
-
-
-def _too_many_cells() -> InputError:
-    reason = f"has more cells or lines than the limit of {TABLE_CELLS:,}; save it as .npy or .mat"
-    return InputError("", reason)
 
 
 def _dialect(lines: Sequence[str], layout: Layout) -> Dialect:
@@ -111,7 +108,7 @@ def _dialect(lines: Sequence[str], layout: Layout) -> Dialect:
 def _is_number_like(text: str) -> bool:
     first = re.split(r'[,;|\t"]', text[:100], maxsplit=1)[0]
     if parse_number(first) is not None:
-        return first not in ("i", "j", "I", "J")
+        return True
     return bool(_NUMBER_LIKE.match(first)) and not _DATE.match(first)
 
 
@@ -198,7 +195,7 @@ def _has_row_names(rows: Sequence[_Row], header: Sequence[str]) -> bool:
     names = [row.cells[0] for row in rows]
     if len(rows[0].cells) == 1:
         return False
-    if all(name and not _is_number_like(name) and parse_number(name) is None for name in names):
+    if all(name and not _is_number_like(name) for name in names):
         return True
     counts = any(names == [str(start + step) for step in range(len(rows))] for start in (0, 1))
     if not counts or len(header) != len(rows[0].cells):
@@ -219,6 +216,8 @@ def _number(row: _Row, index: int, dialect: Dialect) -> complex:
         example = "0.5 or 1.5+2i".replace(".", dialect.decimal)
         found = f"holds {show(cell)}" if cell else "is empty"
         raise InputError(
-            "", f"line {row.line}, column {index + 1} {found}; give a number such as {example}"
+            "",
+            f"line {row.line}, column {index + 1} {found}; give a number such as {example} "
+            "(or set skip_rows, if the numbers begin below)",
         )
     return number

@@ -1,0 +1,85 @@
+"""Whatever the parsers are given, they return finite numbers or raise our own error."""
+
+from contextlib import suppress
+from typing import get_origin
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from numpy.testing import assert_array_equal
+
+from monoopt import InputError, scenario
+from monoopt.scenario._documents import parse_document
+from monoopt.scenario._tables import Layout, parse_table
+
+more = settings(max_examples=8 * settings().max_examples)
+
+PIECES = [*"0123456789+-.,;|eEij()*%#\"' \t\n\n", "1.5", "e999", "nan", "−", "٣", "²", "sep=", "a"]
+UNITS = ["W", "mW", "MW", "dBm", "dB", "/W", "1/W", "Hz", "dBm/Hz", "µW", "/", "İ"]
+texts = st.text() | st.lists(st.sampled_from(PIECES + UNITS), max_size=30).map("".join)
+quantities = st.builds("{} {}".format, st.floats() | st.integers(), st.sampled_from(UNITS))
+keys = st.sampled_from(["re", "im", "file", "unit", "values", "select", "key", "draw_axis"])
+values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.dates() | texts | quantities,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3),
+    max_leaves=8,
+)
+KINDS = [int, float, complex, *filter(get_origin, vars(scenario).values())]
+finite = st.complex_numbers(allow_nan=False, allow_infinity=False)
+
+
+@more
+@given(values | texts | quantities)
+def test_any_value_as_any_type(value):
+    for kind in KINDS:
+        with suppress(InputError):
+            read = scenario.Scenario({}, "absent").convert(value, kind)
+            assert isinstance(read, int) or np.isfinite(read).all()
+
+
+@more
+@given(
+    texts,
+    st.sampled_from([None, "a"]),
+    st.builds(
+        Layout,
+        st.sampled_from([None, None, ",", ";", " ", "\t"]),
+        st.sampled_from([None, None, ".", ","]),
+        st.none() | st.integers(0, 3),
+    ),
+)
+def test_any_text_as_a_table(text, column, layout):
+    with suppress(InputError):
+        table = parse_table(text, column, layout)
+        assert table.size
+        assert np.isfinite(table).all()
+
+
+@more
+@given(st.lists(texts | st.sampled_from([*'[]{}=:"\n', "a = "])).map("".join), st.booleans())
+def test_any_text_as_a_document(text, is_json):
+    with suppress(InputError):
+        assert isinstance(parse_document(text, is_json=is_json), dict)
+
+
+@more
+@given(finite)
+def test_python_s_own_spelling_reads_back(number):
+    assert scenario.Scenario({}).convert(repr(number), complex) == number
+
+
+@more
+@given(
+    arrays(complex, array_shapes(min_dims=2, max_dims=2, max_side=3), elements=finite),
+    st.sampled_from(["{:.17e}{}{:.17e}i", "({:.17e}{}{:.17e}j)", "{:.17e} {} {:.17e}i"]),
+    st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ","), ("\t", "."), ("  ", ".")]),
+    st.sampled_from(["", "Title\n\n", "# note\n"]),
+)
+def test_written_tables_read_back(matrix, form, marks, title):
+    delimiter, decimal = marks
+    cells = [
+        [form.format(z.real, "+-"[int(z.imag < 0)], abs(z.imag)) for z in row] for row in matrix
+    ]
+    text = "\n".join(delimiter.join(row) for row in cells).replace(".", decimal)
+    assert_array_equal(parse_table(title + text, None, Layout()), matrix, strict=True)

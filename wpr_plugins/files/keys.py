@@ -1,0 +1,120 @@
+"""The keys of a relay scenario, and which of them go together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from monoopt import InputError
+from monoopt.scenario import (
+    ComplexArray,
+    ComplexMatrix,
+    ComplexVector,
+    Frequency,
+    Power,
+    PowerDensity,
+    PowerRatio,
+    Powers,
+    RealMatrix,
+    RealVector,
+)
+from wpr_plugins.geometry import Fading
+
+
+def _exactly_one(keys: object, *groups: Sequence[str]) -> None:
+    """Require all keys of one group, and none of the others."""
+    given = [[name for name in group if getattr(keys, name) is not None] for group in groups]
+    used = [(group, names) for group, names in zip(groups, given, strict=True) if names]
+    choices = ", or ".join(" with ".join(group) for group in groups)
+    if len(used) > 1:
+        raise InputError(used[1][1][0], f"does not go with {used[0][1][0]}; give {choices}")
+    group, names = used[0] if used else (groups[0], [])
+    for name in group:
+        if name not in names:
+            raise InputError(name, f"is missing; give {choices}")
+
+
+@attrs.frozen(eq=False)
+class NetworkKeys:
+    """`[network]`."""
+
+    hap_power: Power
+    noise_power: Power | None = None
+    noise_density: PowerDensity | None = None
+    bandwidth: Frequency | None = None
+    violation_probability: float | None = None
+    relay_peak_power: Powers | None = None
+
+    def __attrs_post_init__(self) -> None:
+        _exactly_one(self, ["noise_power"], ["noise_density", "bandwidth"])
+        for name in ("noise_density", "bandwidth"):
+            if (value := getattr(self, name)) is not None and value <= 0:
+                raise InputError(name, f"got {value:g}; give a value above 0")
+
+
+@attrs.frozen(eq=False)
+class ChannelKeys:
+    """`[channels]`."""
+
+    hap_to_relay: ComplexArray
+    relay_to_receiver: ComplexVector
+
+
+@attrs.frozen(eq=False)
+class GeometryKeys:
+    """`[geometry]`, in metres."""
+
+    antennas: int
+    reference_loss: PowerRatio
+    path_loss_exponent: float
+    reference_distance: float = 1.0
+    hap_distances: RealVector | None = None
+    receiver_distances: RealVector | None = None
+    hap_position: RealVector | None = None
+    relay_positions: RealMatrix | None = None
+    receiver_position: RealVector | None = None
+    fading: Fading = "rayleigh"
+    rician_factor: float | None = None
+    seed: int = 0
+
+    def __attrs_post_init__(self) -> None:
+        _exactly_one(
+            self,
+            ["hap_distances", "receiver_distances"],
+            ["relay_positions", "hap_position", "receiver_position"],
+        )
+        for name, least in (("antennas", 1), ("seed", 0)):
+            if (value := getattr(self, name)) < least:
+                raise InputError(name, f"got {value}; give a whole number, {least} or more")
+
+
+@attrs.frozen(eq=False)
+class UserKeys:
+    """One `[[cellular_users]]`."""
+
+    interference_limit: Power
+    mean: ComplexVector | None = None
+    covariance: ComplexMatrix | None = None
+    samples: ComplexArray | None = None
+    distances: RealVector | None = None
+    position: RealVector | None = None
+    rician_factor: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        _exactly_one(self, ["mean", "covariance"], ["samples"], ["distances"], ["position"])
+        if self.rician_factor is not None and self.distances is None and self.position is None:
+            raise InputError("rician_factor", "goes only with distances or position; remove it")
+
+
+@attrs.frozen(eq=False)
+class ScenarioKeys:
+    """The top level. Users are read one by one, once their number is known to be in bounds."""
+
+    network: NetworkKeys
+    harvester: dict[str, Any]
+    channels: ChannelKeys | None = None
+    geometry: GeometryKeys | None = None
+    cellular_users: tuple[Any, ...] = ()
+
+    def __attrs_post_init__(self) -> None:
+        _exactly_one(self, ["channels"], ["geometry"])

@@ -1,0 +1,142 @@
+"""The channels and the cellular users of a scenario: given, estimated, or from a geometry."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from monoopt import InputError
+from monoopt.scenario import Scenario
+from wpr_plugins.files.keys import ChannelKeys, GeometryKeys, UserKeys
+from wpr_plugins.geometry import PathLoss, draw_channels, rician_user
+from wpr_plugins.model.chance import CellularUser
+from wpr_plugins.model.fields import Complexes, Floats
+
+MOST_RELAYS = 1000
+MOST_ANTENNAS = 1024
+MOST_USERS = 100
+MOST_COVARIANCE_ENTRIES = 10**7
+MOST_DIRECTIONS = 48
+
+
+@contextmanager
+def renamed(keys: Mapping[str, str]) -> Iterator[None]:
+    """Make errors about the model's arguments name the scenario's keys."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(keys.get(error.field, error.field), error.reason) from None
+
+
+def check_users(users: int, relays: int) -> None:
+    """Refuse more cellular users than fit in memory."""
+    most = min(MOST_USERS, MOST_COVARIANCE_ENTRIES // relays**2)
+    if users > most:
+        reason = f"there are {users:,}, and the limit with {relays} relays is {most}; give fewer"
+        raise InputError("cellular_users", reason)
+
+
+def _check_size(field: str, relays: int, antennas: int) -> None:
+    if relays > MOST_RELAYS or antennas > MOST_ANTENNAS or min(relays, antennas) > MOST_DIRECTIONS:
+        raise InputError(
+            field,
+            f"{relays:,} relays with {antennas:,} antennas are too many; the limits are "
+            f"{MOST_RELAYS:,} relays, {MOST_ANTENNAS:,} antennas, and {MOST_DIRECTIONS} for the "
+            "smaller of the two numbers",
+        )
+
+
+def given_channels(keys: ChannelKeys) -> tuple[Complexes, Complexes]:
+    """The channels as a matrix and a vector."""
+    from_hap, relays = keys.hap_to_relay, len(keys.relay_to_receiver)
+    if from_hap.ndim < 2 and relays in (1, from_hap.size):
+        from_hap = from_hap.reshape(relays, -1)
+    if from_hap.ndim != 2 or len(from_hap) != relays:
+        mend = "give one row, and one entry, for each relay"
+        if from_hap.ndim == 2 and from_hap.shape[1] == relays:
+            mend += " (for a file with relays in columns, set transpose = true)"
+        if from_hap.ndim > 2:
+            mend = "choose a matrix from it with select or draw_axis"
+        raise InputError(
+            "hap_to_relay",
+            f"has shape {from_hap.shape}, but relay_to_receiver has {relays} entries, so "
+            f"({relays}, antennas) is expected; {mend}",
+        )
+    _check_size("hap_to_relay", *from_hap.shape)
+    return from_hap, keys.relay_to_receiver
+
+
+def drawn_channels(keys: GeometryKeys, scenario: Scenario) -> tuple[Complexes, Complexes]:
+    """The channels of the scenario's draw."""
+    hap_gains = _gains(keys, keys.hap_distances, keys.hap_position, "hap_")
+    receiver_gains = _gains(keys, keys.receiver_distances, keys.receiver_position, "receiver_")
+    _check_length("receiver_distances", receiver_gains, len(hap_gains))
+    _check_size("", len(hap_gains), keys.antennas)
+    return draw_channels(
+        hap_gains,
+        receiver_gains,
+        keys.antennas,
+        scenario.random(keys.seed),
+        fading=keys.fading,
+        rician_factor=keys.rician_factor,
+    )
+
+
+def cellular_user(keys: UserKeys, geometry: GeometryKeys | None, relays: int) -> CellularUser:
+    """The user that these keys describe."""
+    if keys.mean is not None:
+        _check_length("mean", keys.mean, relays)
+        return CellularUser(keys.mean, keys.covariance, keys.interference_limit)
+    if keys.samples is not None:
+        return _estimated_user(keys.samples, relays, keys.interference_limit)
+    if geometry is None:
+        field = "distances" if keys.position is None else "position"
+        raise InputError(field, "needs a [geometry]; with [channels], give mean and covariance")
+    gains = _gains(geometry, keys.distances, keys.position, "")
+    _check_length("distances", gains, relays)
+    factor = geometry.rician_factor if keys.rician_factor is None else keys.rician_factor
+    return rician_user(gains, factor or 0.0, keys.interference_limit)
+
+
+def _estimated_user(samples: Complexes, relays: int, limit: float) -> CellularUser:
+    if samples.ndim < 2 and relays == 1:
+        samples = samples.reshape(-1, 1)
+    if samples.ndim != 2 or samples.shape[1] != relays or len(samples) < 2:
+        raise InputError(
+            "samples",
+            f"has shape {samples.shape}, but (samples, {relays}) is expected: at least two rows, "
+            "and a column for each relay (if a file has samples in columns, set transpose = true)",
+        )
+    with renamed({"mean": "samples", "covariance": "samples"}), np.errstate(all="ignore"):
+        return CellularUser(samples.mean(axis=0), np.cov(samples, rowvar=False), limit)
+
+
+def _gains(
+    keys: GeometryKeys, distances: Floats | None, position: Floats | None, prefix: str
+) -> Floats:
+    """The mean gains between the relays and a node, which has distances or a position."""
+    with renamed({"exponent": "path_loss_exponent"}):
+        loss = PathLoss(
+            reference_loss=keys.reference_loss,
+            exponent=keys.path_loss_exponent,
+            reference_distance=keys.reference_distance,
+        )
+    if distances is not None:
+        return loss.gains(distances, prefix + "distances")
+    field, relays = prefix + "position", keys.relay_positions
+    if relays is None or position is None:
+        raise InputError(field, "needs geometry.relay_positions; give those, or distances here")
+    if len(position) != relays.shape[1]:
+        raise InputError(
+            field,
+            f"has {len(position)} coordinates, but each row of relay_positions has "
+            f"{relays.shape[1]}; give the same number",
+        )
+    with np.errstate(over="ignore"):
+        return loss.gains(np.linalg.norm(relays - position, axis=1), field)
+
+
+def _check_length(field: str, vector: Floats | Complexes, relays: int) -> None:
+    if len(vector) != relays:
+        reason = f"has {len(vector)} entries, but there are {relays} relays; give one for each"
+        raise InputError(field, reason)
