@@ -33,6 +33,7 @@ class _Solving:
     atol: float | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
+    memory_limit: float | None = None
 
 
 @attrs.frozen(kw_only=True)

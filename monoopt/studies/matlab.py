@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
+from monoopt.studies.records import CASE
 from monoopt.studies.store import Store
 from monoopt.studies.summary import summarise
 from monoopt.studies.tables import (
@@ -97,10 +98,12 @@ def _stack(arrays: Mapping[int, NDArray[Any]], shape: tuple[int, ...]) -> NDArra
     stack = np.full(shape, np.nan, np.result_type(*{array.dtype for array in arrays.values()}))
     for row, array in arrays.items():
         sizes = (*array.shape, *[1] * (len(shape) - 1 - array.ndim))
-        stack[row, *map(slice, sizes)] = array.reshape(sizes)
+        corner = (slice(row, row + 1), *(slice(size) for size in sizes))
+        stack[corner] = array.reshape(sizes)
     return stack
 
 
 def _struct(names: Sequence[str], arrays: Sequence[NDArray[Any]]) -> dict[str, NDArray[Any]]:
     legal = (name if name[:1].isalpha() else f"x{name}" for name in map(plain, names))
-    return dict(zip(distinct(name[:_NAME_LENGTH] for name in legal), arrays, strict=True))
+    fields = ("case_name" if name == CASE else name[:_NAME_LENGTH] for name in legal)  # A keyword.
+    return dict(zip(distinct(fields), arrays, strict=True))

@@ -60,7 +60,8 @@ def plot_sweep(
     legend_rows = math.ceil(len(curves) / columns) if len(curves) > _LEGEND_INSIDE else 0
     with paper_figure(*paths, height=_HEIGHT + _LEGEND_LINE * legend_rows) as figure:
         axes = figure.subplots()
-        lines = [_draw_curve(axes, axis, curve) for curve in curves]
+        shifts = np.linspace(-0.3, 0.3, len(curves) + 2)[1:-1]
+        lines = [_draw_curve(axes, axis, *pair) for pair in zip(curves, shifts, strict=True)]
         _scale(axes, axis, log_x)
         axes.set_xlabel(x_label or axis_title(_words(axis.key), axis.unit))
         axes.set_ylabel(y_label or axis_title(manifest.objective, manifest.unit))
@@ -70,19 +71,21 @@ def plot_sweep(
             axes.legend(lines, names)
 
 
-def _draw_curve(axes: "Axes", axis: Axis, curve: Curve) -> Any:
+def _draw_curve(axes: "Axes", axis: Axis, curve: Curve, shift: float) -> Any:
+    """On an axis of names, `shift` sets the markers of different curves side by side."""
     order = rising(axis)
-    places = [axis.numbers[at] for at in order] if axis.numbers else order
+    places = [axis.numbers[at] for at in order] if axis.numbers else [at + shift for at in order]
     mean, low, high = np.array([(p.mean, p.low, p.high) for p in curve.points])[order].T
-    dense = len(places) > _MAX_MARKERS
-    (line,) = axes.plot(places, mean, markevery=math.ceil(len(places) / _MAX_MARKERS))
+    (line,) = axes.plot(places, mean)
     if axis.numbers is None:
         line.set_linestyle("none")
-    if dense and axis.numbers:
+    if axis.numbers and len(places) > _MAX_MARKERS:
+        line.set_markevery(math.ceil(2 * len(places) / _MAX_MARKERS))
         axes.fill_between(places, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
     else:
-        spread = (mean - low, high - mean)
-        axes.errorbar(places, mean, spread, fmt="none", ecolor=line.get_color(), lw=0.6, capsize=2)
+        # With all three given, the bars do not use up the next curve's style.
+        bare: dict[str, Any] = {"color": line.get_color(), "marker": "", "linestyle": ""}
+        axes.errorbar(places, mean, (mean - low, high - mean), elinewidth=0.6, capsize=2, **bare)
     return line
 
 

@@ -54,7 +54,8 @@ def replacing(file: Path) -> Iterator[Path]:
 def _results(store: Store) -> Table:
     manifest = store.manifest
     labels = [tuple(manifest.settings(position).values()) for position in manifest.positions()]
-    yield [*(axis.key for axis in manifest.axes), "draw", "status", "value", "bound", "reason"]
+    fixed = ["draw", "status", "value", "bound", "reason"]
+    yield [*distinct((axis.key for axis in manifest.axes), taken=fixed), *fixed]
     for record in store.records():
         numbers = or_nan(record.value), or_nan(record.bound)
         yield [*labels[record.point], record.draw, record.status, *numbers, record.reason]

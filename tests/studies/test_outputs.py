@@ -77,7 +77,7 @@ def test_matlab_gets_plain_arrays_with_a_row_for_each_solve(old, tmp_path):
     nan = math.nan
     np.testing.assert_array_equal(results["value"].T, [[1, 2, 3, 4, nan, nan]])
     np.testing.assert_array_equal(results["link_noise_dBm"].T, [[-30, -30, -30, -40, -40, -30]])
-    assert results["status"][4, 0].item() == "failed"
+    assert (results["case_name"][4, 0].item(), results["status"][4, 0].item()) == ("A", "failed")
     powers = [[1, 2], [3, 4], [5, math.inf], [7, nan], [nan, nan], [nan, nan]]
     np.testing.assert_array_equal(design["p"], powers)
     np.testing.assert_array_equal(design["w"][3], [[1 + 3j, 2 + 4j]])

@@ -41,6 +41,13 @@ def test_curves_show_the_means_and_intervals_with_units(finished, drawn):
     assert len({h.get_marker() for h in handles}) == len({h.get_linestyle() for h in handles}) == 2
 
 
+def test_many_curves_all_differ_in_greyscale(drawn, tmp_path):
+    vary = {"link.power": [f"{power} mW" for power in range(1, 9)], "method": ["exact", "half"]}
+    results = run(study(2, vary=vary), tmp_path)
+    plot_sweep(results, "curves.pdf", x="method")
+    assert len({handle.get_marker() for handle in drawn[0].legends[0].legend_handles}) == 8
+
+
 def test_any_key_can_be_the_x_axis(finished, drawn):
     plot_sweep(finished.folder, "curves.pdf", x="method")
     (axes,) = drawn[0].axes

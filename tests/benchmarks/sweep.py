@@ -1,0 +1,127 @@
+"""How fast `monoopt sweep` is, what it adds to the solves, and how it grows with the rows.
+
+Every time is that of the whole command, from the start of Python to the written tables.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from monoopt.plugins import build_registry, prepare
+from monoopt.scenario import Scenario
+from monoopt.studies import SweepResults
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "study.toml"
+POWERS = ["1 mW", "5 mW", "20 mW", "100 mW"]
+
+COMMAND = """
+import resource, sys
+from monoopt.cli import main
+try:
+    main(sys.argv[1:])
+finally:
+    print(*(resource.getrusage(who).ru_maxrss for who in (0, resource.RUSAGE_CHILDREN)))
+"""
+# A process inherits its parent's peak memory, so a small one stands between.
+LAUNCHER = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
+MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+
+
+class Measured(NamedTuple):
+    seconds: float
+    main_megabytes: float
+    worker_megabytes: float
+    statuses: Counter
+    results: bytes
+
+
+def study(rows):
+    """Power splitting at three relays and three antennas, at the default gap."""
+    data = tomllib.loads(EXAMPLE.read_text())
+    table = {"draws": rows // len(POWERS), "vary": {"network.hap_power": POWERS}}
+    return data | {"problem": "wpr-ps", "sweep": table}
+
+
+def measure(rows, workers):
+    with tempfile.TemporaryDirectory() as folder:
+        file, out = Path(folder, "study.json"), Path(folder, "out")
+        file.write_text(json.dumps(study(rows)))
+        launch = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-c", COMMAND]
+        arguments = ["sweep", file, "--out", out, "--workers", str(workers)]
+        started = time.perf_counter()
+        done = subprocess.run([*launch, *arguments], capture_output=True, text=True, check=True)
+        seconds = time.perf_counter() - started
+        peaks = (int(peak) / MEGABYTE for peak in done.stdout.split()[-2:])
+        statuses = Counter(row.status for row in SweepResults(out).rows())
+        return Measured(seconds, *peaks, statuses, (out / "results.csv").read_bytes())
+
+
+def plain_loop(rows):
+    """Seconds to read the same scenarios and to solve them, in this process, storing nothing."""
+    registry, reading, solving = build_registry(), 0.0, 0.0
+    points = [Scenario(study(rows)).with_values({"network.hap_power": p}) for p in POWERS]
+    prepare(points[0], registry=registry).solve()
+    with threadpool_limits(1):
+        for draw in range(rows // len(points)):
+            for point in points:
+                started = time.perf_counter()
+                job = prepare(point.with_draw(draw), registry=registry)
+                ready = time.perf_counter()
+                job.solve()
+                reading += ready - started
+                solving += time.perf_counter() - ready
+    return reading, solving
+
+
+def speed(rows):
+    reading, solving = plain_loop(rows)
+    one, two = measure(rows, 1), measure(rows, 2)
+    statuses = ", ".join(f"{count:,} {status}" for status, count in two.statuses.items())
+    print(f"| {rows:,} PS solves at three relays | Measured | Target |\n|---|---|---|")
+    print(f"| The solves alone, in a plain loop | {solving:.1f} s | |")
+    print(f"| Reading their scenarios, in that loop | {reading:.1f} s | |")
+    print(f"| Sweep, one worker | {one.seconds:.1f} s | |")
+    print(f"| Sweep, two workers | {two.seconds:.1f} s | about {rows / 100:g} s |")
+    print(f"| Two workers against one | {one.seconds / two.seconds:.2f} times | at least 1.7 |")
+    overhead = (one.seconds - reading - solving) / solving
+    print(f"| The sweep's own overhead, of solve time | {overhead:.1%} | under 15% |")
+    print(f"| The same, with reading counted as overhead | {one.seconds / solving - 1:.1%} | |")
+    print(f"| Statuses | {statuses} | |")
+    print(f"| results.csv is the same for both | {one.results == two.results} | True |\n")
+
+
+def growth(sizes):
+    print("| Rows, on two workers | Seconds | ms per row | Main process, MB | A worker, MB |")
+    print("|---|---|---|---|---|")
+    for rows in sizes:
+        run = measure(rows, 2)
+        print(
+            f"| {rows:,} | {run.seconds:.1f} | {1e3 * run.seconds / rows:.2f} "
+            f"| {run.main_megabytes:.0f} | {run.worker_megabytes:.0f} |"
+        )
+    print()
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["speed", "growth"])
+    parser.add_argument("--solves", type=int, default=2000, help="for the speed table")
+    parser.add_argument("--rows", type=int, nargs="+", default=[1000, 10_000], help="for growth")
+    arguments = parser.parse_args(argv)
+    if arguments.only != "growth":
+        speed(arguments.solves)
+    if arguments.only != "speed":
+        growth(arguments.rows)
+
+
+if __name__ == "__main__":
+    main()
