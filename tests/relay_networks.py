@@ -1,0 +1,137 @@
+"""Seeded networks for tests and benchmarks."""
+
+import attrs
+import numpy as np
+from hypothesis import strategies as st
+
+from wpr_plugins import (
+    CellularUser,
+    Harvester,
+    LinearHarvester,
+    LogisticHarvester,
+    Network,
+    TableHarvester,
+)
+
+LOGISTIC = LogisticHarvester(saturation=24e-3, steepness=150, midpoint=14e-3)
+STEEP = LogisticHarvester(saturation=1e-3, steepness=6000, midpoint=1e-3)
+
+
+@attrs.frozen
+class SoftHarvester(Harvester):
+    """A user's own curve, which offers nothing but its output."""
+
+    knee: float
+
+    def output(self, received):
+        return 0.6 * self.knee * received**2 / (self.knee**2 + received**2)
+
+
+def gaussian(random, *shape):
+    return random.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def paper_network(seed=0, relays=3, antennas=3, **overrides):
+    """The paper's layout, with each channel at its mean gain in a random direction."""
+    random = np.random.default_rng(seed)
+    gain = 10**-2.5
+    directions = gaussian(random, relays, antennas)
+    directions *= np.sqrt(antennas) / np.linalg.norm(directions, axis=1, keepdims=True)
+    to_user = gain / 3**2
+    user = CellularUser(
+        np.full(relays, np.sqrt(0.75 * to_user)), 0.25 * to_user * np.eye(relays), 2e-8
+    )
+    settings = {
+        "hap_to_relay": np.sqrt(gain) * directions / np.linspace(2, 4, relays)[:, None],
+        "relay_to_receiver": np.sqrt(gain) / 2 * np.exp(2j * np.pi * random.random(relays)),
+        "hap_power": 50e-3,
+        "noise_power": 1e-7,
+        "harvester": LinearHarvester(0.5),
+        "cellular_users": [user],
+        "violation_probability": 0.3,
+    }
+    return Network(**settings | overrides)
+
+
+def random_user(random, gains, power):
+    """A user of any kind of mean and covariance, whose limit matters at about `power`."""
+    relays = len(gains)
+    mean = gaussian(random, relays) * random.choice([0, 0.3, 1, 3, 10])
+    kind = random.choice(["diagonal", "full", "singular", "zero"], p=[0.35, 0.3, 0.25, 0.1])
+    if kind == "diagonal":
+        factor = np.diag(random.uniform(0.1, 1, relays) * (random.random(relays) > 0.1))
+    else:
+        rank = {"full": relays, "singular": random.integers(1, max(relays, 2)), "zero": 0}[kind]
+        factor = gaussian(random, relays, rank) / np.sqrt(max(rank, 1))
+    factor = np.sqrt(gains)[:, None] * factor
+    limit = (gains @ power) * 10 ** random.uniform(-3, 2)
+    return CellularUser(np.sqrt(gains) * mean, factor @ factor.conj().T, limit)
+
+
+def random_harvester(random, kind, received):
+    """A harvester that bends somewhere among the powers that the relays receive."""
+    knee = random.choice(received) * 10 ** random.uniform(-1.5, 0.5)
+    if kind == "linear":
+        return LinearHarvester(random.uniform(0.05, 1))
+    if kind == "logistic":
+        return LogisticHarvester(knee * random.uniform(0.2, 0.9), random.uniform(1, 8) / knee, knee)
+    if kind == "own":
+        return SoftHarvester(knee)
+    inputs = knee * np.geomspace(0.05, 20, random.integers(3, 30))
+    efficiency = random.uniform(0.3, 0.6, len(inputs)) * inputs * knee / (knee**2 + inputs**2) * 2
+    outputs = np.maximum.accumulate(efficiency * inputs)
+    sensitivity = random.choice([0.0, inputs[0], 0.3 * knee])
+    return TableHarvester(inputs, outputs, sensitivity=sensitivity)
+
+
+def stress_network(seed, relays=None, harvester=None):
+    """A network from anywhere in the range that the library claims, awkward cases included."""
+    random = np.random.default_rng(seed)
+    drawn = random.choice([1, 2, 3, 0], p=[0.1, 0.2, 0.45, 0.25])
+    relays = relays or drawn or int(np.exp(random.uniform(np.log(4), np.log(17))))
+    antennas = int(np.exp(random.uniform(0, np.log(65))))
+
+    def gains():
+        spread = random.choice([0, 10, 30, 60])
+        decibels = random.uniform(20, 120 - spread) + spread * random.permutation(
+            np.linspace(0, 1, relays)
+        )
+        return 10 ** (-decibels / 10)
+
+    directions = gaussian(random, relays, antennas)
+    shape = random.choice(["free", "parallel", "near", "orthogonal"], p=[0.7, 0.1, 0.1, 0.1])
+    if shape == "orthogonal":
+        directions = np.eye(antennas)[np.arange(relays) % antennas]
+    elif shape != "free":
+        directions[1:] = directions[0] + (shape == "near") * 1e-4 * directions[1:]
+    channels = np.sqrt(gains())[:, None] * directions
+    hap_power = 10 ** random.uniform(-3, 1)
+    received = hap_power * np.linalg.norm(channels, axis=1) ** 2
+    kind = random.choice(["linear", "logistic", "table", "own"], p=[0.6, 0.2, 0.15, 0.05])
+    return Network(
+        hap_to_relay=channels,
+        relay_to_receiver=np.sqrt(gains()) * gaussian(random, relays),
+        hap_power=hap_power,
+        noise_power=10 ** (random.uniform(-130, -10) / 10 - 3),
+        harvester=random_harvester(random, harvester or kind, received),
+        cellular_users=[random_user(random, gains(), received) for _ in range(random.integers(5))],
+        violation_probability=random.choice([10 ** random.uniform(-4, 0) * 0.99, 1e-4, 0.3, 0.99]),
+    )
+
+
+@st.composite
+def networks(draw, max_relays=3, harvester="linear"):
+    """A Hypothesis strategy for networks of moderate scale, with users of every kind."""
+    relays, antennas = draw(st.integers(1, max_relays)), draw(st.integers(1, 4))
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    network = paper_network(random, relays, antennas, hap_power=10 ** draw(st.floats(-3, 0)))
+    received, gains = network.most_received, np.full(relays, 1e-4)
+    return attrs.evolve(
+        network,
+        noise_power=10 ** draw(st.floats(-11, -6)),
+        harvester=random_harvester(random, harvester, received),
+        cellular_users=[
+            random_user(random, gains, received) for _ in range(draw(st.integers(0, 2)))
+        ],
+        violation_probability=draw(st.floats(0.01, 0.9)),
+    )
