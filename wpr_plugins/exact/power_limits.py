@@ -70,6 +70,7 @@ class PowerLimits:
         share = power * (self._reduced.network.noise_power / user.interference_limit)
         mean = user.mean[live] / math.sqrt(constraint.odds)
         multiplier = builder.variables(1)
+        builder.nonnegative(multiplier)
         if user.is_uncorrelated:
             variance, excess = user.variance[live], builder.variables(len(live))
             pull = np.sqrt(variance) * np.abs(mean) * share
