@@ -10,6 +10,7 @@ import numpy as np
 
 from monoopt._arrays import Floats, Indices
 from monoopt.backends._layer import LayerBackend, is_breakdown, packed_positions, time_until
+from monoopt.backends.clarabel import STATUSES as CLARABEL_STATUSES
 from monoopt.backends.scs import scs_settings, scs_status
 from monoopt.conic import Cones, ConicProgram, ConicSolution, ConicStatus
 from monoopt.conic.program import pack, triangle
@@ -20,14 +21,6 @@ _LARGEST_CACHED = 20_000
 # With its default of 1e-8, Clarabel often breaks down at the first step of a dense program.
 _STRONGER_REGULARISATION = 1e-7
 
-_CLARABEL_STATUSES = {
-    "Solved": ConicStatus.SOLVED,
-    "AlmostSolved": ConicStatus.INACCURATE,
-    "PrimalInfeasible": ConicStatus.INFEASIBLE,
-    "AlmostPrimalInfeasible": ConicStatus.INFEASIBLE,
-    "DualInfeasible": ConicStatus.UNBOUNDED,
-    "MaxTime": ConicStatus.TIME_LIMIT,
-}
 _CVXPY_STATUSES = {
     "optimal": ConicStatus.SOLVED,
     "optimal_inaccurate": ConicStatus.INACCURATE,
@@ -87,7 +80,7 @@ def _solve_problem(problem: Any, solver: str, deadline: float | None) -> tuple[C
         return ConicStatus.FAILED, None
     # CVXPY only maps the vectors back if it is told that they are a solution.
     if solver == "clarabel":
-        status = _CLARABEL_STATUSES.get(str(raw.status), ConicStatus.FAILED)
+        status = CLARABEL_STATUSES.get(str(raw.status), ConicStatus.FAILED)
         fields = ("x", "z", "obj_val", "solve_time", "iterations")
         raw = SimpleNamespace(status="Solved", **{name: getattr(raw, name) for name in fields})
         return status, chain.invert(raw, inverse)

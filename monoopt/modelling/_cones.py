@@ -13,6 +13,7 @@ import numpy as np
 
 from monoopt._arrays import Floats, Indices
 from monoopt.conic import Cones
+from monoopt.conic.certificate import project_onto_dual_cone
 from monoopt.conic.program import pack, triangle, unpack
 
 # Where tangents to the exponential touch it.
@@ -80,8 +81,11 @@ class ModelCones(Cones):
 
     def into_dual(self, vector: Floats) -> Floats:
         """A point of the dual cones near `vector`."""
-        linear = [vector[: self.zero], np.maximum(vector[self.zero : self.linear], 0)]
-        return np.concatenate(linear + [cone.into_dual(vector[rows]) for cone, rows in self.curved])
+        dual = project_onto_dual_cone(vector, self)
+        for cone, rows in self.curved:
+            if isinstance(cone, _Exponential | _Power):
+                dual[rows] = cone.into_dual(vector[rows])
+        return dual
 
     def tangents(self) -> Any:
         """A sparse matrix whose product with any point of the cones is not negative."""
@@ -107,9 +111,6 @@ class _SecondOrder:
     def margin(self, slack: Floats) -> float:
         return float(slack[0] - np.linalg.norm(slack[1:]))
 
-    def into_dual(self, vector: Floats) -> Floats:
-        return np.append(max(vector[0], float(np.linalg.norm(vector[1:]))), vector[1:])
-
     def tangents(self) -> Iterator[tuple[Any, Any]]:
         """Tables of places, one inequality a row, each with the weights of its columns."""
         pairs = np.column_stack([np.zeros(self.size, np.intp), np.arange(self.size)])
@@ -126,10 +127,6 @@ class _Semidefinite:
 
     def margin(self, slack: Floats) -> float:
         return float(np.linalg.eigvalsh(unpack(slack, self.order))[0])
-
-    def into_dual(self, vector: Floats) -> Floats:
-        values, vectors = np.linalg.eigh(unpack(vector, self.order))
-        return pack(vectors * np.maximum(values, 0) @ vectors.T)
 
     def tangents(self) -> Iterator[tuple[Any, Any]]:
         rows, columns, _ = triangle(self.order)

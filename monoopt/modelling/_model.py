@@ -9,6 +9,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.conic import ConicProgram
+from monoopt.conic.certificate import ROUNDING
 from monoopt.modelling._conditioning import balance, implied_limits
 from monoopt.modelling._form import Form
 
@@ -21,7 +22,6 @@ _RETREATS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 _NEGLIGIBLE = (0.0, 1e-8, 1e-6, 1e-4)
 # A variable without a limit is taken to need at most this many times the solution's size.
 _REACH = 1e3
-_ROUNDING = 1e-14
 
 
 @attrs.frozen(eq=False)
@@ -161,7 +161,7 @@ class Model:
         unlimited = ~np.isfinite(worst)
         worst[unlimited] = reach * np.sign(worst[unlimited])
         rounding = np.abs(y) @ (np.abs(self.form.offset) + self._magnitudes @ np.abs(worst))
-        offset = self.form.offset @ y - residual @ worst + _ROUNDING * rounding
+        offset = self.form.offset @ y - residual @ worst + ROUNDING * rounding
         return Inequality(slopes, float(offset), not unlimited.any()), unlimited.astype(float)
 
     @cached_property
