@@ -6,10 +6,15 @@ from monoopt import Algorithm, InputError, Options, Result
 from monoopt.conic import Backend, ConicSolver
 from monoopt.plugins import get_backend
 from wpr_plugins.exact.search import solve_exactly
+from wpr_plugins.model.harvesters import LinearHarvester
+from wpr_plugins.model.limits import LinearLimit
 from wpr_plugins.model.network import Network
 
 SCHEMES = ("ts", "ps")
-METHODS = ("exact",)
+METHODS = ("exact", "paper", "best-relay", "crb")
+
+# The memory that one solve of the paper's LMI takes grows with the fourth power of this.
+_MOST_PAPER_RELAYS = 32
 
 
 def check_method(
@@ -22,6 +27,35 @@ def check_method(
         raise InputError.unknown("scheme", scheme, SCHEMES)
     if method not in METHODS:
         raise InputError.unknown("method", method, METHODS)
+    if misfit := _misfit(network, scheme, method):
+        raise InputError("method", f"{method!r} {misfit}; choose 'exact' or 'best-relay'")
+    if (
+        method != "exact"
+        and algorithm is not None
+        and (method, algorithm) != ("paper", "polyblock")
+    ):
+        search = "always runs polyblock" if method == "paper" else "has no choice of algorithm"
+        raise InputError(
+            "algorithm", f"the method {method!r} {search}; leave this out, or choose 'exact'"
+        )
+
+
+def _misfit(network: Network, scheme: str, method: str) -> str | None:
+    if method == "crb" and scheme != "ps":
+        return "chooses split ratios, so it does not fit time switching"
+    if method in ("paper", "crb") and not isinstance(network.harvester, LinearHarvester):
+        return "takes only a linear harvester, as its subproblems are not convex with another"
+    if method != "paper":
+        return None
+    for limit in network.power_limits:
+        if not isinstance(limit, LinearLimit):
+            return f"takes only linear power limits, and {limit.name!r} is no LinearLimit"
+    if network.relays > _MOST_PAPER_RELAYS:
+        return (
+            f"takes up to {_MOST_PAPER_RELAYS} relays, not {network.relays}, as its SDPs would "
+            "fill the memory"
+        )
+    return None
 
 
 def solve(
@@ -38,7 +72,9 @@ def solve(
     Args:
         network: What to design.
         scheme: `"ts"` for time switching, or `"ps"` for power splitting.
-        method: `"exact"` proves the global optimum.
+        method: `"exact"` proves the global optimum. `"paper"` runs the paper's Algorithm 1 or 2,
+            and `"best-relay"` and `"crb"` are its baselines. These three are heuristics: their
+            bound is true, but loose.
         backend: The conic solver, by default `"clarabel"`.
         algorithm: The exact method's search, by default `"cuts"`.
         options: Tolerances and limits. The default is a relative gap of 1e-4.
@@ -49,9 +85,25 @@ def solve(
     check_method(network, scheme, method, algorithm)
     options = options or Options()
     solver = ConicSolver(get_backend(backend), options.time_limit)
-    result = solve_exactly(network, scheme, solver, algorithm, options)
+    if method == "exact":
+        result = solve_exactly(network, scheme, solver, algorithm, options)
+    else:
+        result = _solve_heuristically(network, scheme, method, solver, options)
     return attrs.evolve(
         result,
         counts={**result.counts, "conic_solves": solver.solves},
         details={**result.details, "solver_seconds": solver.seconds},
     )
+
+
+def _solve_heuristically(
+    network: Network, scheme: str, method: str, solver: ConicSolver, options: Options
+) -> Result:
+    from wpr_plugins.paper import algorithm1, algorithm2, attempt, baselines
+
+    heuristics = {
+        "paper": algorithm1.algorithm_1 if scheme == "ts" else algorithm2.algorithm_2,
+        "best-relay": baselines.best_relay,
+        "crb": baselines.collaborative_beamforming,
+    }
+    return attempt.Attempt(network, scheme, solver, options).run(heuristics[method])

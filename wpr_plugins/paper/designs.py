@@ -1,0 +1,56 @@
+"""What the paper's algorithms and its baselines need to end with a real design."""
+
+import attrs
+import numpy as np
+
+from wpr_plugins.exact.beams import reduce_rank
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.model.design import Design, best_phases, evaluate
+from wpr_plugins.model.fields import Complexes
+from wpr_plugins.model.harvesters import LinearHarvester
+from wpr_plugins.model.network import Network
+
+
+def first_beam(reduced: ReducedNetwork) -> Complexes:
+    """The beam, in the span, that gives all relays together the most power."""
+    return np.asarray(np.linalg.eigh(reduced.channels.T @ reduced.channels.conj())[1][:, -1])
+
+
+def one_beam(reduced: ReducedNetwork, beams: Complexes) -> Complexes:
+    """One beam of unit norm in place of several. Up to three relays receive no less from it."""
+    fewer = reduce_rank(beams, reduced.channels)
+    return np.asarray(np.linalg.eigh(fewer @ fewer.conj().T)[1][:, -1])
+
+
+def efficiency(reduced: ReducedNetwork) -> float:
+    """η. The paper's algorithms take only a linear harvester."""
+    harvester = reduced.network.harvester
+    assert isinstance(harvester, LinearHarvester)
+    return harvester.efficiency
+
+
+def silence(network: Network, scheme: str) -> Design:
+    """A design in which no relay sends."""
+    beam, nothing = np.eye(network.antennas)[0], np.zeros(network.relays)
+    return Design(
+        time_share=1 / 3 if scheme == "ts" else 0.5,
+        relay_power=nothing,
+        relay_phase=nothing,
+        information_beam=beam,
+        split_ratio=None if scheme == "ts" else nothing,
+        energy_covariance=np.outer(beam, beam) if scheme == "ts" else None,
+    )
+
+
+def repaired(network: Network, design: Design) -> Design:
+    """`design` with the best phases, and its powers turned down to the budgets and the limits."""
+    power = np.minimum(design.relay_power, evaluate(network, design).power_budget)
+    excess = max([1.0, *(limit.load(power) for limit in network.all_limits)])
+    # A beam's common phase is free. Fixing it makes equal designs look equal.
+    beam = design.information_beam * np.exp(-1j * np.angle(design.information_beam[0]))
+    return attrs.evolve(
+        design,
+        relay_power=power / excess,
+        relay_phase=best_phases(network, beam),
+        information_beam=beam,
+    )

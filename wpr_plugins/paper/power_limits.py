@@ -1,0 +1,41 @@
+"""The limits on relay powers, with the chance constraint as the paper prints it."""
+
+import numpy as np
+
+from monoopt.conic import Affine, ConicBuilder, outer_products
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.model.chance import ChanceConstraint
+from wpr_plugins.model.fields import Floats
+
+
+def impose_limits(builder: ConicBuilder, reduced: ReducedNetwork, power: Affine) -> Floats:
+    """Impose chance constraints and linear limits. Gives a limit on each variable that it adds."""
+    network, sizes = reduced.network, [np.empty(0)]
+    for limit in network.all_limits:
+        if isinstance(limit, ChanceConstraint):
+            sizes.append(_impose_chance(builder, reduced, limit, power))
+        else:
+            weights = limit.solo_loads(network.relays)[reduced.live] * network.noise_power
+            builder.nonnegative(1.0 - weights @ power)
+    return np.concatenate(sizes)
+
+
+def _impose_chance(
+    builder: ConicBuilder, reduced: ReducedNetwork, constraint: ChanceConstraint, power: Affine
+) -> Floats:
+    """`M ⪰ 0`, `M ⪰ diag(p, ν - φ)` and `tr(Σ M) <= ν ζ`, in units of φ.
+
+    The variable is `Fᴴ M F`, where `Σ = F Fᴴ` and `F = [[L, u], [0, 1]]`. Unlike M it is bounded
+    even if Σ is singular, which a bound from duals needs.
+    """
+    user, chance = constraint.user, constraint.violation_probability
+    rows = np.column_stack([user.factor, user.mean])[reduced.live]
+    order = rows.shape[1]
+    matrix, level = builder.covariance(order), builder.variables(1)
+    share = power * (reduced.network.noise_power / user.interference_limit)
+    corner = (np.arange(order**2) == order - 1).astype(float)
+    forms = outer_products(rows.conj()).T @ share + corner * (level - 1.0)
+    builder.semidefinite(matrix.entries - forms)
+    builder.nonnegative(chance * level - matrix.trace())
+    # The corner entry is at least ν - 1 and at most ν ζ.
+    return np.append(np.full(order**2, constraint.odds), 1 / (1 - chance))
