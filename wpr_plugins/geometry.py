@@ -8,15 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monoopt import InputError
-from wpr_plugins.model import fields
 from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.fields import Complexes, Floats
 
 Fading = Literal["rayleigh", "rician", "mean-gain"]
-
-
-def _above_zero(number: float) -> bool:
-    return number > 0
 
 
 @attrs.frozen(kw_only=True)
@@ -29,15 +24,17 @@ class PathLoss:
         reference_distance: In metres.
     """
 
-    reference_loss: float = attrs.field(
-        converter=fields.number("a loss of 0 dB or more (a ratio of 1 or more)", lambda x: x >= 1)
-    )
-    exponent: float = attrs.field(
-        converter=fields.number("a number from 0 to 10", lambda power: 0 <= power <= 10)
-    )
-    reference_distance: float = attrs.field(
-        default=1.0, converter=fields.number("a distance above 0 m", _above_zero)
-    )
+    reference_loss: float
+    exponent: float
+    reference_distance: float = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        if not 1 <= self.reference_loss < math.inf:
+            raise InputError("reference_loss", "is a gain; give a loss of 0 dB or more")
+        if not 0 <= self.exponent <= 10:
+            raise InputError("exponent", f"got {self.exponent}; give a number from 0 to 10")
+        if not 0 < self.reference_distance < math.inf:
+            raise InputError("reference_distance", "give a distance above 0 m")
 
     def gains(self, distances: ArrayLike, field: str = "distances") -> Floats:
         """The mean power gain over each distance in metres. Errors are about `field`."""

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -18,6 +19,7 @@ from monoopt.plugins.registry import Registry, build_registry
 from monoopt.result import Result
 from monoopt.scenario import Scenario
 from monoopt.scenario._records import make_record
+from monoopt.search.driver import ALGORITHMS
 
 
 @attrs.frozen(eq=False)
@@ -73,7 +75,7 @@ class Job:
                 family.objective,
                 value if math.isfinite(result.value) or result.x is not None else "none found",
             ),
-            ("bound", f"{result.bound:.7g} {family.unit}"),
+            ("bound", f"{_rounded_bound(result):.7g} {family.unit}"),
             ("gap", f"{result.gap:.2g} (relative: {result.relative_gap:.2g})"),
             ("work", ", ".join([f"{result.seconds:.3g} s", *counts])),
         ]
@@ -82,6 +84,14 @@ class Job:
         if result.x is None and result.design is None:
             return head
         return f"{head}\n\n{family.describe(self.instance, result)}".rstrip()
+
+
+def _rounded_bound(result: Result) -> float:
+    """Seven digits, rounded away from the value, so that what is printed is still a bound."""
+    if result.bound == result.value:
+        return result.bound
+    outward = ROUND_CEILING if result.bound > result.value else ROUND_FLOOR
+    return float(Context(prec=7, rounding=outward).create_decimal(str(result.bound)))
 
 
 @cache
@@ -107,6 +117,8 @@ def prepare(
     family = registry.problem(scenario.problem)
     if method is not None and method not in family.methods:
         raise InputError.unknown("method", method, family.methods)
+    if algorithm is not None and algorithm not in ALGORITHMS:
+        raise InputError.unknown("algorithm", algorithm, ALGORITHMS)
     settings = Settings(
         method=method or family.methods[0],
         backend=registry.backend(backend),

@@ -36,6 +36,8 @@ def read_document(path: Path, limit: int = DOCUMENT_BYTES) -> dict[str, Any]:
     """The top-level table of a file. Its suffix tells the format, or else its first character."""
     with within(str(path)):
         text = read_text(path, limit)
+        if not text.strip():
+            raise InputError("", "is empty; monoopt init PROBLEM writes a scenario to start from")
         suffix = path.suffix.lower()
         is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
         return parse_document(text, is_json=is_json)

@@ -28,7 +28,8 @@ def parse_number(text: str) -> complex | None:
     """The number that `text` spells with a decimal point, or `None`. It may have overflowed."""
     if len(text) > NUMBER_LENGTH:
         return None
-    if text.startswith("(") and text.endswith(")"):
+    # Python puts complex numbers in brackets. Around a real one, they may be a spreadsheet's minus.
+    if text.startswith("(") and text.endswith(")") and re.search("[ijIJ]", text):
         text = text[1:-1].strip()
     if (match := _COMPLEX.fullmatch(text)) is None:
         return None

@@ -13,7 +13,8 @@ from monoopt.errors import InputError
 from monoopt.scenario._binary import READERS, read_binary
 from monoopt.scenario._keys import show
 from monoopt.scenario._limits import BINARY_BYTES, TABLE_BYTES, check_entries
-from monoopt.scenario._tables import Layout, parse_table
+from monoopt.scenario._rows import Layout
+from monoopt.scenario._tables import parse_table
 from monoopt.scenario._text import inspect_file, read_text
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")

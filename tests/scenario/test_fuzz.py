@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 
 from monoopt import InputError, scenario
 from monoopt.scenario._documents import parse_document
-from monoopt.scenario._tables import Layout, parse_table
+from monoopt.scenario._rows import Layout
+from monoopt.scenario._tables import parse_table
 
 more = settings(max_examples=8 * settings().max_examples)
 

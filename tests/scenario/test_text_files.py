@@ -43,6 +43,9 @@ def read(tmp_path):
         "   0.5000 + 2.0000i  -3.2500 + 0.0000i\n   0.0000 + 0.0010i   4.0000 - 0.5000i\n",
         "0.5 + 2i, −3.25\n0.001i, 4 - 0.5i",
         "Channels; measured, 915 MHz\n\nantenna 1,antenna 2\n" + CLEAN,
+        "3 relays, 2 antennas, run 7\n" + CLEAN,
+        "2.4 GHz band, run 3\nantenna 1 antenna 2\n" + CLEAN.replace(",", " "),
+        "a,b,note\n0.5+2i,-3.25,checked\n0.001i,4-0.5i\n",
         "915 MHz channels\n2024-05-01\n" + CLEAN,
         "Frequency,915\nfirst,second\n" + CLEAN,
         "# made by savetxt\n% and MATLAB\n" + CLEAN + "# end\n",
@@ -80,7 +83,12 @@ def test_vectors_as_rows_or_columns(read, content):
         ("1,234;5,678\n", "decimals or thousands"),
         ("0,1\n0.5,2.5\n", "may number the columns"),
         ("relay,a\n1,0.5\n2,2.5\n", "may count the rows"),
-        ("re,im\n0.5,1\n2.5,1\n", "real and imaginary"),
+        ("re,im\n0.5,1\n2.5,1\n", "separate columns"),
+        ("1,2\n0.5,2.5\n", "may number the columns"),
+        ("a,b\n0.5,\n2.5,\n", "column 'b' is empty"),
+        ("a,b\n0.5,(2.5)\n", r"holds '\(2.5\)'"),
+        ("a,b\n0.5,O.3\n", "holds 'O.3'"),
+        ("about 0.5,2.5\n", "line 1, column 1"),
         ("1.0e-03 *\n1.5 2.5\n", "line 1"),
     ],
 )
@@ -89,7 +97,9 @@ def test_doubtful_tables_are_refused_with_the_cause(read, content, words):
         read(content)
 
 
-@pytest.mark.parametrize("cell", ["0.5+2k", "1..5", "NaN", "#N/A", "#DIV/0!", "-Inf", "1e999", "-"])
+@pytest.mark.parametrize(
+    "cell", ["0.5+2k", "1..5", "NaN", "#N/A", "#DIV/0!", "-Inf", "1e999", "-", "0.5 ca", "０.５"]
+)
 @pytest.mark.parametrize("form", ["{}\n1.5\n", "{},2.5\n1.5,2.5\n", "2.5,{}\n1.5,2.5\n"])
 def test_a_faulty_first_row_is_not_taken_for_a_header(read, cell, form):
     with pytest.raises(InputError, match="line 1"):
@@ -112,7 +122,10 @@ def test_options_settle_the_doubt(read, content, options, expected):
     assert_array_equal(read(content, **options), expected)
 
 
-@pytest.mark.parametrize("header", ["note,input_dbm,x", "# note,input_dbm,x", "Note, Input dBm ,X"])
+@pytest.mark.parametrize(
+    "header",
+    ["note,input_dbm,x", "# note,input_dbm,x", "Note, Input dBm ,X", "note,input_dbm,x\n-,dBm,mW"],
+)
 def test_a_column_by_name_ignores_the_others(read, header):
     content = f"{header}\ncold,-3.5,\nwarm,2,n/a\n"
     assert_array_equal(read(content, ComplexVector, key="input_dbm"), [-3.5, 2])

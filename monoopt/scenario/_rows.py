@@ -1,0 +1,170 @@
+"""Splitting a text table into its titles and its rows of data."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+import attrs
+
+from monoopt.errors import InputError
+from monoopt.scenario._dialect import Dialect, detect_dialect
+from monoopt.scenario._keys import show
+from monoopt.scenario._limits import TABLE_CELLS, TABLE_LINES
+from monoopt.scenario._numbers import parse_number, tidy
+
+_FILLED_LINE = re.compile(r'[\s,;|"]*+.')
+_CELL_END = re.compile(r"[,;|\t\n]|(?<![,;|\s+-])\s")
+_COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A|[,;\t]))")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+# A mistyped or missing number must be reported, and never skipped as if it were a title.
+_NUMBER_LIKE = re.compile(
+    r"[-+(\[{'\s]*+(?:[\d.]|(?:nan|inf|infinity|n/?a|null|none)\b(?! \w))"
+    r"|#(?:N/A|[A-Z/0]+[!?])|[-?]$",
+    re.IGNORECASE,
+)
+# Titles that begin with a digit: a date, "3 relays", "2.4 GHz band", "3x3 channels".
+_DIGIT_TITLE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d+(?:x\d+)?[ -]?[^\W\d]{3}|[\d.]+ ?[^\W\d]{2,} [^\W\d]{2}"
+)
+
+
+class Row(NamedTuple):
+    """A line of the file, and its cells up to the last that is filled."""
+
+    line: int
+    text: str
+    cells: list[str]
+
+
+@attrs.frozen
+class Layout:
+    """What a user may say about a text table, where it cannot be told from the text."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_rows: int | None = None
+
+
+@attrs.frozen
+class Table:
+    """The cells of the titles and headers, in order, and at least one row of data."""
+
+    titles: Sequence[Sequence[str]]
+    rows: Sequence[Row]
+    dialect: Dialect
+
+
+def split_table(text: str, layout: Layout) -> Table:
+    """The table in `text`."""
+    _check_size(text)
+    lines, comment = _lines(text, layout.skip_rows or 0)
+    if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
+        layout = attrs.evolve(layout, delimiter=layout.delimiter or declared[1])
+        lines = lines[1:]
+    dialect = _dialect([line for _, line in lines], layout)
+    rows = _split(lines, dialect)
+    start = _first_data_row(rows)
+    if not start and layout.skip_rows is None and _numbers_the_columns(rows):
+        start = 1
+    if start == len(rows):
+        raise InputError("", "holds no numbers; check the file")
+    titles = [row.cells for row in rows[:start]] or [dialect.split(comment)]
+    return Table(titles, rows[start:], dialect)
+
+
+def is_number_like(text: str) -> bool:
+    """Whether a cell, or the first cell of a line, is a number or is meant to be one."""
+    first = re.split(r'[,;|\t"]', tidy(text[:300]).lstrip('",;| '), maxsplit=1)[0]
+    if parse_number(first) is not None:
+        return True
+    return bool(_NUMBER_LIKE.match(first)) and not _DIGIT_TITLE.match(first)
+
+
+def _check_size(text: str) -> None:
+    """Counted before any line is split, so a decimal comma counts as a cell too."""
+    if text.count("\n") > TABLE_LINES or any(islice(_CELL_END.finditer(text), TABLE_CELLS, None)):
+        limits = f"{TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"
+        raise InputError("", f"is past the limit of {limits}; save it as .npy or .mat")
+
+
+def _lines(text: str, skip_rows: int) -> tuple[list[tuple[int, str]], str]:
+    """The numbered lines that hold something, and the last comment above them."""
+    lines: list[tuple[int, str]] = []
+    comment = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if number <= skip_rows or not _FILLED_LINE.match(line):
+            continue
+        if marker := _COMMENT.match(line):
+            comment = comment if lines else line[marker.end() :]
+        else:
+            lines.append((number, line))
+    return lines, comment
+
+
+def _dialect(lines: Sequence[str], layout: Layout) -> Dialect:
+    start = next((index for index, line in enumerate(lines) if _starts_data(line)), len(lines))
+    # If every line begins with a name, at least the last is no title.
+    numbers = lines[start:] or lines[-1:]
+    header = lines[start - 1] if start else ""
+    return detect_dialect(numbers, header, layout.delimiter, layout.decimal)
+
+
+def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> list[Row]:
+    """The rows that have cells, without the empty columns at the left."""
+    rows = [Row(number, line, cells) for number, line in lines if (cells := dialect.split(line))]
+    margin = min((len(list(takewhile("".__eq__, row.cells))) for row in rows), default=0)
+    return [row._replace(cells=row.cells[margin:]) for row in rows] if margin else rows
+
+
+def _starts_data(line: str) -> bool:
+    """A dash stands for a missing number, except in a row of units, which has no digits."""
+    is_units = bool(re.fullmatch(r"-[,;\t]\W*+\D++", line.strip()))
+    return is_number_like(line) and not is_units
+
+
+def _first_data_row(rows: Sequence[Row]) -> int:
+    """The row after the last title. Only rows that begin with a word can be titles."""
+    start = 0
+    for index, row in enumerate(rows):
+        if _starts_data(row.text):
+            break
+        if _is_title(row, rows[-1]):
+            start = index + 1
+    return start
+
+
+def _is_title(row: Row, last: Row) -> bool:
+    """Whether a row that begins with a word cannot be a row of data, with a name or a slip."""
+    numbers = [is_number_like(cell) for cell in row.cells if cell not in ("", "-")]
+    if not any(numbers):
+        return True
+    if is_number_like(last.text):
+        return len(row.cells) != len(last.cells) or sum(numbers) < len(numbers) - 1
+    return row is not last and not numbers[-1] and is_number_like(last.cells[-1])
+
+
+def _numbers_the_columns(rows: Sequence[Row]) -> bool:
+    """Whether the first row is a header such as the 0, 1, 2 that pandas writes."""
+    if len(rows) < 2:
+        return False
+    first = rows[0].cells
+    numbers = first if first[0] else first[1:]
+    if not counts_up(numbers) or numbers == ["1"]:
+        return False
+    if not first[0]:
+        return True
+    if all(cell.lstrip("-").isdigit() for cell in rows[1].cells):
+        return False
+    raise InputError(
+        "",
+        f"line {rows[0].line} ({show(rows[0].text)}) may be data, or may number the columns; "
+        f"set skip_rows = {rows[0].line - 1} to read it, or skip_rows = {rows[0].line} to skip it",
+    )
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether the cells are 0, 1, 2 and so on, or 1, 2, 3 and so on."""
+    return any(
+        all(cell == str(count) for count, cell in enumerate(cells, start)) for start in (0, 1)
+    )
