@@ -35,7 +35,11 @@ class _Node:
         return self.bound > other.bound
 
     def update_bound(self, run: Run) -> None:
-        self.peak, bound = self.polytope.peak(run.value, run.tolerance)
+        # A relaxed point can be far above the best real one, and the peak must resolve its gap.
+        if self.relaxed_value > run.value:
+            self.peak, bound = self.polytope.peak(self.relaxed_value, run.tolerance / 4)
+        else:
+            self.peak, bound = self.polytope.peak(run.value, run.tolerance)
         self.bound = min(self.bound, bound)
 
 
@@ -63,6 +67,8 @@ class Cuts(Algorithm):
                     reason = Status.RELAXATION_GAP if _is_solved(run, node) else Status.STALLED
             for successor in successors:
                 heapq.heappush(nodes, successor)
+            if len(successors) > 1:
+                run.check_memory(sum(node.polytope.nbytes for node in nodes))
             yield max([closed_bound, *(best.bound for best in nodes[:1])])
         return reason
 
@@ -86,7 +92,8 @@ def _tighten(run: Run, node: _Node) -> None:
         node.failures = len(_RETRY_SHIFTS)
         return
     anchor = run.problem.lower if run.best is None else run.best.x
-    point = peak + _RETRY_SHIFTS[node.failures] * (anchor - peak)
+    shift = _RETRY_SHIFTS[node.failures]
+    point = run.snap(peak + shift * (anchor - peak)) if shift else peak
     run.check_time()
     run.counts["oracle_calls"] += 1
     answer = node.region.separate(point)
@@ -98,7 +105,7 @@ def _tighten(run: Run, node: _Node) -> None:
     for cut in answer.cuts:
         node.polytope.add(cut)
     node.update_bound(run)
-    moved = node.peak is None or not np.allclose(node.peak, peak, rtol=1e-12, atol=0)
+    moved = node.peak is None or (np.abs(node.peak - peak) > 1e-12 * np.abs(peak)).any()
     removed = moved and any(cut.excludes(peak) for cut in answer.cuts)
     node.failures = 0 if removed or run.value > value + run.tolerance else node.failures + 1
 
