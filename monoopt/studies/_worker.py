@@ -22,7 +22,8 @@ def main() -> None:
         solver = Solver(inbox.get())
         _send(replies, None)
         while True:
-            _send(replies, solver.solve(inbox.get()))
+            for task in inbox.get():
+                _send(replies, solver.solve(task))
     except MonooptError as error:
         _send(replies, error)
 

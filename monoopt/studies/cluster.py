@@ -1,6 +1,5 @@
 """Solving on a Dask cluster."""
 
-import itertools
 import threading
 import time
 import uuid
@@ -14,12 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from monoopt.errors import InputError, MonooptError, UnavailableError
 from monoopt.plugins._loading import explain
+from monoopt.studies.backlog import Backlog
 from monoopt.studies.records import DIED, FAILED, Record, Task
 from monoopt.studies.study import Solver
 
-# Dask spends milliseconds on each of its tasks, so quick solves travel in batches of this length.
-_BATCH_SECONDS = 0.25
-_LARGEST_BATCH = 200
 _RECOUNT_SECONDS = 2.0
 
 # Plugins and solvers need not be thread-safe.
@@ -52,12 +49,12 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def solve_on_cluster(
-    study: bytes, tasks: Iterator[Task], client: Any
+    study: bytes, backlog: Backlog, client: Any
 ) -> Generator[list[Record], None, None]:
     """Yield records as they arrive. Dask itself repeats the work of a worker that is lost."""
     dispatcher = _Dispatcher(study, client)
     try:
-        yield from dispatcher.solve(tasks)
+        yield from dispatcher.solve(backlog)
         # Dask blames all that was queued on a dying worker. Alone, only the culprit dies again.
         for task in sorted(dispatcher.suspects):
             yield dispatcher.solve_alone(task)
@@ -84,17 +81,17 @@ class _Dispatcher:
         self.suspects: list[Task] = []
         self._study = study
         self._client = client
-        self._in_flight: dict[Any, Sequence[Task]] = {}
-        self._batch_size = 1
+        self._in_flight: dict[Any, list[Task]] = {}
         self._workers = 0
         self._recount_at = 0.0
 
-    def solve(self, tasks: Iterator[Task]) -> Iterator[list[Record]]:
+    def solve(self, backlog: Backlog) -> Iterator[list[Record]]:
         from distributed import KilledWorker, as_completed
 
         arrivals: Any = as_completed(loop=self._client.loop)  # type: ignore[no-untyped-call]
         while True:
-            while len(self._in_flight) < self._room() and (batch := self._take(tasks)):
+            room = self._room()
+            while len(self._in_flight) < room and (batch := backlog.take(room)):
                 arrivals.add(self._submit(batch))
             if not self._in_flight:
                 return
@@ -105,7 +102,7 @@ class _Dispatcher:
                     records += future.result()
                 except KilledWorker:
                     self.suspects += batch
-            self._fit_batch_size(records)
+            backlog.note_pace(records)
             yield records
 
     def solve_alone(self, task: Task) -> list[Record]:
@@ -120,10 +117,7 @@ class _Dispatcher:
         for future in self._in_flight:
             future.release()
 
-    def _take(self, tasks: Iterator[Task]) -> Sequence[Task]:
-        return list(itertools.islice(tasks, self._batch_size))
-
-    def _submit(self, batch: Sequence[Task]) -> Any:
+    def _submit(self, batch: list[Task]) -> Any:
         key = f"monoopt-{uuid.uuid4().hex}"
         future = self._client.submit(_solve_batch, self._study, list(map(list, batch)), key=key)
         self._in_flight[future] = batch
@@ -135,11 +129,6 @@ class _Dispatcher:
             self._workers = len(self._client.nthreads())
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         return 2 * self._workers + 2
-
-    def _fit_batch_size(self, records: Sequence[Record]) -> None:
-        if seconds := sum(record.seconds or 0.0 for record in records):
-            fitting = int(_BATCH_SECONDS * len(records) / seconds)
-            self._batch_size = max(1, min(fitting, 2 * self._batch_size, _LARGEST_BATCH))
 
 
 def _solve_batch(study: bytes, batch: Sequence[Sequence[int]]) -> list[Record]:

@@ -1,8 +1,8 @@
 """Solving in processes on this machine.
 
 The standard pools give up when one process dies, leave their processes behind when the parent is
-killed, and run the user's script again in each. Here a thread minds each worker and hands it one
-solve at a time, so a death has a known cause and costs nothing else.
+killed, and run the user's script again in each. Here a thread minds each worker and hears of each
+solve as it ends, so a death has a known cause and costs nothing else.
 """
 
 import os
@@ -11,13 +11,18 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Iterator
+import time
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, cast
 
 from monoopt.errors import MonooptError
+from monoopt.studies.backlog import Backlog
 from monoopt.studies.records import DIED, FAILED, Record, Task
+
+# A commit costs a tenth of a quick solve, so solves that end this close together share one.
+_GATHER_SECONDS = 0.05
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -37,20 +42,19 @@ def usable_cores() -> int:
 
 
 def solve_locally(
-    study: bytes, tasks: Iterator[Task], workers: int
+    study: bytes, backlog: Backlog, workers: int
 ) -> Generator[list[Record], None, None]:
     """Yield records as soon as they are done. Closing the generator ends the workers."""
     outbox: SimpleQueue[Record | Exception | None] = SimpleQueue()
-    turn = threading.Lock()
-
-    def next_task() -> Task | None:
-        with turn:
-            return next(tasks, None)
 
     def mind(worker: _Worker) -> None:
         try:
-            for task in iter(next_task, None):
-                outbox.put(worker.solve(task))
+            while batch := backlog.take(workers):
+                records = []
+                for record in worker.solve(batch):
+                    outbox.put(record)
+                    records.append(record)
+                backlog.note_pace(records)
             outbox.put(None)
         except Exception as error:
             outbox.put(error)
@@ -70,7 +74,9 @@ def solve_locally(
 def _gather(outbox: SimpleQueue[Record | Exception | None], busy: int) -> Iterator[list[Record]]:
     """All that is waiting goes into one batch, so a slow disk never holds the workers up."""
     while busy:
-        messages = [outbox.get(), *(outbox.get() for _ in range(outbox.qsize()))]
+        messages = [outbox.get()]
+        time.sleep(_GATHER_SECONDS)
+        messages += [outbox.get() for _ in range(outbox.qsize())]
         yield [message for message in messages if isinstance(message, Record)]
         for message in messages:
             if isinstance(message, Exception):
@@ -91,18 +97,18 @@ class _Worker:
         self._dismissed = False
         self._guard = threading.Lock()
 
-    def solve(self, task: Task) -> Record:
+    def solve(self, batch: Sequence[Task]) -> Iterator[Record]:
         """A first death may be chance, such as a kill from outside. A second is the solve's."""
-        with suppress(_DiedError):
-            return cast(Record, self._ask(self._ready(), task))
-        try:
-            process = self._ready()
-        except _DiedError as death:
-            raise MonooptError(f"a worker process died as it started ({death})") from None
-        try:
-            return cast(Record, self._ask(process, task))
-        except _DiedError as death:
-            return Record(*task, FAILED, reason=f"{DIED} ({death})")
+        left = list(batch)
+        while left:
+            try:
+                process = self._ready()
+                _send(process, left)
+                while left:
+                    yield self._receive(process)
+                    del left[0]
+            except _DiedError:
+                yield self._last_try(left.pop(0))
 
     def dismiss(self) -> None:
         """End the process for good. Any thread may call this."""
@@ -121,6 +127,17 @@ class _Worker:
                 self._process.wait()
                 self._process = None
 
+    def _last_try(self, task: Task) -> Record:
+        try:
+            process = self._ready()
+        except _DiedError as death:
+            raise MonooptError(f"a worker process died as it started ({death})") from None
+        _send(process, [task])
+        try:
+            return cast(Record, self._receive(process))
+        except _DiedError as death:
+            return Record(*task, FAILED, reason=f"{DIED} ({death})")
+
     def _ready(self) -> subprocess.Popen[bytes]:
         with self._guard:
             if self._dismissed:
@@ -128,23 +145,27 @@ class _Worker:
             if self._process is not None:
                 return self._process
             process = self._process = _start()
-        self._ask(process, self._study)
+        _send(process, self._study)
+        self._receive(process)
         return process
 
-    def _ask(self, process: subprocess.Popen[bytes], message: object) -> Any:
-        requests, replies = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+    def _receive(self, process: subprocess.Popen[bytes]) -> Any:
         try:
-            requests.write(pickle.dumps(message))
-            requests.flush()
-            reply = pickle.load(replies)
-        except (OSError, EOFError, pickle.UnpicklingError):
+            reply = pickle.load(cast(IO[bytes], process.stdout))
+        except (EOFError, pickle.UnpicklingError):
             code = process.wait()
             self.close()
-            how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-            raise _DiedError(how) from None
+            raise _DiedError(signal.strsignal(-code) if code < 0 else f"exit code {code}") from None
         if isinstance(reply, MonooptError):
             raise reply
         return reply
+
+
+def _send(process: subprocess.Popen[bytes], message: object) -> None:
+    requests = cast(IO[bytes], process.stdin)
+    with suppress(OSError):  # A death shows when the reply is read.
+        requests.write(pickle.dumps(message))
+        requests.flush()
 
 
 def _start() -> subprocess.Popen[bytes]:

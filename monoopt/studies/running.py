@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monoopt.errors import InputError
 from monoopt.plugins import Registry, build_registry
 from monoopt.scenario import Scenario
+from monoopt.studies.backlog import Backlog
 from monoopt.studies.cluster import connected, solve_on_cluster
 from monoopt.studies.inputs import versions
 from monoopt.studies.local import solve_locally, usable_cores
 from monoopt.studies.matlab import write_mat
 from monoopt.studies.progress import progress_report
-from monoopt.studies.records import FAILED, Record, Task
+from monoopt.studies.records import Record
 from monoopt.studies.results import SweepResults
 from monoopt.studies.store import MAT, Store, reading, writing
 from monoopt.studies.study import Study
@@ -28,7 +28,7 @@ from monoopt.studies.tables import write_tables
 
 MAX_WORKERS = 1024
 
-_Runner = Callable[[bytes, Iterator[Task]], Generator[list[Record], None, None]]
+_Runner = Callable[[bytes, Backlog], Generator[list[Record], None, None]]
 
 
 def sweep(
@@ -67,12 +67,13 @@ def sweep(
     study = Study.check(scenario, registry or build_registry())
     packed, folder = study.pack(), Path(out)
     with _runner(workers, scheduler) as run, writing(folder, study.manifest) as store:
-        total, pending = _pending(store, shard, retry_failed)
-        if left := int(pending.sum()):
+        backlog = Backlog(store, shard, retry_failed)
+        if backlog.left:
             _note_versions(store)
+            done = backlog.total - backlog.left
             with (
-                progress_report(total - left, total, shown=progress) as advance,
-                closing(run(packed, _tasks(pending))) as batches,
+                progress_report(done, backlog.total, shown=progress) as advance,
+                closing(run(packed, backlog)) as batches,
             ):
                 for records in batches:
                     store.add(records)
@@ -137,25 +138,6 @@ def _runner(workers: int | None, scheduler: Any) -> Iterator[_Runner]:
     else:
         with connected(scheduler) as client:
             yield partial(solve_on_cluster, client=client)
-
-
-def _pending(
-    store: Store, shard: tuple[int, int], retry_failed: bool
-) -> tuple[int, NDArray[np.bool_]]:
-    """The size of the shard, and a table by point and draw of what it still lacks."""
-    pending = np.zeros((store.manifest.points, store.manifest.draws), bool)
-    pending.reshape(-1)[shard[0] - 1 :: shard[1]] = True
-    total = int(pending.sum())
-    for record in store.records():
-        if not (retry_failed and record.status == FAILED):
-            pending[record.point, record.draw] = False
-    return total, pending
-
-
-def _tasks(pending: NDArray[np.bool_]) -> Iterator[Task]:
-    """Draw by draw, so that an unfinished sweep has all its curves, and the pace is even."""
-    for draw in range(pending.shape[1]):
-        yield from (Task(int(point), draw) for point in np.flatnonzero(pending[:, draw]))
 
 
 def _note_versions(store: Store) -> None:

@@ -86,6 +86,12 @@ def test_failures_are_rows_and_count_for_nothing(tmp_path, capfd):
     assert capfd.readouterr() == ("", "chatter\nmore chatter\n")
 
 
+def test_a_death_within_a_batch_costs_only_its_own_row(tmp_path):
+    results = run(study(200, vary={}, trouble={"50": "die"}), tmp_path)
+    expected = [math.nan if draw == 50 else true_rate(1, draw) for draw in range(200)]
+    np.testing.assert_allclose([row.value for row in results.rows()], expected)
+
+
 def test_failed_rows_are_solved_again_only_on_request(tmp_path):
     gate, log, out = tmp_path / "gate", tmp_path / "log", tmp_path / "out"
     scenario = study(3, vary={}, trouble={"1": "raise until gate"}, gate=str(gate), log=str(log))
