@@ -40,6 +40,11 @@ class Options:
     memory_limit: float | None = attrs.field(default=600e6, validator=_optional)
     callback: Callable[[Progress], object] | None = attrs.field(default=None)
 
+    @rtol.validator
+    def _check_rtol(self, _: object, value: float) -> None:
+        if value > 1:
+            raise InputError("rtol", f"got {value!r}; give a share of the value: 1e-2 is 1%")
+
     @callback.validator
     def _check_callback(self, _: object, value: object) -> None:
         if value is not None and not callable(value):

@@ -12,9 +12,16 @@ from monoopt._arrays import Booleans, Floats, frozen_floats
 from monoopt.errors import InputError
 from monoopt.sets import HalfSpace, Member, NormalSet
 
+_LARGEST_LIMIT = 1e300  # Beyond this, widths and midpoints overflow.
+
 
 class Polytope(ABC):
     """The box less what cuts have removed, and a way to maximise the objective over it."""
+
+    @property
+    def nbytes(self) -> int:
+        """The memory held, if that is enough to count towards the memory limit."""
+        return 0
 
     @abstractmethod
     def add(self, cut: HalfSpace) -> None:
@@ -102,6 +109,12 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
             f"{lower.tolist()} is above upper {upper.tolist()} at index "
             f"{np.argmax(lower > upper)}; swap the limits",
         )
+    if max(upper.max(), -lower.min()) > _LARGEST_LIMIT:
+        raise InputError(
+            "upper" if upper.max() > _LARGEST_LIMIT else "lower",
+            f"the box from {lower.tolist()} to {upper.tolist()} is as good as infinite; "
+            "give limits that are known to hold an optimum",
+        )
     return lower, upper
 
 
@@ -116,6 +129,8 @@ def _flags(integer: ArrayLike, dim: int) -> Booleans:
 
 def _instance_of(kinds: Any, wanted: str) -> Callable[[object, "attrs.Attribute[Any]", Any], None]:
     def check(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if isinstance(value, type) and issubclass(value, NormalSet | Bounder):
+            raise InputError(field.name, f"got a class; give an instance: {value.__name__}(...)")
         if value is not field.default and not isinstance(value, kinds):
             raise InputError(field.name, f"got {value!r}; give {wanted}")
 
@@ -171,7 +186,7 @@ class Problem:
         default=None, kw_only=True, validator=_function
     )
     bounder: Bounder | None = attrs.field(
-        default=None, kw_only=True, validator=_instance_of(Bounder, "an instance of a Bounder")
+        default=None, kw_only=True, validator=_instance_of(Bounder, "a Bounder")
     )
 
     def __attrs_post_init__(self) -> None:

@@ -15,6 +15,7 @@ from monoopt.search.scout import Scout
 from monoopt.search.tree import Tree
 
 _UNDECIDED_ROUNDS = 64
+_FEWEST_CHILDREN = 256
 
 
 @attrs.frozen
@@ -37,12 +38,15 @@ class BranchReduceBound(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
+        _keep_freed_memory()
         oracle = make_oracle(run)
         if isinstance(oracle, CostlyOracle):
             tree, batch = Tree(run, oracle.allows, oracle.cuts.allows), self.batch or 8
+            fewest = 0
         else:
-            tree = Tree(run, oracle.allows, None if run.problem.normal is None else oracle.allows)
-            batch = self.batch or _cache_sized_batch(run)
+            cheaply_allows = None if run.problem.normal is None else oracle.allows
+            tree, batch = Tree(run, oracle.allows, cheaply_allows), self.batch or _batch_size(run)
+            fewest = min(batch, _FEWEST_CHILDREN) if _has_costly_rounds(run) else 0
         scout = Scout(run, oracle)
         scout.start()
         boxes = tree.root()
@@ -52,7 +56,7 @@ class BranchReduceBound(Algorithm):
             yield tree.bound
             if not tree.is_open or oracle.undecided_streak > _UNDECIDED_ROUNDS:
                 return oracle.reason_to_stall
-            boxes, singles = tree.branch(batch)
+            boxes, singles = tree.branch(batch, fewest)
             if singles.size:
                 points = tree.corners(singles)[0]
                 values = run.bounds(points, points)
@@ -61,7 +65,20 @@ class BranchReduceBound(Algorithm):
                 tree.keep_in_bound(values[is_open])
 
 
-def _cache_sized_batch(run: Run) -> int:
+def _has_costly_rounds(run: Run) -> bool:
+    """Whether fewer iterations are worth the poorer choices of splitting a box several times."""
+    return run.problem.bounder is not None or not isinstance(run.problem, MixedProblem)
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each iteration's arrays to the system, a third of the run time.
+
+    Its threshold for that follows the largest block freed so far. These pages are never touched.
+    """
+    np.empty(16_000_000, dtype=np.uint8)
+
+
+def _batch_size(run: Run) -> int:
     """As many boxes as keep the arrays of one iteration in the processor's cache."""
     dim = run.problem.lower.size
     points_per_box = 1 if isinstance(run.problem, MixedProblem) else dim

@@ -12,7 +12,7 @@ from monoopt.errors import InputError
 from monoopt.problem import Polytope
 from monoopt.result import Status
 from monoopt.search.polytope import general_polytope
-from monoopt.search.run import Algorithm, Run
+from monoopt.search.run import Algorithm, Run, as_answer
 from monoopt.sets import ConvexSet, Member, Relaxation, Verdict
 
 # How far to move a point on which the oracle made no progress, as a share of the way to the best.
@@ -96,7 +96,7 @@ def _tighten(run: Run, node: _Node) -> None:
     point = run.snap(peak + shift * (anchor - peak)) if shift else peak
     run.check_time()
     run.counts["oracle_calls"] += 1
-    answer = node.region.separate(point)
+    answer = as_answer(node.region.separate(point), node.region, point)
     run.offer(answer.member or (Member(point) if answer.verdict is Verdict.INSIDE else None))
     if answer.relaxed is not None:
         relaxed_value = run.evaluate(answer.relaxed.x)

@@ -33,23 +33,36 @@ def solve(
     Args:
         problem: What to solve.
         algorithm: `"brb"`, `"cuts"`, `"polyblock"` or an object. The default is cuts for a
-            `ConvexSet`, polyblock for any other costly set, and otherwise brb.
+            `ConvexSet`, polyblock for another set that can `project`, and otherwise brb.
         options: Tolerances and limits.
     """
     options = options or Options()
-    clock = Clock(options.time_limit)
     chosen = None if algorithm is None else _resolve(algorithm)
     if isinstance(problem, MixedProblem) and isinstance(chosen, Cuts | Polyblock):
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
     if problem.minimize and (callback := options.callback):
         options = attrs.evolve(options, callback=lambda step: callback(mirror_progress(step)))
     with np.errstate(divide="ignore"):  # log(0) and 1/0 are fair values at a corner.
-        prepared = prepare(problem, clock)
-        if prepared is None:
-            result = Result(status=Status.INFEASIBLE, x=None, value=-math.inf, bound=-math.inf)
-        else:
-            result = _drive(Run(prepared, options, clock), chosen or _default(prepared))
+        result = _prepare_and_drive(problem, chosen, options)
     return mirror_result(result) if problem.minimize else result
+
+
+def _prepare_and_drive(problem: Problem, algorithm: Algorithm | None, options: Options) -> Result:
+    clock = Clock(options.time_limit)
+    try:
+        prepared = prepare(problem, clock)
+    except KeyboardInterrupt:
+        return _without_search(Status.INTERRUPTED, math.inf, clock)
+    if prepared is None:
+        return _without_search(Status.INFEASIBLE, -math.inf, clock)
+    return _drive(Run(prepared, options, clock), algorithm or _default(prepared))
+
+
+def _without_search(status: Status, bound: float, clock: Clock) -> Result:
+    only = Progress(0, clock.seconds, -math.inf, bound)
+    return Result(
+        status=status, x=None, value=only.value, bound=bound, seconds=only.seconds, history=(only,)
+    )
 
 
 def _resolve(algorithm: Algorithm | str) -> Algorithm:
@@ -65,7 +78,9 @@ def _default(problem: Problem) -> Algorithm:
         return BranchReduceBound()
     if isinstance(problem.normal, ConvexSet):
         return Cuts()
-    return Polyblock() if isinstance(problem.normal, NormalSet) else BranchReduceBound()
+    normal = problem.normal
+    can_project = isinstance(normal, NormalSet) and type(normal).project is not NormalSet.project
+    return Polyblock() if can_project else BranchReduceBound()
 
 
 def _drive(run: Run, algorithm: Algorithm) -> Result:

@@ -60,11 +60,13 @@ class _Search:
         self.vertices = Vertices(run)
         self.stuck = 0
         self._shift = shift
+        self._unresolved_bound = -math.inf
         self._deepest = _AIMED_DEPTH if shift is None else 1.0
 
     @property
     def bound(self) -> float:
-        return self.vertices.bound
+        unresolved = self._unresolved_bound if self.run.best is None else -math.inf
+        return max(self.vertices.bound, unresolved)
 
     def advance(self) -> None:
         """Cut off the best few vertices."""
@@ -75,11 +77,23 @@ class _Search:
         else:
             places, points, values = self.vertices.best(1)
             rays = central_rays(self.run, points, self._shift)
+        if self.run.best is None:
+            self._note_slivers(points, values)
         if isinstance(self.oracle, CheapOracle):
             self._cut_cheaply(self.oracle, rays, places.tolist())
         else:
             self._cut_frugally(self.oracle, rays, places.tolist(), values)
         self.vertices.settle()
+
+    def _note_slivers(self, points: Floats, values: Floats) -> None:
+        """A set too thin to hold a floating-point number is not proven to be empty."""
+        problem = self.run.problem
+        hair = 8 * np.spacing(np.abs(points)) * ~problem.integer
+        lowered = np.maximum(points - hair, problem.lower)
+        is_sliver = ~self.run.reachable(lowered, lowered)
+        if is_sliver.any():
+            bounds = values[is_sliver][self.oracle.allows(lowered[is_sliver])]
+            self._unresolved_bound = bounds.max(initial=self._unresolved_bound)
 
     def _cut_cheaply(self, oracle: CheapOracle, rays: Rays, places: list[int]) -> None:
         inner, outer = rays.bracket(oracle.allows, self._deepest)

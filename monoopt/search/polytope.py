@@ -35,6 +35,10 @@ class _BoxedPolytope(Polytope):
         self._last_peak: Floats | None = None
         self._repeats = 0
 
+    @property
+    def nbytes(self) -> int:
+        return self._tree.frontier.nbytes
+
     def add(self, cut: HalfSpace) -> None:
         self._cuts.add([cut])
 

@@ -11,6 +11,7 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.problem import Problem
 from monoopt.search.callables import Checked
+from monoopt.search.checked_bounder import CheckedBounder
 from monoopt.search.limits import Clock, LimitError
 from monoopt.search.mirror import mirror_problem
 from monoopt.search.spot_check import spot_check
@@ -33,6 +34,8 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         and not isinstance(function, NormalSet)
     }
     problem = attrs.evolve(problem, lower=lower, upper=upper, **functions)
+    if problem.bounder is not None:
+        problem = attrs.evolve(problem, bounder=CheckedBounder(problem.bounder, problem))
     with contextlib.suppress(LimitError):  # The driver finds for itself that time is up.
         spot_check(problem)
         _check_start(problem)

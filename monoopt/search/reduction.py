@@ -1,4 +1,4 @@
-"""Shrinking boxes from both corners, by bisection along each edge."""
+"""Shrinking boxes from one corner, by bisection along each edge."""
 
 from collections.abc import Callable
 
@@ -29,17 +29,20 @@ def reduce_towards(
     trials[:] = anchor[:, None]
     edges = trials.reshape(dim * dim, count)[:: dim + 1]
     points = trials.reshape(dim, dim * count).T
-    whole = np.flatnonzero(integer)
-    inwards = np.sign(anchor[whole] - corner[whole])
-    kept = anchor
-    for _ in range(steps):
-        middle = (kept + corner) / 2
+    inwards = anchor - corner
+    whole = integer.nonzero()[0]
+
+    def moves(shares: Floats) -> Floats:
+        distances = shares * inwards
         if len(whole):
-            middle[whole] = np.where(inwards < 0, np.ceil(middle[whole]), np.floor(middle[whole]))
-            middle += 0.0  # Rounding up can give -0.0.
-        edges[:] = middle
-        holds = keeps(points).reshape(dim, count)
-        kept = np.where(holds, middle, kept)
-        if len(whole):
-            middle[whole] += inwards * (middle[whole] != anchor[whole])
-        np.copyto(corner, middle, where=~holds)
+            distances[whole] = np.trunc(distances[whole])
+        return distances
+
+    # Arithmetic on the shares is several times faster than selecting by a mask.
+    failed = np.zeros((dim, count))
+    for step in range(1, steps + 1):
+        np.add(corner, moves(failed + 0.5**step), out=edges)
+        failed += ~keeps(points).reshape(dim, count) * 0.5**step
+    corner += moves(failed)
+    if len(whole):
+        corner[whole] += np.sign(inwards[whole]) * (failed[whole] > 0)

@@ -21,13 +21,17 @@ _RESOLUTION = 1e-12
 
 def ask(region: NormalSet, point: Floats) -> Answer:
     """What `region.contains` says about `point`, always as an `Answer`."""
-    answer = region.contains(point.copy())
+    return as_answer(region.contains(point.copy()), region, point)
+
+
+def as_answer(answer: object, region: NormalSet, point: Floats) -> Answer:
+    """The `Answer` that a reply of `region` about `point` stands for."""
     if isinstance(answer, Answer):
         return answer
     if not isinstance(answer, bool | np.bool_):
         raise InputError(
-            f"{type(region).__name__}.contains",
-            f"returned {answer!r} at {point.tolist()}; return a bool or an Answer",
+            "normal",
+            f"{type(region).__name__} answered {answer!r} at {point.tolist()}; return a bool or an Answer",
         )
     return Answer(Verdict.INSIDE if answer else Verdict.OUTSIDE)
 

@@ -10,6 +10,9 @@ from monoopt.search.run import Run
 _BOXES = 32
 _GRID = np.linspace(0, 1, 17)[1:]
 _NEIGHBOURS = 32
+_MOST_CLIMBS = 20
+_LONGEST_PAUSE = 15
+_WIDEST_RADIUS = 0.25
 
 
 class Scout:
@@ -20,7 +23,7 @@ class Scout:
         self._oracle = oracle
         self._is_increasing = not isinstance(run.problem, MixedProblem)
         self._random = np.random.default_rng(0)
-        self._radius = 0.25
+        self._radius = _WIDEST_RADIUS
         self._rounds = 0
         self._next_look = 0
         self._pause = 0
@@ -46,7 +49,7 @@ class Scout:
                 self._radius = max(self._radius, 0.05)
             self._climb()
         in_vain = run.best is not None and run.value <= value + run.tolerance / 100
-        self._pause = min(self._pause + 1, 8) if in_vain else 0
+        self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if in_vain else 0
         self._next_look = self._rounds + self._pause
 
     def _try_boxes(self, lower: Floats, upper: Floats) -> None:
@@ -73,26 +76,25 @@ class Scout:
         return run.snap(start.T)
 
     def _climb(self) -> None:
-        """Try random neighbours of the best point, for as long as that pays."""
-        run, problem = self._run, self._run.problem
-        widths = problem.upper - problem.lower
-        for _ in range(20):
+        """Try neighbours of the best point for as long as that pays, then look closer next time."""
+        run = self._run
+        for _ in range(_MOST_CLIMBS):
             assert run.best is not None
-            value, point = run.value, run.best.x
-            moves = self._random.standard_normal((_NEIGHBOURS, len(point)))
-            moves *= self._random.random(moves.shape) < max(0.5, 2 / len(point))
-            reach = np.maximum(self._radius * widths, problem.integer)
-            centres = point + moves * reach * 2.0 ** self._random.uniform(-3, 1, (_NEIGHBOURS, 1))
-            if self._is_increasing:
-                self._oracle.offer(self._last_inside(centres - 3 * reach, centres + 3 * reach))
-            else:
-                flips = np.concatenate(
-                    [
-                        np.where(np.eye(len(point)), end, point)
-                        for end in (problem.lower, problem.upper)
-                    ]
-                )
-                self._oracle.offer(run.snap(np.concatenate([centres, flips])))
+            value = run.value
+            self._oracle.offer(self._neighbours(run.best.x))
             if run.value <= value + run.tolerance / 20:
-                self._radius = self._radius / 4 if self._radius > 1e-7 else 0.25
+                self._radius = self._radius / 4 if self._radius > 1e-7 else _WIDEST_RADIUS
                 return
+
+    def _neighbours(self, point: Floats) -> Floats:
+        """Random points nearby, moved onto the normal set's boundary if the objective increases."""
+        run, problem, dim = self._run, self._run.problem, len(point)
+        reach = np.maximum(self._radius * (problem.upper - problem.lower), problem.integer)
+        moves = self._random.standard_normal((_NEIGHBOURS, dim))
+        moves *= self._random.random(moves.shape) < max(0.5, 2 / dim)
+        moves *= np.exp2(self._random.uniform(-3, 1, (_NEIGHBOURS, 1)))
+        centres = point + moves * reach
+        if self._is_increasing:
+            return self._last_inside(centres - 3 * reach, centres + 3 * reach)
+        ends = np.where(np.eye(dim, dtype=bool), [[problem.lower], [problem.upper]], point)
+        return run.snap(np.concatenate([centres, *ends]))

@@ -12,7 +12,7 @@ from monoopt.search.callables import Checked, show
 from monoopt.search.limits import LimitError
 
 _CHEAP_PAIRS = 64
-_COSTLY_PAIRS = 12
+_COSTLY_PAIRS = 16
 _ROUNDING = 1e-9
 
 

@@ -7,23 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from monoopt._arrays import Booleans, Floats, Indices
-from monoopt.errors import InputError
+from monoopt._arrays import Booleans, Floats
 from monoopt.problem import Boxes, MixedProblem
+from monoopt.search.branching import Brancher
 from monoopt.search.frontier import Frontier
 from monoopt.search.reduction import reduce_towards
 from monoopt.search.run import Run
 
 _REDUCTION_STEPS = 3
-_UNTRIED = 1e300
 
 
 class Tree:
     """The open boxes of one search.
 
-    A batch has a column per box. Its rows are the lower corner, the upper corner, a pseudo-cost
-    per variable (the fall in bound that the last split there gave), the bounder's state, and the
-    bound.
+    Batches are laid out as `monoopt.search.branching` describes.
 
     Attributes:
         allows: Which of `(points, dim)` may be in the normal set.
@@ -43,8 +40,9 @@ class Tree:
         self.frontier = Frontier()
         self._lower, self._upper = slice(0, dim), slice(dim, 2 * dim)
         self._costs, self._state = slice(2 * dim, 3 * dim), slice(3 * dim, -1)
-        self._widths = np.where(problem.upper > problem.lower, problem.upper - problem.lower, 1.0)
+        self._brancher = Brancher(problem)
         self._is_increasing = not isinstance(problem, MixedProblem)
+        self._is_discrete = bool(problem.integer.all())
         self._is_constrained = not (
             problem.conormal is None and getattr(problem, "constraint", None) is None
         )
@@ -74,16 +72,18 @@ class Tree:
         return batch[self._lower].T, batch[self._upper].T
 
     def root(self) -> Floats:
-        """The whole box as a batch, reduced and bounded."""
+        """The whole box as a batch, reduced and bounded, with pseudo-costs from trial splits."""
         problem = self.run.problem
         state = np.ravel(problem.bounder.initial_state() if problem.bounder else ())
-        costs = np.where(problem.upper > problem.lower, _UNTRIED, -1.0)
+        costs = np.zeros(problem.lower.size)
         batch = np.concatenate([problem.lower, problem.upper, costs, state, [math.inf]])[:, None]
         self._tighten(batch)
+        if batch[-1, 0] > self.run.cutoff:
+            batch[self._costs, 0] = self._trial_costs(batch)
         return batch
 
-    def branch(self, count: int) -> tuple[Floats, Floats]:
-        """Split about `count` of the best boxes.
+    def branch(self, count: int, fewest: int = 0) -> tuple[Floats, Floats]:
+        """Split about `count` of the best boxes, repeatedly if that gives under `fewest` children.
 
         Returns:
             Their children, reduced and bounded, to be given to `store`; and those that
@@ -93,18 +93,18 @@ class Tree:
         is_open = self._drop_closed(parents[-1])
         if not is_open.all():
             parents = parents.compress(is_open, axis=1)
-        widths = parents[self._upper] - parents[self._lower]
-        is_point = ~widths.any(axis=0)
-        points = parents[:, is_point]
-        if points.size:
-            parents, widths = parents.compress(~is_point, axis=1), widths[:, ~is_point]
+        is_point = (parents[self._upper] == parents[self._lower]).all(axis=0)
+        points = parents[:, :0]
+        if is_point.any():
+            points, parents = parents[:, is_point], parents.compress(~is_point, axis=1)
         if not parents.size:
             return parents, points
-        axes = self._choose_axes(parents, widths)
-        children = self._split(parents, axes)
-        self._tighten(children)
-        self._learn_costs(parents, children, axes)
-        return children, points
+        levels = max(1, (fewest // parents.shape[1]).bit_length() - 1)
+        brood = self._brancher.split(parents, levels, self.run.cutoff)
+        self._unresolved_bound = max(self._unresolved_bound, brood.finest_bound)
+        self._tighten(brood.boxes)
+        self._brancher.learn(brood, parents[-1], self.run.cutoff)
+        return brood.boxes, points
 
     def keep_in_bound(self, bounds: Floats) -> None:
         """Account for regions that leave the search without being ruled out."""
@@ -120,46 +120,23 @@ class Tree:
             self.frontier.push(batch.take(kept[start : start + piece], axis=1))
         self.run.check_memory(self.frontier.nbytes)
 
+    def _trial_costs(self, root: Floats) -> Floats:
+        dim = self.run.problem.lower.size
+        lower, upper = self.corners(root)
+        axes = np.flatnonzero(upper[0] > lower[0])
+        costs = np.zeros(dim)
+        if len(axes):
+            brood = self._brancher.try_axes(root, axes)
+            self._tighten(brood.boxes)
+            self._brancher.learn(brood, root[-1].repeat(len(axes)), self.run.cutoff)
+            costs[axes] = brood.boxes.reshape(-1)[brood.cells[0][0]]
+        return costs
+
     def _drop_closed(self, bounds: Floats) -> Booleans:
         is_open = bounds > self.run.cutoff
-        self.keep_in_bound(np.where(is_open, -math.inf, bounds))
+        if self._dropped_bound < self.run.cutoff:
+            self.keep_in_bound(bounds[~is_open])
         return is_open
-
-    def _choose_axes(self, parents: Floats, widths: Floats) -> Indices:
-        """The largest pseudo-cost. A little weight on width makes sure that no axis starves."""
-        gaps = np.clip(parents[-1] - max(self.run.cutoff, -_UNTRIED), 1e-290, 1e290)
-        scores = widths * (1e-2 / self._widths[:, None])
-        scores *= gaps
-        scores += parents[self._costs]
-        scores[widths == 0] = -1
-        axes: Indices = scores.argmax(axis=0)
-        return axes
-
-    def _split(self, parents: Floats, axes: Indices) -> Floats:
-        dim, count = len(self._widths), len(axes)
-        columns = np.arange(count)
-        low, high = parents[axes, columns], parents[dim + axes, columns]
-        left = right = (low + high) / 2
-        is_whole = self.run.problem.integer[axes]
-        if is_whole.any():
-            left = np.where(is_whole, np.floor(left), left)
-            right = np.where(is_whole, left + 1, left)
-        is_finest = ~is_whole & ((left == low) | (left == high))
-        if is_finest.any():
-            left, right = np.where(is_finest, low, left), np.where(is_finest, high, right)
-            self._unresolved_bound = max(self._unresolved_bound, parents[-1, is_finest].max())
-        children = np.concatenate([parents, parents], axis=1)
-        children[dim + axes, columns] = left
-        children[axes, count + columns] = right
-        return children
-
-    def _learn_costs(self, parents: Floats, children: Floats, axes: Indices) -> None:
-        count = len(axes)
-        columns = np.arange(count)
-        bounds = np.clip(children[-1], max(self.run.cutoff, -1e290), 1e290)
-        falls = 2 * np.minimum(parents[-1], 1e290) - bounds[:count] - bounds[count:]
-        rows = self._costs.start + axes
-        children[rows, columns] = children[rows, count + columns] = falls
 
     def _tighten(self, batch: Floats) -> None:
         """Reduce and bound boxes in place. An empty box gets the bound -inf."""
@@ -183,10 +160,16 @@ class Tree:
             reduce_towards(lower, upper, self.cheaply_allows, integer, _REDUCTION_STEPS)
 
     def _can_improve(self, points: Floats) -> Booleans:
-        bounds = self.run.bounds(points, points)
-        if self._is_constrained:
-            bounds = np.where(self.run.reachable(points, points), bounds, -math.inf)
-        return self._drop_closed(bounds)
+        run = self.run
+        bounds = run.bounds(points, points)
+        if not self._is_discrete:  # The best of what is cut off lies all but at the cutoff.
+            self._dropped_bound = max(self._dropped_bound, run.cutoff)
+        if not self._is_constrained:
+            return self._drop_closed(bounds)
+        is_reachable = run.reachable(points, points)
+        if self._is_discrete:
+            bounds = np.where(is_reachable, bounds, -math.inf)
+        return self._drop_closed(bounds) & is_reachable
 
     def _apply_bounder(self, batch: Floats) -> Floats | None:
         run, bounder = self.run, self.run.problem.bounder
@@ -195,29 +178,12 @@ class Tree:
         boxes = Boxes(lower, upper, batch[self._state].T)
         before = Boxes(lower.copy(order="K"), upper.copy(order="K"), boxes.state)
         bounder.reduce(boxes, run.value)
-        if np.isnan(batch[: self._costs.start]).any():
-            raise InputError("bounder", "reduce wrote NaN into a box; write numbers")
-        np.maximum(lower, before.lower, out=lower)
-        np.minimum(upper, before.upper, out=upper)
+        np.fmax(lower, before.lower, out=lower)
+        np.fmin(upper, before.upper, out=upper)
         if (whole := run.problem.integer).any():
             lower[:, whole], upper[:, whole] = np.ceil(lower[:, whole]), np.floor(upper[:, whole])
         if (is_empty := (lower > upper).any(axis=1)).any():
             batch[-1, is_empty] = -math.inf
             lower[is_empty] = upper[is_empty] = before.lower[is_empty]
         bounds = bounder.bound(boxes, run.value)
-        return None if bounds is None else _checked_bounds(np.asarray(bounds, dtype=float), boxes)
-
-
-def _checked_bounds(bounds: Floats, boxes: Boxes) -> Floats:
-    if bounds.shape != (len(boxes.lower),):
-        raise InputError(
-            "bounder", f"bound returned shape {bounds.shape} for {len(boxes.lower)} boxes"
-        )
-    if np.isnan(bounds).any():
-        index = np.argmax(np.isnan(bounds))
-        raise InputError(
-            "bounder",
-            f"bound returned nan for the box from {boxes.lower[index].tolist()} to "
-            f"{boxes.upper[index].tolist()}; return inf where nothing is known",
-        )
-    return bounds
+        return None if bounds is None else np.asarray(bounds)

@@ -1,0 +1,182 @@
+"""However a search stops, its value and bound are true."""
+
+import itertools
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from engine.toys import (
+    WAYS,
+    Ball,
+    MembershipSet,
+    ProjectingSet,
+    assert_solved,
+    in_ball,
+    linear,
+    solve_on_ball,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import monoopt
+from monoopt.testing import check_result
+
+every_way = pytest.mark.parametrize("way", WAYS)
+HARD = {"lower": np.zeros(6), "upper": np.ones(6), "rtol": 1e-9}
+HARD_OPTIMUM = np.sqrt(91)
+
+
+@every_way
+@settings(max_examples=8)
+@given(
+    st.lists(st.floats(0.01, 100), min_size=1, max_size=3),
+    st.floats(0.01, 100),
+    st.floats(-10, 10),
+    st.floats(1, 30),
+)
+def test_the_bounds_tighten_around_the_optimum_at_every_step(way, weights, radius, centre, width):
+    corner = np.full(len(weights), centre)
+    result = solve_on_ball(
+        way,
+        lambda x: (x - centre) @ weights,
+        corner,
+        corner + width * radius,
+        Ball(radius, centre),
+        rtol=5e-2,
+    )
+    assert result.status == "optimal"
+    check_result(result, optimum=radius * np.linalg.norm(weights))
+
+
+@pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
+@pytest.mark.parametrize("costly", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+@given(st.integers(0, 2**32), st.integers(1, 4))
+def test_random_tables_match_enumeration(algorithm, costly, sign, seed, dim):
+    rng = np.random.default_rng(seed)
+    tables = rng.exponential(size=(3, *[5] * dim)) * (rng.random((3, *[5] * dim)) < 0.3)
+    for axis in range(dim):
+        tables = tables.cumsum(axis=axis + 1)
+    f, g, h = tables
+    normal, conormal = g <= np.quantile(g, 0.7), h >= np.quantile(h, rng.random())
+
+    def look_up(table):
+        return lambda x: table[tuple((x + 2).astype(int).T)]
+
+    result = (monoopt.maximize if sign > 0 else monoopt.minimize)(
+        look_up(f),
+        -2,
+        [2] * dim,
+        normal=look_up(normal),
+        conormal=look_up(conormal),
+        integer=True,
+        vectorized=not costly,
+        algorithm=algorithm,
+        rtol=0,
+    )
+    optimum = sign * np.max(sign * f, where=normal & conormal, initial=-np.inf)
+    assert result.value == result.bound == optimum
+    assert result.status == ("optimal" if np.isfinite(optimum) else "infeasible")
+
+
+@every_way
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [
+        ({"time_limit": 0}, "time_limit"),
+        ({"time_limit": 0.05}, "time_limit"),
+        ({"iteration_limit": 3}, "iteration_limit"),
+        ({"memory_limit": 20_000}, "memory_limit"),
+        ({"callback": lambda step: step.iteration == 3}, "interrupted"),
+    ],
+)
+def test_limits(way, limit, status):
+    result = solve_on_ball(way, linear, **HARD, **limit)
+    assert result.status == status
+    assert result.bound <= 21
+    check_result(result, optimum=HARD_OPTIMUM)
+
+
+@every_way
+@pytest.mark.parametrize("calls", [1, 3, 9, 40, 111])
+def test_ctrl_c_inside_a_function(way, calls):
+    counter = itertools.count(1)
+
+    def objective(points):
+        if next(counter) == calls:
+            raise KeyboardInterrupt
+        return linear(points)
+
+    result = solve_on_ball(way, objective, **HARD)
+    assert result.status == "interrupted"
+    assert result.value <= HARD_OPTIMUM <= result.bound
+
+
+@pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
+def test_the_time_limit_holds_between_slow_calls(algorithm):
+    calls = []
+
+    def slow(point):
+        calls.append(point)
+        time.sleep(0.01)
+        return linear(point)
+
+    result = monoopt.maximize(
+        slow, **HARD, normal=in_ball, vectorized=False, algorithm=algorithm, time_limit=0.1
+    )
+    assert result.status == "time_limit"
+    assert len(calls) < 20
+
+
+@pytest.mark.parametrize("solve", [monoopt.maximize, monoopt.minimize])
+def test_the_callback_sees_the_history(solve):
+    seen = []
+    result = solve(
+        linear, 0, [1, 1], normal=in_ball, conormal=lambda x: x.prod(1) > 0.1, callback=seen.append
+    )
+    assert tuple(seen) == result.history
+    assert (seen[-1].value, seen[-1].bound) == (result.value, result.bound)
+
+
+@every_way
+def test_regions_dropped_within_tolerance_stay_in_the_bound(way):
+    result = solve_on_ball(way, linear, [0, 0], [1, 1], rtol=0, atol=0.5)
+    assert_solved(result, np.sqrt(5), rtol=0, atol=0.5)
+
+
+def test_a_search_repeats_exactly():
+    first, second = (monoopt.maximize(linear, 0, [1, 1, 1], normal=in_ball) for _ in range(2))
+    assert (first.value, first.bound, first.counts) == (second.value, second.bound, second.counts)
+
+
+def test_the_default_algorithm_suits_the_set():
+    def counts(normal, **keywords):
+        return monoopt.maximize(linear, 0, [1, 1], normal=normal, rtol=1e-2, **keywords).counts
+
+    assert counts(in_ball) == counts(in_ball, algorithm="brb")
+    assert counts(Ball()) == counts(Ball(), algorithm="cuts")
+    assert counts(ProjectingSet()) == counts(ProjectingSet(), algorithm="polyblock")
+    assert counts(in_ball, vectorized=False) == counts(MembershipSet(), algorithm="brb")
+    assert counts(MembershipSet())["oracle_calls"] < counts(in_ball)["oracle_calls"] / 50
+
+
+def test_an_algorithm_of_ones_own():
+    class Midpoint(monoopt.Algorithm):
+        def search(self, run):
+            run.offer(monoopt.Member([0.5, 0.5], "mine"))
+            run.offer(monoopt.Member([-1, 5], "below the box"))
+            run.offer(monoopt.Member([0.1, 1], "outside the co-normal set"))
+            yield 2.9
+            return monoopt.Status.HEURISTIC
+
+    result = monoopt.maximize(
+        linear, 0, [1, 1], conormal=lambda x: x[:, 0] > 0.2, algorithm=Midpoint()
+    )
+    assert (result.status, result.design, result.bound) == ("heuristic", "mine", 2.9)
+
+
+def test_importing_loads_no_modelling_layer():
+    code = "import monoopt, sys; print({'cvxpy', 'picos', 'scipy'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
