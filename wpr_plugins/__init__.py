@@ -1,5 +1,6 @@
 """Wireless-powered relay networks, designed to proven global optimality."""
 
+from wpr_plugins.checking.check import DesignCheck, Violations, check_design
 from wpr_plugins.methods import solve
 from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.design import Constraint, Design, Evaluation, best_phases, evaluate
@@ -12,6 +13,7 @@ __all__ = [
     "CellularUser",
     "Constraint",
     "Design",
+    "DesignCheck",
     "Evaluation",
     "Harvester",
     "LinearHarvester",
@@ -20,7 +22,9 @@ __all__ = [
     "Network",
     "PowerLimit",
     "TableHarvester",
+    "Violations",
     "best_phases",
+    "check_design",
     "evaluate",
     "solve",
 ]

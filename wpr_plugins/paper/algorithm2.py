@@ -71,6 +71,7 @@ class SplittingSet(NormalSet):
         builder.nonnegative(1.0 - covariance.trace())
         received = covariance.quadratic_forms(reduced.channels)
         builder.nonnegative(received - snr - power * (1 / efficiency(reduced)))
+        builder.nonnegative(snr)
         builder.squares_below_product([snr], reach * power - snr, 1.0)
         others = impose_limits(builder, reduced, power)
 

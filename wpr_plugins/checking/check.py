@@ -1,0 +1,98 @@
+"""Checking a design from Python."""
+
+from numbers import Integral
+from os import PathLike
+
+import attrs
+import numpy as np
+
+from monoopt import InputError, Result
+from wpr_plugins.checking.interference import Interference
+from wpr_plugins.model.design import Design, Evaluation, evaluate
+from wpr_plugins.model.network import Network
+
+DEFAULT_SAMPLES = 100_000
+_MOST_SAMPLES = 10**8
+
+
+@attrs.frozen(kw_only=True)
+class Violations:
+    """How often the interference at one cellular user passes its limit.
+
+    Attributes:
+        worst_case_probability: The most over all distributions with the user's moments. It is
+            computed, not sampled, and is at most ζ if the chance constraint holds.
+        gaussian_rate: The share of the samples under circular Gaussian fading.
+        worst_case_rate: The share of the samples under a worst-case distribution.
+    """
+
+    worst_case_probability: float
+    gaussian_rate: float
+    worst_case_rate: float
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class DesignCheck(Evaluation):
+    """An `Evaluation`, and how often the design disturbs each cellular user.
+
+    Attributes:
+        violations: One for each cellular user, in order.
+    """
+
+    violations: tuple[Violations, ...]
+
+
+def check_design(
+    network: Network,
+    design: Design | Result | str | PathLike[str],
+    *,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int = 0,
+) -> DesignCheck:
+    """What a design does in a network, whether or not it meets the constraints.
+
+    Args:
+        network: Where the design is used. It need not be the one that it was made for.
+        design: A design, a result, or a file with a saved result or with your own numbers.
+        samples: How many channels each simulation draws.
+        seed: For the simulations.
+    """
+    if not isinstance(network, Network):
+        raise InputError("network", f"got a {type(network).__name__}; give a Network")
+    if not _is_whole(samples) or not 1 <= samples <= _MOST_SAMPLES:
+        reason = f"got {samples!r}; give a whole number from 1 to {_MOST_SAMPLES:,}"
+        raise InputError("samples", reason)
+    if not _is_whole(seed) or seed < 0:
+        raise InputError("seed", f"got {seed!r}; give a whole number, 0 or more")
+    design = _as_design(network, design)
+    evaluation = evaluate(network, design)
+    violations = (
+        _violations(Interference(user, design.relay_power), samples, [seed, index])
+        for index, user in enumerate(network.cellular_users)
+    )
+    return DesignCheck(**attrs.asdict(evaluation, recurse=False), violations=tuple(violations))
+
+
+def _violations(interference: Interference, samples: int, seeds: list[int]) -> Violations:
+    gaussian, worst = np.random.default_rng(seeds).spawn(2)
+    return Violations(
+        worst_case_probability=interference.worst_case_probability(),
+        gaussian_rate=interference.gaussian_rate(samples, gaussian),
+        worst_case_rate=interference.worst_case_rate(samples, worst),
+    )
+
+
+def _as_design(network: Network, given: object) -> Design:
+    if isinstance(given, str | PathLike):
+        from wpr_plugins.checking.design_file import read_design
+
+        return read_design(given, network).design
+    design = given.design if isinstance(given, Result) else given
+    if not isinstance(design, Design):
+        reason = f"got a {type(design).__name__}; give a Design, a solve's result, or a file's path"
+        raise InputError("design", reason)
+    return design
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, Integral) and not isinstance(number, bool)

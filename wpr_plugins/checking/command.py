@@ -1,0 +1,82 @@
+"""`monoopt check`."""
+
+import json
+import math
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monoopt import InputError
+from monoopt.cli import options
+from monoopt.plugins import Registry
+from monoopt.scenario import Scenario
+from wpr_plugins.checking.check import DEFAULT_SAMPLES, check_design
+from wpr_plugins.checking.design_file import read_design
+from wpr_plugins.checking.output import as_record, as_text
+from wpr_plugins.model.design import Design
+from wpr_plugins.model.network import Network
+
+_FLAGS = {"samples": "--samples", "seed": "--simulation-seed"}
+
+
+def check(
+    file: options.ScenarioFile,
+    design_file: Annotated[
+        Path, typer.Argument(metavar="DESIGN", help="A saved result, or your own numbers.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the check as JSON.")] = False,
+    samples: Annotated[
+        int, typer.Option(metavar="N", help="How many channels each simulation draws.")
+    ] = DEFAULT_SAMPLES,
+    simulation_seed: Annotated[
+        int, typer.Option(metavar="N", help="The seed of the simulations.")
+    ] = 0,
+    assignments: options.Assignments = None,
+    draw: options.Draw = 0,
+    seed: options.Seed = 0,
+    plugins: options.PluginFiles = None,
+) -> None:
+    """Check a relay design against a scenario. Exits with 1 if it breaks a constraint."""
+    scenario = options.load_scenario(file, assignments).with_draw(draw, seed)
+    # Whatever a plugin prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr):
+        network = _network(scenario, options.load_registry(plugins))
+        design, saved_rate = read_design(design_file, network)
+        _check_scheme(scenario, design)
+        try:
+            found = check_design(network, design, samples=samples, seed=simulation_seed)
+        except InputError as error:
+            raise InputError(_FLAGS.get(error.field, error.field), error.reason) from None
+    if saved_rate is not None and not math.isclose(saved_rate, found.rate, rel_tol=1e-6):
+        print(
+            f"warning: {design_file} was saved with a rate of {saved_rate:.7g} bit/s/Hz; to check "
+            "it on its own network, give the scenario, --set, --draw and --seed of that solve",
+            file=sys.stderr,
+        )
+    if as_json:
+        print(json.dumps(as_record(network, found, samples, simulation_seed), indent=2))
+    else:
+        print(as_text(network, found, samples, simulation_seed))
+    if not found.feasible:
+        raise typer.Exit(1)
+
+
+def _network(scenario: Scenario, registry: Registry) -> Network:
+    network = registry.problem(scenario.problem).load(scenario)
+    if not isinstance(network, Network):
+        reason = f"{scenario.problem!r} is no relay network; give a scenario of wpr-ts or wpr-ps"
+        raise InputError("problem", reason)
+    return network
+
+
+def _check_scheme(scenario: Scenario, design: Design) -> None:
+    fitting = "wpr-ts" if design.split_ratio is None else "wpr-ps"
+    if {scenario.problem, fitting} == {"wpr-ts", "wpr-ps"}:
+        raise InputError(
+            "problem",
+            f"is {scenario.problem}, but the design is one of {fitting}; "
+            f"give the other scenario, or add --set problem={fitting}",
+        )

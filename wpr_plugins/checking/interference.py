@@ -1,0 +1,125 @@
+"""The interference at one cellular user, and the distribution that makes it pass a limit most."""
+
+import math
+
+import attrs
+import numpy as np
+
+from wpr_plugins.model.chance import CellularUser
+from wpr_plugins.model.fields import Complexes, Floats
+
+# As in `Constraint.holds`, a limit that is met to nine digits is met.
+_PASSED = 1 + 1e-9
+# The worst case is a limit of distributions. One this near it is clear of rounding.
+_SHORT_OF_WORST = 1 - 1e-4
+_LEAST_LOG = math.log(1e-100)
+_BATCH_ENTRIES = 2**20
+
+
+@attrs.frozen(eq=False)
+class Distribution:
+    """Takes the value `points[i]` with the probability `weights[i]`."""
+
+    points: Complexes
+    weights: Floats
+
+
+class Interference:
+    """`‖x‖²` in units of the user's limit, where `x_n = sqrt(p_n) z_n`.
+
+    A rotation leaves that norm alone, so x is taken as `axes @ (mean + spread * e)`, with real
+    vectors `mean` and `spread`, and e of zero mean and unit covariance.
+    """
+
+    def __init__(self, user: CellularUser, relay_power: Floats) -> None:
+        self._user, self._power = user, relay_power
+        roots = np.sqrt(relay_power / user.interference_limit)
+        axes, spread, _ = np.linalg.svd(roots[:, None] * user.factor)
+        mean = axes.conj().T @ (roots * user.mean)
+        self._axes, self._mean = axes * np.exp(1j * np.angle(mean)), np.abs(mean)
+        self._spread = np.append(spread, np.zeros(len(mean) - len(spread)))
+
+    def worst_case_probability(self) -> float:
+        """The most often that any distribution with the user's moments passes the limit."""
+        from scipy.optimize import brentq
+
+        def excess(log_chance: float) -> float:
+            level = self._user.worst_case_interference(self._power, math.exp(log_chance))
+            return math.log(level / (_PASSED * self._user.interference_limit))
+
+        nearly_sure = -1e-12
+        if not (self._mean.any() or self._spread.any()) or excess(_LEAST_LOG) <= 0:
+            return 0.0
+        if excess(nearly_sure) >= 0:
+            return 1.0
+        return math.exp(brentq(excess, _LEAST_LOG, nearly_sure, xtol=1e-12))
+
+    def worst_distribution(self, chance: float) -> Distribution:
+        """Values of x with its moments, whose `‖x‖²` is as high as can be with that probability.
+
+        Otherwise x rests at the quietest point that the moments allow. The loud values lie on one
+        sphere, in pairs along the columns of a factor of their covariance.
+        """
+        odds = chance / (1 - chance)
+        shift = self._quietest_shift(odds)
+        quiet, centre = self._mean + self._spread * shift, self._mean - self._spread * shift / odds
+        # The loud part of e has the covariance (I - shift shiftᵀ / odds) / chance. Take its root.
+        bend = 1 / (odds * (1 + math.sqrt(max(1 - float(shift @ shift) / odds, 0))))
+        columns = (np.eye(len(shift)) - bend * np.outer(shift, shift)) * self._spread
+        columns = columns[np.linalg.norm(columns, axis=1) > 0] / math.sqrt(chance)
+        loud, shares = _on_one_sphere(centre, columns)
+        return Distribution(
+            np.vstack([quiet, loud]) @ self._axes.T, np.append(1 - chance, chance * shares)
+        )
+
+    def worst_case_rate(self, samples: int, random: np.random.Generator) -> float:
+        """The share of samples from the worst distribution that pass the limit."""
+        chance = max(self.worst_case_probability(), 1e-15) * _SHORT_OF_WORST
+        distribution = self.worst_distribution(chance)
+        counts = random.multinomial(samples, distribution.weights / distribution.weights.sum())
+        return float(counts[_passes(distribution.points)].sum() / samples)
+
+    def gaussian_rate(self, samples: int, random: np.random.Generator) -> float:
+        """The share of samples from the circular Gaussian distribution that pass the limit."""
+        relays, passed = len(self._mean), 0
+        batch = max(_BATCH_ENTRIES // relays, 1)
+        for start in range(0, samples, batch):
+            parts = random.normal(0, math.sqrt(0.5), (min(batch, samples - start), 2 * relays))
+            passed += int(_passes(self._mean + self._spread * parts.view(complex)).sum())
+        return passed / samples
+
+    def _quietest_shift(self, odds: float) -> Floats:
+        """The e with `‖e‖² <= odds` that makes `‖mean + spread * e‖` least."""
+        from scipy.optimize import brentq
+
+        pulls = self._spread * self._mean
+        if not pulls.any():
+            return np.zeros(len(pulls))
+        most = float(np.linalg.norm(pulls)) / math.sqrt(odds)
+
+        def shift(log_share: float) -> Floats:
+            return np.asarray(-pulls / (self._spread**2 + most * math.exp(log_share)))
+
+        def excess(log_share: float) -> float:
+            return float(np.linalg.norm(shift(log_share))) - math.sqrt(odds)
+
+        is_inside = excess(_LEAST_LOG) <= 0
+        return shift(_LEAST_LOG if is_inside else brentq(excess, _LEAST_LOG, 1, xtol=1e-14))
+
+
+def _on_one_sphere(centre: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """Points of one norm, and their weights, with this mean and the covariance `Σ c cᵀ`."""
+    if not len(columns):
+        return centre[None], np.ones(1)
+    lengths = np.linalg.norm(columns, axis=1)
+    directions, variance = columns / lengths[:, None], float(lengths @ lengths)
+    along = directions @ centre
+    # The two steps along a direction that reach the sphere have the product `-variance`.
+    far = -(along + np.copysign(np.sqrt(along**2 + variance), along))
+    steps = np.array([far, -variance / far])
+    weights = np.abs(steps[::-1]) / np.abs(steps).sum(axis=0) * lengths**2 / variance
+    return (centre + steps[:, :, None] * directions).reshape(-1, len(centre)), weights.ravel()
+
+
+def _passes(points: Complexes | Floats) -> np.ndarray:
+    return np.asarray((np.abs(points) ** 2).sum(axis=1) > _PASSED)

@@ -1,0 +1,1 @@
+"""The numerical figures of the paper, drawn anew."""

@@ -1,0 +1,67 @@
+"""Curves, and how they become a picture and a table."""
+
+import csv
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from monoopt import InputError
+from monoopt.studies import paper_figure
+from wpr_plugins.model.fields import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# For each label, the points `(count, 2)`.
+Curves = Mapping[str, Floats]
+
+_MOST_MARKERS = 14
+
+
+@attrs.frozen
+class Chart:
+    """One figure.
+
+    Attributes:
+        name: The stem of its files.
+        curves: Computes its numbers.
+        axes: Further Matplotlib settings of its axes.
+    """
+
+    name: str
+    x_label: str
+    y_label: str
+    curves: Callable[[], Curves]
+    axes: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def save(self, folder: Path) -> None:
+        """Write the figure as PDF and PNG, and its numbers as CSV."""
+        stem = folder / self.name
+        # The figure comes first, so that a missing Matplotlib is noticed before any solve.
+        with paper_figure(stem.with_suffix(".pdf"), stem.with_suffix(".png"), height=2.9) as figure:
+            curves = self.curves()
+            self._write_table(curves, stem.with_suffix(".csv"))
+            self._draw(curves, figure)
+
+    def _draw(self, curves: Curves, figure: "Figure") -> None:
+        axes = figure.subplots()
+        for label, points in curves.items():
+            spacing = 0.07 if len(points) > _MOST_MARKERS else 1
+            axes.plot(*points.T, label=label, markevery=spacing)
+        axes.set(xlabel=self.x_label, ylabel=self.y_label, **self.axes)
+        columns = 2 if max(map(len, curves)) > 12 else 3
+        figure.legend(loc="outside upper center", ncols=columns, frameon=False)
+
+    def _write_table(self, curves: Curves, path: Path) -> None:
+        try:
+            # Spreadsheets need the signature to read Greek letters.
+            with path.open("w", newline="", encoding="utf-8-sig") as file:
+                table = csv.writer(file, lineterminator="\n")
+                table.writerow(["Curve", self.x_label, self.y_label])
+                for label, points in curves.items():
+                    table.writerows([label, f"{x:.8g}", f"{y:.8g}"] for x, y in np.asarray(points))
+        except OSError as error:
+            raise InputError(str(path), f"cannot be written: {error.strerror}") from error
