@@ -52,6 +52,7 @@ def _solve(program: ConicProgram, regularisation: float, time_limit: float | Non
     settings.verbose = False
     settings.chordal_decomposition_enable = False
     settings.max_threads = 1
+    settings.equilibrate_enable = not program.scaled
     settings.static_regularization_constant = regularisation
     if time_limit is not None:
         settings.time_limit = time_limit

@@ -75,13 +75,14 @@ class ParametricProgram:
             parameters: Their values, all above 0.
             limits: `(variables, 1 + parameters)`, with no negative entry. At every `z >= 0`, an
                 optimum must have `|x_j| <= limits[j, 0] + limits[j, 1:] @ z`. What the duals
-                leave unexplained is charged against these.
+                leave unexplained is charged against these. Trailing columns of zeros may be left
+                out.
             typical: The size that each variable is expected to have; by default its limit.
         """
         from scipy.sparse import csc_array
 
         point = np.concatenate([[1.0], parameters])
-        scale = limits @ point if typical is None else typical
+        scale = limits @ point[: limits.shape[1]] if typical is None else typical
         scale = np.where(scale > 0, scale, 1.0)
         entries = self._scaled_entries(np.concatenate([point, scale]))
         gains = self._gains * scale
@@ -90,7 +91,7 @@ class ParametricProgram:
         split = self._split
         matrix = csc_array((-entries[split:], *self._pattern), shape=(self._height, len(gains)))
         offset = np.bincount(self._rows[:split], entries[:split], self._height).astype(float)
-        claim = solver.solve(ConicProgram(-gains, matrix, offset, self._cones))
+        claim = solver.solve(ConicProgram(-gains, matrix, offset, self._cones, scaled=True))
         infeasible = claim.status is ConicStatus.INFEASIBLE
         solution = None if claim.primal is None or infeasible else claim.primal * scale
         if claim.dual is None:
@@ -99,7 +100,8 @@ class ParametricProgram:
         if infeasible:
             dual *= _FAR / max(float(np.abs(dual).max()), 1e-100)
         slopes, residuals = self._weak_duality(entries, gains, dual)
-        bound = unit * (slopes / point + (residuals / scale) @ limits)
+        bound = unit * slopes / point
+        bound[: limits.shape[1]] += unit * (residuals / scale) @ limits
         return Outcome(solution, bound if np.isfinite(bound).all() else None)
 
     def _scaled_entries(self, scale: Floats) -> Floats:

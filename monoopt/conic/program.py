@@ -47,12 +47,17 @@ class Cones:
 
 @attrs.frozen(eq=False)
 class ConicProgram:
-    """Minimise `cost @ x` while `offset - matrix @ x` stays in `cones`."""
+    """Minimise `cost @ x` while `offset - matrix @ x` stays in `cones`.
+
+    A program is `scaled` if its rows and variables are of order one already. A solver's own
+    scaling, which sees only the matrix, then costs accuracy.
+    """
 
     cost: Floats
     matrix: "csc_array[np.float64]"
     offset: Floats
     cones: Cones
+    scaled: bool = False
 
 
 class ConicStatus(StrEnum):

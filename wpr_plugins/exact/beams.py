@@ -6,13 +6,11 @@ import numpy as np
 
 from wpr_plugins.model.fields import Complexes, Floats
 
-_NEGLIGIBLE = 1e-13
 
-
-def factorize(covariance: Complexes) -> Complexes:
+def factorize(covariance: Complexes, negligible: float = 1e-13) -> Complexes:
     """Beams, as columns from weak to strong, whose covariance is the positive part of this one."""
     values, vectors = np.linalg.eigh(covariance)
-    kept = values > _NEGLIGIBLE * max(values[-1], 0)
+    kept = values > negligible * max(values[-1], 0)
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 

@@ -11,12 +11,13 @@ from monoopt import Answer, HalfSpace, Member, Options, Relaxation, Status, Verd
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.envelope import Envelope
 from wpr_plugins.exact.power_limits import PowerLimits
-from wpr_plugins.exact.program import Draft, RelayProgram
+from wpr_plugins.exact.program import CHARGING, CONSTANT, Draft, RelayProgram, Solved
 from wpr_plugins.exact.repair import Repair
 from wpr_plugins.exact.schemes import Scheme
+from wpr_plugins.exact.subspace import Subspace
 from wpr_plugins.model.fields import Complexes, Floats
 
-_TANGENT_ROUNDS = 50
+_ROUNDS = 100
 _RANDOM_BEAMS = 512
 _REFINED_BEAMS = 3
 _REFINEMENTS = 30
@@ -78,8 +79,18 @@ class RelaySet(Relaxation):
     envelope: Envelope
     power_limits: PowerLimits
     accuracy: float
+    subspaces: dict[int, Subspace]
     anchor: Complexes | None = None
     _program: RelayProgram | None = attrs.field(default=None, init=False)
+
+    @staticmethod
+    def whole(scheme: Scheme, solver: ConicSolver, accuracy: float) -> "RelaySet":
+        """The set that holds every design."""
+        reduced = scheme.reduced
+        places = [CONSTANT, CHARGING] if scheme.switching else [CONSTANT]
+        subspaces = dict.fromkeys(places, Subspace.first(reduced.channels))
+        envelope, limits = Envelope.whole(reduced), PowerLimits(reduced)
+        return RelaySet(scheme, solver, envelope, limits, accuracy, subspaces)
 
     def separate(self, point: Floats) -> Answer:
         """See `ConvexSet.separate`."""
@@ -112,12 +123,16 @@ class RelaySet(Relaxation):
         repair: Repair = relaxed.design
         if repair.needs_one_beam or self.anchor is not None:
             return
+        near = self
+        if repair.draft.energy is not None:
+            used = Subspace.used_by(repair.draft.energy, self.scheme.reduced.channels)
+            near = attrs.evolve(self, subspaces=self.subspaces | {CHARGING: used})
         best = self.scheme.member(repair.real())
         for beam in (best.design.beam, *_promising_beams(repair)):
-            for member in self._refine(beam, repair.draft):
+            for member in near._refine(beam, repair.draft):
                 best = max(best, member, key=self._rate)
                 yield member
-        nearby = self.scheme.problem(attrs.evolve(self, anchor=best.design.beam))
+        nearby = self.scheme.problem(attrs.evolve(near, anchor=best.design.beam))
         options = Options(rtol=self.accuracy, atol=0, iteration_limit=_FINAL_ITERATIONS)
         result = monoopt.solve(attrs.evolve(nearby, start=best), "cuts", options)
         if result.x is not None:
@@ -139,32 +154,50 @@ class RelaySet(Relaxation):
             beam, height = findings.member.design.beam, float(findings.member.x[0])
 
     def _solve(self, findings: _Findings, guide: Draft | None) -> Draft | None:
-        """Solve at the findings' point, again for as long as tangents of power limits are due."""
-        scheme, reduced = self.scheme, self.scheme.reduced
-        for _ in range(_TANGENT_ROUNDS):
-            program = self._current_program()
-            draft, bound = program.solve(self.solver, *scheme.parameters(findings.point), guide)
-            if bound is not None:
-                # Sending nothing is always allowed, so a negative coefficient proves the set empty.
-                findings.add_cut(scheme.cut(bound if (bound >= 0).all() else np.zeros(len(bound))))
-            if draft is None:
-                return None
-            repair = Repair(reduced, self.envelope, draft, self.accuracy)
+        """Solve at the findings' point, and again while tangents or directions are lacking."""
+        parameters = self.scheme.parameters(findings.point)
+        for rounds in range(1, _ROUNDS):
+            solved = self._current_program().solve(self.solver, *parameters, guide)
+            self._record(findings, solved)
+            allowance = findings.allowance(self.accuracy) / 4
+            lacking = solved.draft is not None and self.power_limits.tighten(
+                solved.draft.power, allowance
+            )
+            if solved.bound is not None:
+                size = abs(solved.bound @ [1, *parameters, 1])
+                for place, (shortfall, earners) in solved.lacks.items():
+                    if shortfall > self.accuracy / 16 * size:
+                        self._improve(place, solved.draft, earners, rounds)
+                    lacking |= shortfall > allowance * size
+            if not lacking or findings.suffice(self.accuracy):
+                break
+        return solved.draft
+
+    def _record(self, findings: _Findings, solved: Solved) -> None:
+        scheme, reduced, bound = self.scheme, self.scheme.reduced, solved.bound
+        if bound is not None:
+            # Sending nothing is always allowed, so a negative coefficient proves the set empty.
+            findings.add_cut(scheme.cut(bound if (bound >= 0).all() else np.zeros(len(bound))))
+        if solved.draft is not None:
+            repair = Repair(reduced, self.envelope, solved.draft, self.accuracy)
             is_exact = reduced.is_linear and (repair.needs_one_beam or reduced.relays <= 3)
             relaxed = None if is_exact else scheme.member(repair.relaxed(), repair)
             findings.add_points(scheme.member(repair.real()), relaxed)
-            if not self.power_limits.tighten(draft.power, findings.allowance(self.accuracy) / 4):
-                break
-        return draft
+
+    def _improve(self, place: int, draft: Draft | None, earners: Complexes, rounds: int) -> None:
+        subspace = self.subspaces[place]
+        if draft is not None:
+            energy = draft.energy if place == CHARGING else None
+            covariance = draft.information if energy is None else energy
+            subspace = Subspace.used_by(covariance, self.scheme.reduced.channels)
+        improved = subspace.extended(earners, self.subspaces[place], spare=2 + rounds)
+        self.subspaces = self.subspaces | {place: improved}
+        self._program = None
 
     def _current_program(self) -> RelayProgram:
         if self._program is None or self._program.tangents < len(self.power_limits.tangents):
             self._program = RelayProgram(
-                self.scheme.reduced,
-                self.envelope,
-                self.power_limits,
-                self.scheme.switching,
-                self.anchor,
+                self.scheme.reduced, self.envelope, self.power_limits, self.subspaces, self.anchor
             )
         return self._program
 
@@ -179,6 +212,8 @@ def _higher(first: Member | None, second: Member | None) -> Member | None:
 def _promising_beams(repair: Repair) -> Complexes:
     """The best of many random mixtures of the draft's beams. The draws are always the same."""
     shape = (_RANDOM_BEAMS, repair.beams.shape[1], 2)
-    beams = np.random.default_rng(0).normal(size=shape) @ np.array([1, 1j]) @ repair.beams.T
+    weights = np.random.default_rng(0).normal(size=shape) @ np.array([1, 1j])
+    weights[::2] /= np.abs(weights[::2])  # Phases alone suit channels that are orthogonal.
+    beams = weights @ repair.beams.T
     beams /= np.linalg.norm(beams, axis=1, keepdims=True)
     return np.asarray(beams[np.argsort(-repair.snr_with(beams))[:_REFINED_BEAMS]])

@@ -1,18 +1,20 @@
 """The one conic program of both schemes: the largest V at a given X and τ."""
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
-from monoopt.conic import Affine, ConicBuilder, ConicSolver, HermitianMatrix
+from monoopt.conic import Affine, ConicBuilder, ConicSolver
 from wpr_plugins.exact.envelope import Envelope
 from wpr_plugins.exact.power_limits import PowerLimits
 from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.subspace import Subspace, best_earners
+from wpr_plugins.exact.transmit import AnyBeams, OneBeam, Transmission
 from wpr_plugins.model.fields import Complexes, Floats
 
 # The places of a bound's coefficients. The budget multiplies every power limit, and is 1.
 CONSTANT, NOISE, CHARGING, BUDGET = range(4)
+# A gift of this share of what a relay can receive changes nothing, but gets a price.
+_GIFT = 1e-14
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -38,8 +40,33 @@ class Draft:
     input_snr: Floats
 
 
+@attrs.frozen(eq=False)
+class Solved:
+    """What one solve gave.
+
+    Attributes:
+        draft: The proposal, if there is one.
+        bound: Coefficients with `V <= bound @ (1, X, τ, budget)` for all designs, if there are any.
+        lacks: For each subspace that leaves something out, how much of the bound is due to that,
+            and the beams that it lacks most.
+    """
+
+    draft: Draft | None
+    bound: Floats | None
+    lacks: dict[int, tuple[float, Complexes]] = attrs.field(factory=dict)
+
+
 class RelayProgram:
-    """Built once for an envelope, and solved at many X and τ.
+    """Built once, and solved at many X and τ.
+
+    Args:
+        reduced: The network.
+        envelope: What the relays harvest.
+        power_limits: What they may send.
+        subspaces: Where to seek the information beam's covariance, under `CONSTANT`, and under
+            time switching that of the energy beams, under `CHARGING`. Those are their powers.
+        anchor: If given, the information beam is one real beam, linearised around this one,
+            and bounds hold only within the subspaces.
 
     Attributes:
         tangents: How many tangents of the power limits it holds.
@@ -50,71 +77,95 @@ class RelayProgram:
         reduced: ReducedNetwork,
         envelope: Envelope,
         power_limits: PowerLimits,
-        switching: bool,
+        subspaces: dict[int, Subspace],
         anchor: Complexes | None = None,
     ) -> None:
-        """With an `anchor`, the information beam is one real beam, linearised around that one."""
         self._reduced, self._envelope = reduced, envelope
-        self._charging_place = CHARGING if switching else CONSTANT
+        self._charging_place = CHARGING if CHARGING in subspaces else CONSTANT
         self.tangents = len(power_limits.tangents)
-        builder = ConicBuilder(parameters=3)
-        noise, charging, budget = (builder.parameters[place] for place in range(3))
+        partial = [place for place, subspace in subspaces.items() if not subspace.is_whole]
+        self._priced = partial if anchor is None else []
+        builder = ConicBuilder(parameters=3 + len(self._priced) * (1 + reduced.relays))
         self._power, self._amplitude, self._noise, self._snr = power, amplitude, forwarded, snr = [
             builder.variables(reduced.relays) for _ in range(4)
         ]
-        builder.nonnegative(noise - forwarded.sum())
+        builder.nonnegative(_symbol(builder, NOISE) - forwarded.sum())
         builder.squares_below_product([amplitude], forwarded, snr)
         builder.squares_below_product([amplitude], reduced.link_gain * power - forwarded, 1.0)
-
-        first = builder.size
-        received, self._information = (
-            _any_beams(builder, reduced) if anchor is None else _one_beam(builder, reduced, anchor)
-        )
-        beam_span = slice(first, builder.size)
-        self._energy: HermitianMatrix | None = None
-        if switching:
-            self._energy = builder.covariance(reduced.span)
-            builder.nonnegative(charging - self._energy.trace())
+        self._sent: dict[int, Transmission] = {}
+        self._spans: dict[int, slice] = {}
+        received = self._transmit(builder, CONSTANT, subspaces[CONSTANT], anchor)
+        if CHARGING in subspaces:
             builder.nonnegative(received - snr)
-            self._harvest(builder, self._energy.quadratic_forms(reduced.channels), charging)
+            inputs = self._transmit(builder, CHARGING, subspaces[CHARGING], None)
         else:
-            self._harvest(builder, received - snr, Affine.of(1.0))
-
+            inputs = received - snr
+        self._harvest(builder, inputs, _symbol(builder, self._charging_place))
         first = builder.size
-        power_limits.impose(builder, power, budget)
+        power_limits.impose(builder, power, _symbol(builder, BUDGET))
+        self._spans[BUDGET] = slice(first, builder.size)
         self._program = builder.maximize(amplitude[~envelope.asleep].sum())
         self._fixed_limits = np.zeros((builder.size, 4))
-        self._fixed_limits[beam_span, CONSTANT] = 1
-        self._fixed_limits[beam_span.stop : first, CHARGING] = 1
-        self._fixed_limits[first:, BUDGET] = 1
         self._fixed_limits[snr.span, CONSTANT] = reduced.most_received
+        for place, span in self._spans.items():
+            self._fixed_limits[span, place] = 1
 
     def solve(
         self, solver: ConicSolver, noise: float, charging: float, guide: Draft | None = None
-    ) -> tuple[Draft | None, Floats | None]:
-        """A draft, and coefficients with `V <= bound @ (1, X, τ, budget)` for all designs.
-
-        Variables are scaled by their limits, or nearer to their sizes in `guide`.
-        """
+    ) -> Solved:
+        """Variables are scaled by their limits, or nearer to their sizes in `guide`."""
         point = np.array([1.0, noise, charging, 1.0])
         limits = self._limits(point)
         typical = limits @ point
         if guide is not None:
             self._move_towards(typical, guide)
-        outcome = self._program.solve(solver, point[1:], limits, typical)
-        if outcome.solution is None:
-            return None, outcome.bound
-        solution, sizes = outcome.solution, np.maximum(outcome.solution, 0)
-        draft = Draft(
+        parameters = point[1:]
+        for place in self._priced:
+            gifts = point[place] * _GIFT * self._reduced.most_received
+            parameters = np.concatenate([parameters, [point[place]], gifts])
+            limits[self._spans[place]] = 0  # The bound is read where this covariance has no power.
+        outcome = self._program.solve(solver, parameters, limits, typical)
+        draft = None if outcome.solution is None else self._draft(outcome.solution, noise, charging)
+        if outcome.bound is None:
+            return Solved(draft, None)
+        bound, lacks = outcome.bound[:4], {}
+        prices = outcome.bound[4:].reshape(-1, 1 + self._reduced.relays)
+        for place, row in zip(self._priced, prices, strict=True):
+            # Any real transmission is no power in the subspace, and gifts of what it delivers.
+            earned, earners = best_earners(self._reduced.channels, row[1:])
+            bound[place] += earned
+            lacks[place] = ((earned - row[0]) * point[place], earners)
+        return Solved(draft, bound, lacks)
+
+    def _draft(self, solution: Floats, noise: float, charging: float) -> Draft:
+        sizes, energy = np.maximum(solution, 0), self._sent.get(CHARGING)
+        return Draft(
             noise=noise,
             charging=charging,
-            information=self._information(solution),
-            energy=None if self._energy is None else self._energy.value(solution) / charging,
+            information=self._sent[CONSTANT].covariance(solution),
+            energy=None if energy is None else energy.covariance(solution) / charging,
             power=sizes[self._power.span] * ~self._envelope.asleep,
             amplitude=sizes[self._amplitude.span],
             input_snr=sizes[self._snr.span],
         )
-        return draft, outcome.bound
+
+    def _transmit(
+        self, builder: ConicBuilder, place: int, subspace: Subspace, anchor: Complexes | None
+    ) -> Affine:
+        """Add a transmission, and return what each relay receives of it."""
+        channels, first = self._reduced.channels, builder.size
+        power, gifts = _symbol(builder, place), None
+        if place in self._priced:
+            start = 3 + self._priced.index(place) * (1 + len(channels))
+            own = builder.parameters[start : start + 1 + len(channels)]
+            power, gifts = own[0], own[1:]
+        sent = self._sent[place] = (
+            AnyBeams(builder, channels, subspace.basis, power)
+            if anchor is None
+            else OneBeam(builder, channels, anchor)
+        )
+        self._spans[place] = slice(first, builder.size)
+        return sent.received if gifts is None else sent.received + gifts
 
     def _harvest(self, builder: ConicBuilder, inputs: Affine, charging: Affine) -> None:
         envelope = self._envelope
@@ -160,28 +211,5 @@ class RelayProgram:
             typical[variables.span] = np.clip(sizes, 1e-6 * limit, limit)
 
 
-def _any_beams(
-    builder: ConicBuilder, reduced: ReducedNetwork
-) -> tuple[Affine, Callable[[Floats], Complexes]]:
-    """What the relays receive from a covariance, and how to read that from a solution."""
-    covariance = builder.covariance(reduced.span)
-    builder.nonnegative(1.0 - covariance.trace())
-    return covariance.quadratic_forms(reduced.channels), covariance.value
-
-
-def _one_beam(
-    builder: ConicBuilder, reduced: ReducedNetwork, anchor: Complexes
-) -> tuple[Affine, Callable[[Floats], Complexes]]:
-    """The same for one beam. Each `|fᴴ w|²` is replaced by its tangent, which lies below it."""
-    parts = builder.variables(2 * reduced.span, signed=True)
-    builder.squares_below_product(
-        [parts[place] for place in range(len(parts))], Affine.of(1.0), 1.0
-    )
-    heard = reduced.channels.conj() @ anchor
-    gradient = 2 * heard[:, None] * reduced.channels
-
-    def covariance(solution: Floats) -> Complexes:
-        real, imaginary = solution[parts.span].reshape(2, -1)
-        return np.outer(real + 1j * imaginary, real - 1j * imaginary)
-
-    return np.hstack([gradient.real, gradient.imag]) @ parts - np.abs(heard) ** 2, covariance
+def _symbol(builder: ConicBuilder, place: int) -> Affine:
+    return Affine.of(1.0) if place == CONSTANT else builder.parameters[place - 1]

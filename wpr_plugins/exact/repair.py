@@ -150,8 +150,8 @@ class Repair:
             split, inputs, snr = None, self._reduced.received(self._energy), received
         else:
             split = self._input / np.maximum(received, self._wanted)
-            least = self._envelope.floor * _ABOVE_FLOOR / np.maximum(received, _TINY)
-            split = np.minimum(np.maximum(split, least), 1)
+            least = self._envelope.floor * _ABOVE_FLOOR
+            split = np.maximum(split, least / np.maximum(received, least + _TINY))
             inputs, snr = split * received, (1 - split) * received
         power = np.minimum(self._power, self.draft.charging * harvest(inputs))
         by_power = self._reduced.link_gain * power / (1 + snr)

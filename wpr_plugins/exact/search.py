@@ -8,9 +8,7 @@ import numpy as np
 import monoopt
 from monoopt import Algorithm, Options, Problem, Progress, Result, Status
 from monoopt.conic import ConicSolver
-from wpr_plugins.exact.envelope import Envelope
 from wpr_plugins.exact.oracle import RelaySet
-from wpr_plugins.exact.power_limits import PowerLimits
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.schemes import PowerSplitting, TimeSwitching
 from wpr_plugins.model.design import Design, evaluate
@@ -23,8 +21,7 @@ def relay_problem(
     """The monotonic problem of a network with at least one live relay."""
     coordinates = (TimeSwitching if scheme == "ts" else PowerSplitting)(reduced)
     accuracy = min(max(rtol / 8, 1e-9), 1e-3)
-    region = RelaySet(coordinates, solver, Envelope.whole(reduced), PowerLimits(reduced), accuracy)
-    return coordinates.problem(region)
+    return coordinates.problem(RelaySet.whole(coordinates, solver, accuracy))
 
 
 def solve_exactly(
