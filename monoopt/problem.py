@@ -12,6 +12,7 @@ from monoopt._arrays import Booleans, Floats, frozen_floats
 from monoopt.errors import InputError
 from monoopt.sets import HalfSpace, Member, NormalSet
 
+_MOST_VARIABLES = 1000
 _LARGEST_LIMIT = 1e300  # Beyond this, widths and midpoints overflow.
 
 
@@ -88,6 +89,10 @@ def _corner(values: ArrayLike, field: str) -> Floats:
         raise InputError(field, f"got {values!r}; give real numbers") from None
     if corner.ndim != 1 or corner.size == 0:
         raise InputError(field, f"has shape {corner.shape}; give one number per variable")
+    if corner.size > _MOST_VARIABLES:
+        raise InputError(
+            field, f"has {corner.size} entries; give at most {_MOST_VARIABLES} variables"
+        )
     if not np.isfinite(corner).all():
         raise InputError(
             field,

@@ -15,6 +15,7 @@ from monoopt.search.scout import Scout
 from monoopt.search.tree import Tree
 
 _UNDECIDED_ROUNDS = 64
+_COSTLY_BATCH = 16
 _FEWEST_CHILDREN = 256
 
 
@@ -41,7 +42,7 @@ class BranchReduceBound(Algorithm):
         _keep_freed_memory()
         oracle = make_oracle(run)
         if isinstance(oracle, CostlyOracle):
-            tree, batch = Tree(run, oracle.allows, oracle.cuts.allows), self.batch or 8
+            tree, batch = Tree(run, oracle.allows, oracle.cuts.allows), self.batch or _COSTLY_BATCH
             fewest = 0
         else:
             cheaply_allows = None if run.problem.normal is None else oracle.allows

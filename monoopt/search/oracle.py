@@ -7,6 +7,7 @@ import numpy as np
 
 from monoopt._arrays import Booleans, Floats
 from monoopt.errors import InputError
+from monoopt.problem import MixedProblem
 from monoopt.result import Status
 from monoopt.search.run import Run, ask
 from monoopt.sets import Answer, HalfSpace, Member, NormalSet, Projection, Ray, Verdict
@@ -39,6 +40,8 @@ class CutSet:
 
     def allows(self, points: Floats) -> Booleans:
         """Which of `(points, dim)` meet every cut."""
+        if not len(self):
+            return np.ones(len(points), dtype=bool)
         return np.asarray((self.normals @ points.T <= self.offsets[:, None]).all(axis=0))
 
 
@@ -94,7 +97,8 @@ class CostlyOracle:
     def ask(self, point: Floats) -> Verdict:
         """Whether `point` is in the set."""
         if (member := self._inside.above(point)) is not None:
-            self._run.offer(Member(point, member.design))
+            if isinstance(self._run.problem, MixedProblem):  # Else the member above was better.
+                self._run.offer(Member(point, member.design))
             return Verdict.INSIDE
         if self._negated_outside.above(-point) or not self.cuts.allows(point[None])[0]:
             return Verdict.OUTSIDE

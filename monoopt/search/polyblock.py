@@ -17,7 +17,9 @@ from monoopt.search.vertices import Vertices
 from monoopt.sets import ConvexSet, Ray, Verdict
 
 _LARGEST_BATCH = 256
-_AIMED_DEPTH = 2.0
+# How far to follow a ray, where depth 1 closes its vertex. Deeper cuts also trim the neighbours.
+_FREE_DEPTH = 1024.0
+_COSTLY_DEPTH = 2.0
 _MOST_PROBES = 64
 _UNDECIDED_PER_RAY = 4
 _STUCK_VERTICES = 8
@@ -61,7 +63,8 @@ class _Search:
         self.stuck = 0
         self._shift = shift
         self._unresolved_bound = -math.inf
-        self._deepest = _AIMED_DEPTH if shift is None else 1.0
+        aimed_depth = _FREE_DEPTH if isinstance(self.oracle, CheapOracle) else _COSTLY_DEPTH
+        self._deepest = aimed_depth if shift is None else 1.0
 
     @property
     def bound(self) -> float:
@@ -71,8 +74,7 @@ class _Search:
     def advance(self) -> None:
         """Cut off the best few vertices."""
         if self._shift is None:
-            count = min(_LARGEST_BATCH, 1 + len(self.vertices) // 4)
-            places, points, values = self.vertices.best(count)
+            places, points, values = self.vertices.best(self._batch_size())
             rays = aimed_rays(self.run, points, values)
         else:
             places, points, values = self.vertices.best(1)
@@ -84,6 +86,12 @@ class _Search:
         else:
             self._cut_frugally(self.oracle, rays, places.tolist(), values)
         self.vertices.settle()
+
+    def _batch_size(self) -> int:
+        """A costly set is only asked about vertices that are among the best."""
+        most = min(_LARGEST_BATCH, 1 + 2**18 // self.run.problem.lower.size**2)
+        share = 1 if isinstance(self.oracle, CheapOracle) else 4
+        return min(most, 1 + len(self.vertices) // share)
 
     def _note_slivers(self, points: Floats, values: Floats) -> None:
         """A set too thin to hold a floating-point number is not proven to be empty."""
@@ -98,13 +106,12 @@ class _Search:
     def _cut_cheaply(self, oracle: CheapOracle, rays: Rays, places: list[int]) -> None:
         inner, outer = rays.bracket(oracle.allows, self._deepest)
         oracle.offer(rays.at(inner))
-        for place, depth, apex in zip(places, inner, self._apex(rays.at(outer)), strict=True):
+        for place, depth, apex in zip(places, outer, self._apex(rays.at(outer)), strict=True):
             if not self.vertices.holds(place):
                 continue
             if depth == 0:
                 self.vertices.give_up(place)
             else:
-                self.run.check_time()
                 self.vertices.cut(apex)
 
     def _cut_frugally(

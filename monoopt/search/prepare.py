@@ -33,9 +33,8 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         if (function := getattr(problem, name, None)) is not None
         and not isinstance(function, NormalSet)
     }
-    problem = attrs.evolve(problem, lower=lower, upper=upper, **functions)
-    if problem.bounder is not None:
-        problem = attrs.evolve(problem, bounder=CheckedBounder(problem.bounder, problem))
+    bounder = problem.bounder and CheckedBounder(problem.bounder)
+    problem = attrs.evolve(problem, lower=lower, upper=upper, bounder=bounder, **functions)
     with contextlib.suppress(LimitError):  # The driver finds for itself that time is up.
         spot_check(problem)
         _check_start(problem)

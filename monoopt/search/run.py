@@ -31,7 +31,8 @@ def as_answer(answer: object, region: NormalSet, point: Floats) -> Answer:
     if not isinstance(answer, bool | np.bool_):
         raise InputError(
             "normal",
-            f"{type(region).__name__} answered {answer!r} at {point.tolist()}; return a bool or an Answer",
+            f"{type(region).__name__} answered {answer!r} at {point.tolist()}; "
+            "return a bool or an Answer",
         )
     return Answer(Verdict.INSIDE if answer else Verdict.OUTSIDE)
 

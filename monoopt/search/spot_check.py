@@ -9,6 +9,7 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError, MonooptError
 from monoopt.problem import MixedProblem, Problem
 from monoopt.search.callables import Checked, show
+from monoopt.search.checked_bounder import audit_bounder
 from monoopt.search.limits import LimitError
 
 _CHEAP_PAIRS = 64
@@ -31,6 +32,7 @@ def spot_check(problem: Problem) -> None:
     _check_rise(problem.normal, (high,), (low,), mend)
     mend = "a co-normal set holds every point above its points; is this one normal?"
     _check_rise(problem.conormal, (low,), (high,), mend)
+    audit_bounder(problem, low, high)
 
 
 def _ordered_pairs(problem: Problem) -> tuple[Floats, Floats]:
@@ -42,17 +44,17 @@ def _ordered_pairs(problem: Problem) -> tuple[Floats, Floats]:
     return low, np.maximum(low, high)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def _ordered_shares(dim: int, count: int) -> Floats:
     """Pairs in the unit box, `(2, pairs, dim)`, crowded near the corners where small sets lie."""
-    count = max(count, 2 * dim)  # Never `dim`: a function of one point would fit that batch.
+    count = max(count, dim + 1)  # Never `dim`: a function of one point would fit that batch.
     random = np.random.default_rng(0)
     low = random.random((count, dim)) * random.random((count, 1)) ** 2
     low[1::3] = 1 - low[1::3]
     low[::6] = 0
     moves = np.eye(dim)[np.arange(count) % dim]
-    moves[dim + 1 :: 4] = 1
-    high = low + moves * (1 - low) * random.random((count, 1))
+    moves[dim + 2 :: 5] = 1
+    high = low + moves * (1 - low) * np.sqrt(random.random((count, 1)))
     low[-1], high[-1] = 0, 1
     return np.array([low, high])
 

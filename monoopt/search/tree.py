@@ -10,11 +10,13 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.problem import Boxes, MixedProblem
 from monoopt.search.branching import Brancher
+from monoopt.search.checked_bounder import reduce_within
 from monoopt.search.frontier import Frontier
 from monoopt.search.reduction import reduce_towards
 from monoopt.search.run import Run
 
 _REDUCTION_STEPS = 3
+_MOST_REDUCED_VARIABLES = 48  # The work and memory of a reduction grow with the square of this.
 
 
 class Tree:
@@ -41,7 +43,7 @@ class Tree:
         self._lower, self._upper = slice(0, dim), slice(dim, 2 * dim)
         self._costs, self._state = slice(2 * dim, 3 * dim), slice(3 * dim, -1)
         self._brancher = Brancher(problem)
-        self._is_increasing = not isinstance(problem, MixedProblem)
+        self._reduces = not isinstance(problem, MixedProblem) and dim <= _MOST_REDUCED_VARIABLES
         self._is_discrete = bool(problem.integer.all())
         self._is_constrained = not (
             problem.conormal is None and getattr(problem, "constraint", None) is None
@@ -143,7 +145,7 @@ class Tree:
         run, bounder = self.run, self.run.problem.bounder
         run.counts["nodes"] += batch.shape[1]
         lower, upper = self.corners(batch)
-        if self._is_increasing:
+        if self._reduces:
             self._reduce(batch[self._lower], batch[self._upper])
         own = None if bounder is None else self._apply_bounder(batch)
         np.minimum(batch[-1], run.bounds(lower, upper) if own is None else own, out=batch[-1])
@@ -174,16 +176,7 @@ class Tree:
     def _apply_bounder(self, batch: Floats) -> Floats | None:
         run, bounder = self.run, self.run.problem.bounder
         assert bounder is not None
-        lower, upper = self.corners(batch)
-        boxes = Boxes(lower, upper, batch[self._state].T)
-        before = Boxes(lower.copy(order="K"), upper.copy(order="K"), boxes.state)
-        bounder.reduce(boxes, run.value)
-        np.fmax(lower, before.lower, out=lower)
-        np.fmin(upper, before.upper, out=upper)
-        if (whole := run.problem.integer).any():
-            lower[:, whole], upper[:, whole] = np.ceil(lower[:, whole]), np.floor(upper[:, whole])
-        if (is_empty := (lower > upper).any(axis=1)).any():
-            batch[-1, is_empty] = -math.inf
-            lower[is_empty] = upper[is_empty] = before.lower[is_empty]
+        boxes = Boxes(*self.corners(batch), batch[self._state].T)
+        batch[-1, reduce_within(bounder, boxes, run.value, run.problem.integer)] = -math.inf
         bounds = bounder.bound(boxes, run.value)
         return None if bounds is None else np.asarray(bounds)

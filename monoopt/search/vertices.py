@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from monoopt._arrays import Floats, Indices
+from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.search.run import Run
+
+_MOST_COMPARISONS = 2**22
+_BYTES_PER_ENTRY = 24  # A float, room to grow, and the copy that growing or settling makes.
 
 
 class Vertices:
@@ -52,10 +55,9 @@ class Vertices:
         neighbours = points[:, touched]
         is_cut = (neighbours > apex[:, None]).all(axis=0)
         parents = neighbours[:, is_cut]
-        # A parent's child along an axis is redundant if a neighbour is lower on that axis alone.
-        lower = neighbours[:, None, :] < parents[:, :, None]
-        redundant = (lower & (lower.sum(axis=0) == 1)).any(axis=2)
+        redundant = self._redundant_children(parents, neighbours)
         axes, owners = np.nonzero(~redundant & (apex >= self._run.problem.lower)[:, None])
+        self._run.check_memory(_BYTES_PER_ENTRY * (self._size + len(axes)) * (len(apex) + 1))
         children = parents[:, owners]
         children[axes, np.arange(len(axes))] = apex[axes]
         points[:, touched[is_cut]] = -math.inf
@@ -79,11 +81,19 @@ class Vertices:
         self._points[:, : len(kept)] = self._points.take(kept, axis=1)
         self._values, self._size = values[kept], len(kept)
 
+    def _redundant_children(self, parents: Floats, neighbours: Floats) -> Booleans:
+        """A parent's child along an axis is redundant if a neighbour is lower on that one alone."""
+        redundant = np.empty(parents.shape, dtype=bool)
+        piece = max(1, _MOST_COMPARISONS // max(1, neighbours.size))
+        for start in range(0, parents.shape[1], piece):
+            self._run.check_time()
+            lower = neighbours[:, None, :] < parents[:, start : start + piece, None]
+            redundant[:, start : start + piece] = (lower & (lower.sum(axis=0) == 1)).any(axis=2)
+        return redundant
+
     def _append(self, points: Floats) -> None:
         end = self._size + points.shape[1]
         if end > self._points.shape[1]:
-            # Settling briefly holds a second copy.
-            self._run.check_memory(2 * (2 * end) * (len(points) + 1) * points.itemsize)
             grown = np.empty((len(points), 2 * end))
             grown[:, : self._size] = self._points[:, : self._size]
             self._points = grown

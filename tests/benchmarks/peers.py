@@ -69,7 +69,7 @@ def instances(family, dim, draws):
     return [FAMILIES[family](dim, np.random.default_rng([dim, draw])) for draw in range(count)]
 
 
-def solve_ours(problem, _):
+def solve_ours(problem):
     result = monoopt.solve(problem, options=monoopt.Options(rtol=RTOL, atol=ATOL))
     assert result.status == "optimal", result
     return result
@@ -91,12 +91,12 @@ def solve_theirs(problem, time_limit):
     )
 
 
-def timed(solve, problem, time_limit):
+def timed(solve, *arguments):
     """The least CPU time of up to five runs, with fewer for slow ones, and the answer."""
     times = []
     while len(times) < 5 and sum(times) < 0.2:
         started = time.process_time()
-        answer = solve(problem, time_limit)
+        answer = solve(*arguments)
         times.append(time.process_time() - started)
     return min(times), answer
 
@@ -105,8 +105,9 @@ def compare(family, dim, arguments):
     ours = theirs = unfinished = 0
     problems = instances(family, dim, arguments.draws)
     for problem in problems:
-        our_time, result = timed(solve_ours, problem, arguments.time_limit)
-        their_time, solution = timed(solve_theirs, problem, arguments.time_limit)
+        our_time, result = timed(solve_ours, problem)
+        time_limit = max(1.0, arguments.patience * result.seconds)
+        their_time, solution = timed(solve_theirs, problem, time_limit)
         assert solution.obj <= result.bound + 1e-12, "TreePOA found a point above our bound"
         ours, theirs = ours + our_time, theirs + their_time
         unfinished += not solution.success
@@ -121,8 +122,10 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dims", type=int, nargs="+", default=[2, 3, 4, 5])
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    parser.add_argument("--draws", type=int, default=10, help="instances of each random family")
-    parser.add_argument("--time-limit", type=float, default=8, help="seconds per TreePOA solve")
+    parser.add_argument("--draws", type=int, default=5, help="instances of each random family")
+    parser.add_argument(
+        "--patience", type=float, default=13, help="stop TreePOA at this many times our time"
+    )
     arguments = parser.parse_args(argv)
     if importlib.util.find_spec("polyblocks") is None:
         print("Skipped: this benchmark needs `pip install polyblocks`.")

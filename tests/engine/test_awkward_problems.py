@@ -79,8 +79,8 @@ def test_minus_infinity_everywhere_is_not_infeasible(way):
 
 
 def test_plus_infinity_at_the_upper_corner(way):
-    result = solve_on_ball(way, lambda x: (1 / (2 - x)).sum(axis=1), [0, 0], [2, 2])
-    assert_solved(result, 2 / (2 - np.sqrt(0.5)))
+    result = solve_on_ball(way, lambda x: 1 / (4 - x.sum(axis=1)), [0, 0], [2, 2])
+    assert_solved(result, 1 / (4 - np.sqrt(2)))
 
 
 @pytest.mark.parametrize(("rounding", "optimum"), [(np.floor, 11), (np.ceil, 14)])

@@ -132,7 +132,7 @@ def test_a_doubtful_conormal_set_neither_prunes_nor_admits(algorithm):
 
 @attrs.frozen
 class UnderChord(monoopt.Relaxation):
-    """The points under the convex curve y = (1 - x)², for x in an interval, relaxed by its chord."""
+    """The points under the convex curve y = (1 - x)², for x in an interval, and its chord."""
 
     left: float = 0.0
     right: float = 1.0

@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import sys
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -144,6 +145,19 @@ def test_the_callback_sees_the_history(solve):
 def test_regions_dropped_within_tolerance_stay_in_the_bound(way):
     result = solve_on_ball(way, linear, [0, 0], [1, 1], rtol=0, atol=0.5)
     assert_solved(result, np.sqrt(5), rtol=0, atol=0.5)
+
+
+@pytest.mark.parametrize("algorithm", ["brb", "polyblock", "cuts"])
+@pytest.mark.parametrize("dim", [40, 1000])
+def test_many_variables_take_little_memory_beyond_the_limit(algorithm, dim):
+    normal = Ball() if algorithm == "cuts" else in_ball
+    limits = {"memory_limit": 1e6, "iteration_limit": 4, "time_limit": 0.5}
+    tracemalloc.start()
+    result = monoopt.maximize(linear, 0, np.ones(dim), normal=normal, algorithm=algorithm, **limits)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 250e6
+    check_result(result, optimum=np.linalg.norm(np.arange(1, dim + 1)))
 
 
 def test_a_search_repeats_exactly():
