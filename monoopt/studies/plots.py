@@ -100,7 +100,12 @@ def _scale(axes: "Axes", axis: Axis, log: bool | None) -> None:
         axes.set_xticks(range(len(labels)), labels, **(slant if crowded else {}))
         axes.set_xlim(-0.5, len(labels) - 0.5)
     elif log or (log is None and positive and _better_in_logs(axis.numbers)):
+        from matplotlib.ticker import LogFormatter
+
         axes.set_xscale("log")
+        if min(axis.numbers) >= 1 and max(axis.numbers) <= 1e4:  # 20 reads better than 2 × 10¹.
+            axes.xaxis.set_major_formatter(LogFormatter())
+            axes.xaxis.set_minor_formatter(LogFormatter())
     elif all(float(number).is_integer() for number in axis.numbers):
         axes.locator_params(axis="x", integer=True)
 

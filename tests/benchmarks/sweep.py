@@ -40,6 +40,7 @@ class Measured(NamedTuple):
     seconds: float
     main_megabytes: float
     worker_megabytes: float
+    row_seconds: float
     statuses: Counter
     results: bytes
 
@@ -62,7 +63,8 @@ def measure(rows, workers):
         seconds = time.perf_counter() - started
         peaks = (int(peak) / MEGABYTE for peak in done.stdout.split()[-2:])
         statuses = Counter(row.status for row in SweepResults(out).rows())
-        return Measured(seconds, *peaks, statuses, (out / "results.csv").read_bytes())
+        in_rows = sum(row.seconds for row in SweepResults(out).rows())
+        return Measured(seconds, *peaks, in_rows, statuses, (out / "results.csv").read_bytes())
 
 
 def plain_loop(rows):
@@ -95,6 +97,9 @@ def speed(rows):
     overhead = (one.seconds - reading - solving) / solving
     print(f"| The sweep's own overhead, of solve time | {overhead:.1%} | under 15% |")
     print(f"| The same, with reading counted as overhead | {one.seconds / solving - 1:.1%} | |")
+    # Both times come from one run, so a machine whose speed drifts cannot distort this one.
+    outside = one.seconds / one.row_seconds - 1
+    print(f"| One worker's time outside its rows, of that inside | {outside:.1%} | |")
     print(f"| Statuses | {statuses} | |")
     print(f"| results.csv is the same for both | {one.results == two.results} | True |\n")
 
