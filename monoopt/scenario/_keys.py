@@ -9,6 +9,7 @@ from typing import Any
 from monoopt.errors import InputError
 from monoopt.scenario._limits import NESTING
 
+_SCALARS = (str, float, int)
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 60
 _BRIEF.maxlevel = 2
@@ -73,5 +74,5 @@ def tables(node: object, key: str = "", depth: int = 0) -> Iterator[tuple[str, M
             yield from tables(child, join(key, str(name)), depth + 1)
     elif isinstance(node, list | tuple):
         for index, child in enumerate(node):
-            if not isinstance(child, str | float | int):
+            if not isinstance(child, _SCALARS):
                 yield from tables(child, f"{key}[{index}]", depth + 1)

@@ -24,6 +24,12 @@ def _natural(_: object, field: "attrs.Attribute[int]", value: int) -> None:
         raise InputError(field.name, f"got {show(value)}; give a whole number, 0 or more")
 
 
+def _table(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    if not isinstance(value, Mapping):
+        reason = f"got {show(value)}; give a dictionary, or read a file with Scenario.from_file"
+        raise InputError(field.name, reason)
+
+
 def _absolute(folder: str | PathLike[str]) -> Path:
     return Path(folder).absolute()
 
@@ -39,7 +45,7 @@ class Scenario:
         seed: Chooses the series of random draws.
     """
 
-    data: Mapping[str, Any]
+    data: Mapping[str, Any] = attrs.field(validator=_table)
     folder: Path = attrs.field(factory=Path, converter=_absolute)
     draw: int = attrs.field(default=0, kw_only=True, validator=_natural)
     seed: int = attrs.field(default=0, kw_only=True, validator=_natural)
@@ -98,7 +104,7 @@ class Scenario:
 
     def files(self) -> tuple[Path, ...]:
         """The files that arrays come from, each once."""
-        paths = (locate(self.folder, table["file"]) for _, table in self._file_tables())
+        paths = (locate(self.folder, str(table["file"])) for _, table in self._file_tables())
         return tuple(dict.fromkeys(paths))
 
     def count_draws(self) -> int | None:
@@ -120,4 +126,4 @@ class Scenario:
 
     def _file_tables(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
         found = tables(self._own_keys())
-        return ((key, table) for key, table in found if isinstance(table.get("file"), str))
+        return ((key, table) for key, table in found if isinstance(table.get("file"), str | Path))

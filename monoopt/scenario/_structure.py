@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from os import PathLike, fspath
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -119,7 +120,7 @@ def _make_converter() -> cattrs.Converter:
         int: lambda value, _: read_integer(value),
         float: lambda value, _: read_real(value),
         complex: lambda value, _: read_complex(value),
-        str: lambda value, _: _expect(value, str, "text in quotes"),
+        str: lambda value, _: fspath(_expect(value, str | PathLike, "text in quotes")),
     }
     for scalar, hook in scalars.items():
         converter.register_structure_hook(scalar, hook)

@@ -1,6 +1,7 @@
 """Arrays, whether written in the scenario or taken from a file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -113,6 +114,9 @@ def _inline(value: object, depth: int) -> NDArray[np.complex128]:
         return np.array(read_complex(value))
     if depth >= NESTING:
         raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
+    check_entries([len(value)])
+    with suppress(InputError):  # the quick way for a row of numbers; the loop finds any fault
+        return np.fromiter(map(read_complex, value), np.complex128, len(value))
     rows: list[NDArray[np.complex128]] = []
     for index, entry in enumerate(value):
         with within(f"[{index}]"):

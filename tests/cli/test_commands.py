@@ -138,6 +138,16 @@ def test_bad_input_exits_with_2_and_one_message(run, words, message):
     assert message in err
 
 
+@pytest.mark.parametrize(
+    ("bound", "printed"), [(1.00000001, "1.000001"), (0.99999999, "0.9999999"), (1.1, "1.1")]
+)
+def test_a_printed_bound_is_still_a_bound(run, bound, printed):
+    Path("chatty.py").write_text(CHATTY)
+    Path("s.toml").write_text('problem = "chatty"\nstatus = "optimal"')
+    out = run("solve", "s.toml", "--plugin", "chatty.py", "--time-limit", bound).out
+    assert ["bound", printed] in [line.split() for line in out.splitlines()]
+
+
 @pytest.mark.parametrize(("status", "code"), [("time_limit", 0), ("interrupted", 130)])
 def test_a_local_plugin_cannot_print_into_the_json(run, status, code):
     Path("chatty.py").write_text(CHATTY)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from monoopt import InputError
 from monoopt.plugins import build_registry, hookimpl, solve_scenario
 from monoopt.scenario import Power, Scenario
+from monoopt.testing import check_family
 from wpr_plugins import Harvester, LogisticHarvester
 from wpr_plugins.files import read_network
 from wpr_plugins.geometry import draw_channels
@@ -91,6 +92,11 @@ def test_peak_powers_hold_in_the_design():
     result = solve_scenario(PAPER.with_values(peaks), registry=REGISTRY)
     assert_allclose(result.design.relay_power, [1e-6, 2e-6, 3e-6], rtol=1e-3)
     assert (result.design.relay_power <= np.array([1e-6, 2e-6, 3e-6]) * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("name", ["wpr-ts", "wpr-ps"])
+def test_the_families_pass_the_checks_for_plugin_authors(name):
+    assert check_family(REGISTRY.problem(name)).status == "optimal"
 
 
 def test_a_table_has_its_units_its_sensitivity_and_its_saturation():

@@ -156,6 +156,13 @@ def test_paths_start_from_the_scenario(tmp_path, monkeypatch):
     assert scenario.count_draws() == 3
 
 
+def test_python_may_give_a_path_object(tmp_path):
+    np.save(tmp_path / "a.npy", CUBE)
+    scenario = Scenario({"H": {"file": tmp_path / "a.npy"}})
+    assert scenario.files() == (tmp_path / "a.npy",)
+    assert_array_equal(scenario.convert(scenario.data["H"], ComplexArray), CUBE)
+
+
 def test_files_must_agree_on_their_draws(tmp_path):
     np.save(tmp_path / "a.npy", CUBE)
     data = {name: {"file": "a.npy", "draw_axis": axis} for axis, name in enumerate("fg")}

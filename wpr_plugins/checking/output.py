@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from wpr_plugins.checking.check import DesignCheck
-from wpr_plugins.files.summary import _align as align
+from wpr_plugins.files.summary import align
 from wpr_plugins.model.design import Constraint
 from wpr_plugins.model.fields import watts
 from wpr_plugins.model.network import Network

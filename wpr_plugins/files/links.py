@@ -16,7 +16,6 @@ MOST_RELAYS = 1000
 MOST_ANTENNAS = 1024
 MOST_USERS = 100
 MOST_COVARIANCE_ENTRIES = 10**7
-MOST_DIRECTIONS = 48
 
 
 @contextmanager
@@ -37,12 +36,11 @@ def check_users(users: int, relays: int) -> None:
 
 
 def _check_size(field: str, relays: int, antennas: int) -> None:
-    if relays > MOST_RELAYS or antennas > MOST_ANTENNAS or min(relays, antennas) > MOST_DIRECTIONS:
+    if relays > MOST_RELAYS or antennas > MOST_ANTENNAS:
         raise InputError(
             field,
             f"{relays:,} relays with {antennas:,} antennas are too many; the limits are "
-            f"{MOST_RELAYS:,} relays, {MOST_ANTENNAS:,} antennas, and {MOST_DIRECTIONS} for the "
-            "smaller of the two numbers",
+            f"{MOST_RELAYS:,} relays and {MOST_ANTENNAS:,} antennas",
         )
 
 

@@ -12,10 +12,10 @@ from wpr_plugins.model.network import Network
 def summarise(network: Network, design: Design) -> str:
     """The totals, each relay, and each constraint."""
     evaluation = evaluate(network, design)
-    totals = _align(list(_totals(network, design, evaluation)))
+    totals = align(list(_totals(network, design, evaluation)))
     relays = _table(_relays(design, evaluation))
     header = ("constraint", "level", "limit", "")
-    return "\n\n".join([totals, relays, _align([header, *map(_row, evaluation.constraints)])])
+    return "\n\n".join([totals, relays, align([header, *map(_row, evaluation.constraints)])])
 
 
 def _totals(network: Network, design: Design, evaluation: Evaluation) -> Iterator[tuple[str, str]]:
@@ -50,9 +50,10 @@ def _row(constraint: Constraint) -> tuple[str, ...]:
 
 
 def _table(columns: Mapping[str, Sequence[str]]) -> str:
-    return _align([tuple(columns), *zip(*columns.values(), strict=True)])
+    return align([tuple(columns), *zip(*columns.values(), strict=True)])
 
 
-def _align(rows: Sequence[Sequence[str]]) -> str:
+def align(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text in columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
