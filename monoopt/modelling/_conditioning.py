@@ -1,5 +1,8 @@
 """Scales and limits for the variables of a model that comes with neither."""
 
+from typing import Any
+
+import attrs
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
@@ -9,6 +12,74 @@ _REWEIGHTINGS = 8
 _RIDGE = 1e-9
 _PROPAGATIONS = 50
 _ROUNDING = 1e-12
+# How far apart the sizes within one cone may be before it is recentred.
+_LOPSIDED = 1e2
+
+
+def recentre(form: Form) -> Form:
+    """Map lopsided cones onto themselves, so that their rows are alike in size.
+
+    A square is written with the rows `1 + t` and `1 - t`, and a logarithm with `1` and its
+    argument. No choice of units mends these if `t` or the argument is far from 1.
+    """
+    from scipy import sparse
+
+    cones = form.cones
+    heads = cones.starts[cones.linear :][: len(cones.second_order)]
+    heads = heads[np.array(cones.second_order) > 2]
+    logarithms = cones.rows - 3 * (len(cones.power) + np.arange(1, cones.exponential + 1))
+    sums = _mapped(form, _pairs(cones.rows, heads, [1, 1, 1, -1])) if len(heads) else form
+    fixed = np.diff(sums.matrix.indptr) == 0
+    squares = fixed[heads] != fixed[heads + 1]
+    if not (squares.any() or len(logarithms)):
+        return form
+    sizes, factors = _row_sizes(sums, *implied_limits(form)), np.ones(cones.rows)
+    heads = heads[squares]
+    factors[heads] = np.exp2(np.round(_log_ratios(sizes[heads + 1], sizes[heads]) / np.log(4)))
+    factors[heads + 1] = 1 / factors[heads]
+    # Halfway, since a logarithm's argument may be needed over its whole range.
+    shifts = _log_ratios(sizes[logarithms + 2], sizes[logarithms + 1]) / 2
+    factors[logarithms + 2] = np.exp(-shifts)
+    ones = np.ones_like(shifts)
+    for transform in (
+        _pairs(cones.rows, heads, [1, 1, 1, -1]),
+        sparse.diags_array(factors),
+        _pairs(cones.rows, heads, [0.5, 0.5, 0.5, -0.5]),
+        _pairs(cones.rows, logarithms, np.column_stack([ones, -shifts, 0 * ones, ones])),
+    ):
+        form = _mapped(form, transform)
+    return form
+
+
+def _pairs(size: int, firsts: Indices, entries: Any) -> Any:
+    """The identity, but for a 2×2 block at each of `firsts`, whose entries are given by rows."""
+    from scipy import sparse
+
+    others = np.setdiff1d(np.arange(size), [firsts, firsts + 1])
+    rows = np.append(others, np.add.outer(firsts, [0, 0, 1, 1]))
+    columns = np.append(others, np.add.outer(firsts, [0, 1, 0, 1]))
+    values = np.append(np.ones(len(others)), np.broadcast_to(entries, (len(firsts), 4)))
+    return sparse.csr_array((values, (rows, columns)), (size, size))
+
+
+def _mapped(form: Form, transform: Any) -> Form:
+    matrix = (transform @ form.matrix).tocsr()
+    matrix.eliminate_zeros()
+    return attrs.evolve(form, matrix=matrix, offset=transform @ form.offset)
+
+
+def _row_sizes(form: Form, low: Floats, high: Floats) -> Floats:
+    """The most that each row can be within the limits."""
+    table = form.matrix.tocoo()
+    least = table.data * np.where(table.data > 0, low[table.col], high[table.col])
+    return form.offset - np.bincount(table.row, least, len(form.offset))
+
+
+def _log_ratios(top: Floats, bottom: Floats) -> Floats:
+    """Zero where a ratio is unknown, or near enough to 1."""
+    with np.errstate(all="ignore"):
+        logs = np.log(top) - np.log(bottom)
+    return np.where(np.isfinite(logs) & (np.abs(logs) > np.log(_LOPSIDED)), logs, 0.0)
 
 
 def balance(form: Form) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.conic import ConicProgram
 from monoopt.conic.certificate import ROUNDING
-from monoopt.modelling._conditioning import balance, implied_limits
+from monoopt.modelling._conditioning import balance, implied_limits, recentre
 from monoopt.modelling._form import Form
 
 # For constraints that leave no room, such as equalities: a share of the size of their terms.
@@ -48,6 +48,7 @@ class Model:
     def __init__(self, form: Form) -> None:
         from scipy.sparse import diags_array
 
+        form = recentre(form)
         factors, self.units = balance(form)
         matrix = (diags_array(factors) @ form.matrix @ diags_array(self.units)).tocsr()
         self.form = attrs.evolve(form, matrix=matrix, offset=factors * form.offset)

@@ -225,12 +225,17 @@ def test_coordinate_that_cannot_rise_leaves_no_interior():
     assert region.contains(np.array([1, 0.01])).verdict is Verdict.OUTSIDE
 
 
-def test_tiny_square_is_never_mistaken_for_rounding():
-    x = cp.Variable(1)
-    region = ConvexModel(x, [cp.sum_squares(x) <= 1e-12], 0)
-    answer = region.contains(np.array([2e-6]))
-    assert answer.verdict is not Verdict.INSIDE
-    assert answer.member is None or answer.member.x[0] <= 1.001e-6
+@pytest.mark.parametrize("limit", [1e-14, 1e-6, 1e10])
+def test_squares_far_from_one(limit):
+    x = cp.Variable(2)
+    assert_brackets(ConvexModel(x, [cp.sum_squares(x) <= limit], 0), np.sqrt(limit / 2))
+
+
+@pytest.mark.parametrize("snr", [1e-2, 1e6, 1e9])
+def test_logarithms_far_from_one(snr):
+    power = cp.Variable(2, nonneg=True)
+    region = ConvexModel(cp.log(1 + snr * power), [cp.sum(power) <= 2], 0)
+    assert_brackets(region, np.log1p(snr), 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -285,7 +290,10 @@ X = cp.Variable(2, name="x")
         (X, [cp.Parameter(name="cap") >= X], 0, "parameter cap needs a value"),
         (X, [np.nan >= X], 0, "NaN"),
         (X, [cp.Variable(name="x") >= X], 0, "two variables are named 'x'"),
-        (X, [cp.PowConeND(cp.Variable(3), X[0], np.full(3, 1 / 3))], 0, "power cones"),
+        pytest.param(
+            *(X, [cp.PowConeND(cp.Variable(3), X[0], np.full(3, 1 / 3))], 0, "power cones"),
+            marks=pytest.mark.skipif(cp.__version__.startswith("1.7."), reason="CVXPY splits it"),
+        ),
         (X, [X <= 1], [0, 0, 0], "lower: .* or 2 as in point"),
         (X, [X <= 1], -np.inf, "lower: .* finite"),
     ],
