@@ -39,7 +39,7 @@ class CvxpyBackend(LayerBackend):
         model = _model_for(program, self.solver)
         with model.lock:
             model.load(program)
-            status, solution = _solve_problem(model.problem, self.solver, deadline)
+            status, solution = _solve_problem(model.problem, self.solver, deadline, program.scaled)
         if solution is None:
             return ConicSolution(status)
         primal = None if status is ConicStatus.INFEASIBLE else model.primal(solution.primal_vars)
@@ -47,18 +47,21 @@ class CvxpyBackend(LayerBackend):
         return ConicSolution(status, primal, dual)
 
 
-def _solver_options(solver: str, time_limit: float | None) -> dict[str, Any]:
+def _solver_options(solver: str, time_limit: float | None, scaled: bool) -> dict[str, Any]:
     """CVXPY's keywords for an accurate solve on one thread."""
     if solver == "scs":
         return scs_settings(time_limit)
     if solver == "clarabel":
         limit = {} if time_limit is None else {"time_limit": time_limit}
-        return {"chordal_decomposition_enable": False, "max_threads": 1, **limit}
+        switches = {"chordal_decomposition_enable": False, "equilibrate_enable": not scaled}
+        return {"max_threads": 1, **switches, **limit}
     limit = {} if time_limit is None else {"MSK_DPAR_OPTIMIZER_MAX_TIME": time_limit}
     return {"accept_unknown": True, "mosek_params": {"MSK_IPAR_NUM_THREADS": 1, **limit}}
 
 
-def _solve_problem(problem: Any, solver: str, deadline: float | None) -> tuple[ConicStatus, Any]:
+def _solve_problem(
+    problem: Any, solver: str, deadline: float | None, scaled: bool
+) -> tuple[ConicStatus, Any]:
     """Our status and CVXPY's `Solution`, or `None` if the solver broke down.
 
     `Problem.solve` would keep the last solve's values after a failure, carry options over, and
@@ -67,7 +70,7 @@ def _solve_problem(problem: Any, solver: str, deadline: float | None) -> tuple[C
     data, chain, inverse = problem.get_problem_data(solver.upper(), solver_opts={})
 
     def run(**extra: float) -> Any:
-        options = _solver_options(solver, time_until(deadline)) | extra
+        options = _solver_options(solver, time_until(deadline), scaled) | extra
         return chain.solver.solve_via_data(data, False, False, options)
 
     try:

@@ -1,9 +1,9 @@
 import pytest
 
-from monoopt.backends import monoopt_backends
+from monoopt.plugins import build_registry
 
 
-@pytest.fixture(params=monoopt_backends(), ids=lambda backend: backend.name)
+@pytest.fixture(params=build_registry().backends.values(), ids=lambda backend: backend.name)
 def backend(request):
     if obstacle := request.param.obstacle():
         pytest.skip(obstacle)

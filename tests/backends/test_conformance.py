@@ -79,11 +79,16 @@ def test_new_data_on_one_pattern_leave_nothing_behind(backend):
         assert solution.dual == pytest.approx(kept[1], abs=1e-9)
 
 
+def test_program_that_is_scaled_already(backend):
+    case = attrs.evolve(solvable_program(ALL_CONES, np.random.default_rng(4))[0], scaled=True)
+    solution = backend.solve(case)
+    assert solution.status is ConicStatus.SOLVED
+    check_solution(case, solution)
+
+
 def test_stored_zeros_and_unsorted_rows_are_read(backend):
     matrix = csc_array(([1.0, 0.0, -1.0, 1.0], [2, 1, 0, 1], [0, 3, 4]), shape=(3, 2))
     case = ConicProgram(-np.ones(2), matrix, np.array([0.0, 2, 3]), Cones(nonnegative=3))
-    if backend.name == "clarabel":
-        case.matrix.sort_indices()
     assert backend.solve(case).primal == pytest.approx([3, 2], abs=1e-6)
 
 
