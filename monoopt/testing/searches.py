@@ -35,7 +35,7 @@ def check_result(
         optimum: The true optimum, if it is known. Every step must enclose it.
         minimize: Whether the search was a minimisation.
         options: Those of the search. With them, `OPTIMAL` must have closed the gap.
-        tolerance: The relative error of `optimum`.
+        tolerance: The relative error allowed in `optimum`, and from step to step.
     """
     sign = -1 if minimize else 1
     steps = [(step.value, step.bound) for step in result.history] + [(result.value, result.bound)]
@@ -47,8 +47,9 @@ def check_result(
             enclosed = sign * value - slack <= target <= sign * bound + slack
             require(enclosed, f"{where} do not enclose the optimum {optimum}")
     for index, (before, after) in enumerate(pairwise(steps), 1):
-        require(sign * before[0] <= sign * after[0], f"the value got worse at step {index}")
-        # A value may overtake a bound by rounding, and the bound then follows it.
+        # Rounding moves both: a design is evaluated anew, and a bound follows a value past it.
+        floor = sign * before[0] - _slack(before[0], tolerance)
+        require(sign * after[0] >= floor, f"the value got worse at step {index}")
         ceiling = sign * before[1] + _slack(before[1], tolerance)
         require(sign * after[1] <= ceiling, f"the bound got looser at step {index}")
     _check_status(result, sign, options)
