@@ -113,17 +113,16 @@ class ConicBuilder:
             )
 
     def maximize(self, objective: Affine) -> ParametricProgram:
-        """The program that maximises `objective`: one row, in the variables alone."""
-        symbols = self._leading + self.size
-        gains = np.zeros(symbols)
-        np.add.at(gains, objective.columns, objective.weights)
+        """The program that maximises the sum of `objective`, which is in the variables alone."""
+        gains = np.zeros((len(objective), self._leading + self.size))
+        np.add.at(gains, (np.arange(len(objective))[:, None], objective.columns), objective.weights)
         cones = Cones(
             nonnegative=self._linear.rows,
             second_order=tuple(self._second_order.shapes),
             semidefinite=tuple(self._semidefinite.shapes),
         )
         return ParametricProgram(
-            self._terms(), gains[self._leading :], np.array(self._signed), cones, self._leading
+            self._terms(), gains[:, self._leading :], np.array(self._signed), cones, self._leading
         )
 
     def _terms(self) -> Terms:

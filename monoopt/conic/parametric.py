@@ -58,7 +58,7 @@ class ParametricProgram:
             terms.columns * self._height + terms.rows, return_inverse=True
         )
         self._columns, self._rows = np.divmod(places, self._height)
-        starts = np.searchsorted(self._columns, np.arange(leading, leading + len(gains) + 1))
+        starts = np.searchsorted(self._columns, np.arange(leading, leading + len(signed) + 1))
         self._split = int(starts[0])
         self._pattern = (
             self._rows[self._split :].astype(np.int32),
@@ -66,7 +66,12 @@ class ParametricProgram:
         )
 
     def solve(
-        self, solver: ConicSolver, parameters: Floats, limits: Floats, typical: Floats | None = None
+        self,
+        solver: ConicSolver,
+        parameters: Floats,
+        limits: Floats,
+        typical: Floats | None = None,
+        weights: Floats | None = None,
     ) -> Outcome:
         """Solve at one value of the parameters.
 
@@ -78,6 +83,7 @@ class ParametricProgram:
                 leave unexplained is charged against these. Trailing columns of zeros may be left
                 out.
             typical: The size that each variable is expected to have; by default its limit.
+            weights: The factor on each row of the objective; by default 1.
         """
         from scipy.sparse import csc_array
 
@@ -85,7 +91,7 @@ class ParametricProgram:
         scale = limits @ point[: limits.shape[1]] if typical is None else typical
         scale = np.where(scale > 0, scale, 1.0)
         entries = self._scaled_entries(np.concatenate([point, scale]))
-        gains = self._gains * scale
+        gains = scale * (self._gains.sum(axis=0) if weights is None else weights @ self._gains)
         unit = float(np.abs(gains).sum()) or 1.0
         gains /= unit
         split = self._split

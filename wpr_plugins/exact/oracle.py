@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 import monoopt
-from monoopt import Answer, HalfSpace, Member, Options, Relaxation, Status, Verdict
+from monoopt import Answer, Member, Options, Relaxation, Status, Verdict
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.envelope import Envelope
+from wpr_plugins.exact.findings import Findings
 from wpr_plugins.exact.power_limits import PowerLimits
-from wpr_plugins.exact.program import CHARGING, CONSTANT, Draft, RelayProgram, Solved
+from wpr_plugins.exact.program import CHARGING, CONSTANT, Draft, Query, RelayProgram, Solved
 from wpr_plugins.exact.repair import Repair
 from wpr_plugins.exact.schemes import Scheme
 from wpr_plugins.exact.subspace import Subspace
@@ -22,45 +23,6 @@ _RANDOM_BEAMS = 512
 _REFINED_BEAMS = 3
 _REFINEMENTS = 30
 _FINAL_ITERATIONS = 40
-
-
-@attrs.define(eq=False)
-class _Findings:
-    """The best that the solves at one point have shown."""
-
-    point: Floats
-    cut: HalfSpace | None = None
-    ceiling: float = math.inf
-    member: Member | None = None
-    relaxed: Member | None = None
-
-    def add_cut(self, cut: HalfSpace) -> None:
-        ceiling = cut.offset - float(cut.normal[1:] @ self.point[1:])
-        if ceiling < self.ceiling:
-            self.cut, self.ceiling = cut, ceiling
-
-    def add_points(self, member: Member, relaxed: Member | None) -> None:
-        self.member = _higher(self.member, member)
-        self.relaxed = _higher(self.relaxed, relaxed)
-
-    def allowance(self, accuracy: float) -> float:
-        """The error that does not matter here. The further out the point, the more."""
-        return max(accuracy, 0.2 * (1 - self.ceiling / float(self.point[0])))
-
-    def suffice(self, accuracy: float) -> bool:
-        best = _higher(self.member, self.relaxed)
-        reached = 0.0 if best is None else float(best.x[0])
-        return reached >= min(float(self.point[0]), self.ceiling * (1 - self.allowance(accuracy)))
-
-    def answer(self) -> Answer:
-        verdict = Verdict.UNDECIDED
-        if self.member is not None and (self.member.x >= self.point).all():
-            verdict = Verdict.INSIDE
-        elif self.cut is not None and self.cut.excludes(self.point):
-            verdict = Verdict.OUTSIDE
-        # A failed solve gives a cut that is true, but so far away that it could overflow.
-        cuts = [self.cut] if self.cut and self.ceiling < 1e6 * self.point[0] else []
-        return Answer(verdict, self.member, cuts, self.relaxed)
 
 
 @attrs.define(eq=False)
@@ -98,12 +60,15 @@ class RelaySet(Relaxation):
             return Answer(Verdict.INSIDE)
         if cuts := self.scheme.free_cuts(point):
             return Answer(Verdict.OUTSIDE, cuts=cuts)
-        findings = _Findings(point)
-        guide = None
-        for _ in range(2):
-            guide = self._solve(findings, guide)
-            if findings.suffice(self.accuracy):
-                break
+        findings = Findings(self.scheme, point, self.accuracy)
+        if bolder := self.scheme.bolder_query(point):
+            self._solve(findings, bolder)
+            if findings.is_inside or (findings.is_outside and findings.suffice):
+                return findings.answer()
+        query = self.scheme.query(point)
+        draft = self._solve(findings, query)
+        if not findings.suffice:
+            self._solve(findings, query, guide=draft)
         return findings.answer()
 
     def branch(self, relaxed: Member) -> Sequence["RelaySet"]:
@@ -112,7 +77,9 @@ class RelaySet(Relaxation):
             return ()
         repair: Repair = relaxed.design
         promised, true = repair.relaxed(), repair.relaxed(true_harvester=True)
-        if self._rate(self.scheme.member(true)) >= self._rate(relaxed) * (1 - self.accuracy):
+        if self.scheme.value(self.scheme.member(true)) >= self.scheme.value(relaxed) * (
+            1 - self.accuracy
+        ):
             return ()
         relay = int(np.argmax(promised.amplitude - true.amplitude))
         envelopes = self.envelope.split(relay, float(promised.inputs[relay]))
@@ -130,7 +97,7 @@ class RelaySet(Relaxation):
         best = self.scheme.member(repair.real())
         for beam in (best.design.beam, *_promising_beams(repair)):
             for member in near._refine(beam, repair.draft):
-                best = max(best, member, key=self._rate)
+                best = max(best, member, key=self.scheme.value)
                 yield member
         nearby = self.scheme.problem(attrs.evolve(near, anchor=best.design.beam))
         options = Options(rtol=self.accuracy, atol=0, iteration_limit=_FINAL_ITERATIONS)
@@ -142,38 +109,36 @@ class RelaySet(Relaxation):
 
     def _refine(self, beam: Complexes, draft: Draft) -> Iterator[Member]:
         """Successive convex approximation, at the draft's X and τ."""
-        point, height = self.scheme.point(math.inf, draft.noise, draft.charging), 0.0
+        point, rate = self.scheme.point(math.inf, draft.noise, draft.charging), 0.0
         for _ in range(_REFINEMENTS):
-            findings = _Findings(point)
-            attrs.evolve(self, anchor=beam)._solve(findings, None)
+            findings = Findings(self.scheme, point, self.accuracy)
+            attrs.evolve(self, anchor=beam)._solve(findings, Query(draft.noise, draft.charging))
             if findings.member is None:
                 return
             yield findings.member
-            if findings.member.x[0] <= height * (1 + self.accuracy / 4):
+            previous, rate = rate, self.scheme.value(findings.member)
+            if rate <= previous * (1 + self.accuracy / 4):
                 return
-            beam, height = findings.member.design.beam, float(findings.member.x[0])
+            beam = findings.member.design.beam
 
-    def _solve(self, findings: _Findings, guide: Draft | None) -> Draft | None:
-        """Solve at the findings' point, and again while tangents or directions are lacking."""
-        parameters = self.scheme.parameters(findings.point)
+    def _solve(self, findings: Findings, query: Query, guide: Draft | None = None) -> Draft | None:
+        """Solve, and again for as long as tangents or directions are lacking."""
         for rounds in range(1, _ROUNDS):
-            solved = self._current_program().solve(self.solver, *parameters, guide)
+            solved = self._current_program().solve(self.solver, query, guide)
             self._record(findings, solved)
-            allowance = findings.allowance(self.accuracy) / 4
+            allowance = findings.allowance / 4
             lacking = solved.draft is not None and self.power_limits.tighten(
                 solved.draft.power, allowance
             )
-            if solved.bound is not None:
-                size = abs(solved.bound @ [1, *parameters, 1])
-                for place, (shortfall, earners) in solved.lacks.items():
-                    if shortfall > self.accuracy / 16 * size:
-                        self._improve(place, solved.draft, earners, rounds)
-                    lacking |= shortfall > allowance * size
-            if not lacking or findings.suffice(self.accuracy):
+            for place, (shortfall, earners) in solved.lacks.items():
+                if shortfall > self.accuracy / 16:
+                    self._improve(place, solved.draft, earners, rounds)
+                lacking |= shortfall > allowance
+            if not lacking or findings.suffice:
                 break
         return solved.draft
 
-    def _record(self, findings: _Findings, solved: Solved) -> None:
+    def _record(self, findings: Findings, solved: Solved) -> None:
         scheme, reduced, bound = self.scheme, self.scheme.reduced, solved.bound
         if bound is not None:
             # Sending nothing is always allowed, so a negative coefficient proves the set empty.
@@ -200,13 +165,6 @@ class RelaySet(Relaxation):
                 self.scheme.reduced, self.envelope, self.power_limits, self.subspaces, self.anchor
             )
         return self._program
-
-    def _rate(self, member: Member) -> float:
-        return float(self.scheme.rate(member.x[None])[0])
-
-
-def _higher(first: Member | None, second: Member | None) -> Member | None:
-    return first if second is None or (first is not None and first.x[0] >= second.x[0]) else second
 
 
 def _promising_beams(repair: Repair) -> Complexes:

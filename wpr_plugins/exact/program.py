@@ -1,5 +1,7 @@
 """The one conic program of both schemes: the largest V at a given X and τ."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -47,13 +49,21 @@ class Solved:
     Attributes:
         draft: The proposal, if there is one.
         bound: Coefficients with `V <= bound @ (1, X, τ, budget)` for all designs, if there are any.
-        lacks: For each subspace that leaves something out, how much of the bound is due to that,
+        lacks: For each subspace that leaves something out, the share of the bound that is due to that,
             and the beams that it lacks most.
     """
 
     draft: Draft | None
     bound: Floats | None
     lacks: dict[int, tuple[float, Complexes]] = attrs.field(factory=dict)
+
+
+class Query(NamedTuple):
+    """Maximise `V - price * X`, with X at most `noise` and τ equal to `charging`."""
+
+    noise: float
+    charging: float
+    price: float = 0.0
 
 
 class RelayProgram:
@@ -104,16 +114,17 @@ class RelayProgram:
         first = builder.size
         power_limits.impose(builder, power, _symbol(builder, BUDGET))
         self._spans[BUDGET] = slice(first, builder.size)
-        self._program = builder.maximize(amplitude[~envelope.asleep].sum())
+        self._program = builder.maximize(
+            Affine.stack([amplitude[~envelope.asleep].sum(), forwarded.sum()])
+        )
         self._fixed_limits = np.zeros((builder.size, 4))
         self._fixed_limits[snr.span, CONSTANT] = reduced.most_received
         for place, span in self._spans.items():
             self._fixed_limits[span, place] = 1
 
-    def solve(
-        self, solver: ConicSolver, noise: float, charging: float, guide: Draft | None = None
-    ) -> Solved:
+    def solve(self, solver: ConicSolver, query: Query, guide: Draft | None = None) -> Solved:
         """Variables are scaled by their limits, or nearer to their sizes in `guide`."""
+        noise, charging, price = query
         point = np.array([1.0, noise, charging, 1.0])
         limits = self._limits(point)
         typical = limits @ point
@@ -124,17 +135,19 @@ class RelayProgram:
             gifts = point[place] * _GIFT * self._reduced.most_received
             parameters = np.concatenate([parameters, [point[place]], gifts])
             limits[self._spans[place]] = 0  # The bound is read where this covariance has no power.
-        outcome = self._program.solve(solver, parameters, limits, typical)
+        outcome = self._program.solve(solver, parameters, limits, typical, np.array([1, -price]))
         draft = None if outcome.solution is None else self._draft(outcome.solution, noise, charging)
         if outcome.bound is None:
             return Solved(draft, None)
         bound, lacks = outcome.bound[:4], {}
+        bound[NOISE] += price
+        size = max(abs(outcome.bound @ np.append(1, parameters)), 1e-300) if self._priced else 1.0
         prices = outcome.bound[4:].reshape(-1, 1 + self._reduced.relays)
         for place, row in zip(self._priced, prices, strict=True):
             # Any real transmission is no power in the subspace, and gifts of what it delivers.
             earned, earners = best_earners(self._reduced.channels, row[1:])
             bound[place] += earned
-            lacks[place] = ((earned - row[0]) * point[place], earners)
+            lacks[place] = (float((earned - row[0]) * point[place] / size), earners)
         return Solved(draft, bound, lacks)
 
     def _draft(self, solution: Floats, noise: float, charging: float) -> Draft:

@@ -7,13 +7,15 @@ import numpy as np
 
 from monoopt import HalfSpace, Member, NormalSet, Polytope, Problem
 from wpr_plugins.exact.polytopes import SplittingPolytope, SwitchingPolytope
-from wpr_plugins.exact.program import BUDGET, CHARGING, CONSTANT, NOISE
+from wpr_plugins.exact.program import BUDGET, CHARGING, CONSTANT, NOISE, Query
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Floats
 
 # Leaves room for rounding in the box's limits and in cuts.
 _ROOM = 1 + 1e-12
+# How far past a point's X a solve may go. Further would spoil its scaling.
+_REACH = 30
 
 
 class Scheme(ABC):
@@ -40,8 +42,12 @@ class Scheme(ABC):
         """The coordinates of V, X and τ."""
 
     @abstractmethod
-    def parameters(self, point: Floats) -> tuple[float, float]:
-        """The X and τ of a point."""
+    def query(self, point: Floats) -> Query:
+        """The solve that decides whether `point` is reached."""
+
+    def bolder_query(self, point: Floats) -> Query | None:
+        """A solve that gets nearer to the optimum, and cuts off `point` if that is above it."""
+        return None
 
     @abstractmethod
     def cut(self, bound: Floats) -> HalfSpace:
@@ -67,6 +73,10 @@ class Scheme(ABC):
         """The point that an allocation reaches, by default with that as its witness."""
         point = self.point(float(allocation.amplitude.sum()), allocation.noise, allocation.charging)
         return Member(point, design or allocation)
+
+    def value(self, member: Member) -> float:
+        """The rate of one member."""
+        return float(self.rate(member.x[None])[0])
 
     def problem(self, region: NormalSet) -> Problem:
         """The search for the largest rate in `region`."""
@@ -125,9 +135,14 @@ class PowerSplitting(Scheme):
         """See `Scheme.point`."""
         return np.array([amplitude, -noise])
 
-    def parameters(self, point: Floats) -> tuple[float, float]:
-        """See `Scheme.parameters`."""
-        return -float(point[1]), 1.0
+    def query(self, point: Floats) -> Query:
+        """See `Scheme.query`."""
+        return Query(-float(point[1]), 1.0)
+
+    def bolder_query(self, point: Floats) -> Query:
+        """Maximise along the rate's gradient."""
+        amplitude, noise = float(point[0]), -float(point[1])
+        return Query(_REACH * noise, 1.0, price=amplitude / (2 * (1 + noise)))
 
     def cut(self, bound: Floats) -> HalfSpace:
         """See `Scheme.cut`."""
@@ -169,9 +184,9 @@ class TimeSwitching(Scheme):
         """See `Scheme.point`."""
         return np.array([amplitude**2, -noise, -charging])
 
-    def parameters(self, point: Floats) -> tuple[float, float]:
-        """See `Scheme.parameters`."""
-        return -float(point[1]), -float(point[2])
+    def query(self, point: Floats) -> Query:
+        """See `Scheme.query`."""
+        return Query(-float(point[1]), -float(point[2]))
 
     def cut(self, bound: Floats) -> HalfSpace:
         """`sqrt(λ) V <= a + λ ℓ` holds for every factor λ, and the best λ gives `V² <= 4 a ℓ`."""
@@ -194,7 +209,7 @@ class TimeSwitching(Scheme):
 
     def _most_charging(self) -> float:
         snr = min(self.reduced.most_in_total, self._most_amplitude(self.reduced.most_allowed) ** 2)
-        reached = max(float(self.rate(self.start.x[None])[0]), 1e-100)
+        reached = max(self.value(self.start), 1e-100)
         return math.log1p(snr) / math.log(2) / reached * _ROOM - 2
 
     def _polytope(self, height: float, noise: float, charging: float) -> Polytope:

@@ -38,7 +38,7 @@ class AnyBeams(Transmission):
 
 
 class OneBeam(Transmission):
-    """A beam of unit power. Each `|fᴴ w|²` is replaced by its tangent at `anchor`, which is less."""
+    """A beam of unit power. Each `|fᴴ w|²` gives way to its tangent at `anchor`, below it."""
 
     def __init__(self, builder: ConicBuilder, channels: Complexes, anchor: Complexes) -> None:
         self._parts = parts = builder.variables(2 * len(anchor), signed=True)
