@@ -11,7 +11,7 @@ _BOXES = 32
 _GRID = np.linspace(0, 1, 17)[1:]
 _NEIGHBOURS = 32
 _MOST_CLIMBS = 20
-_LONGEST_PAUSE = 15
+_LONGEST_PAUSE = 14
 _WIDEST_RADIUS = 0.25
 
 
@@ -49,7 +49,7 @@ class Scout:
                 self._radius = max(self._radius, 0.05)
             self._climb()
         in_vain = run.best is not None and run.value <= value + run.tolerance / 100
-        self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if in_vain else 0
+        self._pause = min(2 * self._pause + 2, _LONGEST_PAUSE) if in_vain else 0
         self._next_look = self._rounds + self._pause
 
     def _try_boxes(self, lower: Floats, upper: Floats) -> None:

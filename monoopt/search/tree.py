@@ -131,7 +131,7 @@ class Tree:
             brood = self._brancher.try_axes(root, axes)
             self._tighten(brood.boxes)
             self._brancher.learn(brood, root[-1].repeat(len(axes)), self.run.cutoff)
-            costs[axes] = brood.boxes.reshape(-1)[brood.cells[0][0]]
+            costs[axes] = brood.boxes[self._costs][axes, np.arange(len(axes))]
         return costs
 
     def _drop_closed(self, bounds: Floats) -> Booleans:

@@ -65,10 +65,7 @@ class PricedInterference(Bounder):
 
 def _trim(lower: Floats, upper: Floats, powers: Floats, slopes: Floats, slack: Floats) -> None:
     """Keep the powers at which, at either end, a concave profit is within `slack` of its best."""
-    with np.errstate(all="ignore"):
-        limits = powers - slack / slopes
-    lows, highs = np.where(slopes > 0, limits, -np.inf), np.where(slopes < 0, limits, np.inf)
-    is_lost = slack < 0
-    lows[is_lost], highs[is_lost] = np.inf, -np.inf
+    lows = powers - slack / np.maximum(slopes, _TINY)
+    highs = powers - slack / np.minimum(slopes, -_TINY)
     np.maximum(lower, np.minimum(lows[0], lows[1]), out=lower)
     np.minimum(upper, np.maximum(highs[0], highs[1]), out=upper)
