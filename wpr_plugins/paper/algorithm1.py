@@ -55,7 +55,7 @@ class SwitchingSet(NormalSet):
     Args:
         beam: The information beam, in the span.
         accuracy: The relative width to which a projection narrows λ.
-        offer: Is given the design of each member that is the best so far.
+        offer: Is given the design, still to be repaired, of each member that is the best so far.
     """
 
     def __init__(

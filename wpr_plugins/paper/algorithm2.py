@@ -33,7 +33,7 @@ class SplittingSet(NormalSet):
     """Ω_p: the points `(X, Y)` that the restricted problem reaches with a covariance of any rank.
 
     Attributes:
-        offer: Is given the design of each member that is the best so far.
+        offer: Is given the design, still to be repaired, of each member that is the best so far.
     """
 
     reduced: ReducedNetwork

@@ -112,14 +112,16 @@ def _solve(setup: Setup, label: str) -> tuple[Design, Evaluation]:
     scheme, method = _DESIGNS[label]
     network, options = setup.network(), Options(rtol=1e-5 if setup.logistic else _PINNING_RTOL)
     result = solve(network, scheme, method=method, options=options)
-    design: Design = _finished(result, is_bounded=method == "exact").design
+    design: Design = _finished(result).design
     return design, evaluate(network, design)
 
 
-def _finished(result: Result, is_bounded: bool = True) -> Result:
+def _finished(result: Result) -> Result:
+    """A search that stalls just short of so small a gap is as good for a picture."""
     if result.status is Status.INTERRUPTED:
         raise KeyboardInterrupt
-    if is_bounded and result.relative_gap > _VISIBLE_GAP:
+    is_done = result.status in (Status.OPTIMAL, Status.HEURISTIC)
+    if not is_done and result.relative_gap > _VISIBLE_GAP:
         raise MonooptError(f"a figure's solve ended early: {result.status.explanation}")
     return result
 
