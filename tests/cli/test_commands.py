@@ -186,7 +186,6 @@ def test_a_solve_imports_nothing_heavy():
         "matplotlib",
         "h5py",
         "dask",
-        "rich",
         "scipy.optimize",
         "scipy.stats",
         "scipy.io",

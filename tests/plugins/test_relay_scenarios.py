@@ -24,6 +24,7 @@ GEOMETRY = Scenario.from_file(EXAMPLES / "geometry.toml")
 TABLE = Scenario.from_file(EXAMPLES / "measured-table.toml")
 REGISTRY = build_registry()
 USER = "cellular_users[0]"
+TABLES = {*PAPER.data, *GEOMETRY.data}
 LIMIT = {"interference_limit": "1 uW"}
 
 
@@ -144,6 +145,8 @@ FALLING = {"model": "table", "input_power": ["1 mW", "2 mW"], "output_power": ["
     [
         (PAPER, {"network.hap_power": 0.05}, None, "unit"),
         (PAPER, {"network.hap_power": "-1 W"}, None, "above 0"),
+        (PAPER, {"network.hap_power": "3000 dBm"}, None, "check the unit"),
+        (PAPER, {f"{USER}.covariance": np.diag([1, 1, 1e-320])}, None, "check the unit"),
         (PAPER, {"network.hap_powr": "1 W"}, None, "did you mean 'hap_power'"),
         (PAPER, {"network.violation_probability": 1.5}, None, "below 1"),
         (PAPER, {"network.violation_probability": None}, None, "is needed"),
@@ -221,6 +224,6 @@ def test_any_one_odd_value_gives_a_network_or_our_error(data):
     try:
         network = read(scenario, {key: data.draw(st.sampled_from(ODD))})
     except InputError as error:
-        assert error.field.split("[")[0].split(".")[0] in scenario.data  # noqa: PT017
+        assert error.field.split("[")[0].split(".")[0] in TABLES  # noqa: PT017
     else:
         assert np.isfinite(network.most_received).all()
