@@ -50,9 +50,8 @@ class BranchReduceBound(Algorithm):
             fewest = min(batch, _FEWEST_CHILDREN) if _has_costly_rounds(run) else 0
         scout = Scout(run, oracle)
         scout.start()
-        boxes = tree.root()
+        boxes = tree.root(fewest)
         while True:
-            scout.explore(*tree.corners(boxes), boxes[-1])
             tree.store(boxes, max(1, batch // 2))
             yield tree.bound
             if not tree.is_open or oracle.undecided_streak > _UNDECIDED_ROUNDS:
@@ -64,6 +63,7 @@ class BranchReduceBound(Algorithm):
                 oracle.offer(points, values)
                 is_open = oracle.allows(points) & run.reachable(points, points)
                 tree.keep_in_bound(values[is_open])
+            scout.explore(*tree.corners(boxes), boxes[-1])
 
 
 def _has_costly_rounds(run: Run) -> bool:

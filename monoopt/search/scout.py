@@ -1,5 +1,7 @@
 """The hunt for good feasible points, which decide how soon boxes can be dropped."""
 
+from functools import cached_property
+
 import numpy as np
 
 from monoopt._arrays import Floats
@@ -22,11 +24,14 @@ class Scout:
         self._run = run
         self._oracle = oracle
         self._is_increasing = not isinstance(run.problem, MixedProblem)
-        self._random = np.random.default_rng(0)
         self._radius = _WIDEST_RADIUS
         self._rounds = 0
         self._next_look = 0
         self._pause = 0
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     def start(self) -> None:
         """Try the whole box."""
@@ -44,7 +49,9 @@ class Scout:
         if len(best) > count:
             best = best[np.argpartition(-bounds[best], count)[:count]]
         self._try_boxes(lower[best], upper[best])
-        if isinstance(self._oracle, CheapOracle) and run.best is not None:
+        # A search of a few variables is often over before a climb could repay its cost.
+        is_long = self._rounds + lower.shape[1] > 4
+        if is_long and isinstance(self._oracle, CheapOracle) and run.best is not None:
             if run.value > value:
                 self._radius = max(self._radius, 0.05)
             self._climb()
@@ -57,17 +64,17 @@ class Scout:
         if isinstance(self._oracle, CostlyOracle):
             self._oracle.offer(run.snap(np.concatenate([lower, (lower + upper) / 2, upper])))
         elif self._is_increasing:
-            self._oracle.offer(self._last_inside(lower, upper))
+            self._oracle.offer(self._last_inside(lower, upper, 2 if run.best else 3))
         else:
             problem = run.problem
             outer = np.where(upper - problem.upper > problem.lower - lower, upper, lower)
             self._oracle.offer(run.snap(np.concatenate([lower, (lower + upper) / 2, upper, outer])))
 
-    def _last_inside(self, start: Floats, end: Floats) -> Floats:
+    def _last_inside(self, start: Floats, end: Floats, zooms: int) -> Floats:
         """On each rising segment, the last point of the normal set, or else the start."""
         run, (count, dim) = self._run, start.shape
         start, rise = start.T, (end - start).T
-        for _ in range(3):
+        for _ in range(zooms):
             grid = start[:, None] + _GRID[:, None] * rise[:, None]
             inside = self._oracle.allows(run.snap(grid.reshape(dim, -1).T))
             steps = inside.reshape(-1, count).sum(axis=0)
@@ -95,6 +102,6 @@ class Scout:
         moves *= np.exp2(self._random.uniform(-3, 1, (_NEIGHBOURS, 1)))
         centres = point + moves * reach
         if self._is_increasing:
-            return self._last_inside(centres - 3 * reach, centres + 3 * reach)
+            return self._last_inside(centres - 3 * reach, centres + 3 * reach, 3)
         ends = np.where(np.eye(dim, dtype=bool), [[problem.lower], [problem.upper]], point)
         return run.snap(np.concatenate([centres, *ends]))

@@ -47,7 +47,7 @@ def _ordered_pairs(problem: Problem) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=8)
 def _ordered_shares(dim: int, count: int) -> Floats:
     """Pairs in the unit box, `(2, pairs, dim)`, crowded near the corners where small sets lie."""
-    count = max(count, dim + 1)  # Never `dim`: a function of one point would fit that batch.
+    count = max(count, dim + 1)  # A function of one point would fit a batch of `dim` points.
     random = np.random.default_rng(0)
     low = random.random((count, dim)) * random.random((count, 1)) ** 2
     low[1::3] = 1 - low[1::3]
@@ -64,7 +64,8 @@ def _check_rise(
 ) -> None:
     if not isinstance(function, Checked):
         return
-    first, second = _call(function, before), _call(function, after)
+    answers = _call(function, tuple(map(np.concatenate, zip(before, after, strict=True))))
+    first, second = answers[: len(before[0])], answers[len(before[0]) :]
     fell = second < first
     if fell.any() and first.dtype != np.bool_:
         # The median stands in for the size of terms that cancel.

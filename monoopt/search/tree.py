@@ -15,7 +15,6 @@ from monoopt.search.frontier import Frontier
 from monoopt.search.reduction import reduce_towards
 from monoopt.search.run import Run
 
-_REDUCTION_STEPS = 3
 _MOST_REDUCED_VARIABLES = 48  # The work and memory of a reduction grow with the square of this.
 
 
@@ -73,14 +72,18 @@ class Tree:
         """The lower and upper corners of a batch, each `(boxes, dim)`."""
         return batch[self._lower].T, batch[self._upper].T
 
-    def root(self) -> Floats:
-        """The whole box as a batch, reduced and bounded, with pseudo-costs from trial splits."""
+    def root(self, fewest: int = 0) -> Floats:
+        """The whole box as a batch, reduced and bounded.
+
+        Its pseudo-costs come from trial splits, unless the first `fewest` children will have been
+        split along every axis anyway.
+        """
         problem = self.run.problem
         state = np.ravel(problem.bounder.initial_state() if problem.bounder else ())
         costs = np.zeros(problem.lower.size)
         batch = np.concatenate([problem.lower, problem.upper, costs, state, [math.inf]])[:, None]
         self._tighten(batch)
-        if batch[-1, 0] > self.run.cutoff:
+        if batch[-1, 0] > self.run.cutoff and fewest < 4 ** len(costs):
             batch[self._costs, 0] = self._trial_costs(batch)
         return batch
 
@@ -157,9 +160,10 @@ class Tree:
 
     def _reduce(self, lower: Floats, upper: Floats) -> None:
         integer = self.run.problem.integer
-        reduce_towards(upper, lower, self._can_improve, integer, _REDUCTION_STEPS)
+        steps = 2 if len(integer) < 5 else 3  # A tighter box saves more, the more axes it has.
+        reduce_towards(upper, lower, self._can_improve, integer, steps)
         if self.cheaply_allows is not None:
-            reduce_towards(lower, upper, self.cheaply_allows, integer, _REDUCTION_STEPS)
+            reduce_towards(lower, upper, self.cheaply_allows, integer, steps)
 
     def _can_improve(self, points: Floats) -> Booleans:
         run = self.run

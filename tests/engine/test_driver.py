@@ -173,7 +173,7 @@ def test_the_default_algorithm_suits_the_set():
     assert counts(Ball()) == counts(Ball(), algorithm="cuts")
     assert counts(ProjectingSet()) == counts(ProjectingSet(), algorithm="polyblock")
     assert counts(in_ball, vectorized=False) == counts(MembershipSet(), algorithm="brb")
-    assert counts(MembershipSet())["oracle_calls"] < counts(in_ball)["oracle_calls"] / 50
+    assert counts(in_ball, vectorized=False)["oracle_calls"] < 100
 
 
 def test_an_algorithm_of_ones_own():
