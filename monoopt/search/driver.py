@@ -40,6 +40,8 @@ def solve(
     chosen = None if algorithm is None else _resolve(algorithm)
     if isinstance(problem, MixedProblem) and isinstance(chosen, Cuts | Polyblock):
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
+    if problem.minimize and isinstance(chosen, Cuts):
+        raise InputError("algorithm", "'cuts' only maximises; negate the variables and objective")
     if problem.minimize and (callback := options.callback):
         options = attrs.evolve(options, callback=lambda step: callback(mirror_progress(step)))
     with np.errstate(divide="ignore"):  # log(0) and 1/0 are fair values at a corner.

@@ -36,6 +36,7 @@ def refusal(solve=monoopt.maximize, objective=linear, lower=(0, 0), upper=(1, 1)
         ({"bounder": monoopt.Bounder}, "bounder", "an instance"),
         ({"algorithm": "polyblok"}, "algorithm", "did you mean 'polyblock'"),
         ({"algorithm": "cuts", "normal": in_ball}, "algorithm", "needs a ConvexSet"),
+        ({"solve": monoopt.minimize, "algorithm": "cuts"}, "algorithm", "only maximises"),
         ({"rtol": -1}, "rtol", "0 or more"),
         ({"rtol": 2}, "rtol", "1e-2"),
         ({"atol": NAN}, "atol", "finite"),
@@ -49,6 +50,15 @@ def test_bad_arguments(arguments, field, words):
     error = refusal(**arguments)
     assert error.field == field
     assert words in error.reason
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "value"),
+    [(monoopt.Polyblock, "shift", -1), (monoopt.BranchReduceBound, "batch", 0.5)],
+)
+def test_bad_settings_of_an_algorithm(algorithm, name, value):
+    with pytest.raises(InputError, match=name):
+        algorithm(**{name: value})
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 12, 64])

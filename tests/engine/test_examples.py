@@ -9,7 +9,7 @@ FOLDER = Path(__file__).parents[2] / "examples" / "engine"
 
 
 def enumerated_reliability(example):
-    grid = np.array(list(itertools.product(range(1, 7), repeat=6)))
+    grid = np.array(list(itertools.product(range(1, 8), repeat=6)))
     return example["reliability"](grid[example["is_affordable"](grid)]).max()
 
 
