@@ -10,7 +10,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from relay_networks import paper_network
+import attrs
+import numpy as np
+from relay_networks import gaussian, paper_network
 
 from monoopt import Options
 from wpr_plugins import solve
@@ -33,9 +35,21 @@ def timed(network, scheme, settings, expected):
     return seconds, result
 
 
-def compare(scheme, milliwatts, draws):
+def draw(seed, milliwatts, rayleigh):
+    network = paper_network(seed, hap_power=milliwatts / 1e3)
+    if not rayleigh:
+        return network
+    fading = np.abs(gaussian(np.random.default_rng([seed, 1]), 2, network.relays))
+    return attrs.evolve(
+        network,
+        hap_to_relay=fading[0, :, None] * network.hap_to_relay,
+        relay_to_receiver=fading[1] * network.relay_to_receiver,
+    )
+
+
+def compare(scheme, networks):
     """One row of the table. Times are totals over the draws, and counts are medians."""
-    networks = [paper_network(seed, hap_power=milliwatts / 1e3) for seed in range(draws)]
+    milliwatts = networks[0].hap_power * 1e3
     # Imports and CVXPY's compilation are timed for neither.
     solve(networks[0], scheme, **EXACT)
     solve(networks[0], scheme, **PAPER | {"options": Options(rtol=0.3)})
@@ -79,11 +93,14 @@ def main(argv=None):
     parser.add_argument("--only", choices=PARTS, action="append", help="may be repeated")
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--milliwatts", type=float, default=50, help="the HAP's power")
+    parser.add_argument("--rayleigh", action="store_true", help="fade each link's gain")
     arguments = parser.parse_args(argv)
     parts = arguments.only or PARTS
     if schemes := [part for part in parts if part != "figures"]:
         print(HEADER)
-        totals = [compare(scheme, arguments.milliwatts, arguments.draws) for scheme in schemes]
+        seeds = range(arguments.draws)
+        networks = [draw(seed, arguments.milliwatts, arguments.rayleigh) for seed in seeds]
+        totals = [compare(scheme, networks) for scheme in schemes]
         fast, slow = map(sum, zip(*totals, strict=True))
         if len(schemes) > 1:
             print(f"| Both | | {fast:.3f} s | {slow:.1f} s | {slow / fast:.0f} | | | | | |")

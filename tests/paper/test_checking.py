@@ -86,6 +86,8 @@ def test_the_worst_distribution_has_the_moments_and_reaches_the_level(network, c
         (1, 0, 1, 0),
         (1, 0, 0.999, 1),
         (0, 0, 1, 0),
+        (1e-150, 1e-300, 1e20, 0),
+        (2e10, 1e-300, 1e20, 1),
     ],
 )
 def test_known_worst_cases(mean, variance, limit, expected):
@@ -188,6 +190,8 @@ def test_a_users_own_numbers(run, name):
         ({"split_ratios": [0.5] * 3}, [], "did you mean 'split_ratio'"),
         ({"split_ratio": [0.5, 0.5, 2]}, [], "split_ratio: got"),
         ({"energy_covariance": np.eye(3).tolist()}, [], "time_share: is missing"),
+        ({"information_beam": [1e200, 0, 0]}, [], "design: holds numbers too large"),
+        ({"relay_power": "1e300 W"}, [], "design: holds numbers too large"),
         ({"format_version": 1}, [], "own.json: is a damaged result"),
         ({}, ["--set", "problem=wpr-ts"], "--set problem=wpr-ps"),
         ({}, ["--samples", "0"], "--samples: got 0"),

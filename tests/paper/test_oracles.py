@@ -1,3 +1,4 @@
+import attrs
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -48,13 +49,11 @@ def printed_level(user, power, chance):
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @given(with_users)
 def test_the_cheap_chance_constraint_equals_the_printed_lmi(network):
+    # With a singular covariance the printed LMI has no minimiser. The next test covers those.
     user, chance = network.cellular_users[0], network.violation_probability
-    power = network.most_received
-    cheap = user.worst_case_interference(power, chance)
-    if cheap > 0:
-        # With a singular covariance the printed LMI only approaches its infimum.
-        tolerance = 1e-5 if user.factor.shape[1] == network.relays else 2e-3
-        assert printed_level(user, power, chance) == pytest.approx(cheap, rel=tolerance)
+    user = attrs.evolve(user, covariance=user.covariance + 1e-6 * np.eye(network.relays))
+    cheap = user.worst_case_interference(network.most_received, chance)
+    assert printed_level(user, network.most_received, chance) == pytest.approx(cheap, rel=1e-5)
 
 
 @given(with_users)

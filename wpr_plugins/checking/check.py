@@ -13,6 +13,7 @@ from wpr_plugins.model.network import Network
 
 DEFAULT_SAMPLES = 100_000
 _MOST_SAMPLES = 10**8
+_LARGEST = 1e100
 
 
 @attrs.frozen(kw_only=True)
@@ -65,12 +66,22 @@ def check_design(
     if not _is_whole(seed) or seed < 0:
         raise InputError("seed", f"got {seed!r}; give a whole number, 0 or more")
     design = _as_design(network, design)
-    evaluation = evaluate(network, design)
+    evaluation = _evaluate_in_range(network, design)
     violations = (
         _violations(Interference(user, design.relay_power), samples, [seed, index])
         for index, user in enumerate(network.cellular_users)
     )
     return DesignCheck(**attrs.asdict(evaluation, recurse=False), violations=tuple(violations))
+
+
+def _evaluate_in_range(network: Network, design: Design) -> Evaluation:
+    """`evaluate`, but a design whose numbers overflow is refused."""
+    with np.errstate(all="ignore"):
+        evaluation = evaluate(network, design)
+    levels = [constraint.level for constraint in evaluation.constraints]
+    if not (np.array([evaluation.snr, *evaluation.power_budget, *levels]) < _LARGEST).all():
+        raise InputError("design", "holds numbers too large to compute with; check their units")
+    return evaluation
 
 
 def _violations(interference: Interference, samples: int, seeds: list[int]) -> Violations:

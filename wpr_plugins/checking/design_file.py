@@ -73,7 +73,8 @@ def _design(keys: _DesignKeys, network: Network) -> Design:
         split_ratio=keys.split_ratio,
         energy_covariance=keys.energy_covariance,
     )
-    evaluate(network, design)  # Refuses arrays that do not fit the network.
+    with np.errstate(all="ignore"):
+        evaluate(network, design)  # Refuses arrays that do not fit the network.
     if keys.relay_phase is not None:
         return design
     return attrs.evolve(design, relay_phase=best_phases(network, design.information_beam))

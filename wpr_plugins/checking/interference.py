@@ -43,16 +43,16 @@ class Interference:
         """The most often that any distribution with the user's moments passes the limit."""
         from scipy.optimize import brentq
 
-        def excess(log_chance: float) -> float:
+        def load(log_chance: float) -> float:
             level = self._user.worst_case_interference(self._power, math.exp(log_chance))
-            return math.log(level / (_PASSED * self._user.interference_limit))
+            return level / (_PASSED * self._user.interference_limit)
 
         nearly_sure = -1e-12
-        if not (self._mean.any() or self._spread.any()) or excess(_LEAST_LOG) <= 0:
-            return 0.0
-        if excess(nearly_sure) >= 0:
+        if not load(nearly_sure) < 1:
             return 1.0
-        return math.exp(brentq(excess, _LEAST_LOG, nearly_sure, xtol=1e-12))
+        if load(_LEAST_LOG) <= 1:
+            return 0.0
+        return math.exp(brentq(lambda log: math.log(load(log)), _LEAST_LOG, nearly_sure))
 
     def worst_distribution(self, chance: float) -> Distribution:
         """Values of x with its moments, whose `‖x‖²` is as high as can be with that probability.
@@ -74,7 +74,9 @@ class Interference:
 
     def worst_case_rate(self, samples: int, random: np.random.Generator) -> float:
         """The share of samples from the worst distribution that pass the limit."""
-        chance = max(self.worst_case_probability(), 1e-15) * _SHORT_OF_WORST
+        chance = self.worst_case_probability() * _SHORT_OF_WORST
+        if chance == 0:
+            return 0.0
         distribution = self.worst_distribution(chance)
         counts = random.multinomial(samples, distribution.weights / distribution.weights.sum())
         return float(counts[_passes(distribution.points)].sum() / samples)
@@ -95,7 +97,7 @@ class Interference:
         pulls = self._spread * self._mean
         if not pulls.any():
             return np.zeros(len(pulls))
-        most = float(np.linalg.norm(pulls)) / math.sqrt(odds)
+        most = math.hypot(*pulls) / math.sqrt(odds)
 
         def shift(log_share: float) -> Floats:
             return np.asarray(-pulls / (self._spread**2 + most * math.exp(log_share)))
