@@ -126,6 +126,7 @@ def main(argv=None):
     parser.add_argument(
         "--patience", type=float, default=13, help="stop TreePOA at this many times our time"
     )
+    parser.add_argument("--slow", action="store_true", help="add gp at n=5, three minutes more")
     arguments = parser.parse_args(argv)
     if importlib.util.find_spec("polyblocks") is None:
         print("Skipped: this benchmark needs `pip install polyblocks`.")
@@ -136,7 +137,8 @@ def main(argv=None):
     print("|---|--:|--:|--:|--:|--:|--:|")
     for family in arguments.families:
         for dim in arguments.dims:
-            print(compare(family, dim, arguments), flush=True)
+            if arguments.slow or family != "gp" or dim < 5:
+                print(compare(family, dim, arguments), flush=True)
 
 
 if __name__ == "__main__":
