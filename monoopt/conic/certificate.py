@@ -1,8 +1,11 @@
 """Turns any vector of duals, however inexact, into one that is in the dual cone."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from monoopt._arrays import Floats
+from monoopt._arrays import Floats, Indices
 from monoopt.conic.program import Cones, pack, unpack
 
 # Covers the rounding of the sums and decompositions that a bound goes through.
@@ -25,18 +28,25 @@ def project_onto_dual_cone(dual: Floats, cones: Cones) -> Floats:
 
 def _project_second_order(rows: Floats, sizes: tuple[int, ...]) -> None:
     """Project all cones at once, in place."""
-    tops = np.cumsum(sizes) - sizes
+    tops = _first_rows(sizes)
     heights = rows[tops]
     rows[tops] = 0
     norms = np.sqrt(np.add.reduceat(rows * rows, tops))
-    radii = np.clip((heights + norms) / 2, 0, norms)
-    rows *= np.repeat(radii / np.where(norms > 0, norms, 1), sizes)
-    rows[tops] = np.maximum(heights, radii * (1 + ROUNDING))
+    if (heights < norms * (1 + ROUNDING)).any():
+        radii = np.clip((heights + norms) / 2, 0, norms)
+        rows *= np.repeat(radii / np.where(norms > 0, norms, 1), sizes)
+        heights = np.maximum(heights, radii * (1 + ROUNDING))
+    rows[tops] = heights
+
+
+@lru_cache(maxsize=16)
+def _first_rows(sizes: tuple[int, ...]) -> Indices:
+    return np.cumsum(sizes) - sizes
 
 
 def _project_semidefinite(packed: Floats, order: int) -> Floats:
-    values, vectors = np.linalg.eigh(unpack(packed, order))
-    margin = ROUNDING * max(values[-1], -values[0])
-    if values[0] >= margin:
+    matrix, margin = unpack(packed, order), ROUNDING * math.sqrt(packed @ packed)
+    if np.linalg.eigvalsh(matrix)[0] >= margin:
         return packed
+    values, vectors = np.linalg.eigh(matrix)
     return pack((vectors * np.maximum(values, margin)) @ vectors.T)

@@ -1,11 +1,12 @@
 """A conic program with parameters: scaled for each solve, and bounded from its duals."""
 
+import copy
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from monoopt._arrays import Floats, Indices
+from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.conic.backend import ConicSolver
 from monoopt.conic.certificate import ROUNDING, project_onto_dual_cone
 from monoopt.conic.program import Cones, ConicProgram, ConicStatus
@@ -48,8 +49,10 @@ class ParametricProgram:
     """
 
     def __init__(
-        self, terms: Terms, gains: Floats, signed: np.ndarray, cones: Cones, leading: int
+        self, terms: Terms, gains: Floats, signed: Booleans, cones: Cones, leading: int
     ) -> None:
+        from scipy.sparse import csc_array
+
         self._terms, self._gains, self._signed = terms, gains, signed
         self._cones, self._leading, self._height = cones, leading, cones.rows
         self._sizing = np.abs(terms.weights) * (terms.first == terms.second)
@@ -60,9 +63,10 @@ class ParametricProgram:
         self._columns, self._rows = np.divmod(places, self._height)
         starts = np.searchsorted(self._columns, np.arange(leading, leading + len(signed) + 1))
         self._split = int(starts[0])
-        self._pattern = (
-            self._rows[self._split :].astype(np.int32),
-            (starts - self._split).astype(np.int32),
+        pattern = (self._rows[self._split :], starts - self._split)
+        self._matrix = csc_array(
+            (np.zeros(len(pattern[0])), *(part.astype(np.int32) for part in pattern)),
+            shape=(self._height, len(signed)),
         )
 
     def solve(
@@ -85,8 +89,6 @@ class ParametricProgram:
             typical: The size that each variable is expected to have; by default its limit.
             weights: The factor on each row of the objective; by default 1.
         """
-        from scipy.sparse import csc_array
-
         point = np.concatenate([[1.0], parameters])
         scale = limits @ point[: limits.shape[1]] if typical is None else typical
         scale = np.where(scale > 0, scale, 1.0)
@@ -95,7 +97,8 @@ class ParametricProgram:
         unit = float(np.abs(gains).sum()) or 1.0
         gains /= unit
         split = self._split
-        matrix = csc_array((-entries[split:], *self._pattern), shape=(self._height, len(gains)))
+        matrix = copy.copy(self._matrix)  # The pattern is shared, so SciPy need not check it again.
+        matrix.data = -entries[split:]
         offset = np.bincount(self._rows[:split], entries[:split], self._height).astype(float)
         claim = solver.solve(ConicProgram(-gains, matrix, offset, self._cones, scaled=True))
         infeasible = claim.status is ConicStatus.INFEASIBLE

@@ -11,6 +11,7 @@ from monoopt import Answer, Member, Options, Relaxation, Status, Verdict
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.envelope import Envelope
 from wpr_plugins.exact.findings import Findings
+from wpr_plugins.exact.floors import are_out_of_reach
 from wpr_plugins.exact.power_limits import PowerLimits
 from wpr_plugins.exact.program import CHARGING, CONSTANT, Draft, Query, RelayProgram, Solved
 from wpr_plugins.exact.repair import Repair
@@ -18,6 +19,7 @@ from wpr_plugins.exact.schemes import Scheme
 from wpr_plugins.exact.subspace import Subspace
 from wpr_plugins.model.fields import Complexes, Floats
 
+_NOTHING = np.zeros(4)  # The bound on V in an empty set.
 _ROUNDS = 100
 _RANDOM_BEAMS = 512
 _REFINED_BEAMS = 3
@@ -67,6 +69,9 @@ class RelaySet(Relaxation):
                 return findings.answer()
         query = self.scheme.query(point)
         draft = self._solve(findings, query)
+        channels = self.scheme.reduced.channels
+        if not findings.suffice and are_out_of_reach(self.solver, channels, self.envelope.floor):
+            findings.add_cut(self.scheme.cut(_NOTHING))
         if not findings.suffice:
             self._solve(findings, query, guide=draft)
         return findings.answer()
@@ -142,7 +147,7 @@ class RelaySet(Relaxation):
         scheme, reduced, bound = self.scheme, self.scheme.reduced, solved.bound
         if bound is not None:
             # Sending nothing is always allowed, so a negative coefficient proves the set empty.
-            findings.add_cut(scheme.cut(bound if (bound >= 0).all() else np.zeros(len(bound))))
+            findings.add_cut(scheme.cut(bound if (bound >= 0).all() else _NOTHING))
         if solved.draft is not None:
             repair = Repair(reduced, self.envelope, solved.draft, self.accuracy)
             is_exact = reduced.is_linear and (repair.needs_one_beam or reduced.relays <= 3)

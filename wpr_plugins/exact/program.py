@@ -49,7 +49,7 @@ class Solved:
     Attributes:
         draft: The proposal, if there is one.
         bound: Coefficients with `V <= bound @ (1, X, τ, budget)` for all designs, if there are any.
-        lacks: For each subspace that leaves something out, the share of the bound that is due to that,
+        lacks: For each subspace that leaves something out, the share of the bound due to that,
             and the beams that it lacks most.
     """
 

@@ -10,6 +10,8 @@ from wpr_plugins.model.network import Network
 
 # Inputs are rounded down by this much, so that rounding never carries one over a threshold.
 INPUT_MARGIN = 1e-13
+# A path with less than this SNR counts as cut, well before products of its numbers underflow.
+_NO_SNR = 1e-200
 
 
 class ReducedNetwork:
@@ -30,20 +32,22 @@ class ReducedNetwork:
         self.network = network
         self.is_linear = isinstance(network.harvester, LinearHarvester)
         noise, gains = network.noise_power, np.abs(network.relay_to_receiver) ** 2
-        reach = gains * network.most_received * network.harvester.output(network.most_received)
-        self.live = np.flatnonzero(reach > 0)
-        self.link_gain = gains[self.live]
-        self.most_received = network.most_received[self.live] / noise
-        channels = math.sqrt(network.hap_power / noise) * network.hap_to_relay[self.live]
-        self.basis = _span(channels / np.sqrt(self.most_received)[:, None])
-        self.channels: Complexes = channels @ self.basis.conj()
-        strengths = np.linalg.eigvalsh(self.channels.conj().T @ self.channels)
-        self.most_in_total = float(strengths.max(initial=0)) * (1 + 1e-12)
         loads = np.zeros(network.relays)
         for limit in network.all_limits:
             loads = np.maximum(loads, limit.solo_loads(network.relays))
         with np.errstate(divide="ignore", over="ignore"):
-            self.most_allowed: Floats = 1 / (noise * loads[self.live])
+            allowed = 1 / (noise * loads)
+        snr = network.most_received / noise
+        sent = gains * np.minimum(network.harvester.output(network.most_received) / noise, allowed)
+        self.live = np.flatnonzero(np.minimum(snr, 1) * np.minimum(sent, 1) > _NO_SNR)
+        self.most_allowed: Floats = allowed[self.live]
+        self.link_gain = gains[self.live]
+        self.most_received = snr[self.live]
+        channels = math.sqrt(network.hap_power / noise) * network.hap_to_relay[self.live]
+        self.basis = _span(channels / np.sqrt(self.most_received)[:, None])
+        self.channels: Complexes = channels @ self.basis.conj()
+        strengths = np.linalg.eigvalsh(self.channels.conj().T @ self.channels)
+        self.most_in_total = max(strengths.tolist(), default=0.0) * (1 + 1e-12)
 
     @property
     def relays(self) -> int:

@@ -209,7 +209,7 @@ class TimeSwitching(Scheme):
 
     def _most_charging(self) -> float:
         snr = min(self.reduced.most_in_total, self._most_amplitude(self.reduced.most_allowed) ** 2)
-        reached = max(self.value(self.start), 1e-100)
+        reached = max(self.value(self.start), 1e-250)
         return math.log1p(snr) / math.log(2) / reached * _ROOM - 2
 
     def _polytope(self, height: float, noise: float, charging: float) -> Polytope:

@@ -11,7 +11,7 @@ from monoopt.conic import ConicSolver
 from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.schemes import PowerSplitting, TimeSwitching
-from wpr_plugins.model.design import Design, evaluate
+from wpr_plugins.model.design import Design, evaluate, silence
 from wpr_plugins.model.network import Network
 
 
@@ -40,14 +40,13 @@ def solve_exactly(
             x=None,
             value=0.0,
             bound=0.0,
-            design=_silence(network, scheme),
+            design=silence(network, scheme),
             history=(Progress(0, 0.0, 0.0, 0.0),),
         )
     problem = relay_problem(reduced, scheme, solver, options.rtol)
     options = attrs.evolve(options, atol=options.atol or 0.0, time_limit=solver.time_left)
     result = monoopt.solve(problem, algorithm or "cuts", options)
-    design = _within_budget(network, result.design.design(reduced))
-    rate = evaluate(network, design).rate
+    design, rate = _checked(network, result.design.design(reduced))
     status = result.status
     if status is Status.STALLED and solver.time_left == 0:
         status = Status.TIME_LIMIT
@@ -64,19 +63,11 @@ def solve_exactly(
     )
 
 
-def _within_budget(network: Network, design: Design) -> Design:
-    """Take off what rounding, on the way back to watts and antennas, has put over a budget."""
-    budget = evaluate(network, design).power_budget
-    return attrs.evolve(design, relay_power=np.minimum(design.relay_power, budget))
-
-
-def _silence(network: Network, scheme: str) -> Design:
-    beam, nothing = np.eye(network.antennas)[0], np.zeros(network.relays)
-    return Design(
-        time_share=1 / 3 if scheme == "ts" else 0.5,
-        relay_power=nothing,
-        relay_phase=nothing,
-        information_beam=beam,
-        split_ratio=None if scheme == "ts" else nothing,
-        energy_covariance=np.outer(beam, beam) if scheme == "ts" else None,
-    )
+def _checked(network: Network, design: Design) -> tuple[Design, float]:
+    """The design less what rounding has put over a relay's budget, and its rate."""
+    evaluation = evaluate(network, design)
+    if (design.relay_power > evaluation.power_budget).any():
+        power = np.minimum(design.relay_power, evaluation.power_budget)
+        design = attrs.evolve(design, relay_power=power)
+        evaluation = evaluate(network, design)
+    return design, evaluation.rate

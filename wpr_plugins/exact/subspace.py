@@ -25,6 +25,8 @@ class Subspace:
     @staticmethod
     def first(channels: Complexes) -> "Subspace":
         """The directions in which the relays hear most."""
+        if channels.shape[1] <= _SMALL_SPAN:
+            return Subspace(np.eye(channels.shape[1], dtype=complex))
         return Subspace._of(_eigenpairs(channels, np.ones(len(channels)))[1], _FIRST_ORDER)
 
     @staticmethod

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from monoopt import InputError
 from monoopt.scenario import (
@@ -20,21 +19,7 @@ from monoopt.scenario import (
     RealVector,
 )
 from wpr_plugins.geometry import Fading
-
-# Far outside physics, and far inside what the model can square and multiply without overflow.
-_SMALLEST, _LARGEST = 1e-60, 1e30
-
-
-def _check_magnitudes(keys: Any) -> None:
-    for field in attrs.fields(type(keys)):
-        if isinstance(value := getattr(keys, field.name), float | np.ndarray):
-            _check_magnitude(field.name, float(np.abs(value).max()))
-
-
-def _check_magnitude(name: str, size: float) -> None:
-    if size and not _SMALLEST <= size <= _LARGEST:
-        limits = f"{_SMALLEST:g} to {_LARGEST:g}"
-        raise InputError(name, f"has a size of {size:.3g}, outside {limits}; check the unit")
+from wpr_plugins.model.fields import check_sizes
 
 
 def _exactly_one(keys: object, *groups: Sequence[str]) -> None:
@@ -62,7 +47,7 @@ class NetworkKeys:
     relay_peak_power: Powers | None = None
 
     def __attrs_post_init__(self) -> None:
-        _check_magnitudes(self)
+        check_sizes(self)
         _exactly_one(self, ["noise_power"], ["noise_density", "bandwidth"])
         for name in ("noise_density", "bandwidth"):
             if (value := getattr(self, name)) is not None and value <= 0:
@@ -77,7 +62,7 @@ class ChannelKeys:
     relay_to_receiver: ComplexVector
 
     def __attrs_post_init__(self) -> None:
-        _check_magnitudes(self)
+        check_sizes(self)
 
 
 @attrs.frozen(eq=False)
@@ -98,7 +83,7 @@ class GeometryKeys:
     seed: int = 0
 
     def __attrs_post_init__(self) -> None:
-        _check_magnitudes(self)
+        check_sizes(self)
         _exactly_one(
             self,
             ["hap_distances", "receiver_distances"],
@@ -122,10 +107,7 @@ class UserKeys:
     rician_factor: float | None = None
 
     def __attrs_post_init__(self) -> None:
-        _check_magnitudes(self)
-        if self.covariance is not None:
-            for variance in np.abs(self.covariance.diagonal()).tolist():
-                _check_magnitude("covariance", variance)
+        check_sizes(self)
         _exactly_one(self, ["mean", "covariance"], ["samples"], ["distances"], ["position"])
         if self.rician_factor is not None and self.distances is None and self.position is None:
             raise InputError("rician_factor", "goes only with distances or position; remove it")

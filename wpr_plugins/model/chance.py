@@ -46,7 +46,10 @@ class CellularUser:
                 f"has shape {matrix.shape}, but the mean has {relays} entries; "
                 f"give a {relays} by {relays} matrix",
             )
-        spread = np.sqrt(np.abs(matrix.diagonal()))
+        fields.check_sizes(self)
+        for variance in self.variance.tolist():
+            fields.check_size("covariance", variance)
+        spread = np.sqrt(self.variance)
         skew = np.abs(matrix - matrix.conj().T) > _TYPING_ERROR * np.outer(spread, spread)
         if skew.any():
             row, column = np.argwhere(skew)[0] + 1

@@ -124,6 +124,19 @@ def best_phases(network: Network, information_beam: Complexes) -> Floats:
     return -np.angle(network.hap_to_relay.conj() @ information_beam * network.relay_to_receiver)
 
 
+def silence(network: Network, scheme: str) -> Design:
+    """A design in which no relay sends."""
+    beam, nothing = np.eye(network.antennas)[0], np.zeros(network.relays)
+    return Design(
+        time_share=1 / 3 if scheme == "ts" else 0.5,
+        relay_power=nothing,
+        relay_phase=nothing,
+        information_beam=beam,
+        split_ratio=None if scheme == "ts" else nothing,
+        energy_covariance=np.outer(beam, beam) if scheme == "ts" else None,
+    )
+
+
 def evaluate(network: Network, design: Design) -> Evaluation:
     """The rate and every constraint of `design`, feasible or not, from the physical model."""
     _check_shapes(network, design)

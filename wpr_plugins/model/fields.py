@@ -14,6 +14,8 @@ from monoopt import InputError
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 
+# Far outside physics, and far inside what the model can square and multiply without overflow.
+_SMALLEST, _LARGEST = 1e-60, 1e30
 _SHAPES = {1: "a vector", 2: "a matrix"}
 
 
@@ -74,6 +76,20 @@ def not_negative(_: object, field: "attrs.Attribute[Any]", values: Floats) -> No
     if (values < 0).any():
         place = int(np.argmax(values < 0))
         raise InputError(field.name, f"entry {place + 1} is {values[place]:.4g}; give 0 or more")
+
+
+def check_sizes(instance: Any) -> None:
+    """Refuse an attrs instance with a number, or a whole array, of absurd size."""
+    for field in attrs.fields(type(instance)):
+        if isinstance(value := getattr(instance, field.name), float | np.ndarray):
+            check_size(field.name, float(np.abs(value).max()))
+
+
+def check_size(name: str, size: float) -> None:
+    """Refuse a size that is absurd. Zero is not."""
+    if size and not _SMALLEST <= size <= _LARGEST:
+        limits = f"{_SMALLEST:g} to {_LARGEST:g}"
+        raise InputError(name, f"has a size of {size:.3g}, outside {limits}; check the unit")
 
 
 def watts(value: float) -> str:

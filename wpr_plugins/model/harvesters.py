@@ -80,6 +80,9 @@ class LogisticHarvester(Harvester):
         converter=fields.number("a power of 0 W or more", lambda watts: watts >= 0)
     )
 
+    def __attrs_post_init__(self) -> None:
+        fields.check_sizes(self)
+
     @classmethod
     def fit(cls, table: "TableHarvester") -> "LogisticHarvester":
         """The logistic curve nearest to a table's points, by least squares in output power."""

@@ -51,6 +51,9 @@ class LinearLimit(PowerLimit):
     limit: float = attrs.field(converter=fields.power())
     name: str = "linear limit"
 
+    def __attrs_post_init__(self) -> None:
+        fields.check_sizes(self)
+
     def tangent(self, relay_power: Floats) -> Floats:
         """See `PowerLimit.tangent`."""
         return self.weights / self.limit

@@ -13,6 +13,8 @@ from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import Harvester, check_physical
 from wpr_plugins.model.limits import PowerLimit, check_limit
 
+_MOST_DECIBELS = 250
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Network:
@@ -46,6 +48,7 @@ class Network:
     power_limits: Sequence[PowerLimit] = attrs.field(default=(), converter=fields.sequence())
 
     def __attrs_post_init__(self) -> None:
+        fields.check_sizes(self)
         self._check_length("relay_to_receiver", self.relay_to_receiver)
         for index, user in enumerate(self.cellular_users):
             if not isinstance(user, CellularUser):
@@ -61,6 +64,7 @@ class Network:
             raise InputError(
                 "harvester", f"got {self.harvester!r}; give one such as LinearHarvester(0.5)"
             )
+        self._check_snr()
         check_physical(self.harvester, float(self.most_received.max()))
 
     @property
@@ -86,6 +90,16 @@ class Network:
             for number, user in enumerate(self.cellular_users, 1)
         ]
         return (*chances, *self.power_limits)
+
+    def _check_snr(self) -> None:
+        second_hop = np.maximum(np.abs(self.relay_to_receiver) ** 2, 1)
+        snr = float((self.most_received * second_hop).max()) / self.noise_power
+        if snr > 10 ** (_MOST_DECIBELS / 10):
+            raise InputError(
+                "noise_power",
+                f"gives an SNR of {10 * np.log10(snr):.0f} dB, and the limit is {_MOST_DECIBELS}; "
+                "check the units of the powers, and that the channels are amplitudes",
+            )
 
     def _check_length(self, field: str, vector: Complexes) -> None:
         if len(vector) != self.relays:

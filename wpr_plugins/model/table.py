@@ -39,6 +39,7 @@ class TableHarvester(Harvester):
     )
 
     def __attrs_post_init__(self) -> None:
+        fields.check_sizes(self)
         inputs, outputs = self.input_power, self.output_power
         if len(inputs) != len(outputs):
             raise InputError(

@@ -12,9 +12,9 @@ import numpy as np
 from monoopt import Options, Progress, Result, Status
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.reduced import ReducedNetwork
-from wpr_plugins.model.design import Design, evaluate
+from wpr_plugins.model.design import Design, evaluate, silence
 from wpr_plugins.model.network import Network
-from wpr_plugins.paper.designs import repaired, silence
+from wpr_plugins.paper.designs import repaired
 
 _ROOM = 1 + 1e-9
 

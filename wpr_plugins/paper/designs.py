@@ -29,19 +29,6 @@ def efficiency(reduced: ReducedNetwork) -> float:
     return harvester.efficiency
 
 
-def silence(network: Network, scheme: str) -> Design:
-    """A design in which no relay sends."""
-    beam, nothing = np.eye(network.antennas)[0], np.zeros(network.relays)
-    return Design(
-        time_share=1 / 3 if scheme == "ts" else 0.5,
-        relay_power=nothing,
-        relay_phase=nothing,
-        information_beam=beam,
-        split_ratio=None if scheme == "ts" else nothing,
-        energy_covariance=np.outer(beam, beam) if scheme == "ts" else None,
-    )
-
-
 def repaired(network: Network, design: Design) -> Design:
     """`design` with the best phases, and its powers turned down to the budgets and the limits."""
     power = np.minimum(design.relay_power, evaluate(network, design).power_budget)
