@@ -73,17 +73,18 @@ class Tree:
         return batch[self._lower].T, batch[self._upper].T
 
     def root(self, fewest: int = 0) -> Floats:
-        """The whole box as a batch, reduced and bounded.
+        """The whole box as a batch, bounded.
 
-        Its pseudo-costs come from trial splits, unless the first `fewest` children will have been
-        split along every axis anyway.
+        It is also reduced, and given pseudo-costs by trial splits, unless its first `fewest`
+        children will form a grid that does both jobs.
         """
         problem = self.run.problem
         state = np.ravel(problem.bounder.initial_state() if problem.bounder else ())
         costs = np.zeros(problem.lower.size)
         batch = np.concatenate([problem.lower, problem.upper, costs, state, [math.inf]])[:, None]
-        self._tighten(batch)
-        if batch[-1, 0] > self.run.cutoff and fewest < 4 ** len(costs):
+        has_grid = fewest >= 4 ** len(costs)
+        self._tighten(batch, may_reduce=not has_grid)
+        if batch[-1, 0] > self.run.cutoff and not has_grid:
             batch[self._costs, 0] = self._trial_costs(batch)
         return batch
 
@@ -143,12 +144,12 @@ class Tree:
             self.keep_in_bound(bounds[~is_open])
         return is_open
 
-    def _tighten(self, batch: Floats) -> None:
+    def _tighten(self, batch: Floats, may_reduce: bool = True) -> None:
         """Reduce and bound boxes in place. An empty box gets the bound -inf."""
         run, bounder = self.run, self.run.problem.bounder
         run.counts["nodes"] += batch.shape[1]
         lower, upper = self.corners(batch)
-        if self._reduces:
+        if self._reduces and may_reduce:
             self._reduce(batch[self._lower], batch[self._upper])
         own = None if bounder is None else self._apply_bounder(batch)
         np.minimum(batch[-1], run.bounds(lower, upper) if own is None else own, out=batch[-1])
