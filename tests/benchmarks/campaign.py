@@ -75,3 +75,7 @@ def main(argv=None):
     print(f"\n{sampled} were also checked by local search and on {', '.join(RIVALS)}.")
     print(f"False answers or crashes: {wrong or 'none'}. {time.perf_counter() - started:.0f} s.")
     return int(bool(wrong))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

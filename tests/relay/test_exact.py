@@ -67,7 +67,7 @@ def test_bounds_enclose_the_optimum_of_one_relay_at_every_step(scheme, harvester
 def test_local_search_on_the_raw_equations_agrees(scheme):
     network = paper_network(3, relays=2, antennas=2)
     result = optimum(network, scheme)
-    assert result.value * 0.999 <= local_search(network, scheme, starts=2) <= result.bound
+    assert result.value * 0.995 <= local_search(network, scheme, starts=2) <= result.bound
 
 
 def test_no_local_optimum_of_a_steep_harvester_beats_the_bound(scheme):

@@ -1,0 +1,55 @@
+site_name: monoopt
+site_description: Proven global optima of monotonic problems
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+nav:
+  - index.md
+  - tutorial.md
+  - How-to guides:
+      - relay-networks.md
+      - channel-files.md
+      - checking-designs.md
+      - sweeps.md
+      - clusters.md
+      - plots.md
+      - engine.md
+      - own-models.md
+      - plugins.md
+      - testing-plugins.md
+  - Explanation:
+      - guarantees.md
+      - relay-model.md
+      - paper.md
+      - algorithms.md
+      - benchmarks.md
+  - Reference:
+      - command-line.md
+      - scenario-files.md
+      - backends.md
+      - api.md
+  - contributing.md
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            members_order: source
+            separate_signature: true
+            show_signature_annotations: true
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false

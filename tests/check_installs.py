@@ -1,0 +1,53 @@
+"""Install the project in each way that users do, away from the checkout, and solve an example."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run(*command, folder):
+    command = [str(part) for part in command]
+    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE).stdout
+
+
+def check(source, extras, folder):
+    environment = folder / "environment"
+    programs = environment / ("Scripts" if os.name == "nt" else "bin")
+    run("uv", "venv", "-q", "--clear", "--python", sys.executable, environment, folder=folder)
+    requirement = f"monoopt{extras} @ {source}"
+    run("uv", "pip", "install", "-q", "--python", environment, requirement, folder=folder)
+    backend = "picos" if extras else "clarabel"
+    run(programs / "monoopt", "init", "wpr-ts", folder=folder)
+    for scenario in ("paper-ps.toml", "wpr-ts.toml"):
+        solve = [programs / "monoopt", "solve", scenario, "--json", "--backend", backend]
+        result = json.loads(run(*solve, folder=folder))
+        assert result["status"] == "optimal", result
+    (folder / "wpr-ts.toml").unlink()
+    for package in ("monoopt", "wpr_plugins"):
+        assert any(environment.glob(f"**/site-packages/{package}/py.typed")), package
+    print(f"ok: {requirement}", flush=True)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        shutil.copy(ROOT / "examples" / "paper-ps.toml", folder)
+        run("uv", "build", "-q", "--out-dir", folder / "dist", ROOT, folder=folder)
+        sources = [next(folder.glob(f"dist/*.{kind}")).as_uri() for kind in ("whl", "tar.gz")]
+        if (ROOT / ".git").exists():
+            sources.append(f"git+{ROOT.as_uri()}")
+        else:
+            print("skipped the git URL: this folder is no clone")
+        for source in sources:
+            for extras in ("", "[all]"):
+                check(source, extras, folder)
+
+
+if __name__ == "__main__":
+    main()
