@@ -5,7 +5,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 nav:
-  - index.md
+  - Start: index.md
   - tutorial.md
   - How-to guides:
       - relay-networks.md

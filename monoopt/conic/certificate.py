@@ -41,7 +41,7 @@ def _project_second_order(rows: Floats, sizes: tuple[int, ...]) -> None:
 
 @lru_cache(maxsize=16)
 def _first_rows(sizes: tuple[int, ...]) -> Indices:
-    return np.cumsum(sizes) - sizes
+    return np.cumsum((0, *sizes[:-1]))
 
 
 def _project_semidefinite(packed: Floats, order: int) -> Floats:

@@ -63,11 +63,9 @@ class ParametricProgram:
         self._columns, self._rows = np.divmod(places, self._height)
         starts = np.searchsorted(self._columns, np.arange(leading, leading + len(signed) + 1))
         self._split = int(starts[0])
-        pattern = (self._rows[self._split :], starts - self._split)
-        self._matrix = csc_array(
-            (np.zeros(len(pattern[0])), *(part.astype(np.int32) for part in pattern)),
-            shape=(self._height, len(signed)),
-        )
+        rows = self._rows[self._split :].astype(np.int32)
+        starts = (starts - self._split).astype(np.int32)
+        self._matrix = csc_array((np.zeros(len(rows)), rows, starts), (self._height, len(signed)))
 
     def solve(
         self,

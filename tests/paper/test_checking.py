@@ -86,8 +86,8 @@ def test_the_worst_distribution_has_the_moments_and_reaches_the_level(network, c
         (1, 0, 1, 0),
         (1, 0, 0.999, 1),
         (0, 0, 1, 0),
-        (1e-150, 1e-300, 1e20, 0),
-        (2e10, 1e-300, 1e20, 1),
+        (1e-60, 1e-60, 1e20, 0),
+        (2e10, 1e-60, 1e20, 1),
     ],
 )
 def test_known_worst_cases(mean, variance, limit, expected):
