@@ -16,6 +16,7 @@ nav:
       - plots.md
       - engine.md
       - own-models.md
+      - conic-oracles.md
       - plugins.md
       - testing-plugins.md
   - Explanation:

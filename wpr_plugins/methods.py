@@ -84,6 +84,8 @@ def solve(
     """
     check_method(network, scheme, method, algorithm)
     options = options or Options()
+    if not isinstance(options, Options):
+        raise InputError("options", f"got {options!r}; give Options, such as Options(rtol=1e-3)")
     solver = ConicSolver(get_backend(backend), options.time_limit)
     if method == "exact":
         result = solve_exactly(network, scheme, solver, algorithm, options)

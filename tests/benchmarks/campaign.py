@@ -54,7 +54,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=5000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, default=10.0, help="seconds for each network")
+    parser.add_argument("--time-limit", type=float, default=5.0, help="seconds for each network")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args(argv)
     seeds, started = range(args.first_seed, args.first_seed + args.networks), time.perf_counter()

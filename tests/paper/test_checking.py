@@ -44,7 +44,7 @@ def test_violations_stay_within_zeta_and_reach_it_where_the_constraint_binds(net
         assert worst <= chance
         assert found.gaussian_rate <= worst + sampling_error(worst)
         assert found.worst_case_rate == pytest.approx(worst, abs=sampling_error(worst))
-        assert user.variance.any() or worst == 0
+        assert user._variance.any() or worst == 0
 
 
 @pytest.mark.parametrize("chance", [0.01, 0.1, 0.3])

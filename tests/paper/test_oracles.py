@@ -31,7 +31,7 @@ def make_set(network, scheme, offer=lambda _: None, accuracy=0.02):
 def printed_level(user, power, chance):
     """The least φ that the LMI allows, written in CVXPY letter for letter."""
     relays, mean = len(power), user.mean[:, None]
-    size = np.sqrt(user.variance.max() + np.abs(mean).max() ** 2)
+    size = np.sqrt(user._variance.max() + np.abs(mean).max() ** 2)
     mean, covariance = mean / size, user.covariance / size**2
     moments = np.block(
         [[covariance + mean @ mean.conj().T, mean], [mean.conj().T, np.ones((1, 1))]]

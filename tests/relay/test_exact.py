@@ -45,9 +45,15 @@ def assert_overlap(first, second):
 
 @pytest.mark.parametrize("harvester", [LinearHarvester(0.5), LOGISTIC, STEEP])
 @pytest.mark.parametrize("algorithm", ["cuts", "polyblock"])
-def test_bounds_enclose_the_optimum_of_one_relay_at_every_step(scheme, harvester, algorithm):
-    network = paper_network(relays=1, cellular_users=[], harvester=harvester, hap_power=1)
-    received, noise = network.most_received[0], network.noise_power
+@settings(few, max_examples=few.max_examples // 2)
+@given(hap_power=st.floats(0.5, 5), noise=st.floats(1e-9, 1e-6))
+def test_bounds_enclose_the_optimum_of_one_relay_at_every_step(
+    scheme, harvester, algorithm, hap_power, noise
+):
+    network = paper_network(
+        relays=1, cellular_users=[], harvester=harvester, hap_power=hap_power, noise_power=noise
+    )
+    received = network.most_received[0]
     gain = abs(network.relay_to_receiver[0]) ** 2
 
     def loss(choice):

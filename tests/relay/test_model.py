@@ -13,8 +13,10 @@ from wpr_plugins import (
     LinearHarvester,
     LinearLimit,
     Network,
+    PowerLimit,
     best_phases,
     evaluate,
+    solve,
 )
 from wpr_plugins.model.chance import ChanceConstraint
 
@@ -33,7 +35,7 @@ def test_the_worst_case_level_and_its_tangents_agree_with_the_reference(seed, re
     assert weights @ power == pytest.approx(constraint.load(power), rel=1e-8, abs=0)
     assert weights @ other <= constraint.load(other) * (1 + 1e-10)
     alone = [constraint.load(one) for one in np.eye(relays)]
-    assert constraint.solo_loads(relays) == pytest.approx(alone, rel=1e-8, abs=0)
+    assert constraint._solo_loads(relays) == pytest.approx(alone, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,28 @@ def test_a_matrix_that_is_no_covariance_is_refused_at_any_scale(covariance, word
     for scale in (1, 1e-14):
         with pytest.raises(InputError, match=words):
             CellularUser([0, 0], scale * np.array(covariance), 1)
+
+
+@pytest.mark.parametrize(
+    ("tangent", "words"),
+    [
+        (lambda power: 2 * power / 1e-10, "doubled"),
+        (lambda power: np.sqrt(power).sum() / np.sqrt(power), "convex"),
+        (lambda power: -power, "0 or more"),
+    ],
+)
+def test_a_limit_with_false_tangents_is_refused(tangent, words):
+    limit = type("Own", (PowerLimit,), {"tangent": staticmethod(tangent)})()
+    with pytest.raises(InputError, match=words):
+        paper_network(power_limits=[limit])
+
+
+def test_the_wrong_kind_of_argument_is_named():
+    network = paper_network()
+    with pytest.raises(InputError, match=r"options: .*Options\(rtol"):
+        solve(network, "ps", options={"rtol": 1e-3})
+    with pytest.raises(InputError, match=r"design: .*result\.design"):
+        evaluate(network, solve(network, "ps"))
 
 
 def test_a_network_keeps_its_own_copy_and_takes_columns_as_vectors():

@@ -7,11 +7,11 @@ from benchmarks.campaign import trial
 from relay_networks import STEEP, paper_network, stress_network
 from relay_reference import faults
 
-from monoopt import Options
+from monoopt import Options, Run
 from monoopt.conic import Backend
 from monoopt.plugins import build_registry, get_backend
 from monoopt.testing import Fault, FaultyBackend, check_result
-from wpr_plugins import solve
+from wpr_plugins import TableHarvester, evaluate, solve
 
 NETWORKS = {
     "linear": paper_network(hap_power=0.01),
@@ -101,6 +101,27 @@ def test_no_solve_starts_after_the_time_limit(truths, name):
     assert_true(NETWORKS[name], result, truths[name, "ts"], options)
 
 
+@pytest.mark.parametrize("name", build_registry().backends)
+def test_every_backend_stops_a_long_search_with_a_true_answer(name):
+    if obstacle := get_backend(name).obstacle():
+        pytest.skip(obstacle)
+    network = paper_network(relays=16, antennas=4, harvester=STEEP, hap_power=1.0)
+    result = solve(network, "ts", backend=name, options=Options(rtol=1e-6, time_limit=0.2))
+    assert result.status == "time_limit"
+    assert faults(network, result) == []
+
+
+def test_ctrl_c_before_the_search_starts_still_gives_a_design(truths, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Run, "offer", interrupt)
+    result = solve(NETWORKS["linear"], "ts")
+    assert result.status == "interrupted"
+    assert evaluate(NETWORKS["linear"], result.design).feasible
+    assert 0 < result.value <= truths["linear", "ts"].value <= result.bound
+
+
 def test_ctrl_c_inside_a_solve_keeps_the_best_design(truths):
     def interrupt(_):
         raise KeyboardInterrupt
@@ -131,3 +152,24 @@ def test_each_kind_of_network_that_is_hard(seed, rtol):
     result = solve(network, ("ts", "ps")[seed % 2], options=Options(rtol=rtol))
     assert faults(network, result) == []
     assert result.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("channels", "hap_power"),
+    [([[0.5]], 4e-3), ([[1], [1]], 1e-3), ([[0.5], [1]], 4e-3), ([[0.3, 0.4j]], 4e-3)],
+)
+def test_a_threshold_may_be_exactly_the_most_that_a_relay_receives(channels, hap_power):
+    def network(sensitivity):
+        return paper_network(
+            hap_to_relay=channels,
+            relay_to_receiver=[0.1] * len(channels),
+            hap_power=hap_power,
+            harvester=TableHarvester([sensitivity, 1e-2], [3e-4, 4e-3]),
+            cellular_users=[],
+        )
+
+    result = solve(network(1e-3), "ts")
+    assert result.status == "optimal"
+    assert faults(network(1e-3), result) == []
+    nearly = solve(network(1e-3 * (1 - 1e-6)), "ts")
+    assert result.value == pytest.approx(nearly.value, rel=1e-3)

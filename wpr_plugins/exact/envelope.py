@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.reduced import INPUT_MARGIN, ReducedNetwork
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.harvesters import Harvester
 
@@ -64,7 +64,7 @@ class Envelope:
     def whole(reduced: ReducedNetwork) -> "Envelope":
         """The envelope over all inputs that the network can deliver."""
         harvester = reduced.network.harvester
-        highs = reduced.network.most_received[reduced.live]
+        highs = reduced.network.most_received[reduced.live] * (1 + 2 * INPUT_MARGIN)
         if reduced.is_linear:
             zero, slope = np.zeros(1), harvester.output(np.ones(1))
             pieces = [Piece(0.0, high, slope[0] * high, zero, slope) for high in highs.tolist()]

@@ -133,7 +133,7 @@ def _segment_bound(start: _Point, end: _Point) -> tuple[float, _Point]:
     # The SNR rises along the segment. It is concave if X rises too, and else below its chord.
     if noise[1] > noise[0]:
         snr = middle[0] / (1 + middle[1])
-        slope = (last - first) * noise[0] * noise[1] / (1 + middle[1]) ** 2
+        slope = (last - first) * (noise[0] / (1 + middle[1])) * (noise[1] / (1 + middle[1]))
     else:
         snr, slope = first + share * (last - first), last - first
     # So its logarithm is below a tangent, and a ratio of two lines is largest at an end.

@@ -27,7 +27,7 @@ class PowerLimits:
         self._curved: list[PowerLimit] = []
         self.tangents: list[Floats] = []
         typical = reduced.in_watts(np.minimum(reduced.most_allowed, reduced.most_received))
-        for limit in reduced.network.all_limits:
+        for limit in reduced.network._all_limits:
             if _is_linear(limit) or reduced.relays == 1:
                 self._add(limit.tangent(typical))
             elif isinstance(limit, ChanceConstraint) and _has_small_form(limit):
@@ -71,13 +71,13 @@ class PowerLimits:
         mean = user.mean[live] / math.sqrt(constraint.odds)
         multiplier = builder.variables(1)
         builder.nonnegative(multiplier)
-        if user.is_uncorrelated:
-            variance, excess = user.variance[live], builder.variables(len(live))
+        if user._is_uncorrelated:
+            variance, excess = user._variance[live], builder.variables(len(live))
             pull = np.sqrt(variance) * np.abs(mean) * share
             builder.squares_below_product([pull], variance * share + multiplier, excess)
         else:
-            rank, excess = user.factor.shape[1], builder.variables(1)
-            weights = outer_products(np.column_stack([user.factor[live], mean]).conj()).T
+            rank, excess = user._factor.shape[1], builder.variables(1)
+            weights = outer_products(np.column_stack([user._factor[live], mean]).conj()).T
             entries = weights @ share
             builder.semidefinite(
                 Affine.stack([entries[:rank] + multiplier, excess, entries[rank + 1 :]])
@@ -88,11 +88,11 @@ class PowerLimits:
 
 def _is_linear(limit: PowerLimit) -> bool:
     if isinstance(limit, ChanceConstraint):
-        return not (limit.user.mean * limit.user.variance).any() and (
-            limit.user.is_uncorrelated or not limit.user.mean.any()
+        return not (limit.user.mean * limit.user._variance).any() and (
+            limit.user._is_uncorrelated or not limit.user.mean.any()
         )
     return isinstance(limit, LinearLimit)
 
 
 def _has_small_form(constraint: ChanceConstraint) -> bool:
-    return constraint.user.is_uncorrelated or constraint.user.factor.shape[1] <= _LARGEST_LMI
+    return constraint.user._is_uncorrelated or constraint.user._factor.shape[1] <= _LARGEST_LMI

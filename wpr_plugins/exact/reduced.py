@@ -8,7 +8,7 @@ from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import LinearHarvester
 from wpr_plugins.model.network import Network
 
-# Inputs are rounded down by this much, so that rounding never carries one over a threshold.
+# More than the rounding in what a relay receives.
 INPUT_MARGIN = 1e-13
 # A path with less than this SNR counts as cut, well before products of its numbers underflow.
 _NO_SNR = 1e-200
@@ -32,13 +32,16 @@ class ReducedNetwork:
         self.network = network
         self.is_linear = isinstance(network.harvester, LinearHarvester)
         noise, gains = network.noise_power, np.abs(network.relay_to_receiver) ** 2
+        # Rounding must neither put a power over its budget, nor an input just under a threshold.
+        jumps = len(network.harvester.breakpoints) > 0
+        self._input_unit = noise * (1 + INPUT_MARGIN if jumps else 1 - INPUT_MARGIN)
         loads = np.zeros(network.relays)
-        for limit in network.all_limits:
-            loads = np.maximum(loads, limit.solo_loads(network.relays))
+        for limit in network._all_limits:
+            loads = np.maximum(loads, limit._solo_loads(network.relays))
         with np.errstate(divide="ignore", over="ignore"):
             allowed = 1 / (noise * loads)
         snr = network.most_received / noise
-        sent = gains * np.minimum(network.harvester.output(network.most_received) / noise, allowed)
+        sent = gains * np.minimum(self.harvest(snr), allowed)
         self.live = np.flatnonzero(np.minimum(snr, 1) * np.minimum(sent, 1) > _NO_SNR)
         self.most_allowed: Floats = allowed[self.live]
         self.link_gain = gains[self.live]
@@ -61,8 +64,7 @@ class ReducedNetwork:
 
     def harvest(self, inputs: Floats) -> Floats:
         """The harvester's true output."""
-        noise = self.network.noise_power
-        return self.network.harvester.output(inputs * (noise * (1 - INPUT_MARGIN))) / noise
+        return self.network.harvester.output(inputs * self._input_unit) / self.network.noise_power
 
     def received(self, covariance: Complexes) -> Floats:
         """What each relay receives from beams with this covariance."""
@@ -82,7 +84,7 @@ class ReducedNetwork:
     def load(self, power: Floats) -> float:
         """The factor by which `power` is too large for the tightest power limit."""
         watts = self.in_watts(power)
-        return max((limit.load(watts) for limit in self.network.all_limits), default=0.0)
+        return max((limit.load(watts) for limit in self.network._all_limits), default=0.0)
 
 
 def _span(directions: Complexes) -> Complexes:

@@ -127,7 +127,7 @@ class Repair:
         if not self.beams.size:
             return None
         beam = _unit(self.beams[:, -1])
-        kept = np.minimum(self._reduced.heard(beam) / self._wanted, 1)
+        kept = np.minimum(self._reduced.heard(beam), self._wanted) / self._wanted
         amplitude = np.sqrt(self._signal)
         return beam if (1 - kept) @ amplitude <= self._accuracy / 16 * amplitude.sum() else None
 
@@ -135,8 +135,8 @@ class Repair:
         beams, floor, wanted = factorize(energy), self._envelope.floor, self._input
         if floor.any():
             # The curve may jump at a floor, which must still be met once the beams are scaled.
-            lacking = 1 - self._reduced.heard(beams.T).sum(axis=0) / np.maximum(wanted, _TINY)
-            error = np.maximum(lacking, 0) @ (wanted / self._reduced.most_received)
+            lacking = wanted - self._reduced.heard(beams.T).sum(axis=0)
+            error = (np.maximum(lacking, 0) / self._reduced.most_received).sum()
             error += max(np.vdot(beams, beams).real - 1, 0) + INPUT_MARGIN
             wanted = np.maximum(wanted, floor * (1 + 30 * error))
         beams = top_up(beams, self._reduced.channels, wanted)
@@ -156,12 +156,8 @@ class Repair:
         power = np.minimum(self._power, self.draft.charging * harvest(inputs))
         by_power = self._reduced.link_gain * power / (1 + snr)
         with np.errstate(over="ignore"):
-            return (
-                split,
-                inputs,
-                snr,
-                np.minimum(by_power, self._signal / np.maximum(snr, self._snr)),
-            )
+            by_signal = self._signal / np.maximum(snr, self._snr)
+        return split, inputs, snr, np.minimum(by_power, by_signal)
 
     def _allocate(
         self, beam: Complexes | None, received: Floats, harvest: Callable[[Floats], Floats]

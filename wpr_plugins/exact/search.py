@@ -9,7 +9,7 @@ import monoopt
 from monoopt import Algorithm, Options, Problem, Progress, Result, Status
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.oracle import RelaySet
-from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.reduced import INPUT_MARGIN, ReducedNetwork
 from wpr_plugins.exact.schemes import PowerSplitting, TimeSwitching
 from wpr_plugins.model.design import Design, evaluate, silence
 from wpr_plugins.model.network import Network
@@ -46,7 +46,8 @@ def solve_exactly(
     problem = relay_problem(reduced, scheme, solver, options.rtol)
     options = attrs.evolve(options, atol=options.atol or 0.0, time_limit=solver.time_left)
     result = monoopt.solve(problem, algorithm or "cuts", options)
-    design, rate = _checked(network, result.design.design(reduced))
+    assert problem.start is not None  # Ctrl-C can come before the search has taken it in.
+    design, rate = _checked(network, (result.design or problem.start.design).design(reduced))
     status = result.status
     if status is Status.STALLED and solver.time_left == 0:
         status = Status.TIME_LIMIT
@@ -64,8 +65,14 @@ def solve_exactly(
 
 
 def _checked(network: Network, design: Design) -> tuple[Design, float]:
-    """The design less what rounding has put over a relay's budget, and its rate."""
+    """The design, with what rounding has put over a relay's budget mended, and its rate."""
     evaluation = evaluate(network, design)
+    is_short = design.relay_power > evaluation.power_budget * (1 + 1e-9)
+    if is_short.any() and design.energy_covariance is not None:
+        # A relay whose best input is exactly its threshold has missed it by rounding.
+        energy = design.energy_covariance * (1 + 4 * INPUT_MARGIN)
+        design = attrs.evolve(design, energy_covariance=energy)
+        evaluation = evaluate(network, design)
     if (design.relay_power > evaluation.power_budget).any():
         power = np.minimum(design.relay_power, evaluation.power_budget)
         design = attrs.evolve(design, relay_power=power)

@@ -47,9 +47,9 @@ class CellularUser:
                 f"give a {relays} by {relays} matrix",
             )
         fields.check_sizes(self)
-        for variance in self.variance.tolist():
+        for variance in self._variance.tolist():
             fields.check_size("covariance", variance)
-        spread = np.sqrt(self.variance)
+        spread = np.sqrt(self._variance)
         skew = np.abs(matrix - matrix.conj().T) > _TYPING_ERROR * np.outer(spread, spread)
         if skew.any():
             row, column = np.argwhere(skew)[0] + 1
@@ -66,26 +66,26 @@ class CellularUser:
             )
 
     @cached_property
-    def is_uncorrelated(self) -> bool:
+    def _is_uncorrelated(self) -> bool:
         """Whether the covariance is diagonal."""
-        return bool(np.count_nonzero(self.covariance) == np.count_nonzero(self.variance))
+        return bool(np.count_nonzero(self.covariance) == np.count_nonzero(self._variance))
 
     @cached_property
-    def variance(self) -> Floats:
+    def _variance(self) -> Floats:
         """The diagonal of the covariance."""
         return np.abs(self.covariance.diagonal())
 
     @cached_property
-    def factor(self) -> Complexes:
+    def _factor(self) -> Complexes:
         """L with `L Lᴴ = S`, `(relays, rank)`."""
         values, vectors = self._correlation_spectrum
         kept = values > np.finfo(float).eps * len(values)
-        return np.asarray(np.sqrt(np.outer(self.variance, values[kept])) * vectors[:, kept])
+        return np.asarray(np.sqrt(np.outer(self._variance, values[kept])) * vectors[:, kept])
 
     @cached_property
     def _correlation_spectrum(self) -> tuple[Floats, Complexes]:
         # Correlations, unlike covariances, keep a weak relay's entries above rounding.
-        spread = np.sqrt(np.where(self.variance > 0, self.variance, 1.0))
+        spread = np.sqrt(np.where(self._variance > 0, self._variance, 1.0))
         hermitian = (self.covariance + self.covariance.conj().T) / 2
         return np.linalg.eigh(hermitian / np.outer(spread, spread))
 
@@ -112,7 +112,7 @@ class ChanceConstraint(PowerLimit):
     def base_weights(self) -> Floats:
         """The part of the level that is linear in the powers."""
         user = self.user
-        return np.asarray(user.variance / self.violation_probability + np.abs(user.mean) ** 2)
+        return np.asarray(user._variance / self.violation_probability + np.abs(user.mean) ** 2)
 
     def load(self, relay_power: Floats) -> float:
         """See `PowerLimit.load`."""
@@ -135,21 +135,21 @@ class ChanceConstraint(PowerLimit):
         gain = (shift.conj() * (2 * user.mean - shift)).real / self.odds
         return np.asarray(np.maximum(self.base_weights + gain, 0) / user.interference_limit)
 
-    def solo_loads(self, relays: int) -> Floats:
-        """See `PowerLimit.solo_loads`."""
+    def _solo_loads(self, relays: int) -> Floats:
+        """See `PowerLimit._solo_loads`."""
         size = np.abs(self.user.mean)
-        shift = np.minimum(size, np.sqrt(self.odds * self.user.variance))
+        shift = np.minimum(size, np.sqrt(self.odds * self.user._variance))
         level = self.base_weights + shift * (2 * size - shift) / self.odds
         return np.asarray(level / self.user.interference_limit)
 
     def _spectrum(self, power: Floats) -> tuple[Floats, Complexes, Floats | Complexes]:
         """The eigenvalues of `Lᴴ D L`, and b and L in its eigenbasis. A diagonal L is a vector."""
         user = self.user
-        if user.is_uncorrelated:
-            spread = np.sqrt(user.variance)
-            return power * user.variance, power * spread * user.mean, spread
-        values, vectors = np.linalg.eigh((user.factor.conj().T * power) @ user.factor)
-        directions = user.factor @ vectors
+        if user._is_uncorrelated:
+            spread = np.sqrt(user._variance)
+            return power * user._variance, power * spread * user.mean, spread
+        values, vectors = np.linalg.eigh((user._factor.conj().T * power) @ user._factor)
+        directions = user._factor @ vectors
         return np.maximum(values, 0), (power * user.mean) @ directions.conj(), directions
 
 

@@ -175,7 +175,7 @@ def _constraints(network: Network, design: Design, budget: Floats) -> Iterator[C
         yield Constraint("energy beams", float(design.energy_covariance.trace().real), 1.0)
     for number, (spent, most) in enumerate(zip(power.tolist(), budget.tolist(), strict=True), 1):
         yield Constraint(f"relay {number} energy", spent, most, "W")
-    for limit in network.all_limits:
+    for limit in network._all_limits:
         size, unit = 1.0, ""
         if isinstance(limit, ChanceConstraint):
             size, unit = limit.user.interference_limit, "W"
@@ -185,6 +185,9 @@ def _constraints(network: Network, design: Design, budget: Floats) -> Iterator[C
 
 
 def _check_shapes(network: Network, design: Design) -> None:
+    if not isinstance(design, Design):
+        found = type(design).__name__
+        raise InputError("design", f"got a {found}; give a Design, such as result.design")
     relays, antennas = network.relays, network.antennas
     for name, shape in (
         ("relay_power", (relays,)),

@@ -9,6 +9,9 @@ from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Floats
 
+_SAMPLES = 16
+_ROUNDING = 1e-6
+
 
 class PowerLimit(ABC):
     """A convex set of relay powers that stays met when any relay turns its power down.
@@ -32,7 +35,7 @@ class PowerLimit(ABC):
         """The factor by which `relay_power` is too large: at most 1 if it is allowed."""
         return float(self.tangent(relay_power) @ relay_power) if relay_power.any() else 0.0
 
-    def solo_loads(self, relays: int) -> Floats:
+    def _solo_loads(self, relays: int) -> Floats:
         """The load of one watt from each relay alone."""
         return np.array([self.load(alone) for alone in np.eye(relays)])
 
@@ -58,17 +61,41 @@ class LinearLimit(PowerLimit):
         """See `PowerLimit.tangent`."""
         return self.weights / self.limit
 
-    def solo_loads(self, relays: int) -> Floats:
-        """See `PowerLimit.solo_loads`."""
+    def _solo_loads(self, relays: int) -> Floats:
+        """See `PowerLimit._solo_loads`."""
         return self.weights / self.limit
 
 
-def check_limit(limit: object, relays: int, field: str) -> None:
-    """Refuse a limit that does not fit a network of `relays` relays."""
+def check_limit(limit: object, typical_power: Floats, field: str) -> None:
+    """Refuse a limit that does not fit the network, or whose tangents are seen to be wrong."""
     if not isinstance(limit, PowerLimit):
         raise InputError(field, f"got {limit!r}; give a PowerLimit, such as a LinearLimit")
-    weights = np.asarray(limit.tangent(np.ones(relays)))
-    if weights.shape != (relays,):
-        raise InputError(field, f"has weights of shape {weights.shape}; give {relays}, one a relay")
+    relays, samples = len(typical_power), 1 if isinstance(limit, LinearLimit) else _SAMPLES
+    spread = np.cos(np.outer(np.arange(samples), np.arange(1, 1 + relays)))
+    powers = (typical_power.max() or 1.0) * 10.0 ** (spread - 1)
+    tangents = np.array([_checked_tangent(limit, power, field) for power in powers])
+    if samples == 1:
+        return
+    if not np.allclose(limit.tangent(2 * powers[0]), tangents[0], rtol=_ROUNDING, atol=0):
+        raise InputError(
+            field,
+            "its tangent changes when all powers are doubled; return the weights of "
+            "`weights @ p <= 1` at the point where the ray through the powers meets the limit",
+        )
+    loads = tangents @ powers.T
+    if (wrong := loads > loads.diagonal() * (1 + _ROUNDING)).any():
+        at, cut_off = powers[np.argwhere(wrong)[0]]
+        raise InputError(
+            field,
+            f"its tangent at {at} cuts off allowed powers in the direction of {cut_off}; "
+            "give a convex limit, and its true tangents",
+        )
+
+
+def _checked_tangent(limit: PowerLimit, power: Floats, field: str) -> Floats:
+    weights = np.asarray(limit.tangent(power))
+    if weights.shape != power.shape:
+        raise InputError(field, f"has weights of shape {weights.shape}; give one a relay")
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise InputError(field, f"has the weights {weights}; give finite numbers, 0 or more")
+    return weights

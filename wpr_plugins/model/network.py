@@ -59,7 +59,7 @@ class Network:
                 "violation_probability", "is needed with cellular users; give one such as 0.1"
             )
         for index, limit in enumerate(self.power_limits):
-            check_limit(limit, self.relays, f"power_limits[{index}]")
+            check_limit(limit, self.most_received, f"power_limits[{index}]")
         if not isinstance(self.harvester, Harvester):
             raise InputError(
                 "harvester", f"got {self.harvester!r}; give one such as LinearHarvester(0.5)"
@@ -83,7 +83,7 @@ class Network:
         return np.asarray(self.hap_power * (np.abs(self.hap_to_relay) ** 2).sum(axis=1))
 
     @cached_property
-    def all_limits(self) -> tuple[PowerLimit, ...]:
+    def _all_limits(self) -> tuple[PowerLimit, ...]:
         """The users' chance constraints, then `power_limits`."""
         chances = [
             ChanceConstraint(user, self.violation_probability or 0, f"cellular user {number}")

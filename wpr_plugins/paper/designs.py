@@ -32,7 +32,7 @@ def efficiency(reduced: ReducedNetwork) -> float:
 def repaired(network: Network, design: Design) -> Design:
     """`design` with the best phases, and its powers turned down to the budgets and the limits."""
     power = np.minimum(design.relay_power, evaluate(network, design).power_budget)
-    excess = max([1.0, *(limit.load(power) for limit in network.all_limits)])
+    excess = max([1.0, *(limit.load(power) for limit in network._all_limits)])
     # A beam's common phase is free. Fixing it makes equal designs look equal.
     beam = design.information_beam * np.exp(-1j * np.angle(design.information_beam[0]))
     return attrs.evolve(

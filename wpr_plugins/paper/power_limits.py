@@ -11,11 +11,11 @@ from wpr_plugins.model.fields import Floats
 def impose_limits(builder: ConicBuilder, reduced: ReducedNetwork, power: Affine) -> Floats:
     """Impose chance constraints and linear limits. Gives a limit on each variable that it adds."""
     network, sizes = reduced.network, [np.empty(0)]
-    for limit in network.all_limits:
+    for limit in network._all_limits:
         if isinstance(limit, ChanceConstraint):
             sizes.append(_impose_chance(builder, reduced, limit, power))
         else:
-            weights = limit.solo_loads(network.relays)[reduced.live] * network.noise_power
+            weights = limit._solo_loads(network.relays)[reduced.live] * network.noise_power
             builder.nonnegative(1.0 - weights @ power)
     return np.concatenate(sizes)
 
@@ -29,7 +29,7 @@ def _impose_chance(
     even if Σ is singular, which a bound from duals needs.
     """
     user, chance = constraint.user, constraint.violation_probability
-    rows = np.column_stack([user.factor, user.mean])[reduced.live]
+    rows = np.column_stack([user._factor, user.mean])[reduced.live]
     order = rows.shape[1]
     matrix, level = builder.covariance(order), builder.variables(1)
     share = power * (reduced.network.noise_power / user.interference_limit)
