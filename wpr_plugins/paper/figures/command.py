@@ -1,5 +1,7 @@
 """`monoopt figures`."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +28,21 @@ def figures(
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError("--out", f"cannot make the folder {out} ({error.strerror})") from None
-    names, console = list(dict.fromkeys(only or known)), Console(stderr=True)
+    names = list(dict.fromkeys(only or known))
+    with _announcer(len(names)) as announce:
+        for done, name in enumerate(names):
+            announce(done, name)
+            known[name].save(out)
+    print(f"Wrote {', '.join(names)} to {out}, each as PDF, PNG and CSV")
+
+
+@contextmanager
+def _announcer(total: int) -> Iterator[Callable[[int, str], None]]:
+    """A bar on a terminal, and else a line for each figure."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done, name: console.print(f"Drawing {name} ({done + 1} of {total})")
+        return
     with progress.Progress(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
@@ -35,13 +51,6 @@ def figures(
         console=console,
         refresh_per_second=2,
         transient=True,
-        disable=not console.is_terminal,
     ) as bar:
-        task = bar.add_task("", total=len(names))
-        for number, name in enumerate(names, 1):
-            bar.update(task, description=name)
-            if not console.is_terminal:
-                console.print(f"Drawing {name} ({number} of {len(names)})")
-            known[name].save(out)
-            bar.advance(task)
-    print(f"Wrote {', '.join(names)} to {out}, each as PDF, PNG and CSV")
+        task = bar.add_task("", total=total)
+        yield lambda done, name: bar.update(task, completed=done, description=name)
