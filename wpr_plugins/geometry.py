@@ -16,21 +16,22 @@ Fading = Literal["rayleigh", "rician", "mean-gain"]
 
 @attrs.frozen(kw_only=True)
 class PathLoss:
-    """The loss `reference_loss * (distance / reference_distance) ** exponent`.
+    """The loss `reference_loss_db + 10 * exponent * log10(distance / reference_distance)` in dB.
 
     Attributes:
-        reference_loss: As a ratio of powers, not in decibels.
+        reference_loss_db: The loss at the reference distance, in decibels.
         exponent: 2 in free space.
         reference_distance: In metres.
     """
 
-    reference_loss: float
+    reference_loss_db: float
     exponent: float
     reference_distance: float = 1.0
 
     def __attrs_post_init__(self) -> None:
-        if not 1 <= self.reference_loss < math.inf:
-            raise InputError("reference_loss", "is a gain; give a loss of 0 dB or more")
+        if not 0 <= self.reference_loss_db < math.inf:
+            reason = f"got {self.reference_loss_db:g} dB; give a finite loss of 0 dB or more"
+            raise InputError("reference_loss_db", reason)
         if not 0 <= self.exponent <= 10:
             raise InputError("exponent", f"got {self.exponent}; give a number from 0 to 10")
         if not 0 < self.reference_distance < math.inf:
@@ -39,8 +40,9 @@ class PathLoss:
     def gains(self, distances: ArrayLike, field: str = "distances") -> Floats:
         """The mean power gain over each distance in metres. Errors are about `field`."""
         metres = np.atleast_1d(np.asarray(distances, dtype=np.float64))
+        reference_gain = 10 ** (-self.reference_loss_db / 10)
         with np.errstate(all="ignore"):
-            gains = (self.reference_distance / metres) ** self.exponent / self.reference_loss
+            gains = reference_gain * (self.reference_distance / metres) ** self.exponent
         if (wrong := ~((metres > 0) & (gains <= 1))).any():
             raise InputError(
                 field,

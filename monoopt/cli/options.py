@@ -1,18 +1,32 @@
 """Arguments and options that commands share, plugins' commands included."""
 
 import sys
+import warnings
 from collections.abc import Iterable
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from monoopt.errors import InputError
 from monoopt.options import Options
-from monoopt.plugins import Registry, build_registry
+from monoopt.plugins import ProblemFamily, Registry, build_registry
+from monoopt.plugins._instances import differ
 from monoopt.scenario import Scenario
-from monoopt.scenario._documents import parse_document
+from monoopt.scenario._documents import EMPTY, parse_document
+from monoopt.scenario._fields import Memory
+
+__all__ = [
+    "Assignments",
+    "Draw",
+    "PluginFiles",
+    "ScenarioFile",
+    "Seed",
+    "load_registry",
+    "load_scenario",
+    "warn_of_unused_draw",
+]
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="FILE", help="A TOML or JSON scenario.")]
 Assignments = Annotated[
@@ -20,7 +34,10 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario key. May be repeated."),
 ]
 Draw = Annotated[int, typer.Option("--draw", metavar="N", help="Which draw, counted from 0.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Which series of random draws.")]
+Seed = Annotated[
+    int | None,
+    typer.Option("--seed", metavar="N", help="Which series of draws; by default sweep.seed, or 0."),
+]
 PluginFiles = Annotated[
     list[Path] | None,
     typer.Option(
@@ -46,8 +63,8 @@ TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="S", help="Seconds for one solve.")
 ]
 MemoryLimit = Annotated[
-    float | None,
-    typer.Option("--memory-limit", metavar="MB", help="Megabytes for the boxes of one search."),
+    str | None,
+    typer.Option("--memory-limit", metavar="SIZE", help="For one search's boxes, such as 500MB."),
 ]
 
 
@@ -63,7 +80,33 @@ def load_registry(files: Iterable[Path] | None = None, *, warn: bool = True) -> 
 
 def load_scenario(file: Path, assignments: Iterable[str] | None = None) -> Scenario:
     """The scenario in `file`, changed by each `KEY=VALUE`."""
-    return Scenario.from_file(file).with_values(dict(map(_assignment, assignments or ())))
+    try:
+        scenario = Scenario.from_file(file)
+    except InputError as error:
+        hint = "; monoopt init PROBLEM writes a scenario to start from"
+        raise InputError(error.field, error.reason + hint * (error.reason == EMPTY)) from None
+    return scenario.with_values(read_assignments(assignments))
+
+
+def warn_of_unused_draw(
+    family: ProblemFamily[Any], scenario: Scenario, draw: int, seed: int | None
+) -> None:
+    """Warn if `--draw` or `--seed` was given, and `family` loads the same without it."""
+    others = {}
+    if draw:
+        others["--draw"] = scenario.with_draw(0, seed)
+    if seed is not None:
+        others["--seed"] = scenario.with_draw(draw, seed + 1)
+    for flag, other in others.items():
+        with suppress(InputError):  # Only a different draw can fail where this one loads.
+            if not differ(family.load(scenario.with_draw(draw, seed)), family.load(other)):
+                message = f"{flag} changes nothing, as no value of the scenario depends on it"
+                warnings.warn(message, stacklevel=2)
+
+
+def read_assignments(assignments: Iterable[str] | None) -> dict[str, object]:
+    """The value of each `KEY=VALUE`, by its key."""
+    return dict(map(_assignment, assignments or ()))
 
 
 def _assignment(text: str) -> tuple[str, object]:
@@ -77,9 +120,17 @@ def _assignment(text: str) -> tuple[str, object]:
         return key.strip(), value.strip()
 
 
-def make_options(**given: float | None) -> Options:
+def make_options(memory_limit: str | None = None, **numbers: float | None) -> Options:
     """`Options` from those that are not `None`. Errors name the flag."""
+    given: dict[str, Any] = {name: value for name, value in numbers.items() if value is not None}
     try:
-        return Options(**{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
+        if memory_limit is not None:
+            given["memory_limit"] = Scenario({}).convert(memory_limit, Memory, "memory_limit")
+        return Options(**given)
     except InputError as error:
-        raise InputError("--" + error.field.replace("_", "-"), error.reason) from None
+        raise InputError(flag_name(error.field), error.reason) from None
+
+
+def flag_name(setting: str) -> str:
+    """The flag for a setting such as `time_limit`."""
+    return "--" + setting.replace("_", "-")

@@ -2,9 +2,8 @@
 
 import re
 import sys
-import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +13,8 @@ import typer
 from monoopt import studies
 from monoopt.cli import options
 from monoopt.errors import InputError
+from monoopt.scenario import Scenario
+from monoopt.studies.grid import Grid
 from monoopt.studies.records import FAILED
 from monoopt.studies.store import MAT
 
@@ -42,6 +43,7 @@ def sweep(
     rtol: options.Rtol = None,
     atol: options.Atol = None,
     time_limit: options.TimeLimit = None,
+    memory_limit: options.MemoryLimit = None,
     method: options.Method = None,
     backend: options.BackendName = None,
     algorithm: options.AlgorithmName = None,
@@ -49,12 +51,13 @@ def sweep(
     plugins: options.PluginFiles = None,
 ) -> None:
     """Solve a scenario over its [sweep] table. Run it again to go on after an interruption."""
-    options.make_options(rtol=rtol, atol=atol, time_limit=time_limit)
-    flags = {"draws": draws, "seed": seed, "rtol": rtol, "atol": atol, "time_limit": time_limit}
-    given = flags | {"method": method, "backend": backend, "algorithm": algorithm}
-    scenario = options.load_scenario(file, assignments).with_values(
-        {f"sweep.{key}": value for key, value in given.items() if value is not None}
-    )
+    options.make_options(memory_limit, rtol=rtol, atol=atol, time_limit=time_limit)
+    limits = {"rtol": rtol, "atol": atol, "time_limit": time_limit, "memory_limit": memory_limit}
+    choices = {"method": method, "backend": backend, "algorithm": algorithm}
+    flags = {"draws": draws, "seed": seed, **limits, **choices}
+    given = {f"sweep.{key}": value for key, value in flags.items() if value is not None}
+    scenario = options.load_scenario(file, assignments).with_values(given)
+    _check_overrides(scenario, options.read_assignments(assignments), given)
     with _plain_messages():
         results = studies.sweep(
             scenario,
@@ -82,6 +85,22 @@ def merge(
         raise typer.Exit(1)
 
 
+def _check_overrides(
+    scenario: Scenario, assigned: Mapping[str, object], flags: Mapping[str, object]
+) -> None:
+    """Refuse a `--set` or a flag that no point of the grid would use."""
+    grid = Grid.of(scenario)
+    for key in (*assigned, *flags):
+        flag = options.flag_name(key.removeprefix("sweep."))
+        if key in assigned and key in flags:
+            raise InputError(f"--set {key}", f"is also set by {flag}; keep one")
+        if replacer := grid.replacer(key):
+            raise InputError(
+                flag if key in flags else f"--set {key}",
+                f"no point would use it, as {replacer} replaces it; change it there, or drop this",
+            )
+
+
 def _read_shard(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.replace(" ", ""))
     if match is None or not 1 <= int(match[1]) <= int(match[2]):
@@ -92,8 +111,7 @@ def _read_shard(text: str) -> tuple[int, int]:
 @contextmanager
 def _plain_messages() -> Iterator[None]:
     try:
-        with redirect_stdout(sys.stderr), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}")
+        with redirect_stdout(sys.stderr):
             yield
     except KeyboardInterrupt:
         print("interrupted; the same command goes on from the stored solves", file=sys.stderr)

@@ -13,6 +13,9 @@ def load_file(path: Path) -> ModuleType:
     """Run a Python file as a module, under a name that cannot shadow another."""
     if not path.is_file():
         raise PluginError(f"plugin {path}: there is no such file; give the path of a Python file")
+    # Last, so that a neighbour shadows no package. It stays, for imports inside functions.
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
     name = "monoopt_plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:12]
     module = ModuleType(name)
     module.__file__ = str(path)

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import attrs
 
 from monoopt.conic import Backend
+from monoopt.errors import PluginError
 from monoopt.options import Options
 from monoopt.result import Result
+from monoopt.search.run import Algorithm
 
 if TYPE_CHECKING:
     from monoopt.scenario import Scenario
@@ -23,13 +26,13 @@ class Settings:
     Attributes:
         method: One of the family's `methods`.
         backend: For families that solve conic programs.
-        algorithm: An algorithm's name, or `None` for the one that suits the problem.
+        algorithm: An algorithm, its name, or `None` for the one that suits the problem.
         options: Tolerances and limits.
     """
 
     method: str
     backend: Backend
-    algorithm: str | None = None
+    algorithm: Algorithm | str | None = None
     options: Options = attrs.field(factory=Options)
 
 
@@ -42,6 +45,7 @@ class ProblemFamily(ABC, Generic[Instance]):
         methods: The choices for `--method`. The first is the default.
         objective: What the value measures, for summaries and plots.
         unit: The value's unit.
+        labels: What plots call a dotted key, where its own words will not do.
         template: A commented TOML scenario that runs as it is, for `monoopt init`.
     """
 
@@ -50,6 +54,7 @@ class ProblemFamily(ABC, Generic[Instance]):
     methods: tuple[str, ...] = ("exact",)
     objective: str = "value"
     unit: str = ""
+    labels: Mapping[str, str] = MappingProxyType({})
     template: str = ""
 
     @abstractmethod
@@ -70,3 +75,12 @@ class ProblemFamily(ABC, Generic[Instance]):
     def describe(self, instance: Instance, result: Result) -> str:
         """The design in words and tables, to follow the value and bound in a summary."""
         return f"x = {result.x}"
+
+
+def check_return(family: ProblemFamily[Any], method: str, value: object, kind: type) -> None:
+    """Blame the plugin if one of its family's methods returned something other than a `kind`."""
+    if not isinstance(value, kind):
+        got = "None" if value is None else f"a {type(value).__name__}"
+        raise PluginError(
+            f"the problem {family.name}: {method} returned {got}; return a {kind.__name__}"
+        )

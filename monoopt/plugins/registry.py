@@ -152,6 +152,8 @@ class _Builder:
     def _add(self, label: str, plugin: object) -> None:
         if isinstance(plugin, type):
             raise PluginError("it is a class; give a module or an instance")
+        if isinstance(plugin, str | PathLike):
+            raise PluginError(f"{str(plugin)!r} is no module or object; give a path as files=")
         if any(plugin is known for known in self._plugins.values()):
             return
         for namespace in getattr(plugin, "monoopt_hookspecs", tuple)():
@@ -201,21 +203,22 @@ def _checked(hook: str, entries: object) -> Iterator[object]:
 
 
 def build_registry(
-    plugins: Iterable[object] = (), files: Iterable[str | PathLike[str]] = ()
+    plugins: Iterable[object] | object = (),
+    files: Iterable[str | PathLike[str]] | str | PathLike[str] = (),
 ) -> Registry:
     """Load the installed plugins, and any others.
 
     An installed plugin that fails is left out, and listed in `Registry.broken`.
 
     Args:
-        plugins: Modules or objects with `hookimpl` functions.
-        files: Python files to run as plugins.
+        plugins: Modules or objects with `hookimpl` functions, or just one.
+        files: Python files to run as plugins, or just one. Each may import the modules beside it.
 
     Raises:
         PluginError: If one of `plugins` or `files` fails, or two entries share a name.
     """
-    given = tuple(plugins)
-    paths = tuple(dict.fromkeys(Path(file).resolve() for file in files))
+    given = _one_or_more(plugins)
+    paths = tuple(dict.fromkeys(map(_plugin_path, _one_or_more(files))))
     registry = Registry(given, paths)
     builder = _Builder(registry)
     builder.add_installed()
@@ -225,6 +228,16 @@ def build_registry(
         builder.add_given(str(path), load_file(path))
     builder.finish()
     return registry
+
+
+def _one_or_more(given: object) -> tuple[object, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def _plugin_path(file: object) -> Path:
+    if not isinstance(file, str | PathLike):
+        raise InputError("files", f"got {file!r}; give paths here, and objects as plugins=")
+    return Path(file).resolve()
 
 
 def get_backend(backend: Backend | str | None = None) -> Backend:

@@ -1,11 +1,6 @@
 """From a scenario to its solution."""
 
-import json
-import math
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from functools import cache
-from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
@@ -14,12 +9,13 @@ import attrs
 from monoopt.conic import Backend
 from monoopt.errors import InputError, UnavailableError
 from monoopt.options import Options
-from monoopt.plugins.family import ProblemFamily, Settings
+from monoopt.plugins._output import as_json, as_record, as_summary
+from monoopt.plugins.family import ProblemFamily, Settings, check_return
 from monoopt.plugins.registry import Registry, build_registry
 from monoopt.result import Result
 from monoopt.scenario import Scenario
-from monoopt.scenario._records import make_record
 from monoopt.search.driver import ALGORITHMS
+from monoopt.search.run import Algorithm
 
 
 @attrs.frozen(eq=False)
@@ -38,65 +34,21 @@ class Job:
 
     def solve(self) -> Result:
         """Solve the instance."""
-        return self.family.solve(self.instance, self.settings)
+        result = self.family.solve(self.instance, self.settings)
+        check_return(self.family, "solve", result, Result)
+        return result
 
     def record(self, result: Result) -> dict[str, Any]:
         """`result` in the plain types of strict JSON."""
-        family, settings = self.family, self.settings
-        about = {
-            "problem": family.name,
-            "objective": family.objective,
-            "unit": family.unit,
-            "method": settings.method,
-            "backend": settings.backend.name,
-            "algorithm": settings.algorithm,
-            "rtol": settings.options.rtol,
-            "monoopt_version": _version(),
-        }
-        return make_record(result, {**about, **family.report(self.instance, result)})
+        return as_record(self.family, self.instance, self.settings, result)
 
     def to_json(self, result: Result) -> str:
         """`result` as `monoopt solve --json` prints it, one top-level key a line."""
-        lines = (
-            f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
-            for key, value in self.record(result).items()
-        )
-        return "{\n" + ",\n".join(lines) + "\n}"
+        return as_json(self.record(result))
 
     def summary(self, result: Result) -> str:
         """`result` as `monoopt solve` prints it."""
-        family = self.family
-        counts = [f"{kind.replace('_', ' ')}: {count:,}" for kind, count in result.counts.items()]
-        value = f"{result.value:.7g} {family.unit}"
-        facts = [
-            ("problem", f"{family.name}, method {self.settings.method}"),
-            ("status", f"{result.status} ({result.status.explanation})"),
-            (
-                family.objective,
-                value if math.isfinite(result.value) or result.x is not None else "none found",
-            ),
-            ("bound", f"{_rounded_bound(result):.7g} {family.unit}"),
-            ("gap", f"{result.gap:.2g} (relative: {result.relative_gap:.2g})"),
-            ("work", ", ".join([f"{result.seconds:.3g} s", *counts])),
-        ]
-        width = max(len(name) for name, _ in facts)
-        head = "\n".join(f"{name:{width}}  {text}".rstrip() for name, text in facts)
-        if result.x is None and result.design is None:
-            return head
-        return f"{head}\n\n{family.describe(self.instance, result)}".rstrip()
-
-
-def _rounded_bound(result: Result) -> float:
-    """Seven digits, rounded away from the value, so that what is printed is still a bound."""
-    if result.bound == result.value:
-        return result.bound
-    outward = ROUND_CEILING if result.bound > result.value else ROUND_FLOOR
-    return float(Context(prec=7, rounding=outward).create_decimal(str(result.bound)))
-
-
-@cache
-def _version() -> str:
-    return version("monoopt")
+        return as_summary(self.family, self.instance, self.settings, result)
 
 
 def prepare(
@@ -104,7 +56,7 @@ def prepare(
     *,
     method: str | None = None,
     backend: Backend | str | None = None,
-    algorithm: str | None = None,
+    algorithm: Algorithm | str | None = None,
     options: Options | None = None,
     registry: Registry | None = None,
 ) -> Job:
@@ -117,8 +69,10 @@ def prepare(
     family = registry.problem(scenario.problem)
     if method is not None and method not in family.methods:
         raise InputError.unknown("method", method, family.methods)
-    if algorithm is not None and algorithm not in ALGORITHMS:
+    if not isinstance(algorithm, Algorithm | None) and algorithm not in list(ALGORITHMS):
         raise InputError.unknown("algorithm", algorithm, ALGORITHMS)
+    if not isinstance(options, Options | None):
+        raise InputError("options", f"got {options!r}; give Options(...)")
     settings = Settings(
         method=method or family.methods[0],
         backend=registry.backend(backend),
@@ -137,7 +91,7 @@ def solve_scenario(
     *,
     method: str | None = None,
     backend: Backend | str | None = None,
-    algorithm: str | None = None,
+    algorithm: Algorithm | str | None = None,
     options: Options | None = None,
     registry: Registry | None = None,
 ) -> Result:
@@ -147,7 +101,7 @@ def solve_scenario(
         scenario: A `Scenario`, its keys, or the path of its file.
         method: One of the problem family's methods; by default its first.
         backend: A conic backend or its name; by default Clarabel.
-        algorithm: An algorithm's name; by default the one that suits the problem.
+        algorithm: An algorithm or its name; by default the one that suits the problem.
         options: Tolerances and limits.
         registry: The plugins; by default the installed ones.
     """

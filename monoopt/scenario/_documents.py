@@ -11,6 +11,8 @@ from monoopt.scenario._keys import show, within
 from monoopt.scenario._limits import DOCUMENT_BYTES, NESTING
 from monoopt.scenario._text import read_text
 
+EMPTY = "is empty"
+
 # tomllib needs quadratic time and memory for a key with very many dots.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{{NESTING}}}", re.MULTILINE)
@@ -37,7 +39,7 @@ def read_document(path: Path, limit: int = DOCUMENT_BYTES) -> dict[str, Any]:
     with within(str(path)):
         text = read_text(path, limit)
         if not text.strip():
-            raise InputError("", "is empty; monoopt init PROBLEM writes a scenario to start from")
+            raise InputError("", EMPTY)
         suffix = path.suffix.lower()
         is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
         return parse_document(text, is_json=is_json)

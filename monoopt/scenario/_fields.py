@@ -18,6 +18,7 @@ PowerDensity: TypeAlias = Annotated[float, ReadBy(_units.POWER_DENSITY.read)]
 PerPower: TypeAlias = Annotated[float, ReadBy(_units.PER_POWER.read)]
 Frequency: TypeAlias = Annotated[float, ReadBy(_units.FREQUENCY.read)]
 PowerRatio: TypeAlias = Annotated[float, ReadBy(_units.RATIO.read)]
+Memory: TypeAlias = Annotated[float, ReadBy(_units.MEMORY.read)]
 
 RealVector: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=1, real=True))]
 RealMatrix: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=2, real=True))]

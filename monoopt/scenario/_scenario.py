@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import attrs
 import numpy as np
 
-from monoopt.errors import InputError
+from monoopt.errors import InputError, PluginError
 from monoopt.scenario._documents import read_document
 from monoopt.scenario._keys import replace, show, tables, within
 from monoopt.scenario._sources import Source, locate
@@ -19,15 +19,23 @@ T = TypeVar("T")
 _RESERVED = ("problem", "sweep")
 
 
-def _natural(_: object, field: "attrs.Attribute[int]", value: int) -> None:
+def _check_natural(key: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
-        raise InputError(field.name, f"got {show(value)}; give a whole number, 0 or more")
+        raise InputError(key, f"got {show(value)}; give a whole number, 0 or more")
+
+
+def _natural(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    _check_natural(field.name.removeprefix("_"), value)
 
 
 def _table(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
     if not isinstance(value, Mapping):
         reason = f"got {show(value)}; give a dictionary, or read a file with Scenario.from_file"
         raise InputError(field.name, reason)
+
+
+def _is_attrs_class(kind: object) -> bool:
+    return isinstance(kind, type) and attrs.has(kind)
 
 
 def _absolute(folder: str | PathLike[str]) -> Path:
@@ -42,13 +50,14 @@ class Scenario:
         data: The tables, as in a file. Arrays may also be NumPy arrays.
         folder: Where the paths in `data` start from.
         draw: Which random draw, or which entry along a file's `draw_axis`.
-        seed: Chooses the series of random draws.
     """
 
     data: Mapping[str, Any] = attrs.field(validator=_table)
     folder: Path = attrs.field(factory=Path, converter=_absolute)
     draw: int = attrs.field(default=0, kw_only=True, validator=_natural)
-    seed: int = attrs.field(default=0, kw_only=True, validator=_natural)
+    _seed: int | None = attrs.field(
+        default=None, kw_only=True, validator=attrs.validators.optional(_natural)
+    )
 
     @classmethod
     def from_file(cls, path: str | PathLike[str]) -> Self:
@@ -70,6 +79,17 @@ class Scenario:
         with within("sweep"):
             return structure(self.data.get("sweep", {}), dict[str, Any])
 
+    @property
+    def seed(self) -> int:
+        """Chooses the series of random draws. Unless given as `seed=`, it is `sweep.seed`, or 0."""
+        if self._seed is not None:
+            return self._seed
+        if (written := self.sweep.get("seed")) is None:
+            return 0
+        seed = self.convert(written, int, "sweep.seed")
+        _check_natural("sweep.seed", seed)
+        return seed
+
     def with_values(self, values: Mapping[str, object]) -> Self:
         """A copy with other values at keys such as `table.key` or `list[0].key`."""
         data = self.data
@@ -79,7 +99,7 @@ class Scenario:
 
     def with_draw(self, draw: int, seed: int | None = None) -> Self:
         """A copy for another draw, and another seed if one is given."""
-        return attrs.evolve(self, draw=draw, seed=self.seed if seed is None else seed)
+        return attrs.evolve(self, draw=draw, seed=self._seed if seed is None else seed)
 
     def random(self, *stream: int) -> np.random.Generator:
         """A generator that depends on the seed, the draw and `stream`, and on nothing else."""
@@ -89,6 +109,8 @@ class Scenario:
 
     def read(self, kind: type[T]) -> T:
         """Every key but `problem` and `sweep`, as the attrs class `kind`."""
+        if not _is_attrs_class(kind):
+            raise PluginError(f"scenario.read got {kind!r}; give a class marked @attrs.frozen")
         return self.convert(self._own_keys(), kind)
 
     def convert(self, value: object, kind: type[T], key: str = "") -> T:

@@ -2,15 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from dataclasses import is_dataclass
 from os import PathLike, fspath
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NoReturn,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import attrs
 import cattrs
 
-from monoopt.errors import InputError
+from monoopt.errors import InputError, PluginError
 from monoopt.scenario._keys import check_keys, show, within
 from monoopt.scenario._numbers import read_complex, read_integer, read_real
 
@@ -92,6 +103,16 @@ def _read_optional(value: object, kind: Any) -> object:
     return None if value is None else structure(value, get_args(kind)[0])
 
 
+def _unreadable(kind: Any) -> _Hook:
+    def refuse(_: object, __: object) -> NoReturn:
+        raise PluginError(
+            f"a scenario cannot be read as {kind!r}; "
+            "use a class marked @attrs.frozen, or a field type of monoopt.scenario"
+        )
+
+    return refuse
+
+
 def _is_sequence(kind: Any) -> bool:
     return get_origin(kind) is list or (get_origin(kind) is tuple and ... in get_args(kind))
 
@@ -114,7 +135,7 @@ def _has_reader(kind: Any) -> bool:
 
 def _make_converter() -> cattrs.Converter:
     """A converter that never coerces: cattrs alone would read "no" as true and 2.5 as 2."""
-    converter = cattrs.Converter(detailed_validation=False)
+    converter = cattrs.Converter(detailed_validation=False, structure_fallback_factory=_unreadable)
     scalars: dict[type, _Hook] = {
         bool: lambda value, _: _expect(value, bool, "true or false"),
         int: lambda value, _: read_integer(value),
@@ -125,6 +146,7 @@ def _make_converter() -> cattrs.Converter:
     for scalar, hook in scalars.items():
         converter.register_structure_hook(scalar, hook)
     converter.register_structure_hook_factory(attrs.has, _class_hook)
+    converter.register_structure_hook_factory(is_dataclass, _unreadable)
     register = converter.register_structure_hook_func
     register(_is_sequence, _read_sequence)
     register(_is_optional, _read_optional)

@@ -13,6 +13,7 @@ from monoopt.errors import InputError
 from monoopt.options import Options
 from monoopt.plugins import Job, Registry, prepare
 from monoopt.scenario import Scenario
+from monoopt.scenario._fields import Memory
 from monoopt.studies.axes import make_axis
 from monoopt.studies.records import CASE, Axis
 
@@ -33,7 +34,7 @@ class _Solving:
     atol: float | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
-    memory_limit: float | None = None
+    memory_limit: Memory | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -63,7 +64,7 @@ class Grid:
 
     Attributes:
         base: The scenario without its `[sweep]` table, with the study's seed.
-        solving: The solver settings that hold unless a point says otherwise.
+        solving: The solver settings, as written, that hold unless a point says otherwise.
         axes: The cases first, and then the varied keys as listed.
         changes: For each axis and each place on it, the keys that are set there.
         draws: As asked for, if at all.
@@ -89,7 +90,7 @@ class Grid:
         seed = scenario.seed if table.seed is None else table.seed
         return cls(
             base=attrs.evolve(scenario, data=data, draw=0, seed=seed),
-            solving={key: getattr(table, key) for key in attrs.fields_dict(_Solving)},
+            solving={key: scenario.sweep.get(key) for key in attrs.fields_dict(_Solving)},
             axes=(Axis(CASE, tuple(cases)), *axes) if cases else tuple(axes),
             changes=(list(cases.values()), *changes) if cases else tuple(changes),
             draws=table.draws,
@@ -119,6 +120,17 @@ class Grid:
         places = zip(self.axes, self._position(index), strict=True)
         return [f"{axis.key} = {axis.labels[at]}" for axis, at in places]
 
+    def replacer(self, key: str) -> str | None:
+        """What replaces the scenario's value at `key` at every point, if anything does."""
+        steps = _steps(key)
+        if key.startswith("sweep.") and steps[-1] in self.solving.keys() - self.base.data.keys():
+            steps = steps[1:]
+        outer = {steps[:length] for length in range(1, len(steps) + 1)}
+        for axis, changes in zip(self.axes, self.changes, strict=True):
+            if all(outer.intersection(map(_steps, values)) for values in changes):
+                return "every case" if axis.key == CASE else f"sweep.vary.{axis.key}"
+        return None
+
     def _position(self, index: int) -> list[int]:
         position = []
         for changes in reversed(self.changes):
@@ -145,8 +157,7 @@ def _varied(table: Values, prefix: str = "") -> dict[str, Sequence[Any]]:
     varied: dict[str, Sequence[Any]] = {}
     for name, values in table.items():
         key = f"{prefix}{name}"
-        if isinstance(values, np.ndarray):
-            values = values.tolist()
+        values = _listed(values)
         if isinstance(values, Mapping) and values:
             found = _varied(values, f"{key}.")
         elif isinstance(values, list | tuple | range) and values:
@@ -157,6 +168,21 @@ def _varied(table: Values, prefix: str = "") -> dict[str, Sequence[Any]]:
             raise InputError(f"sweep.vary.{min(twice)}", "is given twice; keep one")
         varied |= found
     return varied
+
+
+def _listed(values: Any) -> Any:
+    """An array, or `{ values = [1, 2], unit = "mW" }`, as a list. Anything else as it is."""
+    if isinstance(values, np.ndarray):
+        return values.tolist()
+    if not isinstance(values, Mapping) or values.keys() != {"values", "unit"}:
+        return values
+    numbers, unit = _listed(values["values"]), values["unit"]
+    if not isinstance(numbers, list | tuple | range) or not isinstance(unit, str):
+        return values
+    return [
+        {"values": entry, "unit": unit} if isinstance(entry, list) else f"{entry} {unit}"
+        for entry in numbers
+    ]
 
 
 def _laid_over(base: Any, case: Values, prefix: str = "") -> Iterator[tuple[str, Any]]:

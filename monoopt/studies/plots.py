@@ -63,12 +63,23 @@ def plot_sweep(
         shifts = np.linspace(-0.3, 0.3, len(curves) + 2)[1:-1]
         lines = [_draw_curve(axes, axis, *pair) for pair in zip(curves, shifts, strict=True)]
         _scale(axes, axis, log_x)
-        axes.set_xlabel(x_label or axis_title(_words(axis.key), axis.unit))
+        axes.set_xlabel(x_label or axis_title(_words(axis), axis.unit))
         axes.set_ylabel(y_label or axis_title(manifest.objective, manifest.unit))
-        if legend_rows:
-            figure.legend(lines, names, loc="outside lower center", ncols=columns, frameon=False)
-        elif len(curves) > 1:
-            axes.legend(lines, names)
+        if len(curves) > 1:
+            _add_legend(axes, lines, names, columns if legend_rows else None)
+
+
+def _add_legend(axes: "Axes", lines: list[Any], names: list[str], columns: int | None) -> None:
+    """Inside the axes, or below them in `columns`."""
+    # Matplotlib before 3.10 drops a name that starts with an underscore, so names come afterwards.
+    blanks = [""] * len(names)
+    if columns is None:
+        legend = axes.legend(lines, blanks)
+    else:
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+        legend = axes.figure.legend(lines, blanks, **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def _draw_curve(axes: "Axes", axis: Axis, curve: Curve, shift: float) -> Any:
@@ -120,13 +131,15 @@ def _better_in_logs(numbers: Sequence[float]) -> bool:
 
 
 def _curve_name(curve: Curve, manifest: Manifest) -> str:
-    numeric = {axis.key for axis in manifest.axes if axis.numbers}
+    axes = {axis.key: axis for axis in manifest.axes}
     parts = (
-        f"{_words(key)} = {label}" if key in numeric or label in ("true", "false") else label
+        f"{_words(axes[key])} = {label}"
+        if axes[key].numbers or label in ("true", "false")
+        else label
         for key, label in curve.settings.items()
     )
     return literal(", ".join(parts))
 
 
-def _words(key: str) -> str:
-    return key.rpartition(".")[2].replace("_", " ")
+def _words(axis: Axis) -> str:
+    return axis.title or axis.key.rpartition(".")[2].replace("_", " ")

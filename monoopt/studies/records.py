@@ -43,12 +43,14 @@ class Axis:
         labels: Each value as text.
         numbers: Each value as a number in `unit`, if all are numbers or quantities of one kind.
         unit: The unit of the first value.
+        title: What the problem family calls the key, if it has a name for it.
     """
 
     key: str
     labels: tuple[str, ...]
     numbers: tuple[float, ...] | None = None
     unit: str = ""
+    title: str = ""
 
 
 @attrs.frozen(kw_only=True)

@@ -188,7 +188,13 @@ def _manifest(stored: Mapping[str, Any]) -> Manifest:
     """Unknown keys are passed over, so that a later release can add some within this format."""
     fields = {name: stored[name] for name in attrs.fields_dict(Manifest)}
     fields["axes"] = tuple(
-        Axis(a["key"], tuple(a["labels"]), a["numbers"] and tuple(a["numbers"]), a["unit"])
+        Axis(
+            a["key"],
+            tuple(a["labels"]),
+            a["numbers"] and tuple(a["numbers"]),
+            a["unit"],
+            a.get("title", ""),
+        )
         for a in stored["axes"]
     )
     return Manifest(**fields)

@@ -17,6 +17,7 @@ import cloudpickle
 
 from monoopt.errors import InputError, MonooptError, PluginError
 from monoopt.plugins import Job, Registry
+from monoopt.plugins._instances import differ
 from monoopt.plugins._loading import explain
 from monoopt.scenario import Scenario
 from monoopt.scenario._keys import tables
@@ -55,7 +56,9 @@ class Study:
         manifest = Manifest(
             scenario=as_json(scenario.data),
             inputs={name: file.digest for name, file in inputs.items()},
-            axes=grid.axes,
+            axes=tuple(
+                attrs.evolve(axis, title=checker.labels.get(axis.key, "")) for axis in grid.axes
+            ),
             draws=draws,
             seed=int(grid.base.seed),
             objective=objectives.pop() if len(objectives) == 1 else "value",
@@ -93,7 +96,10 @@ class Solver:
         """Whatever the solve raises becomes a failed row. Only a changed input file is an error."""
         started = time.perf_counter()
         try:
-            record = _solved(task, self._point(task.point).prepare(task.draw, self._registry))
+            # The study's check has given the warnings about its input.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                job = self._point(task.point).prepare(task.draw, self._registry)
+            record = _solved(task, job)
         except BaseException as error:  # Solvers written in Rust panic past `Exception`.
             reason = str(error) if isinstance(error, MonooptError) else explain(error)
             printable = reason[:_LONGEST_REASON].encode(errors="backslashreplace").decode()
@@ -123,6 +129,7 @@ class _Checker:
     def __init__(self, grid: Grid, registry: Registry, draws: int) -> None:
         self.files: set[Path] = set()
         self.objectives: set[tuple[str, str]] = set()
+        self.labels: dict[str, str] = {}
         self.draws_differ = False
         self._grid, self._registry, self._draws = grid, registry, draws
         self._sources: set[str] = set()
@@ -133,24 +140,18 @@ class _Checker:
             first = point.prepare(0, self._registry)
         self.files.update(point.scenario.files())
         self.objectives.add((first.family.objective, first.family.unit))
+        self.labels.update(first.family.labels)
         later = range(1, self._draws)
         for draw in later if self._has_new_draws(point.scenario) else later[-1:]:
             with _located(self._grid, index, f"draw {draw}"):
                 other = point.prepare(draw, self._registry)
-            self.draws_differ = self.draws_differ or _differ(first, other)
+            self.draws_differ = self.draws_differ or differ(first.instance, other.instance)
 
     def _has_new_draws(self, scenario: Scenario) -> bool:
         sources = {repr(table) for _, table in tables(scenario.data) if "draw_axis" in table}
         is_new = not sources <= self._sources
         self._sources |= sources
         return is_new
-
-
-def _differ(one: Job, other: Job) -> bool:
-    try:
-        return bool(cloudpickle.dumps(one.instance) != cloudpickle.dumps(other.instance))
-    except Exception:  # Instances need not pickle, and then there is no telling.
-        return True
 
 
 def _count_draws(grid: Grid) -> int:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from monoopt.cli import main
 from monoopt.plugins import Command, build_registry, hookimpl, prepare
 from monoopt.scenario import ComplexMatrix, ComplexVector, Scenario, read_result
 from wpr_plugins import Design, evaluate
@@ -32,20 +31,6 @@ class Chatty(ProblemFamily):
 def monoopt_problems():
     return [Chatty()]
 """
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main([str(word) for word in words])
-        captured = capsys.readouterr()
-        assert stop.value.code == code, captured.err
-        return captured
-
-    return run
 
 
 def test_version(run):
@@ -124,6 +109,10 @@ def test_a_network_in_which_no_relay_helps_has_rate_zero(run):
         (["--algorithm", "simplex"], "polyblock"),
         (["--rtol", "nan"], "--rtol"),
         (["--time-limit", "-1"], "--time-limit"),
+        (["--memory-limit", "500"], "--memory-limit: got '500'; give a number with its unit"),
+        (["--memory-limit", "-1 MB"], "--memory-limit"),
+        (["--out", "new.MAT"], "a result is JSON"),
+        (["--out", "new.toml"], "a result is JSON"),
         (["--draw", "-1"], "draw"),
         (["--plugin", "absent.py"], "no such file"),
         (["--out", "absent/r.json"], "--out"),

@@ -1,12 +1,14 @@
 import json
 import math
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
 from studies.helpers import run, study
 
 from monoopt import InputError, Progress, Result, Status
+from monoopt.scenario import Scenario
 from monoopt.scenario._records import make_record
 from monoopt.studies import plot_convergence, plot_sweep, style
 from monoopt.studies.plots import _better_in_logs
@@ -117,3 +119,12 @@ def test_bad_flags_exit_with_one_message(flags, message, finished, command):
     assert (code, errors.count("\n")) == (2, 1)
     assert message in errors
     assert not (finished.folder / "curves.pdf").exists()
+
+
+def test_a_family_labels_its_keys_and_a_legend_keeps_every_name(drawn, tmp_path):
+    table = {"cases": {"_a": {}, "b": {}}, "vary": {"network.hap_power": ["1 mW", "2 mW"]}}
+    scenario = Scenario.from_file(Path(__file__).parents[2] / "examples" / "paper-ps.toml")
+    plot_sweep(run(scenario.with_values({"sweep": table}), tmp_path), "curves.pdf")
+    (axes,) = drawn[0].axes
+    assert axes.get_xlabel() == "HAP power (mW)"
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["_a", "b"]

@@ -2,16 +2,17 @@
 
 import json
 import math
+import shlex
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from monoopt import InputError
 from monoopt.cli import options
-from monoopt.plugins import Registry
+from monoopt.plugins import ProblemFamily
 from monoopt.scenario import Scenario
 from wpr_plugins.checking.check import DEFAULT_SAMPLES, check_design
 from wpr_plugins.checking.design_file import read_design
@@ -36,20 +37,28 @@ def check(
     ] = 0,
     assignments: options.Assignments = None,
     draw: options.Draw = 0,
-    seed: options.Seed = 0,
+    seed: options.Seed = None,
     plugins: options.PluginFiles = None,
 ) -> None:
     """Check a relay design against a scenario. Exits with 1 if it breaks a constraint."""
     scenario = options.load_scenario(file, assignments).with_draw(draw, seed)
+    if scenario.data.keys() & {"format_version", "design", "relay_power"}:
+        raise InputError(
+            str(file),
+            "holds a design, and the scenario comes first; "
+            f"swap them: {shlex.join(['monoopt', 'check', str(design_file), str(file)])}",
+        )
     # Whatever a plugin prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
-        network = _network(scenario, options.load_registry(plugins))
+        family = options.load_registry(plugins).problem(scenario.problem)
+        network = _network(scenario, family)
         design, saved_rate = read_design(design_file, network)
         _check_scheme(scenario, design)
         try:
             found = check_design(network, design, samples=samples, seed=simulation_seed)
         except InputError as error:
             raise InputError(_FLAGS.get(error.field, error.field), error.reason) from None
+        options.warn_of_unused_draw(family, scenario, draw, seed)
     if saved_rate is not None and not math.isclose(saved_rate, found.rate, rel_tol=1e-6):
         print(
             f"warning: {design_file} was saved with a rate of {saved_rate:.7g} bit/s/Hz; to check "
@@ -64,8 +73,8 @@ def check(
         raise typer.Exit(1)
 
 
-def _network(scenario: Scenario, registry: Registry) -> Network:
-    network = registry.problem(scenario.problem).load(scenario)
+def _network(scenario: Scenario, family: ProblemFamily[Any]) -> Network:
+    network = family.load(scenario)
     if not isinstance(network, Network):
         reason = f"{scenario.problem!r} is no relay network; give a scenario of wpr-ts or wpr-ps"
         raise InputError("problem", reason)

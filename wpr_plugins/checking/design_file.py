@@ -44,6 +44,8 @@ def read_design(path: str | PathLike[str], network: Network) -> DesignFile:
     if "format_version" in table:
         result, _ = read_result(path)
         table, key, saved_rate = _with_units(result.design, path), "design", result.value
+    elif "problem" in table:
+        raise InputError(str(path), "is a scenario; give a saved result or a design after it")
     elif set(table) == {"design"}:
         table, key = table["design"], "design"
     try:

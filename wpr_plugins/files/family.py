@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from importlib.resources import files
+from types import MappingProxyType
 from typing import Any, Literal
 
 import attrs
@@ -40,6 +41,15 @@ class RelayFamily(ProblemFamily[Network]):
     methods = tuple(METHODS)
     objective = "rate"
     unit = "bit/s/Hz"
+    labels = MappingProxyType(
+        {
+            "network.hap_power": "HAP power",
+            "geometry.hap_distances": "HAP distances",
+            "geometry.hap_position": "HAP position",
+            "geometry.rician_factor": "Rician factor",
+            "channels.hap_to_relay": "HAP-to-relay channels",
+        }
+    )
 
     def __init__(self, scheme: Literal["ts", "ps"], summary: str, registry: Registry) -> None:
         self.name, self.summary = f"wpr-{scheme}", summary

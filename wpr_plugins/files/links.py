@@ -113,9 +113,10 @@ def _gains(
     keys: GeometryKeys, distances: Floats | None, position: Floats | None, prefix: str
 ) -> Floats:
     """The mean gains between the relays and a node, which has distances or a position."""
-    with renamed({"exponent": "path_loss_exponent"}):
+    names = {"exponent": "path_loss_exponent", "reference_loss_db": "reference_loss"}
+    with renamed(names), np.errstate(divide="ignore"):
         loss = PathLoss(
-            reference_loss=keys.reference_loss,
+            reference_loss_db=float(10 * np.log10(keys.reference_loss)),
             exponent=keys.path_loss_exponent,
             reference_distance=keys.reference_distance,
         )

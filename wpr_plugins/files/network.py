@@ -1,5 +1,6 @@
 """From a scenario to a network."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,7 +35,7 @@ def read_network(scenario: Scenario, registry: Registry | None = None) -> Networ
     users = [_user(keys, index, relays, scenario) for index in range(len(keys.cellular_users))]
     harvester = _harvester(keys.harvester, scenario, registry or build_registry())
     with links.renamed(_KEYS):
-        return Network(
+        network = Network(
             hap_to_relay=hap_to_relay,
             relay_to_receiver=relay_to_receiver,
             hap_power=keys.network.hap_power,
@@ -44,6 +45,32 @@ def read_network(scenario: Scenario, registry: Registry | None = None) -> Networ
             violation_probability=keys.network.violation_probability,
             power_limits=_peak_limits(keys.network.relay_peak_power, relays),
         )
+    _warn_of_decibels(network)
+    return network
+
+
+def _warn_of_decibels(network: Network) -> None:
+    """The text has no numbers, so that the draws of a sweep all give the same warning."""
+    amplitudes = {
+        "channels.hap_to_relay": network.hap_to_relay,
+        "channels.relay_to_receiver": network.relay_to_receiver,
+        **{f"cellular_users[{i}].mean": user.mean for i, user in enumerate(network.cellular_users)},
+    }
+    if keys := [key for key, values in amplitudes.items() if _look_like_decibels(values)]:
+        warnings.warn(
+            f"{', '.join(keys)}: the values look like decibels, but are read as amplitudes; "
+            "for a gain of x dB, give 10^(x/20)",
+            stacklevel=3,
+        )
+
+
+def _look_like_decibels(values: Complexes) -> bool:
+    """Gains or losses in dB are real, of one sign and large. Normalised channels seldom are."""
+    numbers = values.real[values != 0]
+    if values.imag.any() or not numbers.size:
+        return False
+    middle = np.median(numbers)
+    return bool((numbers.max() < 0 and middle <= -3) or (numbers.min() > 0 and middle >= 20))
 
 
 def _channels(keys: ScenarioKeys, scenario: Scenario) -> tuple[Complexes, Complexes]:
