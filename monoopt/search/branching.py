@@ -6,8 +6,6 @@ that the last split along that variable gave, per share of the whole width. A bo
 widths promise the largest fall.
 """
 
-import math
-
 import attrs
 import numpy as np
 
@@ -25,12 +23,12 @@ class Brood:
     Attributes:
         boxes: The batch. Each box starts with its parent's bound.
         splits: For each level, the axis along which each box was halved, and the halves' width.
-        finest_bound: The best bound of a box that was split between neighbouring floats.
+        slivers: Batches that were split between neighbouring floats, each with its axes.
     """
 
     boxes: Floats
     splits: list[tuple[Indices, Floats]] = attrs.Factory(list)
-    finest_bound: float = -math.inf
+    slivers: list[tuple[Floats, Indices]] = attrs.Factory(list)
 
 
 class Brancher:
@@ -44,7 +42,11 @@ class Brancher:
 
     def try_axes(self, box: Floats, axes: Indices) -> Brood:
         """Halve copies of one box, each along one of `axes`."""
-        brood = Brood(box.repeat(len(axes), axis=1))
+        return self.halve(box.repeat(len(axes), axis=1), axes)
+
+    def halve(self, boxes: Floats, axes: Indices) -> Brood:
+        """Halve each box along its entry of `axes`."""
+        brood = Brood(boxes)
         self._halve(brood, axes)
         return brood
 
@@ -95,6 +97,6 @@ class Brancher:
             right = np.where(is_whole, left + 1, left)
         if is_finest.any():
             left, right = np.where(is_finest, low, left), np.where(is_finest, high, right)
-            brood.finest_bound = max(brood.finest_bound, parents[-1, is_finest].max())
+            brood.slivers.append((parents[:, is_finest], axes[is_finest]))
         flat[highs], flat[lows + count] = left, right
         brood.splits.append((axes, (high - low) / 2))

@@ -7,7 +7,7 @@ from numbers import Real
 import attrs
 import numpy as np
 
-from monoopt._arrays import Floats
+from monoopt._arrays import Booleans, Floats
 from monoopt.errors import InputError
 from monoopt.result import Status
 from monoopt.search.oracle import CheapOracle, CostlyOracle, make_oracle
@@ -50,8 +50,8 @@ class Polyblock(Algorithm):
         search = _Search(run, self.shift)
         while len(search.vertices) and search.stuck < _STUCK_VERTICES:
             search.advance()
-            yield search.bound
-        yield search.bound
+            yield search.vertices.bound
+        yield search.vertices.bound
         return search.oracle.reason_to_stall
 
 
@@ -62,14 +62,8 @@ class _Search:
         self.vertices = Vertices(run)
         self.stuck = 0
         self._shift = shift
-        self._unresolved_bound = -math.inf
         aimed_depth = _FREE_DEPTH if isinstance(self.oracle, CheapOracle) else _COSTLY_DEPTH
         self._deepest = aimed_depth if shift is None else 1.0
-
-    @property
-    def bound(self) -> float:
-        unresolved = self._unresolved_bound if self.run.best is None else -math.inf
-        return max(self.vertices.bound, unresolved)
 
     def advance(self) -> None:
         """Cut off the best few vertices."""
@@ -79,8 +73,6 @@ class _Search:
         else:
             places, points, values = self.vertices.best(1)
             rays = central_rays(self.run, points, self._shift)
-        if self.run.best is None:
-            self._note_slivers(points, values)
         if isinstance(self.oracle, CheapOracle):
             self._cut_cheaply(self.oracle, rays, places.tolist())
         else:
@@ -93,26 +85,17 @@ class _Search:
         share = 1 if isinstance(self.oracle, CheapOracle) else 4
         return min(most, 1 + len(self.vertices) // share)
 
-    def _note_slivers(self, points: Floats, values: Floats) -> None:
-        """A set too thin to hold a floating-point number is not proven to be empty."""
-        problem = self.run.problem
-        hair = 8 * np.spacing(np.abs(points)) * ~problem.integer
-        lowered = np.maximum(points - hair, problem.lower)
-        is_sliver = ~self.run.reachable(lowered, lowered)
-        if is_sliver.any():
-            bounds = values[is_sliver][self.oracle.allows(lowered[is_sliver])]
-            self._unresolved_bound = bounds.max(initial=self._unresolved_bound)
-
     def _cut_cheaply(self, oracle: CheapOracle, rays: Rays, places: list[int]) -> None:
         inner, outer = rays.bracket(oracle.allows, self._deepest)
         oracle.offer(rays.at(inner))
-        for place, depth, apex in zip(places, outer, self._apex(rays.at(outer)), strict=True):
+        ends = zip(places, outer, rays.vertices, rays.at(outer), strict=True)
+        for place, depth, vertex, outside in ends:
             if not self.vertices.holds(place):
                 continue
             if depth == 0:
                 self.vertices.give_up(place)
             else:
-                self.vertices.cut(apex)
+                self.vertices.cut(self._apex(outside, vertex))
 
     def _cut_frugally(
         self, oracle: CostlyOracle, rays: Rays, places: list[int], values: Floats
@@ -132,7 +115,7 @@ class _Search:
                 continue
             ray = rays[row : row + 1]
             if is_free[row]:
-                self.vertices.cut(self._apex(ray.at(outer[row]))[0])
+                self.vertices.cut(self._apex(ray.at(outer[row])[0], ray.vertices[0]))
             elif len(oracle.cuts) == cuts and run.cutoff == cutoff:  # Else the rays are stale.
                 self._consult(oracle, ray, place, values[row], inner[row])
 
@@ -193,9 +176,36 @@ class _Search:
             return None
         if outside == 0 and oracle.ask(ray.vertices[0]) is not Verdict.OUTSIDE:
             return None
-        apex: Floats = self._apex(ray.at(outside))[0]
-        return apex
+        return self._apex(ray.at(outside)[0], ray.vertices[0])
 
-    def _apex(self, outside: Floats) -> Floats:
-        """The highest points that lie below points outside the set in every coordinate."""
-        return np.where(self.run.problem.integer, outside - 1, np.nextafter(outside, -math.inf))
+    def _apex(self, outside: Floats, vertex: Floats) -> Floats:
+        """Where to cut so as to remove `vertex`, given a point at or below it outside the set.
+
+        Stepping down to the next float skips the numbers in between. That float stands for them,
+        unless the co-normal set excludes it: then they may hold a set too thin for floats.
+        """
+        run, problem = self.run, self.run.problem
+        apex = np.where(problem.integer, outside - 1, np.nextafter(outside, -math.inf))
+        if problem.conormal is None:
+            return apex
+        has_gap = ~problem.integer & (outside > problem.lower)
+        skips = has_gap & (outside >= vertex)
+        if skips.any():
+            below = np.where(skips, apex, outside)[None]
+            if not run.reachable(below, below)[0] and self.oracle.allows(below)[0]:
+                self._keep_slivers(outside, skips)
+        return np.where(has_gap & ~skips, outside, apex)
+
+    def _keep_slivers(self, outside: Floats, skips: Booleans) -> None:
+        """Keep each skipped sliver in the bound, unless a float next to its top is feasible."""
+        run, above = self.run, self.vertices.above(outside)
+        for axis in np.flatnonzero(skips):
+            tops = above.copy()
+            tops[:, axis] = outside[axis]
+            tops = tops[run.reachable(tops, tops)]
+            lowered = np.where(tops == outside, np.nextafter(tops, -math.inf), tops)
+            for steps in (skips, *np.diag(skips)[skips]):
+                below = np.where(steps, lowered, tops)
+                is_thin = ~(run.reachable(below, below) & self.oracle.allows(below))
+                tops, lowered = tops[is_thin], lowered[is_thin]
+            self.vertices.keep_in_bound(run.bounds(tops, tops))

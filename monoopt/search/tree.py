@@ -1,13 +1,14 @@
 """Branching, reducing and bounding boxes, a batch at a time."""
 
 import copy
+import itertools
 import math
 from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
-from monoopt._arrays import Booleans, Floats
+from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.problem import Boxes, MixedProblem
 from monoopt.search.branching import Brancher
 from monoopt.search.checked_bounder import reduce_within
@@ -16,6 +17,8 @@ from monoopt.search.reduction import reduce_towards
 from monoopt.search.run import Run
 
 _MOST_REDUCED_VARIABLES = 48  # The work and memory of a reduction grow with the square of this.
+_NARROW = 1e-9  # A share of the whole width, within which one point stands for another.
+_SPARE_SLIVERS = 32
 
 
 class Tree:
@@ -48,14 +51,11 @@ class Tree:
             problem.conormal is None and getattr(problem, "constraint", None) is None
         )
         self._dropped_bound = -math.inf
-        self._unresolved_bound = -math.inf
 
     @property
     def bound(self) -> float:
         """A bound on every point that beats the run's value, dropped boxes included."""
-        # A set too thin to hold a floating-point number is not proven to be empty.
-        unresolved = self._unresolved_bound if self.run.best is None else -math.inf
-        return max(self.frontier.bound, self._dropped_bound, unresolved)
+        return max(self.frontier.bound, self._dropped_bound)
 
     @property
     def is_open(self) -> bool:
@@ -107,7 +107,9 @@ class Tree:
             return parents, points
         levels = max(1, (fewest // parents.shape[1]).bit_length() - 1)
         brood = self._brancher.split(parents, levels, self.run.cutoff)
-        self._unresolved_bound = max(self._unresolved_bound, brood.finest_bound)
+        if self._is_constrained:
+            for slivers, axes in brood.slivers:
+                self._keep_slivers(slivers, axes)
         self._tighten(brood.boxes)
         self._brancher.learn(brood, parents[-1], self.run.cutoff)
         return brood.boxes, points
@@ -125,6 +127,48 @@ class Tree:
         for start in range(0, len(kept), piece):
             self.frontier.push(batch.take(kept[start : start + piece], axis=1))
         self.run.check_memory(self.frontier.nbytes)
+
+    def _keep_slivers(self, batch: Floats, axes: Indices) -> None:
+        """Account for what lies between the neighbouring floats at which boxes were split.
+
+        A feasible float next to it stands for it, which lets a step in the objective close.
+        Without one, it may hold a set too thin for floats, such as the root of an equation.
+        """
+        problem, most = self.run.problem, 4 * len(axes) + _SPARE_SLIVERS
+        whole_widths = np.maximum(problem.upper - problem.lower, np.finfo(float).tiny)
+        while len(axes):
+            self._tighten(batch, may_reduce=False)
+            is_open = self._drop_closed(batch[-1]) & (batch[-1] > self._dropped_bound)
+            batch, axes = batch[:, is_open], axes[is_open]
+            lower, upper = self.corners(batch)
+            is_split = axes[:, None] == np.arange(len(whole_widths))
+            shares = np.where(is_split, 0, (upper - lower) / whole_widths)
+            is_narrow = shares.max(axis=1) <= _NARROW
+            is_thin = ~self._has_feasible_face(lower, upper, is_split)
+            rows = np.flatnonzero(is_thin & is_narrow)
+            is_thin[rows] = ~self._has_feasible_corner(lower[rows], upper[rows], is_split[rows])
+            # A wide sliver may be settled in parts.
+            is_halved = is_thin & ~is_narrow & (len(axes) < most)
+            self.keep_in_bound(batch[-1, is_thin & ~is_halved])
+            brood = self._brancher.halve(batch[:, is_halved], shares[is_halved].argmax(axis=1))
+            for finest, _ in brood.slivers:
+                self.keep_in_bound(finest[-1])
+            batch, axes = brood.boxes, np.tile(axes[is_halved], 2)
+
+    def _has_feasible_face(self, lower: Floats, upper: Floats, is_split: Booleans) -> Booleans:
+        """Whether each feasible point of a sliver stays feasible when moved to the same side."""
+        # With its corners swapped, a box is only reachable if all of it is.
+        holds = self.run.reachable(np.where(is_split, lower, upper), lower)
+        if self.run.problem.normal is None:
+            holds |= self.run.reachable(upper, np.where(is_split, upper, lower))
+        return holds
+
+    def _has_feasible_corner(self, lower: Floats, upper: Floats, is_split: Booleans) -> Booleans:
+        found = np.zeros(len(lower), dtype=bool)
+        for along, across in itertools.product((lower, upper), repeat=2):
+            points = np.where(is_split, along, across)
+            found |= self.run.reachable(points, points) & self.allows(points)
+        return found
 
     def _trial_costs(self, root: Floats) -> Floats:
         dim = self.run.problem.lower.size

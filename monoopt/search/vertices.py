@@ -48,6 +48,15 @@ class Vertices:
         self._dropped_bound = max(self._dropped_bound, self._values[place])
         self._points[:, place] = -math.inf
 
+    def keep_in_bound(self, values: Floats) -> None:
+        """Account for regions that leave the polyblock without being ruled out."""
+        self._dropped_bound = values.max(initial=self._dropped_bound)
+
+    def above(self, corner: Floats) -> Floats:
+        """The vertices at or above `corner`, as `(vertices, dim)`."""
+        points = self._points[:, : self._size].T
+        return np.compress((points >= corner).all(axis=1), points, axis=0)
+
     def cut(self, apex: Floats) -> None:
         """Remove every point that is above `apex` in all coordinates."""
         points = self._points[:, : self._size]
