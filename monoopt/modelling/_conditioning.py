@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
+from monoopt.conic.program import triangle
 from monoopt.modelling._form import Form
 
 _REWEIGHTINGS = 8
@@ -49,6 +50,23 @@ def recentre(form: Form) -> Form:
     ):
         form = _mapped(form, transform)
     return form
+
+
+def level_diagonals(form: Form) -> Form:
+    """Turn each lopsided semidefinite block `S` into `D @ S @ D`, with an even diagonal."""
+    from scipy import sparse
+
+    cones = form.cones
+    if not cones.semidefinite:
+        return form
+    sizes, factors = _row_sizes(form, *implied_limits(form)), np.ones(cones.rows)
+    for order, span in cones.matrices:
+        rows, columns, _ = triangle(order)
+        diagonal = sizes[span][rows == columns]
+        largest = diagonal.max(where=np.isfinite(diagonal), initial=0, keepdims=True)
+        scales = np.exp2(np.round(_log_ratios(largest, diagonal) / np.log(4)))
+        factors[span] = scales[rows] * scales[columns]
+    return _mapped(form, sparse.diags_array(factors))
 
 
 def _pairs(size: int, firsts: Indices, entries: Any) -> Any:

@@ -18,6 +18,8 @@ from monoopt.conic.program import pack, triangle, unpack
 
 # Where tangents to the exponential touch it.
 _TANGENTS = (0.0, 4.0, 8.0, 16.0, 32.0)
+# The error of a few operations, as a share of their terms.
+LAST_DIGITS = 16 * float(np.finfo(float).eps)
 
 
 @attrs.frozen
@@ -68,6 +70,11 @@ class ModelCones(Cones):
         cones += map(_Power, self.power)
         spans = zip(cones, self.starts[self.linear :], self.sizes[self.linear :], strict=True)
         return [(cone, slice(start, start + size)) for cone, start, size in spans]
+
+    @cached_property
+    def matrices(self) -> list[tuple[int, slice]]:
+        """The order and the rows of each semidefinite block."""
+        return [(cone.order, rows) for cone, rows in self.curved if isinstance(cone, _Semidefinite)]
 
     def interior(self) -> Floats:
         """A direction into every cone that has an interior."""
@@ -126,7 +133,14 @@ class _Semidefinite:
         return pack(np.eye(self.order))
 
     def margin(self, slack: Floats) -> float:
-        return float(np.linalg.eigvalsh(unpack(slack, self.order))[0])
+        """With a unit diagonal, so that large entries hide no negative eigenvalue of small ones."""
+        matrix = unpack(slack, self.order)
+        kept = matrix.diagonal() > 0
+        if matrix[~kept].any() or not kept.any():
+            return -float(np.abs(matrix[~kept]).max())
+        roots = np.sqrt(matrix.diagonal()[kept])
+        balanced = matrix[np.ix_(kept, kept)] / roots / roots[:, None]
+        return float(np.linalg.eigvalsh(balanced)[0]) + LAST_DIGITS
 
     def tangents(self) -> Iterator[tuple[Any, Any]]:
         rows, columns, _ = triangle(self.order)
@@ -145,7 +159,7 @@ class _Exponential:
         a, b, c = slack
         if b > 0 and c > 0:
             return float(min(b * (np.log(c) - np.log(b)) - a, b, c))
-        return float(min(c, 0, -a) if b == 0 else min(b, c) or -b)
+        return float(min(c, 0, -a) if b == 0 else -np.abs(slack).max())
 
     def into_dual(self, vector: Floats) -> Floats:
         """The dual cone holds `(u, v, w)` if `u < 0` and `v >= u + u * log(-w / u)`."""

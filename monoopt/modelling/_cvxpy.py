@@ -1,5 +1,6 @@
 """CVXPY constraints to conic form. CVXPY only compiles them: it neither solves nor stores."""
 
+import operator
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,12 +25,19 @@ def compile_form(constraints: list[Any], point: list[Any]) -> Form:
     below = cp.Variable(size) if point else None
     if point:
         constraints = [*constraints, below <= cp.hstack([cp.vec(p, order="C") for p in point])]
-    problem = cp.Problem(cp.Minimize(0), [_with_safe_constants(item) for item in constraints])
+    safe = [_with_safe_constants(_with_real_forms(item)) for item in constraints]
+    problem = cp.Problem(cp.Minimize(0), safe)
     try:
         # Clarabel's layout is ours.
         data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
     except (ValueError, cp.SolverError) as error:
         raise InputError("constraints", f"CVXPY cannot compile them: {error}") from error
+    except (AssertionError, NotImplementedError) as error:
+        raise InputError(
+            "constraints",
+            "CVXPY cannot compile them, as happens if a function for real numbers gets complex "
+            "ones; write it with cp.real and cp.imag",
+        ) from error
     start = 0 if below is None else data["param_prob"].var_id_to_col[below.id]
 
     def read(z: Floats) -> dict[str, Any]:
@@ -64,6 +72,21 @@ def _validate(constraints: list[Any], point: list[Any]) -> None:
         for parameter in item.parameters():
             if parameter.value is None:
                 raise InputError("constraints", f"the parameter {parameter} needs a value")
+
+
+def _with_real_forms(item: Any) -> Any:
+    """A copy whose quadratic forms of a complex `psd_wrap`, on which CVXPY fails, are real."""
+    import cvxpy as cp
+
+    args = [_with_real_forms(arg) for arg in item.args]
+    if isinstance(item, cp.QuadForm) and isinstance(args[1], cp.psd_wrap) and args[1].is_complex():
+        vector, matrix = cp.vec(args[0], order="C"), _dense(args[1].value)
+        real = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+        parts = [vector, np.zeros(vector.size)]
+        if vector.is_complex():
+            parts = [cp.real(vector), cp.imag(vector)]
+        return cp.QuadForm(cp.hstack(parts), cp.psd_wrap(real))
+    return item if all(map(operator.is_, args, item.args)) else item.copy(args)
 
 
 def _with_safe_constants(constraint: Any) -> Any:

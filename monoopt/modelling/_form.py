@@ -29,6 +29,10 @@ class Form:
     coordinates: Indices
     read: Callable[[Floats], dict[str, Any]]
 
+    def slack(self, z: Floats) -> Floats:
+        """What must lie in the cones."""
+        return np.asarray(self.offset - self.matrix @ z)
+
 
 def form_of(constraints: Iterable[Any], point: Any = None) -> Form:
     """Compile constraints, with a new variable for each entry of `point` if there is one."""

@@ -1,5 +1,7 @@
 """A scaled model, and the checks that stand between a solver and a verdict."""
 
+import itertools
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -10,16 +12,15 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.conic import ConicProgram
 from monoopt.conic.certificate import ROUNDING
-from monoopt.modelling._conditioning import balance, implied_limits, recentre
+from monoopt.modelling._conditioning import balance, implied_limits, level_diagonals, recentre
+from monoopt.modelling._cones import LAST_DIGITS
 from monoopt.modelling._form import Form
+from monoopt.modelling._repair import repairs
 
-# For constraints that leave no room, such as equalities: a share of the size of their terms.
-_TOLERANCE = 1e-8
-# A margin at the centre that counts as room.
-_ROOM = 1e-6
-# How far to move a solution towards the centre, and which of its entries to take for zero.
-_RETREATS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
-_NEGLIGIBLE = (0.0, 1e-8, 1e-6, 1e-4)
+# A multiplier with less than this share of the largest is idle.
+_IDLE = 1e-6
+# The largest share by which a multiplier is changed to complete a proof.
+_NUDGE = 1e-3
 # A variable without a limit is taken to need at most this many times the solution's size.
 _REACH = 1e3
 
@@ -37,6 +38,19 @@ class Inequality:
     proven: bool
 
 
+def warn_of_assumed_limit() -> None:
+    """Say that an answer is not proven. `warnings.warn` would only do so for the first model."""
+    warnings.warn_explicit(
+        "the bound is not proven, even if the status is 'optimal' or 'infeasible': no limit could "
+        "be derived for a variable of the model, so one was assumed. Give every variable limits "
+        "in the constraints, such as cp.abs(y) <= 100",
+        UserWarning,
+        __name__,
+        0,
+        module=__name__,
+    )
+
+
 class Model:
     """A form whose data are of order one.
 
@@ -48,7 +62,7 @@ class Model:
     def __init__(self, form: Form) -> None:
         from scipy.sparse import diags_array
 
-        form = recentre(form)
+        form = level_diagonals(recentre(form))
         factors, self.units = balance(form)
         matrix = (diags_array(factors) @ form.matrix @ diags_array(self.units)).tocsr()
         self.form = attrs.evolve(form, matrix=matrix, offset=factors * form.offset)
@@ -96,37 +110,21 @@ class Model:
         )
 
     def feasible(self, primal: Floats | None, centre: Floats | None = None) -> Floats | None:
-        """A point near a program's solution that passes every constraint, if there is one."""
+        """A point near a program's solution that passes every constraint, if there is one.
+
+        No tolerance beyond rounding is safe: where terms cancel, as nulled interference does,
+        a tiny share of them can outweigh all that is left.
+        """
         if primal is None:
             return None
-        cones = self.form.cones
-        # CVXPY and PICOS write squares as differences within these cones: no tolerance is safe.
-        strict = np.zeros(len(cones.sizes), dtype=bool)
-        strict[cones.linear : cones.linear + len(cones.second_order)] = True
-        if centre is not None:
-            strict |= self._margins(centre) > _ROOM
-        for z in self._repairs(primal[:-1], centre):
+        linear = self.form.cones.linear
+        for z in repairs(self.form, primal[:-1], centre):
+            margins = self.form.cones.margins(self.form.slack(z))
             terms = self._magnitudes @ np.abs(z) + np.abs(self.form.offset)
-            allowed = np.where(strict, 0, _TOLERANCE * np.maximum.reduceat(terms, cones.starts))
-            if (self._margins(z) >= -allowed).all():
+            margins[:linear] += LAST_DIGITS * terms[:linear]
+            if (margins >= 0).all():
                 return z
         return None
-
-    def _margins(self, z: Floats) -> Floats:
-        return self.form.cones.margins(self.form.offset - self.form.matrix @ z)
-
-    def _repairs(self, z: Floats, centre: Floats | None) -> Iterator[Floats]:
-        from scipy.sparse.linalg import lsqr
-
-        if zero := self.form.cones.zero:
-            equalities = self.form.matrix[:zero]
-            z = z + lsqr(equalities, self.form.offset[:zero] - equalities @ z)[0]
-        for negligible in _NEGLIGIBLE:
-            rounded = np.where(np.abs(z) < negligible, 0.0, z)
-            if centre is None:
-                yield rounded
-            else:
-                yield from (rounded + share * (centre - rounded) for share in _RETREATS)
 
     def inequality(self, dual: Floats, primal: Floats | None) -> Inequality:
         """What multipliers for the form's rows prove, however wrong they are.
@@ -137,20 +135,40 @@ class Model:
         y = self.form.cones.into_dual(dual)
         reach = _REACH * (1.0 if primal is None else np.abs(primal).max(initial=1))
         first, unlimited = self._charge(y, reach)
-        # Often such a variable only occurs in idle constraints, which the proof can do without.
-        for _ in range(3):
-            if not unlimited.any():
-                break
-            cones = self.form.cones
-            touched = np.maximum.reduceat(self._magnitudes @ unlimited, cones.starts) > 0
-            without = np.where(touched[cones.blocks], 0.0, y)
-            if np.abs(y - without).max() > _ROOM * np.abs(y).max():
-                return first
-            y = without
-            second, unlimited = self._charge(y, reach)
-            if second.proven:
+        if first.proven:
+            return first
+        for other in itertools.chain(self._without_idle(y, unlimited), self._nudged(y)):
+            if (second := self._charge(other, reach)[0]).proven:
                 return second
         return first
+
+    def _without_idle(self, y: Floats, unlimited: Floats) -> Iterator[Floats]:
+        """Often such a variable only occurs in idle constraints, which a proof can do without."""
+        cones = self.form.cones
+        for _ in range(3):
+            touched = np.maximum.reduceat(self._magnitudes @ unlimited, cones.starts) > 0
+            without = np.where(touched[cones.blocks], 0.0, y)
+            if np.abs(y - without).max() > _IDLE * np.abs(y).max():
+                return
+            yield (y := without)
+            unlimited = self._charge(y, 1.0)[1]
+
+    def _nudged(self, y: Floats) -> Iterator[Floats]:
+        """Rescale blocks slightly, so that a variable with one limit is charged against that."""
+        from scipy import sparse
+        from scipy.sparse.linalg import lsqr
+
+        (low, high), blocks = self.limits, self.form.cones.blocks
+        sides = np.isfinite(low).astype(float) - np.isfinite(high)
+        sides[self.form.coordinates] = 0
+        residual, least = self._transposed @ y, ROUNDING * np.abs(y).max()
+        near = np.flatnonzero((sides != 0) & (sides * residual < _IDLE * np.abs(y).max()))
+        if len(near):
+            effects = self._transposed[near] @ sparse.csr_array((y, (np.arange(len(y)), blocks)))
+            wanted = sides[near] * (np.abs(residual[near]).max() + least)
+            shares = lsqr(effects, wanted - residual[near])[0]
+            if np.abs(shares).max() < _NUDGE:
+                yield y * (1 + shares[blocks])
 
     def _charge(self, y: Floats, reach: float) -> tuple[Inequality, Floats]:
         """The inequality, and a 1 for each variable whose limit it had to assume."""

@@ -11,7 +11,7 @@ from monoopt._arrays import Floats, frozen_floats
 from monoopt.conic import Backend, ConicProgram, ConicSolution
 from monoopt.errors import InputError
 from monoopt.modelling._form import Form, form_of
-from monoopt.modelling._model import Model
+from monoopt.modelling._model import Model, warn_of_assumed_limit
 from monoopt.modelling._solver import ModelSolver
 from monoopt.sets import Answer, ConvexSet, HalfSpace, Member, Projection, Ray, Verdict
 
@@ -35,7 +35,7 @@ class ConvexModel(ConvexSet):
 
     Attributes:
         proven: True until a cut has had to assume a limit on a variable that the constraints
-            leave unbounded.
+            leave unbounded. A warning says when that happens.
 
     Raises:
         InputError: If the model is not convex or cannot be written with the supported cones.
@@ -133,7 +133,9 @@ class ConvexModel(ConvexSet):
         scale = max(proof.slopes.max(), abs(proof.offset))
         if not 0 < scale < np.inf or (proof.offset > 0 and not proof.slopes.any()):
             return []
-        self.proven &= proof.proven
+        if self.proven and not proof.proven:
+            self.proven = False
+            warn_of_assumed_limit()
         return [HalfSpace(proof.slopes / scale / self._units, proof.offset / scale)]
 
 

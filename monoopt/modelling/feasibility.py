@@ -9,7 +9,7 @@ from monoopt._arrays import Floats, frozen_floats
 from monoopt.conic import Backend
 from monoopt.errors import InputError
 from monoopt.modelling._form import form_of
-from monoopt.modelling._model import Model
+from monoopt.modelling._model import Model, warn_of_assumed_limit
 from monoopt.modelling._solver import ModelSolver
 from monoopt.sets import Answer, Member, NormalSet, Verdict
 
@@ -29,7 +29,7 @@ class FeasibilityModel(NormalSet):
 
     Attributes:
         proven: True until an `OUTSIDE` has had to assume a limit on a variable that the
-            constraints leave unbounded.
+            constraints leave unbounded. A warning says when that happens.
     """
 
     def __init__(
@@ -60,6 +60,8 @@ class FeasibilityModel(NormalSet):
         if solution.dual is not None:
             proof = model.inequality(np.delete(solution.dual, form.cones.zero), solution.primal)
             if proof.offset < 0:
-                self.proven &= proof.proven
+                if self.proven and not proof.proven:
+                    self.proven = False
+                    warn_of_assumed_limit()
                 return Answer(Verdict.OUTSIDE)
         return Answer(Verdict.UNDECIDED)

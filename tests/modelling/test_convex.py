@@ -268,8 +268,17 @@ def test_box_may_start_above_the_models_corner():
 def test_assumed_limit_is_reported():
     x, shift = cp.Variable(2), cp.Variable(2)
     region = ConvexModel(x + shift, [cp.norm(x + shift) <= 1], 0)
-    assert_brackets(region, 1 / np.sqrt(2), 1e-4)
+    with pytest.warns(UserWarning, match="Give every variable limits"):
+        assert_brackets(region, 1 / np.sqrt(2), 1e-4)
     assert not region.proven
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_complex_quadratic_form_may_be_wrapped(real):
+    beam = cp.Variable(2, complex=not real)
+    form = cp.quad_form(beam, cp.psd_wrap(np.array([[2, 1j], [-1j, 2]])))
+    point = beam if real else [cp.real(beam[0]), cp.imag(beam[1])]
+    assert_brackets(ConvexModel(point, [form <= 8], 0), np.sqrt(2) if real else 2.0)
 
 
 X = cp.Variable(2, name="x")

@@ -1,0 +1,123 @@
+"""Models on which a tolerance or an assumption would give a false answer."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import monoopt
+from monoopt import Verdict
+from monoopt.modelling import ConvexModel, FeasibilityModel
+
+CHANNELS = np.array([[1, 0.4], [0.3, 0.9]])
+
+both = pytest.mark.parametrize(
+    "model",
+    [
+        lambda point, constraints: ConvexModel(point, constraints, 0),
+        lambda point, constraints: FeasibilityModel(lambda x: [*constraints, point >= x[0]]),
+    ],
+    ids=["convex", "feasibility"],
+)
+
+
+def largest(region, upper, **limits):
+    return monoopt.maximize(lambda x: x[:, 0], 0, [upper], normal=region, rtol=1e-3, **limits)
+
+
+def assert_finds(region, optimum, upper=100):
+    result = largest(region, upper)
+    assert result.status == "optimal"
+    assert result.value <= optimum * (1 + 1e-12)
+    assert result.bound >= optimum
+    assert region.proven
+
+
+@both
+@pytest.mark.parametrize("size", [1e3, 1e5, 1e9])
+def test_lopsided_semidefinite_blocks(model, size):
+    x, q = cp.Variable((2, 2), symmetric=True), cp.Variable()
+    assert_finds(model(x[0, 1], [x >> 0, x[0, 0] <= size, x[1, 1] <= 1 / size]), 1)
+    assert_finds(model(q, [np.diag([size, 1 / size]) + q * (1 - np.eye(2)) >> 0]), 1)
+
+
+@both
+@pytest.mark.parametrize("size", [1e3, 1e5])
+@pytest.mark.parametrize(
+    "cone",
+    [
+        lambda a, b, q: cp.quad_over_lin(q, b) <= a,
+        lambda a, b, q: cp.PowCone3D(a, b, q, 0.5),
+    ],
+    ids=["second-order", "power"],
+)
+@pytest.mark.filterwarnings("ignore:the bound is not proven")
+def test_other_lopsided_cones(model, size, cone):
+    a, b, q = (cp.Variable() for _ in range(3))
+    result = largest(model(q, [cone(a, b, q), a <= size, b <= 1 / size]), 100, iteration_limit=12)
+    assert result.value <= 1 + 1e-12
+    assert result.bound >= 1
+
+
+@pytest.mark.parametrize("noise", [1e-4, 1e-8, 1e-10, 1e-12])
+def test_nulled_interference_is_not_negative(noise):
+    beams = [cp.Variable((2, 2), symmetric=True) for _ in CHANNELS]
+
+    def reachable(rate):
+        return [*(beam >> 0 for beam in beams), sum(map(cp.trace, beams)) <= 1] + [
+            h @ beams[k] @ h >= (2 ** rate[0] - 1) * (h @ beams[1 - k] @ h + noise)
+            for k, h in enumerate(CHANNELS)
+        ]
+
+    region, alone = FeasibilityModel(reachable), np.log2(1 + 0.9 / noise)
+    for excess in (0, 1, 3, 7, 12):
+        assert region.contains(np.array([alone + excess])).verdict is not Verdict.INSIDE
+    assert region.contains(np.array([10.0])).verdict is Verdict.INSIDE
+
+
+@both
+def test_zero_forcing_leaves_the_cone_no_interior(model):
+    beam, (wanted, spared) = cp.Variable((2, 2), symmetric=True), CHANNELS
+    constraints = [beam >> 0, cp.trace(beam) <= 1, spared @ beam @ spared == 0]
+    optimum = wanted @ wanted - (wanted @ spared) ** 2 / (spared @ spared)
+    result = largest(model(wanted @ beam @ wanted, constraints), 2)
+    assert optimum * (1 - 2e-3) <= result.value <= optimum * (1 + 1e-7)
+    assert result.bound >= optimum
+
+
+def test_linear_terms_that_cancel_hide_no_violation():
+    y = cp.Variable(2)
+    region = FeasibilityModel(lambda x: [y[0] - y[1] >= x[0], y[0] <= 1, y[1] >= 1, y[1] <= 2])
+    assert region.contains(np.array([0.0])).verdict is Verdict.INSIDE
+    assert region.contains(np.array([1e-9])).verdict is not Verdict.INSIDE
+
+
+@pytest.mark.parametrize("excess", [0, 1e-12, 1e-9])
+@pytest.mark.filterwarnings("ignore:the bound is not proven")
+def test_an_exponential_is_never_at_or_below_zero(excess):
+    q = cp.Variable()
+    for constraints in (
+        lambda x: [q >= x[0], cp.exp(q) <= -excess],
+        lambda x: [q == 1, cp.log(q - 1 - excess) >= x[0]],
+    ):
+        assert FeasibilityModel(constraints).contains(np.array([5.0])).verdict is not Verdict.INSIDE
+
+
+@both
+def test_each_model_warns_once_of_an_assumed_limit(model):
+    y = cp.Variable(2)
+    constraints = [y[1] >= (1 - 1e-10) * y[0], y >= 0]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        for _ in range(2):
+            region = model(1 + y[0] - y[1], constraints)
+            largest(region, 2)
+            assert not region.proven
+    assert sum("Give every variable limits" in str(w.message) for w in caught) == 2
+
+
+@both
+def test_limits_that_only_hold_together_need_no_assumption(model):
+    y = cp.Variable(2)
+    assert_finds(model(y[0] + 3 * y[1], [y >= 0, y <= 1 + y[::-1] / 3]), 6)
