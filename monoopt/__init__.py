@@ -1,5 +1,7 @@
 """Proven global optima of monotonic problems."""
 
+from typing import TYPE_CHECKING
+
 from monoopt.api import maximize, maximize_mixed, minimize, minimize_mixed
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
 from monoopt.options import Options
@@ -56,3 +58,15 @@ __all__ = [
     "minimize_mixed",
     "solve",
 ]
+
+
+if TYPE_CHECKING:
+    __version__: str
+else:  # Hidden from type checkers, which would accept any misspelt name.
+
+    def __getattr__(name: str) -> str:
+        if name != "__version__":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from importlib.metadata import version  # Slow to import.
+
+        return version(__name__)

@@ -49,3 +49,14 @@ class Options:
     def _check_callback(self, _: object, value: object) -> None:
         if value is not None and not callable(value):
             raise InputError("callback", f"got {value!r}; give a function of one `Progress`")
+
+
+def check_options(options: object) -> Options:
+    """`options` itself, or the defaults for `None`. Anything else raises `InputError`."""
+    if options is None:
+        return Options()
+    if not isinstance(options, Options):
+        raise InputError(
+            "options", f"got {options!r}; give an Options, such as monoopt.Options(rtol=1e-3)"
+        )
+    return options

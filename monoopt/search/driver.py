@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
-from monoopt.options import Options
+from monoopt.options import Options, check_options
 from monoopt.problem import MixedProblem, Problem
 from monoopt.result import Progress, Result, Status
 from monoopt.search.brb import BranchReduceBound
@@ -36,7 +36,13 @@ def solve(
             `ConvexSet`, polyblock for another set that can `project`, and otherwise brb.
         options: Tolerances and limits.
     """
-    options = options or Options()
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "problem",
+            f"got a {type(problem).__name__}; give a Problem or a MixedProblem. "
+            "For a scenario file, run `monoopt solve FILE`",
+        )
+    options = check_options(options)
     chosen = None if algorithm is None else _resolve(algorithm)
     if isinstance(problem, MixedProblem) and isinstance(chosen, Cuts | Polyblock):
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")

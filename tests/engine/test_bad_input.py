@@ -192,3 +192,14 @@ def test_functions_may_write_into_their_argument():
         return x.sum(axis=1) <= 1
 
     assert_solved(monoopt.maximize(linear, 0, [1, 1], normal=normal), np.sqrt(5))
+
+
+def test_solve_refuses_what_is_no_problem():
+    with pytest.raises(InputError, match=r"problem: got a str.*monoopt solve FILE"):
+        monoopt.solve("my.toml")
+
+
+@pytest.mark.parametrize("options", [{"rtol": 1e-3}, {}, 0])
+def test_solve_refuses_what_is_no_options(options):
+    with pytest.raises(InputError, match=r"options: .*monoopt.Options\(rtol"):
+        monoopt.solve(monoopt.Problem(linear, 0, [1, 1]), options=options)

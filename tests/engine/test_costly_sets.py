@@ -194,3 +194,27 @@ def test_cuts_on_a_face_where_the_objective_is_flat():
 
     result = monoopt.maximize(lambda x: x.sum(1), 0, np.ones(3), normal=Simplex(), rtol=3e-3)
     assert_solved(result, 1, rtol=3e-3)
+
+
+def test_children_start_from_their_parents_cuts():
+    questions = []
+
+    @attrs.frozen
+    class Heir(UnderChord):
+        inherited: tuple = ()
+        given: list = attrs.Factory(list)
+
+        def separate(self, point):
+            questions.append((point, self.inherited))
+            answer = super().separate(point)
+            self.given.extend(answer.cuts)
+            return answer
+
+        def branch(self, relaxed):
+            cuts = (*self.inherited, *self.given)
+            return [Heir(half.left, half.right, inherited=cuts) for half in super().branch(relaxed)]
+
+    result = monoopt.maximize(area, 0, [1, 1], normal=Heir(), rtol=1e-3)
+    assert_solved(result, 4 / 27, rtol=1e-3)
+    assert sum(bool(cuts) for _, cuts in questions) > 4
+    assert not any(cut.excludes(point) for point, cuts in questions for cut in cuts)

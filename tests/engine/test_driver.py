@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -194,3 +195,8 @@ def test_an_algorithm_of_ones_own():
 def test_importing_loads_no_modelling_layer():
     code = "import monoopt, sys; print({'cvxpy', 'picos', 'scipy'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_version_is_the_installed_one():
+    assert monoopt.__version__ == version("monoopt")
+    assert not hasattr(monoopt, "__versions__")
