@@ -144,6 +144,7 @@ def test_a_slice_of_the_campaign():
         pytest.param(495, 1e-4, id="a user of rank one, whose multiplier would go negative"),
         pytest.param(46, 1e-4, id="four relays on orthogonal channels"),
         pytest.param(17, 1e-3, id="a beam that misses a relay with a floor"),
+        pytest.param(2509, 1e-4, id="a saturated harvester, whose inverse magnifies errors"),
         pytest.param(574, 1e-6, id="noise to spare, which misleads a solver's own scaling"),
     ],
 )

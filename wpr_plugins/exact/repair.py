@@ -14,6 +14,7 @@ from wpr_plugins.model.design import Design, best_phases
 from wpr_plugins.model.fields import Complexes, Floats
 
 _TINY = 1e-300
+_SOLVER_ERROR = 1e-7
 _ABOVE_FLOOR = 1 + 10 * INPUT_MARGIN
 
 
@@ -85,7 +86,7 @@ class Repair:
         allowed = np.minimum(envelope.most * draft.charging, reduced.most_allowed)
         self._power = np.minimum(draft.power, allowed)
         self._signal = np.minimum(draft.amplitude**2, reduced.link_gain * self._power)
-        self._input = envelope.input_for(self._power / draft.charging)
+        self._input = self._needed_input()
         self._wanted = self._snr if draft.energy is not None else self._snr + self._input
         self._energy = None if draft.energy is None else self._mended_energy(draft.energy)
         self.beams = factorize(draft.information)
@@ -122,6 +123,20 @@ class Repair:
         """About the SNR that `with_beam` gives for each row of `beams`."""
         _, _, snr, forwarded = self._forward(self._reduced.heard(beams), self._reduced.harvest)
         return np.asarray(np.sqrt(snr * forwarded).sum(axis=1) ** 2 / (1 + forwarded.sum(axis=1)))
+
+    def _needed_input(self) -> Floats:
+        """What each harvester must take in to pay for its relay's power."""
+        draft, reduced = self.draft, self._reduced
+        output = self._power / draft.charging
+        needed = self._envelope.input_for(output)
+        if reduced.is_linear:
+            return needed
+        # Where the curve is nearly level, a solver's error in the power would ask for far more.
+        if draft.energy is None:
+            planned = reduced.received(draft.information) - self._snr
+        else:
+            planned = reduced.received(draft.energy)
+        return np.clip(planned, self._envelope.input_for(output * (1 - _SOLVER_ERROR)), needed)
 
     def _strongest_if_enough(self) -> Complexes | None:
         if not self.beams.size:
