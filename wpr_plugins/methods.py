@@ -4,6 +4,7 @@ import attrs
 
 from monoopt import Algorithm, InputError, Options, Result
 from monoopt.conic import Backend, ConicSolver
+from monoopt.options import check_options
 from monoopt.plugins import get_backend
 from wpr_plugins.exact.search import solve_exactly
 from wpr_plugins.model.harvesters import LinearHarvester
@@ -83,9 +84,7 @@ def solve(
         A result whose `design` is a `Design`, and whose value and bound are in bit/s/Hz.
     """
     check_method(network, scheme, method, algorithm)
-    options = options or Options()
-    if not isinstance(options, Options):
-        raise InputError("options", f"got {options!r}; give Options, such as Options(rtol=1e-3)")
+    options = check_options(options)
     solver = ConicSolver(get_backend(backend), options.time_limit)
     if method == "exact":
         result = solve_exactly(network, scheme, solver, algorithm, options)
