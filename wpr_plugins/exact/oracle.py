@@ -82,9 +82,8 @@ class RelaySet(Relaxation):
             return ()
         repair: Repair = relaxed.design
         promised, true = repair.relaxed(), repair.relaxed(true_harvester=True)
-        if self.scheme.value(self.scheme.member(true)) >= self.scheme.value(relaxed) * (
-            1 - self.accuracy
-        ):
+        enough = self.scheme.value(relaxed) * (1 - self.accuracy)
+        if self.scheme.value(self.scheme.member(true)) >= enough:
             return ()
         relay = int(np.argmax(promised.amplitude - true.amplitude))
         envelopes = self.envelope.split(relay, float(promised.inputs[relay]))
