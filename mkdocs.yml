@@ -21,7 +21,7 @@ nav:
       - testing-plugins.md
   - Explanation:
       - guarantees.md
-      - relay-model.md
+      - relay-problem.md
       - paper.md
       - algorithms.md
       - benchmarks.md
