@@ -8,12 +8,13 @@ import attrs
 
 from monoopt.conic import Backend
 from monoopt.errors import InputError, UnavailableError
-from monoopt.options import Options
+from monoopt.options import Options, check_options
 from monoopt.plugins._output import as_json, as_record, as_summary
 from monoopt.plugins.family import ProblemFamily, Settings, check_return
 from monoopt.plugins.registry import Registry, build_registry
 from monoopt.result import Result
 from monoopt.scenario import Scenario
+from monoopt.scenario._scenario import as_scenario
 from monoopt.search.driver import ALGORITHMS
 from monoopt.search.run import Algorithm
 
@@ -61,23 +62,18 @@ def prepare(
     registry: Registry | None = None,
 ) -> Job:
     """Read and check a scenario, and solve nothing yet. The arguments are `solve_scenario`'s."""
-    if isinstance(scenario, Mapping):
-        scenario = Scenario(scenario)
-    elif not isinstance(scenario, Scenario):
-        scenario = Scenario.from_file(scenario)
+    scenario = as_scenario(scenario)
     registry = registry or build_registry()
     family = registry.problem(scenario.problem)
     if method is not None and method not in family.methods:
         raise InputError.unknown("method", method, family.methods)
     if not isinstance(algorithm, Algorithm | None) and algorithm not in list(ALGORITHMS):
         raise InputError.unknown("algorithm", algorithm, ALGORITHMS)
-    if not isinstance(options, Options | None):
-        raise InputError("options", f"got {options!r}; give Options(...)")
     settings = Settings(
         method=method or family.methods[0],
         backend=registry.backend(backend),
         algorithm=algorithm,
-        options=options or Options(),
+        options=check_options(options),
     )
     instance = family.load(scenario)
     family.check(instance, settings)

@@ -149,3 +149,10 @@ class Scenario:
     def _file_tables(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
         found = tables(self._own_keys())
         return ((key, table) for key, table in found if isinstance(table.get("file"), str | Path))
+
+
+def as_scenario(source: Scenario | Mapping[str, Any] | str | PathLike[str]) -> Scenario:
+    """A scenario as it is, from its keys, or from the path of its file."""
+    if isinstance(source, Scenario):
+        return source
+    return Scenario(source) if isinstance(source, Mapping) else Scenario.from_file(source)

@@ -14,6 +14,7 @@ import numpy as np
 from monoopt.errors import InputError
 from monoopt.plugins import Registry, build_registry
 from monoopt.scenario import Scenario
+from monoopt.scenario._scenario import as_scenario
 from monoopt.studies.backlog import Backlog
 from monoopt.studies.cluster import connected, solve_on_cluster
 from monoopt.studies.inputs import versions
@@ -60,11 +61,7 @@ def sweep(
         InputError: If any point of the grid is bad, or `out` holds another study.
     """
     _check_division(workers, scheduler, shard)
-    if isinstance(scenario, Mapping):
-        scenario = Scenario(scenario)
-    elif not isinstance(scenario, Scenario):
-        scenario = Scenario.from_file(scenario)
-    study = Study.check(scenario, registry or build_registry())
+    study = Study.check(as_scenario(scenario), registry or build_registry())
     packed, folder = study.pack(), Path(out)
     with _runner(workers, scheduler) as run, writing(folder, study.manifest) as store:
         backlog = Backlog(store, shard, retry_failed)

@@ -16,6 +16,7 @@ from monoopt.options import Options
 from monoopt.plugins import Job, ProblemFamily, Settings, get_backend
 from monoopt.result import Result, Status
 from monoopt.scenario import Scenario
+from monoopt.scenario._scenario import as_scenario
 from monoopt.testing._require import require
 from monoopt.testing.searches import check_result
 
@@ -94,9 +95,7 @@ def _scenario(family: ProblemFamily[Any], scenario: Any) -> Scenario:
         if not family.template:
             raise InputError("scenario", "the family has no template; give a scenario")
         scenario = tomllib.loads(family.template)
-    if isinstance(scenario, Mapping):
-        return Scenario(scenario)
-    return scenario if isinstance(scenario, Scenario) else Scenario.from_file(scenario)
+    return as_scenario(scenario)
 
 
 def _check_stray_key(family: ProblemFamily[Any], scenario: Scenario) -> None:

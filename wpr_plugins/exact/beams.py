@@ -39,6 +39,12 @@ def reduce_rank(beams: Complexes, channels: Complexes) -> Complexes:
     return beams
 
 
+def one_beam(beams: Complexes, channels: Complexes) -> Complexes:
+    """One beam of unit norm in place of several. Up to three relays receive no less from it."""
+    fewer = reduce_rank(beams, channels)
+    return np.asarray(np.linalg.eigh(fewer @ fewer.conj().T)[1][:, -1])
+
+
 def _drop_one(beams: Complexes, channels: Complexes) -> Complexes:
     """Move the covariance of these beams in a direction that no relay notices, to its boundary."""
     count = beams.shape[1]

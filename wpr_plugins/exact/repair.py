@@ -6,7 +6,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from wpr_plugins.exact.beams import factorize, reduce_rank, top_up
+from wpr_plugins.exact.beams import factorize, one_beam, top_up
 from wpr_plugins.exact.envelope import Envelope
 from wpr_plugins.exact.program import Draft
 from wpr_plugins.exact.reduced import INPUT_MARGIN, ReducedNetwork
@@ -103,8 +103,7 @@ class Repair:
         """The design with one information beam, after rank reduction."""
         beam = self._strongest
         if beam is None:
-            fewer = reduce_rank(self.beams, self._reduced.channels)
-            beam = _unit(factorize(fewer @ fewer.conj().T)[:, -1])
+            beam = one_beam(self.beams, self._reduced.channels)
         return self.with_beam(beam)
 
     def with_beam(self, beam: Complexes) -> Allocation:

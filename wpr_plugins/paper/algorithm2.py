@@ -11,12 +11,12 @@ import numpy as np
 
 from monoopt import Answer, Member, NormalSet, Problem, Projection, Ray, Status, Verdict
 from monoopt.conic import ConicBuilder, ConicSolver
-from wpr_plugins.exact.beams import factorize, top_up
+from wpr_plugins.exact.beams import factorize, one_beam, top_up
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.paper.attempt import Attempt
-from wpr_plugins.paper.designs import efficiency, one_beam
+from wpr_plugins.paper.designs import efficiency
 from wpr_plugins.paper.polyblock import search
 from wpr_plugins.paper.power_limits import impose_limits
 
@@ -109,7 +109,7 @@ class SplittingSet(NormalSet):
         point = np.array([snr.sum() / slope, snr.sum()])
         if (rate := float(_rate(point[None])[0])) > self._best:
             self._best = rate
-            self.offer(self._design(one_beam(reduced, beams), snr * (snr + 1) / reach))
+            self.offer(self._design(one_beam(beams, reduced.channels), snr * (snr + 1) / reach))
         return Member(point)
 
     def _design(self, beam: Complexes, power: Floats) -> Design:

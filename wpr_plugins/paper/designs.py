@@ -3,7 +3,6 @@
 import attrs
 import numpy as np
 
-from wpr_plugins.exact.beams import reduce_rank
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.design import Design, best_phases, evaluate
 from wpr_plugins.model.fields import Complexes
@@ -14,12 +13,6 @@ from wpr_plugins.model.network import Network
 def first_beam(reduced: ReducedNetwork) -> Complexes:
     """The beam, in the span, that gives all relays together the most power."""
     return np.asarray(np.linalg.eigh(reduced.channels.T @ reduced.channels.conj())[1][:, -1])
-
-
-def one_beam(reduced: ReducedNetwork, beams: Complexes) -> Complexes:
-    """One beam of unit norm in place of several. Up to three relays receive no less from it."""
-    fewer = reduce_rank(beams, reduced.channels)
-    return np.asarray(np.linalg.eigh(fewer @ fewer.conj().T)[1][:, -1])
 
 
 def efficiency(reduced: ReducedNetwork) -> float:
