@@ -203,8 +203,9 @@ class Relaxation(ConvexSet):
         return ()
 
     def recover(self, relaxed: Member) -> Iterator[Member]:
-        """Search near `relaxed` for true points, once branching can do no more.
+        """Search near `relaxed` for true points.
 
+        This is called where branching can do no more, and now and then as the tree grows.
         Yield after each costly step, so that the search can stop in between.
         """
         yield from ()

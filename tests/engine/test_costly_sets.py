@@ -170,6 +170,19 @@ def test_branching_closes_the_gap_of_a_relaxation():
     check_result(result, optimum=4 / 27)
 
 
+def test_a_growing_tree_is_searched_for_points_each_time_it_doubles(monkeypatch):
+    searched = []
+
+    def recover(self, relaxed):
+        searched.append(self.right - self.left)
+        yield from ()
+
+    monkeypatch.setattr(UnderChord, "recover", recover)
+    result = monoopt.maximize(area, 0, [1, 1], normal=UnderChord(), rtol=1e-4)
+    assert result.proven
+    assert 1 <= len(searched) <= np.log2(result.counts["nodes"] / 16)
+
+
 def test_a_relaxation_that_cannot_branch_keeps_its_gap():
     result = monoopt.maximize(area, 0, [1, 1], normal=UnderChord(can_branch=False), rtol=1e-3)
     assert (result.status, result.design) == ("relaxation_gap", "recovered")

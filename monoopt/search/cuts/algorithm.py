@@ -20,6 +20,8 @@ from monoopt.sets import Answer, ConvexSet, Member, Relaxation, Verdict
 
 # How far to move a point on which the oracle made no progress, as a share of the way to the best.
 _RETRY_SHIFTS = (0.0, 1e-3, 3e-2, 0.3)
+# A tree of this many nodes, and each doubling of it, is worth a search for a better point.
+_FIRST_RECOVERY = 32
 
 
 @attrs.define(eq=False)
@@ -62,17 +64,19 @@ class Cuts(Algorithm):
         """See `Algorithm.search`."""
         nodes, memory = [_root(run)], Memory(run)
         yield nodes[0].bound
-        closed_bound, status = -math.inf, Status.STALLED
+        closed_bound, status, due = -math.inf, Status.STALLED, _FIRST_RECOVERY
         # Nodes below one that was given up cannot lower the bound, but may hold a better point.
         while nodes and nodes[0].bound > run.cutoff:
             node = heapq.heappop(nodes)
             _tighten(run, node, memory)
             successors = _successors(run, node)
-            if not successors:
+            if is_due := len(successors) > 1 and run.counts["nodes"] >= due:
+                due *= 2
+            if is_due or not successors:
                 yield from _recover(run, node, max([closed_bound, *(n.bound for n in nodes[:1])]))
-                if node.bound > closed_bound:
-                    closed_bound = node.bound
-                    status = _give_up(run, node)
+            if not successors and node.bound > closed_bound:
+                closed_bound = node.bound
+                status = _give_up(run, node)
             for successor in successors:
                 heapq.heappush(nodes, successor)
             if len(successors) > 1:
