@@ -15,8 +15,9 @@ from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import Harvester
 from wpr_plugins.model.limits import LinearLimit
+from wpr_plugins.model.muting import muted
 from wpr_plugins.model.network import Network
-from wpr_plugins.model.passivity import gain_unchecked, warn_of_gain
+from wpr_plugins.model.passivity import warn_of_gain
 
 # The keys of `[network]` that go to `Network` as they are.
 _AS_GIVEN = (
@@ -49,7 +50,7 @@ def read_network(scenario: Scenario, registry: Registry | None = None) -> Networ
     assert source is not None
     with (
         links.renamed(_KEYS | {"hap_to_relay_error": f"{table}.hap_to_relay_error"}),
-        gain_unchecked(),
+        muted("gain"),
     ):
         network = Network(
             hap_to_relay=hap_to_relay,

@@ -110,9 +110,14 @@ def run_heuristic(task: Task, name: str, search: Callable[[Attempt], Steps]) -> 
         design=attempt.design,
         counts=dict(attempt.counts),
         details=attempt.details,
-        reason=result.reason or (attempt.reason if status is Status.STALLED else ""),
+        reason=own_reason(result) or (attempt.reason if status is Status.STALLED else ""),
     )
     return metered(task, result)
+
+
+def own_reason(result: Result) -> str:
+    """Without the engine's advice at a limit, which is for its own searches of a black box."""
+    return "" if result.status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT) else result.reason
 
 
 def _height(points: Floats) -> Floats:

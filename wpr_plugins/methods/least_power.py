@@ -14,6 +14,7 @@ import attrs
 
 import monoopt
 from monoopt import Algorithm, Member, Problem, Progress, Result, Run, Status
+from wpr_plugins.methods.attempt import own_reason
 from wpr_plugins.methods.exact import EXACT
 from wpr_plugins.methods.method import Method
 from wpr_plugins.methods.verdict import judged
@@ -50,7 +51,8 @@ class PowerSearch:
         result = monoopt.solve(problem, search, options)
         if self.method is not EXACT and result.status is Status.OPTIMAL:
             result = attrs.evolve(result, status=Status.HEURISTIC)
-        return metered(task, attrs.evolve(result, counts=dict(search.counts)))
+        result = attrs.evolve(result, counts=dict(search.counts), reason=own_reason(result))
+        return metered(task, result)
 
 
 class _Trial(NamedTuple):

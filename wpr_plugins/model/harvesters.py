@@ -13,6 +13,7 @@ from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.measurements import significant
+from wpr_plugins.model.muting import is_muted
 from wpr_plugins.model.subclasses import inherits
 
 FitError = Literal["absolute", "relative"]
@@ -236,7 +237,7 @@ def fitted_table(harvester: Harvester) -> _Table | None:
 
 def warn_of_caveat(harvester: Harvester, most_received: Floats, key: str = "harvester") -> None:
     """Warn once if the curve departs from its measurements, for the relays that have it."""
-    if caveat := harvester._caveat(most_received):
+    if not is_muted("harvester") and (caveat := harvester._caveat(most_received)):
         warnings.warn(f"{key}: {caveat}", stacklevel=5)
 
 

@@ -1,6 +1,5 @@
 """A wireless-powered relay network."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -15,6 +14,7 @@ from wpr_plugins.model.chance import CellularUser, protecting
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import Harvester, check_physical, is_linear, warn_of_caveat
 from wpr_plugins.model.limits import PowerLimit, check_limit
+from wpr_plugins.model.muting import muted
 from wpr_plugins.model.passivity import warn_of_gain
 from wpr_plugins.model.subclasses import inherits
 
@@ -204,8 +204,12 @@ class Network:
         curves = self.harvester if isinstance(self.harvester, tuple) else (self.harvester,)
         self._check_length("harvester", curves, or_one=True)
         inputs = self.most_received.reshape(len(curves), -1)
-        for index, (curve, highs) in enumerate(zip(curves, inputs, strict=True)):
-            field = f"harvester[{index}]" if curves is self.harvester else "harvester"
+        places: dict[int, list[int]] = {}
+        for index, curve in enumerate(curves):
+            places.setdefault(id(curve), []).append(index)
+        for shared in places.values():
+            curve, highs = curves[shared[0]], inputs[shared].ravel()
+            field = f"harvester[{shared[0]}]" if curves is self.harvester else "harvester"
             if not isinstance(curve, Harvester):
                 raise InputError(field, f"got {curve!r}; give one such as LinearHarvester(0.5)")
             try:
@@ -249,7 +253,7 @@ class Network:
 
 def variant(network: Network, **changes: Any) -> Network:
     """A changed copy for a method's own use. The user's network has given the warnings."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with muted("gain", "harvester"):
         return attrs.evolve(network, **changes)
 
 

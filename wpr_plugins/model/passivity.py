@@ -1,20 +1,16 @@
 """The warning about channels that deliver more power than is sent."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 
 import numpy as np
 
 from wpr_plugins.model.fields import Complexes
-
-_IS_MUTED = ContextVar("is_muted", default=False)
+from wpr_plugins.model.muting import is_muted
 
 
 def warn_of_gain(hap_to_relay: Complexes, relay_to_receiver: Complexes, table: str = "") -> None:
     """Passive channels never deliver more than is sent, whatever the beam."""
-    if _IS_MUTED.get():
+    if is_muted("gain"):
         return
     hops = {
         f"{table}hap_to_relay": (hap_to_relay, "the HAP sends"),
@@ -28,16 +24,6 @@ def warn_of_gain(hap_to_relay: Complexes, relay_to_receiver: Complexes, table: s
             "check that no column holds angles or indices",
             stacklevel=4,
         )
-
-
-@contextmanager
-def gain_unchecked() -> Iterator[None]:
-    """For a caller that warns in its own words. A filter would make Python repeat warnings."""
-    token = _IS_MUTED.set(True)
-    try:
-        yield
-    finally:
-        _IS_MUTED.reset(token)
 
 
 def _gains_power(channels: Complexes) -> bool:
