@@ -242,6 +242,15 @@ def with_features(network, names, seed=0):
     return network
 
 
+def with_correlated_user(network, seed):
+    """Neighbouring relays' channels have a correlation of one half, and the means any phase."""
+    (user,), places = network.cellular_users, np.arange(network.relays)
+    phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(len(places)))
+    covariance = user.covariance[0, 0] * 0.5 ** np.abs(places - places[:, None])
+    user = attrs.evolve(user, mean=user.mean * phases, covariance=covariance)
+    return attrs.evolve(network, cellular_users=[user])
+
+
 def random_features(seed):
     """Few features or many, with at most one objective."""
     random = np.random.default_rng([seed, 2])

@@ -3,9 +3,14 @@
 import argparse
 import time
 
-import attrs
 import numpy as np
-from relay_networks import FEATURES, paper_network, random_features, with_features
+from relay_networks import (
+    FEATURES,
+    paper_network,
+    random_features,
+    with_correlated_user,
+    with_features,
+)
 
 from wpr_plugins import solve
 
@@ -59,24 +64,13 @@ def four_of_twelve(draws):
         )
         for seed in range(draws)
     ]
-    correlated = [
-        attrs.evolve(it, cellular_users=[correlated_user(it.cellular_users[0], seed)])
-        for seed, it in enumerate(networks)
-    ]
+    correlated = [with_correlated_user(it, seed) for seed, it in enumerate(networks)]
     for name, group in (("independent fading", networks), ("correlated fading", correlated)):
         for scheme in SCHEMES:
             row(
                 f"{name}, {scheme.upper()}",
                 [timed(it, scheme, rtol=1e-3, time_limit=60) for it in group],
             )
-
-
-def correlated_user(user, seed):
-    """Neighbouring relays' channels have a correlation of one half, and the means any phase."""
-    places = np.arange(len(user.mean))
-    phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(len(places)))
-    covariance = user.covariance[0, 0] * 0.5 ** np.abs(places - places[:, None])
-    return attrs.evolve(user, mean=user.mean * phases, covariance=covariance)
 
 
 def main(argv=None):

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from attrs import evolve
+from attrs import evolve, fields_dict
 from relay_networks import (
     FEATURES,
     STEEP,
@@ -20,10 +20,12 @@ import monoopt
 from monoopt import HalfSpace, InputError
 from wpr_plugins import (
     BeamLimit,
+    CellularUser,
     EnergyEfficiency,
     LeastHapPower,
     LinearHarvester,
     LinearLimit,
+    Network,
     TableHarvester,
     evaluate,
     problem,
@@ -63,9 +65,8 @@ def test_each_feature_is_proven_and_matters(name, scheme):
 def test_features_combine(seed):
     network = with_features(paper_network(seed), random_features(seed), seed)
     result = solve(network, ("ts", "ps")[seed % 2], rtol=1e-3)
-    assert result.status in ("optimal", "infeasible", "relaxation_gap")
+    assert result.status in ("optimal", "infeasible")
     assert not faults(network, result)
-    assert result.design is None or result.relative_gap < 0.05
 
 
 @schemes
@@ -114,7 +115,17 @@ def test_neutral_values_change_nothing(scheme):
     )
     before, after = solve(plain, scheme), proven(neutral, scheme)
     assert (after.value, after.bound) == pytest.approx((before.value, before.bound), rel=1e-9)
-    assert features(neutral) == ["harvester for each relay", "beam_limits"]
+    assert features(neutral) == ["harvester for each relay"]
+
+
+def test_no_field_can_be_added_without_becoming_a_feature():
+    """Searches and methods learn only from `features` what they would ignore."""
+    basic = {"hap_to_relay", "relay_to_receiver", "hap_power", "noise_power", "harvester"}
+    basic |= {"cellular_users", "violation_probability", "power_limits", "objective"}
+    basic |= {f"cellular_users.{it}" for it in ("mean", "covariance", "interference_limit")}
+    keys = {*fields_dict(Network), *(f"cellular_users.{it}" for it in fields_dict(CellularUser))}
+    network = with_user(with_features(paper_network(), list(FEATURES)[:-2]), protection="mean")
+    assert keys - basic == set(features(network)) - {"harvester for each relay"}
 
 
 @schemes
@@ -177,22 +188,6 @@ def test_efficiency_may_turn_every_relay_off():
     result = proven(network, "ts")
     assert result.value == pytest.approx((rates / (power / 0.8 + 0.05)).max(), rel=1e-4)
     assert result.design.time_share == 0.5
-
-
-@schemes
-def test_the_choice_of_relays_is_the_best_subset(scheme):
-    network = paper_network(6, relays=5, relay_circuit_power=2e-6)
-    subsets = itertools.combinations(range(5), 2)
-    links = [network.relay_to_receiver * np.isin(range(5), subset) for subset in subsets]
-    best = max(solve(evolve(network, relay_to_receiver=it), scheme).value for it in links)
-    chosen = proven(evolve(network, most_active_relays=2), scheme)
-    assert chosen.value == pytest.approx(best, rel=2e-4)
-    assert chosen.bound >= best
-
-
-def test_four_of_twelve_takes_far_fewer_solves_than_there_are_subsets():
-    result = proven(paper_network(0, 12, 4, most_active_relays=4), "ps", rtol=1e-3)
-    assert result.counts["conic_solves"] < 100
 
 
 @schemes

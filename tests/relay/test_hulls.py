@@ -3,7 +3,14 @@
 import attrs
 import numpy as np
 import pytest
-from relay_networks import DEAD_ZONES, SoftHarvester, dead_zone_network, stress_network
+from relay_networks import (
+    DEAD_ZONES,
+    FEATURES,
+    SoftHarvester,
+    dead_zone_network,
+    stress_network,
+    with_features,
+)
 from relay_reference import faults
 
 from monoopt import Member, Options, Run
@@ -19,7 +26,6 @@ from wpr_plugins import (
     solve,
 )
 from wpr_plugins.nonlinear_eh import choice
-from wpr_plugins.nonlinear_eh.hulls import scope
 from wpr_plugins.objectives.rate import Rate
 from wpr_plugins.power_splitting.scheme import PowerSplitting
 
@@ -209,11 +215,37 @@ def test_what_hulls_are_not_meant_for_goes_to_envelopes(changes):
     assert result.counts["oracle_calls"] > 0
 
 
-def test_a_field_that_is_not_listed_must_have_its_default(monkeypatch):
-    limited = attrs.evolve(SIX, power_limits=[LinearLimit(np.ones(6), 2e-5)])
-    result = proven(limited, "ps")
+def test_hulls_keep_a_linear_limit():
+    result = proven(attrs.evolve(SIX, power_limits=[LinearLimit(np.ones(6), 2e-5)]), "ps")
     assert used_hulls(result)
     assert result.design.relay_power.sum() == pytest.approx(2e-5, rel=1e-2)
-    monkeypatch.setitem(scope._FIELDS, Network, scope._FIELDS[Network] - {"power_limits"})
-    assert used_hulls(solve(SIX, "ps", iteration_limit=2))
-    assert not used_hulls(solve(limited, "ps", iteration_limit=2))
+
+
+USER = SIX.cellular_users[0]
+AS_DATA = {
+    "harvesters": {"harvester": [SIX.harvester, LinearHarvester(0.1)] * 3},
+    "receiver noise": {"receiver_noise_power": 9 * SIX.noise_power},
+    "own probability": {"cellular_users": [attrs.evolve(USER, violation_probability=1e-3)]},
+    "mean interference": {
+        "cellular_users": [attrs.evolve(USER, protection="mean", interference_limit=1e-10)]
+    },
+}
+
+
+@schemes
+@pytest.mark.parametrize("changes", AS_DATA.values(), ids=AS_DATA)
+def test_hulls_take_the_features_that_are_only_data(truths, changes, scheme):
+    network = attrs.evolve(SIX, **changes)
+    hulls, envelopes = proven(network, scheme), proven(network, scheme, 1e-2, algorithm="cuts")
+    assert used_hulls(hulls)
+    assert max(hulls.value, envelopes.value) <= min(hulls.bound, envelopes.bound)
+    assert hulls.value != pytest.approx(truths[scheme].value, rel=1e-2)
+
+
+ONLY_DATA = ("own harvesters", "own probability", "mean interference")
+
+
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in ONLY_DATA])
+def test_every_other_feature_goes_to_envelopes(name):
+    result = solve(with_features(SIX, [name]), "ps", iteration_limit=2)
+    assert used_hulls(result) == (name == "least power")  # That is a series of plain networks.

@@ -38,7 +38,7 @@ class Hap:
     def __init__(self, network: Network, channels: Complexes, errors: Floats) -> None:
         self._norms = norms = np.linalg.norm(channels, axis=1)
         self.radii, self.is_uncertain = errors * norms, bool(errors.any())
-        limits = [it for it in hap_limits(network) if _most_load(it, network.hap_power) > 1]
+        limits = [it for it in hap_limits(network) if it.can_bind(network.hap_power)]
         self.is_limited = bool(limits)
         rows = np.vstack([channels, *(limit.rows for limit in limits)]) if limits else channels
         self.basis = _span(rows / (np.linalg.norm(rows, axis=1) if limits else norms)[:, None])
@@ -147,12 +147,6 @@ class Hap:
         self._margins = (
             8 * _EPSILON * np.append(0, np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1))
         )
-
-
-def _most_load(limit: SumOfSquares, power: float) -> float:
-    """Its rows are orthogonal."""
-    gains = limit.weights * (np.abs(limit.rows) ** 2).sum(axis=1)
-    return float(gains.max(initial=0)) * power / limit.limit
 
 
 def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:

@@ -26,7 +26,10 @@ from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.scheme import Task
 
 _ROUNDS = 100
-_MOST_FOR_CHORDS = 3
+# With more relays that send, or a wider span, branching on the beam is too slow to be of use.
+_MOST_FOR_ONE_BEAM, _WIDEST_SPAN = 3, 8
+# Chords are split only where errors explain this much of what one beam loses.
+_LEAST_SHARE = 0.1
 _RANDOM_BEAMS = 512
 _REFINED_BEAMS = 3
 _REFINEMENTS = 30
@@ -44,6 +47,8 @@ class RelaySet(Oracle):
         switches: Which relays are on, if that matters.
         accuracy: The relative error that the search can bear.
         chords: How well the beam is aimed at each relay, once errors have made that matter.
+        walls: Matrices G with `tr(G W) >= 0`, once the information beam is held to a cell. Like
+            `chords` they are not priced, so they need the whole span as that beam's subspace.
         anchor: If given, the set holds only what single beams near this one reach.
     """
 
@@ -55,6 +60,7 @@ class RelaySet(Oracle):
     accuracy: float
     subspaces: dict[Phase, Subspace]
     chords: Chords | None = None
+    walls: Complexes | None = None
     anchor: Complexes | None = None
     _is_fresh: bool = True
     _program: RelayProgram | None = attrs.field(default=None, init=False)
@@ -74,7 +80,7 @@ class RelaySet(Oracle):
 
     def _child(self, **changes: Any) -> Self:
         child = attrs.evolve(self, **changes)
-        child._program = self._program
+        child._program = self._program if child.subspaces is self.subspaces else None
         return child
 
     def answer(self, point: Floats, *, along_gradient: bool) -> Answer:
@@ -116,43 +122,64 @@ class RelaySet(Oracle):
         assert repair.draft.shares is not None
         gains = repair.relaxed.amplitude * (1 - repair.draft.shares)
         relay = int(np.argmax(np.where(free, gains, -1)))
-        return [self._child(switches=switches) for switches in self.switches.branches(relay)]
+        return [
+            self._child(switches=switches, power_limits=self.power_limits.branched())
+            for switches in self.switches.branches(relay)
+        ]
 
     def _by_chords(self, relaxed: Member) -> list[Self]:
-        """Split at the relay that gains most from several beams. With more relays it is futile."""
+        """Split at the relay that gains most from several beams."""
         repair: Repair = relaxed.design
         reduced = self.formulation.reduced
-        if not reduced.hap.is_uncertain or reduced.most_active > _MOST_FOR_CHORDS:
-            return []
-        if repair.needs_one_beam or not self.subspaces[INFORMATION].is_whole:
+        if not reduced.hap.is_uncertain or (whole := self._to_split_beams(repair)) is None:
             return []
         chords, beams = self.chords or Chords.whole(reduced.hap), repair.any_rank[0]
-        if self.is_as_good(true := repair.if_delivered(chords.of_one_beam(beams)), relaxed):
+        true = repair.if_delivered(chords.of_one_beam(beams))
+        if self.is_as_good(true, relaxed):
+            return []
+        if self.loss(true, relaxed) < _LEAST_SHARE * self.loss(repair.with_one_beam(), relaxed):
             return []
         # What a relay loses is amplitude, or else the SNR that kept its noise low.
         lost = 1 - chords.of_one_beam(beams) / np.maximum(repair.any_rank[1], 1e-300)
         promised = repair.relaxed.amplitude
         gains = promised - true.amplitude + 1e-3 * promised * lost[: reduced.relays]
-        return [self._child(chords=it) for it in chords.branches(int(np.argmax(gains)), beams)]
+        branches = chords.branches(int(np.argmax(gains)), beams)
+        return [self._child(chords=it, subspaces=whole) for it in branches]
+
+    def _to_split_beams(self, repair: Repair) -> dict[Phase, Subspace] | None:
+        """The subspaces of children that limit the information beam, unless that is futile."""
+        reduced = self.formulation.reduced
+        if repair.needs_one_beam or reduced.most_active > _MOST_FOR_ONE_BEAM:
+            return None
+        if self.subspaces[INFORMATION].is_whole:
+            return self.subspaces
+        whole = Subspace(np.eye(reduced.span, dtype=complex))
+        return self.subspaces | {INFORMATION: whole} if reduced.span <= _WIDEST_SPAN else None
 
     def is_as_good(self, allocation: Allocation, relaxed: Member) -> bool:
         """Whether it falls short of a relaxed point by no more than the search can bear."""
-        formulation, value = self.formulation, self.formulation.value(relaxed)
-        return formulation.value(formulation.member(allocation)) >= value - self.accuracy * abs(
-            value
+        return self.loss(allocation, relaxed) <= self.accuracy * abs(
+            self.formulation.value(relaxed)
         )
+
+    def loss(self, allocation: Allocation, relaxed: Member) -> float:
+        """How far its value is below that of a relaxed point."""
+        formulation = self.formulation
+        return formulation.value(relaxed) - formulation.value(formulation.member(allocation))
 
     def recover(self, relaxed: Member) -> Iterator[Member]:
         """Find one information beam: draw some, refine the best, and choose X and τ anew."""
         repair: Repair = relaxed.design
         if repair.needs_one_beam or self.anchor is not None:
             return
+        if self.is_as_good(repair.with_one_beam(), relaxed):
+            return
         used = {
             phase: Subspace.used_by(covariance, self.formulation.reduced.hap)
             for phase, covariance in repair.draft.covariances.items()
             if phase != INFORMATION
         }
-        near = attrs.evolve(self, chords=None, subspaces=self.subspaces | used)
+        near = attrs.evolve(self, chords=None, walls=None, subspaces=self.subspaces | used)
         best = self.formulation.member(repair.real())
         for beam in (best.design.beam, *_promising_beams(repair)):
             for member in near._refine(beam, repair.draft):
@@ -203,7 +230,7 @@ class RelaySet(Oracle):
             self._record(findings, query, solved)
             allowance = findings.allowance / 4
             is_coarse = solved.draft is not None and self.power_limits.tighten(
-                solved.draft.power, allowance
+                solved.draft.power, allowance, self.switches
             )
             for phase, (reduced_cost, columns) in solved.pricing.items():
                 if reduced_cost > self.accuracy / 16:
@@ -247,11 +274,12 @@ class RelaySet(Oracle):
                 self.harvest,
                 self.switches,
                 self.chords,
+                self.walls,
                 self.power_limits,
                 self.subspaces,
                 self.anchor,
             )
-        self._program = self._program.for_node(self.harvest, self.switches, self.chords)
+        self._program = self._program.for_node(self.harvest, self.switches, self.chords, self.walls)
         return self._program
 
 

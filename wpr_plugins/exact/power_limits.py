@@ -1,11 +1,15 @@
 """The limits on relay powers as conic constraints."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder, outer_products
 from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.subsets import Subsets
+from wpr_plugins.exact.switches import Switches
 from wpr_plugins.model.chance import (
     ChanceConstraint,
     covariance_factor,
@@ -26,7 +30,7 @@ class PowerLimits:
     """Limits that have a small conic form, and the tangents found so far of all others.
 
     Attributes:
-        tangents: Weights on the live relays' powers. Each holds for every design.
+        tangents: Weights on the live relays' powers. Each holds for every design of its node.
     """
 
     def __init__(self, reduced: ReducedNetwork) -> None:
@@ -45,7 +49,13 @@ class PowerLimits:
                 self._add(limit.tangent(typical))
         self._first = len(self.tangents)
 
-    def tighten(self, power: Floats, allowance: float) -> bool:
+    def branched(self) -> Self:
+        """For a node with fewer choices of relays, whose further tangents hold only there."""
+        twin = copy.copy(self)
+        twin.tangents = self.tangents.copy()
+        return twin
+
+    def tighten(self, power: Floats, allowance: float, switches: Switches | None) -> bool:
         """Add a tangent of each limit that `power` breaks by more than that share, if any."""
         known = len(self.tangents)
         if self._curved and power.any():
@@ -53,7 +63,7 @@ class PowerLimits:
             # A solver's error can break limits too, and further tangents would not mend that.
             tolerated = max(float((self._in_use() @ power).max()), 1.0) + allowance
             for limit in self._curved:
-                weights = limit.tangent(watts)
+                weights = _deepest_tangent(limit, watts, switches)
                 if weights @ watts > tolerated:
                     self._add(weights)
         return len(self.tangents) > known
@@ -117,6 +127,15 @@ class PowerLimits:
             )
         linear = (constraint.base_weights[live] * share).sum()
         builder.nonnegative(budget - linear - multiplier - excess.sum())
+
+
+def _deepest_tangent(limit: PowerLimit, watts: Floats, switches: Switches | None) -> Floats:
+    weights = limit.tangent(watts)
+    if switches is None or not is_chance_constraint(limit):
+        return weights
+    live, room = switches.reduced.live, switches.reduced.most_active - int(switches.on.sum())
+    sparse = Subsets(limit, live[switches.on], live[switches.free], room).tangent(watts)
+    return weights if sparse is None or sparse @ watts <= weights @ watts else sparse
 
 
 def _is_linear(limit: PowerLimit) -> bool:

@@ -68,6 +68,7 @@ class RelayProgram:
         harvest: What the relays harvest.
         switches: Which of them are on, if that matters.
         chords: Limits on what the information beam delivers under errors, if there are any.
+        walls: Matrices G with `tr(G W) >= 0` for the information covariance, if there are any.
         power_limits: What they may send.
         subspaces: Where to seek the covariance of each phase.
         anchor: If given, the information beam is one real beam, linearised around this one,
@@ -83,6 +84,7 @@ class RelayProgram:
         harvest: Harvest,
         switches: Switches | None,
         chords: Chords | None,
+        walls: Complexes | None,
         power_limits: PowerLimits,
         subspaces: dict[Phase, Subspace],
         anchor: Complexes | None = None,
@@ -123,14 +125,21 @@ class RelayProgram:
         limits[self._time.span, Term.CHARGING] = limits[self._own.stop :, Term.BUDGET] = 1
         for phase, span in self._spans.items():
             limits[span, phase.duration] = 1
-        self._finish(harvest, switches, chords)
+        self._finish(harvest, switches, chords, walls)
 
-    def for_node(self, harvest: Harvest, switches: Switches | None, chords: Chords | None) -> Self:
+    def for_node(
+        self,
+        harvest: Harvest,
+        switches: Switches | None,
+        chords: Chords | None,
+        walls: Complexes | None,
+    ) -> Self:
         """The program of another node, in half the time that building it would take."""
-        if harvest is self.harvest and switches is self.switches and chords is self._chords:
+        is_same = harvest is self.harvest and switches is self.switches
+        if is_same and chords is self._chords and walls is self._walls:
             return self
         twin = copy.copy(self)
-        twin._finish(harvest, switches, chords)
+        twin._finish(harvest, switches, chords, walls)
         return twin
 
     def solve(self, solver: ConicSolver, query: Query, guide: Draft | None = None) -> Solved:
@@ -216,14 +225,22 @@ class RelayProgram:
             builder.nonnegative(_symbol(builder, Term.CHARGING) - cost - self._time.sum())
         return at_relays
 
-    def _finish(self, harvest: Harvest, switches: Switches | None, chords: Chords | None) -> None:
+    def _finish(
+        self,
+        harvest: Harvest,
+        switches: Switches | None,
+        chords: Chords | None,
+        walls: Complexes | None,
+    ) -> None:
         self.harvest, self.switches, builder = harvest, switches, self._builder.copy()
         self._most_harvested = np.where(harvest.asleep, self._reduced.most_received, harvest.most)
         self._is_awake, spent, idleness = ~harvest.asleep, Affine.of(self._power), _ZERO
         if switches is not None:
             circuits, idleness = switches.impose(builder, self._idle)
             self._is_awake, spent = self._is_awake & ~switches.off, spent + circuits
-        self._chords, sent = chords, self._sent[INFORMATION]
+        self._chords, self._walls, sent = chords, walls, self._sent[INFORMATION]
+        if walls is not None and isinstance(sent, AnyBeams):
+            builder.nonnegative(sent.weighed(walls))
         if chords is not None and isinstance(sent, AnyBeams):
             room = chords.most(sent.nominal, sent.loads[0]) - sent.received
             builder.nonnegative(room[chords.high - chords.low < 1])

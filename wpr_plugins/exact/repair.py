@@ -71,12 +71,8 @@ class Repair(ABC):
 
     def real(self) -> Allocation:
         """The design with one information beam, after rank reduction."""
-        beam, hap = self._strongest, self.reduced.hap
-        if beam is None:
-            listeners = np.ones(len(hap.channels), bool)
-            listeners[: self.reduced.relays] = True if self._on is None else self._on
-            beam = hap.one_beam(self.beams, listeners, self._radiated)
-        return self._allocate(beam, hap.heard(beam), self.reduced.harvest, self._on)
+        heard = self.reduced.hap.heard(self._beam)
+        return self._allocate(self._beam, heard, self.reduced.harvest, self._on)
 
     @cached_property
     def relaxed(self) -> Allocation:
@@ -90,6 +86,11 @@ class Repair(ABC):
     def with_whole_relays(self) -> Allocation:
         """As `relaxed`, with each relay either on or off."""
         return self._allocate(*self.any_rank, self.harvest.output, self._on)
+
+    def with_one_beam(self) -> Allocation:
+        """As `relaxed`, with the beam of `real`."""
+        heard = self.reduced.hap.heard(self._beam)
+        return self._allocate(self._beam, heard, self.harvest.output, self.draft.shares)
 
     def if_delivered(self, heard: Floats) -> Allocation:
         """As `relaxed`, if the listeners get no more than this."""
@@ -106,6 +107,14 @@ class Repair(ABC):
         _, _, snr, forwarded = self._forward(heard[:, :relays], self.reduced.harvest, self._on)
         relayed = np.sqrt(snr * forwarded).sum(axis=1) ** 2 / (1 + forwarded.sum(axis=1))
         return beams, relayed + heard[:, relays:].sum(axis=1)
+
+    @cached_property
+    def _beam(self) -> Complexes:
+        if self._strongest is not None:
+            return self._strongest
+        listeners = np.ones(len(self.reduced.hap.channels), bool)
+        listeners[: self.reduced.relays] = True if self._on is None else self._on
+        return self.reduced.hap.one_beam(self.beams, listeners, self._radiated)
 
     @property
     def _radiated(self) -> float:

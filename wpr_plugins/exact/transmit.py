@@ -61,6 +61,12 @@ class AnyBeams(Transmission):
         """See `Transmission.covariance`."""
         return self._basis @ self._matrix.value(solution) @ self._basis.conj().T
 
+    def weighed(self, matrices: Complexes) -> Affine:
+        """`tr(G W)` for each Hermitian G."""
+        values, vectors = np.linalg.eigh(self._basis.conj().T @ matrices @ self._basis)
+        rows = [weights @ _forms(axes.T) for weights, axes in zip(values, vectors, strict=True)]
+        return Affine.of(np.array(rows) @ self._matrix.entries)
+
     def _least(self, builder: ConicBuilder, rows: Complexes) -> Affine:
         """An h below `(f + E δ)ᴴ W (f + E δ)` for all `‖δ‖ <= 1`, where `rows` is `[E f]ᵀ`.
 

@@ -56,6 +56,11 @@ class SumOfSquares(NamedTuple):
         """The left side, for each watt of P."""
         return float(self.weights @ (self.rows.conj() @ covariance * self.rows).sum(axis=1).real)
 
+    def can_bind(self, power: float) -> bool:
+        """Whether any beams of this power break it. The rows are orthogonal."""
+        gains = self.weights * (np.abs(self.rows) ** 2).sum(axis=1)
+        return float(gains.max(initial=0)) * power > self.limit
+
 
 def as_squares(limit: BeamLimit) -> SumOfSquares:
     """The limit, by the eigenvectors of its weights."""

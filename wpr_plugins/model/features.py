@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from wpr_plugins.model.beam_limits import as_squares
 from wpr_plugins.model.harvesters import Harvester
 from wpr_plugins.model.network import Network, per_relay, receiver_noise
 
@@ -22,7 +23,9 @@ def features(network: Network) -> list[str]:
         "hap_to_relay_error": own.error.any(),
         "antenna_peak_power": network.antenna_peak_power is not None
         and np.min(network.antenna_peak_power) < network.hap_power,
-        "beam_limits": bool(network.beam_limits),
+        "beam_limits": any(
+            as_squares(it).can_bind(network.hap_power) for it in network.beam_limits
+        ),
         "cellular_users.violation_probability": any(
             user.violation_probability not in (None, network.violation_probability)
             for user in users

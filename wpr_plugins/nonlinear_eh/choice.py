@@ -6,8 +6,6 @@ from collections.abc import Generator
 import attrs
 
 from monoopt import Algorithm, Cuts, Run, Status
-from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.exact.harvest import LinearHarvest
 from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.nonlinear_eh.branching import EnvelopeBranching
 from wpr_plugins.nonlinear_eh.hulls.scope import is_modelled
@@ -26,20 +24,6 @@ class HullBranching(EnvelopeBranching):
 
     name = "branching"
     summary = "Branches on nonlinear harvesters, and between a covariance and one beam"
-
-    def fits(self, task: Task) -> bool:
-        """See `RelayRelaxation.fits`."""
-        return super().fits(task) or task.network.relays > _FEW_RELAYS
-
-    def region(self, task: Task, formulation: Formulation) -> RelaySet:
-        """See `RelayRelaxation.region`."""
-        if super().fits(task):
-            return super().region(task, formulation)
-        return RelaySet.whole(task, formulation, LinearHarvest(formulation.reduced))
-
-    def caveat(self, task: Task) -> str:
-        """See `RelayRelaxation.caveat`."""
-        return super().caveat(task) if super().fits(task) else ""
 
     def algorithm(self, task: Task, region: RelaySet) -> Algorithm | str:
         """With linear harvesters, cuts alone usually close the gap, and sooner."""
