@@ -31,8 +31,9 @@ class Restriction(ConvexSet):
                 float(cut.offset - cut.normal @ rest) / max(float(cut.normal @ height), 1e-300)
                 for cut in self._cuts
             )
-            member = Member(rest + min([1.0, *allowed]) * height, answer.member.design)
-            self._points.append(member.x)
+            if (share := min([1.0, *allowed])) >= 0:  # Or else a cut removes it at any height.
+                member = Member(rest + share * height, answer.member.design)
+                self._points.append(member.x)
         cuts = [
             HalfSpace(cut.normal, max(cut.offset, (np.array(self._points) @ cut.normal).max()))
             for cut in answer.cuts
