@@ -116,8 +116,10 @@ class Store:
 
     def _move(self, places: Sequence[int]) -> None:
         execute, repeat = self._connection.execute, self._connection.executemany
-        # Negative numbers first, so that no two rows ever share a place.
-        moves = ((-1 - new, old) for old, new in enumerate(places) if new != old)
+        # No two rows may share a place. Taken from the last, a point finds later places free.
+        # One that moves to an earlier place waits at a negative number, and is written twice.
+        shifts = [(old, new) for old, new in enumerate(places) if new != old]
+        moves = ((new if new > old else -1 - new, old) for old, new in reversed(shifts))
         repeat("UPDATE solves SET point = ? WHERE point = ?", moves)
         execute("UPDATE solves SET point = -1 - point WHERE point < 0")
         grids = [*self.earlier_grids(), (range(len(places)), self.manifest.draws)]

@@ -46,6 +46,13 @@ def test_only_what_is_new_is_solved_and_the_files_are_those_of_a_fresh_run(tmp_p
     assert (out / "study.json").read_bytes() == (fresh / "study.json").read_bytes()
 
 
+def test_rows_follow_their_values_to_earlier_and_later_places(tmp_path):
+    for order in ([3, 1, 2], [4, 3, 1, 2], [2, 4, 5, 1, 3], [6, 3, 1, 5, 4, 2]):
+        larger = study(2, {"link.power": [f"{power} mW" for power in order]})
+        grown = run(larger, tmp_path / "out", extend=True).folder
+    assert tables(grown) == tables(run(larger, tmp_path / "fresh").folder)
+
+
 @pytest.mark.parametrize(
     ("other", "message"),
     [
