@@ -16,10 +16,6 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
-from monoopt.plugins import build_registry, prepare
-from monoopt.scenario import Scenario
 from monoopt.studies import SweepResults
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "study.toml"
@@ -78,6 +74,10 @@ def study(rows):
     return data | {"problem": "wpr-ps", "sweep": table}
 
 
+def row_seconds(out):
+    return sum(row.seconds for row in SweepResults(out).rows())
+
+
 def measure(rows, workers):
     with tempfile.TemporaryDirectory() as folder:
         file, out = Path(folder, "study.json"), Path(folder, "out")
@@ -89,25 +89,8 @@ def measure(rows, workers):
         seconds = time.perf_counter() - started
         peaks = (int(peak) / MEGABYTE for peak in done.stdout.split()[-2:])
         statuses = Counter(row.status for row in SweepResults(out).rows())
-        in_rows = sum(row.seconds for row in SweepResults(out).rows())
-        return Measured(seconds, *peaks, in_rows, statuses, (out / "results.csv").read_bytes())
-
-
-def plain_loop(rows):
-    """CPU seconds to read the same scenarios and to solve them in this process."""
-    registry, reading, solving = build_registry(), 0.0, 0.0
-    points = [Scenario(study(rows)).with_values({"network.hap_power": p}) for p in POWERS]
-    prepare(points[0], registry=registry).solve()
-    with threadpool_limits(1):
-        for draw in range(rows // len(points)):
-            for point in points:
-                started = time.process_time()
-                job = prepare(point.with_draw(draw), registry=registry)
-                ready = time.process_time()
-                job.solve()
-                reading += ready - started
-                solving += time.process_time() - ready
-    return reading, solving
+        results = (out / "results.csv").read_bytes()
+        return Measured(seconds, *peaks, row_seconds(out), statuses, results)
 
 
 def cpu_seconds(*arguments):
@@ -156,14 +139,14 @@ def extension(points=100, draws=100):
 
     print(f"| Extending {points * draws:,} rows | CPU time beyond the new solves | Target |")
     print("|---|---|---|")
-    reading, solving = plain_loop(100)
     with tempfile.TemporaryDirectory() as folder:
         stored = Path(folder, "stored")
         sweep_cpu(grid(powers[1:], draws), stored)
         larger = {"A draw": grid(powers[1:], draws + 1), "A value in front": grid(powers, draws)}
         for name, data in larger.items():
             copy = shutil.copytree(stored, Path(folder, name))
-            seconds = sweep_cpu(data, copy, "--extend") - reading - solving
+            whole = sweep_cpu(data, copy, "--extend")
+            seconds = whole - (row_seconds(copy) - row_seconds(stored))
             print(f"| {name}: 100 rows | {seconds:.1f} s | under 3 s |")
     print()
 
