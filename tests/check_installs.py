@@ -5,12 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
+COMPILER = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cl"
+KERNEL = "compiled" if shutil.which(COMPILER.split()[0]) else "plain Python"
 FORMULA = "import monoopt; assert monoopt.maximize_formula(lambda x: x - x**2, 0, 1).proven"
 
 
@@ -28,7 +29,7 @@ def check_kernel(programs, kind, folder):
 
 
 def check_folder_installs(folder):
-    """Install the unpacked sdist over the last environment, without a compiler and then with."""
+    """Install the unpacked sdist over the last environment, without a compiler and then as is."""
     shutil.unpack_archive(next(folder.glob("dist/*.tar.gz")), folder / "unpacked")
     source, environment = next(folder.glob("unpacked/*")), folder / "environment"
     programs = environment / ("Scripts" if os.name == "nt" else "bin")
@@ -37,7 +38,7 @@ def check_folder_installs(folder):
         run(*install, *editable, source, folder=folder, CC="no-such-compiler")
         check_kernel(programs, "plain Python", folder)
     run(*install, "--editable", source, folder=folder)
-    check_kernel(programs, "compiled", folder)
+    check_kernel(programs, KERNEL, folder)
     print("ok: editable, and without a compiler", flush=True)
 
 
@@ -56,8 +57,8 @@ def check(source, extras, folder):
     (folder / "wpr-ts.toml").unlink()
     for package in ("monoopt", "wpr_plugins"):
         assert any(environment.glob(f"**/site-packages/{package}/py.typed")), package
-    check_kernel(programs, "compiled", folder)
-    print(f"ok: {requirement}", flush=True)
+    check_kernel(programs, KERNEL, folder)
+    print(f"ok: {requirement}, kernel {KERNEL}", flush=True)
 
 
 def main():
