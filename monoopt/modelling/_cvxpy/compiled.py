@@ -109,12 +109,15 @@ def _problem(source: Source, rewriter: Rewriter) -> tuple[Any, Any]:
 
 def _problem_data(problem: Any) -> Any:
     """Clarabel's layout is ours."""
+    # Without parameters, CVXPY 1.10 would choose a backend that builds no map from them to data.
+    backend = None if problem.parameters() else cp.SCIPY_CANON_BACKEND
+    options = {"canon_backend": backend, "solver_opts": {}}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # CVXPY's advice is for those who let it solve.
-            compiled = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+            compiled = problem.get_problem_data(cp.CLARABEL, **options)
             if getattr(compiled[0]["dims"], "pnd", None):
-                return problem.get_problem_data(_WithTriples(), solver_opts={})
+                return problem.get_problem_data(_WithTriples(), **options)
             return compiled
     except (AssertionError, NotImplementedError, AttributeError) as error:
         if not any(leaf.is_complex() for leaf in problem.variables() + problem.constants()):
