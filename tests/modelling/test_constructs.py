@@ -39,6 +39,7 @@ cp.von_neumann_entr(A - S) >= 0.1; cp.lambda_max(W) <= 1; cp.log_det(H - W) >= 0
 cp.real(cp.trace(H @ W)) <= 1; cp.norm(W, "fro") <= 1; w == 1j * x + p; cp.real(x) <= 1
 cp.SOC(p[0], x); cp.SOC(p, S, axis=1); cp.ExpCone(x, p, 2 - x); cp.NonNeg(1 - x); cp.Zero(x - 0.5)
 cp.PowCone3D(p, 2 - x, x, 0.3); cp.PowConeND(2 - x, p[0], np.full(3, 1 / 3))
+cp.RSOC(p[0], 2 - x[0], x); cp.huber(x, 0.3, t=p[0] + 0.1) <= 0.5
 cp.RelEntrConeQuad(p, 2 - x, 1 - x, 3, 3); cp.perspective(cp.sum_squares(x), t) <= 1
 cp.suppfunc(u, [cp.norm(u) <= 1])(x) <= 1; cp.transforms.indicator([x <= 1]) <= 0
 cp.perspective(cp.inv_pos(3 - p[0]), t) <= 0.8; cp.transforms.indicator([cp.sqrt(2 - x) >= 1]) <= 0
@@ -91,7 +92,7 @@ def cvxpy_model(case):
     names = locals() | {"S": real, "W": hermitian, "sparse": sparse}
     try:
         constraint = eval(case, globals(), names | {"partial_optimize": partial_optimize})
-    except AttributeError:
+    except (AttributeError, TypeError):
         pytest.skip("this CVXPY lacks it")
     point = C @ x + cp.sum(p) + cp.trace(A @ real) + t
     limits = [cp.abs(x) <= 2, p <= 2, cp.abs(real) <= 2, t <= 2]

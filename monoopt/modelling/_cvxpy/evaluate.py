@@ -96,7 +96,7 @@ def unrounded(node: Any, arg: Any) -> Any:
 def hidden_parts(node: Any) -> list[Any] | None:
     """What an atom holds beside its arguments, if its value takes a program of its own."""
     match type(node).__name__:
-        case "perspective":
+        case "perspective" | "PerspectiveAtom":  # Renamed in CVXPY 1.10.
             return [node.f]
         case "SuppFuncAtom":
             return [*node.args, *node._parent.constraints]
