@@ -111,7 +111,7 @@ def _problem_data(problem: Any) -> Any:
     """Clarabel's layout is ours."""
     # Without parameters, CVXPY 1.10 would choose a backend that builds no map from them to data.
     backend = None if problem.parameters() else cp.SCIPY_CANON_BACKEND
-    options = {"canon_backend": backend, "solver_opts": {}}
+    options: dict[str, Any] = {"canon_backend": backend, "solver_opts": {}}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # CVXPY's advice is for those who let it solve.
