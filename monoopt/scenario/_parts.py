@@ -133,6 +133,18 @@ def stated_unit(heading: str) -> str | None:
     return None
 
 
+def names_loss(heading: str) -> bool:
+    """Whether larger numbers under this heading may mean a weaker channel."""
+    return bool(
+        re.search(r"loss|atten|dämpf|(?<![a-z])(att|attn|pl|fspl)(?![a-z])", _words(heading))
+    )
+
+
+def names_power(heading: str) -> bool:
+    """Whether the numbers under this heading may be squares of amplitudes."""
+    return bool(re.search(r"pow|pwr|watt|leistung|squared|(\^|\*\*) ?2|²", _words(heading)))
+
+
 def _words(heading: str) -> str:
     """In lower case, with camelCase taken apart."""
     text = re.sub(r"\|(.+)\|", r"abs \1", heading[:80]).replace("dB", " db ")
@@ -168,7 +180,12 @@ def _pair(first: int, second: int, headings: Sequence[str], kind: str) -> Pair |
         return None if size_unit or angle_unit else Pair(first, second)
     # Unless it is in dB, a gain may be one of power or of amplitude.
     is_size = size_unit == "dB" or (kind == "polar" and _FIRST.search(_words(headings[first])))
-    is_loss = re.search("loss|att|(?<![a-z])pl(?![a-z])", _words(headings[first]))
-    if kind == "doubtful" or not is_size or is_loss or not angle_unit:
+    is_power = size_unit != "dB" and names_power(headings[first])
+    if (
+        kind == "doubtful"
+        or not (is_size and angle_unit)
+        or is_power
+        or names_loss(headings[first])
+    ):
         return None
     return Pair(first, second, angle_unit, size_unit == "dB")

@@ -1,6 +1,6 @@
 """Arrays, whether written in the scenario or taken from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,16 +8,23 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.scenario._keys import check_keys, show, within
 from monoopt.scenario._limits import NESTING, check_entries
 from monoopt.scenario._numbers import read_complex
-from monoopt.scenario._parts import from_polar, stated_unit
+from monoopt.scenario._parts import from_polar, names_loss, names_power, stated_unit
 from monoopt.scenario._sources import Excerpt, Source
 from monoopt.scenario._structure import ORIGIN, structure
 
 _CARTESIAN, _POLAR = ("re", "im"), ("magnitude", "angle")
 _FILE_SUFFIXES = (".csv", ".mat", ".npy", ".npz", ".h5", ".xlsx")
+_TO_AMPLITUDE: dict[str, Callable[[Floats], Floats]] = {
+    "amplitude": np.asarray,
+    "power": np.sqrt,
+    "dB": lambda gain: 10 ** (gain / 20),
+    "dB loss": lambda loss: 10 ** (-loss / 20),
+}
 
 
 @attrs.frozen
@@ -91,40 +98,65 @@ def read_with_unit(
 
 def _from_parts(table: Mapping[str, Any]) -> NDArray[np.complex128]:
     names = _POLAR if table.keys() & set(_POLAR) else _CARTESIAN
-    check_keys(table, names)
-    parts, units = [], []
+    check_keys(table, (*names, "conjugate"))
+    read = {"magnitude": _amplitudes, "angle": _radians}
+    parts = []
     for name in names:
         with within(name):
             if name not in table:
                 raise InputError("", f"is missing; give both {' and '.join(names)}")
             value = table[name]
-            part, unit = _polar_part(name, value) if names is _POLAR else (_numbers(value), "")
-            _refuse_any(~np.isfinite(part) | (part.imag != 0), part, "give finite real numbers")
-            parts.append(part.real)
-            units.append(unit)
+            parts.append(read[name](value) if name in read else _real(_numbers(value)))
     first, second = parts
     if first.shape != second.shape:
         reason = f"has shape {second.shape}, but {names[0]} has {first.shape}; match them"
         raise InputError(names[1], reason)
-    if names is _POLAR:
-        return from_polar(first, second, units[0] == "dB", units[1])
-    return np.asarray(first + 1j * second)
+    joined = from_polar(first, second, False, "rad") if names is _POLAR else first + 1j * second
+    # On a part, which is real, the option can only mean the joined number.
+    holders = [table, *(table[name] for name in names if isinstance(table[name], Mapping))]
+    with within("conjugate"):
+        flags = [structure(holder.get("conjugate", False), bool) for holder in holders]
+    return np.asarray(joined.conj() if any(flags) else joined)
 
 
-def _polar_part(name: str, value: object) -> tuple[NDArray[np.complex128], str]:
-    """The magnitudes or the angles, and their unit."""
+def _real(part: NDArray[np.complex128]) -> Floats:
+    _refuse_any(~np.isfinite(part) | (part.imag != 0), part, "give finite real numbers")
+    return part.real
+
+
+def _radians(value: object) -> Floats:
     part, typed, excerpt = read_with_unit(value, is_real=False)
-    unit = "" if typed is None else stated_unit(str(typed))
-    if name == "angle" and unit not in ("deg", "rad"):
+    unit = stated_unit(str(typed))
+    if unit not in ("deg", "rad"):
         raise InputError("unit", 'give "deg" or "rad", beside file or values')
-    if unit is None or (name == "magnitude" and unit not in ("", "dB")):
-        raise InputError("unit", f'got {show(typed)}; give "dB", or no unit for plain amplitudes')
+    _check_headings(excerpt, unit)
+    return np.deg2rad(_real(part)) if unit == "deg" else _real(part)
+
+
+def _amplitudes(value: object) -> Floats:
+    part, typed, excerpt = read_with_unit(value, is_real=False)
+    sizes = _real(part)
+    unit = "amplitude" if typed is None else str(typed).casefold().replace("db", "dB")
+    if unit not in _TO_AMPLITUDE:
+        raise InputError("unit", f"got {show(typed)}; give {', '.join(map(show, _TO_AMPLITUDE))}")
+    _check_headings(excerpt, "dB" if "dB" in unit else None)
+    if "dB" not in unit:
+        _refuse_any(sizes < 0, sizes, 'give 0 or more, or set unit = "dB"')
+    for heading in excerpt.headings() if excerpt else ():
+        if unit == "dB" and names_loss(heading) and (sizes > 0).any():
+            raise InputError("unit", f'the column is headed {show(heading)}; set unit = "dB loss"')
+        if typed is None and (names_power(heading) or names_loss(heading)):
+            mend = 'if it holds gains, set unit = "power" or "amplitude", and for losses "dB loss"'
+            raise InputError("unit", f"the column is headed {show(heading)}; {mend}")
+    with np.errstate(over="ignore"):
+        return np.asarray(_TO_AMPLITUDE[unit](sizes))
+
+
+def _check_headings(excerpt: Excerpt | None, unit: str | None) -> None:
     for heading in excerpt.headings() if excerpt else ():
         if (stated := stated_unit(heading)) not in (None, unit):
+            stated = "dB loss" if stated == "dB" and names_loss(heading) else stated
             raise InputError("unit", f'the column is headed {show(heading)}; set unit = "{stated}"')
-    if not unit:
-        _refuse_any(part.real < 0, part, 'give 0 or more, or set unit = "dB"')
-    return part, unit
 
 
 def _inline(value: object, depth: int) -> NDArray[np.complex128]:

@@ -165,6 +165,47 @@ def test_the_units_of_parts_are_not_guessed(convert, content, angle_unit, words)
         convert(content, value)
 
 
+@pytest.mark.parametrize("holders", [["both"], ["first"], ["second"], ["both", "first", "second"]])
+@pytest.mark.parametrize("is_polar", [False, True])
+def test_the_number_of_two_parts_is_conjugated_once(convert, holders, is_polar):
+    first, second = source(key="a"), source(key="b")
+    value = {"magnitude": first, "angle": second} if is_polar else {"re": first, "im": second}
+    if is_polar:
+        second["unit"] = "rad"
+    for holder in holders:
+        {"both": value, "first": first, "second": second}[holder]["conjugate"] = True
+    content = "a,b" + (RADIANS if is_polar else CARTESIAN)
+    assert_allclose(convert(content, value), np.conj(G), atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("heading", "size", "wrong", "right"),
+    [
+        ("Path loss (dB)", 40, "dB", "dB loss"),
+        ("PL_dB", 40, None, "dB loss"),
+        ("attenuation", 40, None, "dB loss"),
+        ("power gain", 1e-4, None, "power"),
+        ("|h|^2", 1e-4, None, "power"),
+        ("at low power", 1e-2, None, "amplitude"),
+        ("Path loss (dB)", -40, "gain in dB", "dB"),
+        ("scattering (dB)", -40, "power", "dB"),
+    ],
+)
+def test_a_loss_or_a_power_is_not_taken_for_an_amplitude(convert, heading, size, wrong, right):
+    def read_as(unit):
+        parts = {"magnitude": source(key=heading, unit=unit), "angle": source(key="b", unit="deg")}
+        return convert(f"{heading},b\n{size},0\n{size},90\n", parts)
+
+    with pytest.raises(InputError, match=rf"magnitude\.unit: .*['\"]{right}['\"]"):
+        read_as(wrong)
+    assert_allclose(read_as(right), [0.01, 0.01j], atol=1e-15)
+
+
+def test_a_squared_magnitude_is_not_paired_as_an_amplitude(read):
+    with pytest.raises(InputError, match="magnitude"):
+        read("power magnitude,power angle (deg)" + DEGREES)
+
+
 def test_a_fault_in_a_part_names_its_cell(read):
     with pytest.raises(InputError, match=r"line 2, column 1 .*if it is in dB"):
         read("mag,angle_deg" + DECIBELS)
