@@ -37,7 +37,7 @@ else:
 
 def describe_kernel() -> str:
     """Which kernel is in use."""
-    return f"plain Python, some 40 times slower: {_reason}" if _reason else "compiled"
+    return f"plain Python, many times slower: {_reason}" if _reason else "compiled"
 
 
 @functools.cache

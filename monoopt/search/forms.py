@@ -32,7 +32,7 @@ class Form:
     is_increasing = True
     rule = (
         "it must not fall when a variable rises; see maximize_mixed for other functions, or "
-        "maximize_formula, which takes any NumPy formula"
+        "maximize_formula, which takes NumPy formulas"
     )
 
     def __init__(self, problem: Problem) -> None:
