@@ -21,6 +21,8 @@ _SECOND = re.compile(
 )
 # "At 30 deg" tells of the set-up, and heads no column of angles.
 _SETTING = re.compile(rf"(?<![a-z\d])\d+ ?(?:{_DEGREES})|angle(?: of|\W)+\d\d+")
+_LOSS = re.compile(r"loss|atten|d(ä|ae)mpf|verlust|(?<![a-z])(attn?|il|pl|fspl)(?![a-z])")
+_POWER = re.compile(r"pow|pwr|watt|leistung|square|sqr?(?![a-z])|(\^|\*\*) ?2|²")
 # Touchstone's options, in any order: frequency unit, parameter, format and reference resistance.
 _OPTIONS = (r"[kmg]?hz", "[syzhg]", "ma|ri|db", r"r[\d.]+")
 
@@ -133,16 +135,29 @@ def stated_unit(heading: str) -> str | None:
     return None
 
 
+def own_unit(heading: str) -> str | None:
+    """As `stated_unit`, but "at 30 deg" states none."""
+    return stated_unit(_SETTING.sub("", _words(heading)))
+
+
+def names_angle(heading: str) -> bool:
+    """Whether it has the unit of an angle, and neither a setting nor a Cartesian part."""
+    other = rf"(?<![a-z\d])\d|(?<![a-z])({_REAL}|{_IMAGINARY}|re|im|i|q)(?![a-z])"
+    return stated_unit(heading) in ("deg", "rad") and not re.search(other, _words(heading))
+
+
 def names_loss(heading: str) -> bool:
     """Whether larger numbers under this heading may mean a weaker channel."""
-    return bool(
-        re.search(r"loss|atten|dämpf|(?<![a-z])(att|attn|pl|fspl)(?![a-z])", _words(heading))
-    )
+    return _is_negated(heading) or bool(_LOSS.search(_words(heading)))
 
 
 def names_power(heading: str) -> bool:
     """Whether the numbers under this heading may be squares of amplitudes."""
-    return bool(re.search(r"pow|pwr|watt|leistung|squared|(\^|\*\*) ?2|²", _words(heading)))
+    return "|2" in heading or bool(_POWER.search(_words(heading)))
+
+
+def _is_negated(heading: str) -> bool:
+    return heading.lstrip(" ([").startswith(("-", "\N{MINUS SIGN}"))
 
 
 def _words(heading: str) -> str:
@@ -176,6 +191,8 @@ def _stems(heading: str, part: str) -> set[str]:
 
 def _pair(first: int, second: int, headings: Sequence[str], kind: str) -> Pair | None:
     size_unit, angle_unit = stated_unit(headings[first]), stated_unit(headings[second])
+    if _is_negated(headings[first]) or _is_negated(headings[second]):
+        return None
     if kind == "cartesian":
         return None if size_unit or angle_unit else Pair(first, second)
     # Unless it is in dB, a gain may be one of power or of amplitude.

@@ -34,6 +34,13 @@ class Excerpt:
     array: NDArray[Any]
     stored: Stored
     positions: list[range | list[int]]
+    key: str | None
+
+    def names(self) -> list[str]:
+        """The headings of a table's columns, or else the variable's name without its groups."""
+        if self.stored.grid is None and self.key:
+            return [re.split("[/.]", self.key)[-1]]
+        return self.headings()
 
     def headings(self) -> list[str]:
         """Of the chosen columns, if the file is a table."""
@@ -116,7 +123,7 @@ class Source:
         array = _take(stored.array, indices)
         array = array.T if self.transpose else array
         array = array.conj() if self.conjugate else array
-        return Excerpt(array, stored, list(map(_positions, indices)))
+        return Excerpt(array, stored, list(map(_positions, indices)), self.key)
 
     def count_draws(self, folder: Path) -> int | None:
         """How many draws there are, if an axis holds draws."""

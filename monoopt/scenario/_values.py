@@ -13,7 +13,14 @@ from monoopt.errors import InputError
 from monoopt.scenario._keys import check_keys, show, within
 from monoopt.scenario._limits import NESTING, check_entries
 from monoopt.scenario._numbers import read_complex
-from monoopt.scenario._parts import from_polar, names_loss, names_power, stated_unit
+from monoopt.scenario._parts import (
+    from_polar,
+    names_angle,
+    names_loss,
+    names_power,
+    own_unit,
+    stated_unit,
+)
 from monoopt.scenario._sources import Excerpt, Source
 from monoopt.scenario._structure import ORIGIN, structure
 
@@ -105,8 +112,7 @@ def _from_parts(table: Mapping[str, Any]) -> NDArray[np.complex128]:
         with within(name):
             if name not in table:
                 raise InputError("", f"is missing; give both {' and '.join(names)}")
-            value = table[name]
-            parts.append(read[name](value) if name in read else _real(_numbers(value)))
+            parts.append(read.get(name, _cartesian_part)(table[name]))
     first, second = parts
     if first.shape != second.shape:
         reason = f"has shape {second.shape}, but {names[0]} has {first.shape}; match them"
@@ -124,39 +130,57 @@ def _real(part: NDArray[np.complex128]) -> Floats:
     return part.real
 
 
+def _cartesian_part(value: object) -> Floats:
+    if not isinstance(value, Mapping) or "file" not in value:
+        return _real(_numbers(value))
+    excerpt = structure(value, Source).read(*ORIGIN.get(), is_real=False)
+    for heading in filter(names_angle, excerpt.headings()):
+        mend = "write magnitude and angle in place of re and im"
+        raise InputError("", f"the column is headed {show(heading)}; {mend}")
+    return _real(_numbers(excerpt.array))
+
+
 def _radians(value: object) -> Floats:
     part, typed, excerpt = read_with_unit(value, is_real=False)
     unit = stated_unit(str(typed))
     if unit not in ("deg", "rad"):
         raise InputError("unit", 'give "deg" or "rad", beside file or values')
-    _check_headings(excerpt, unit)
+    for name in excerpt.names() if excerpt else ():
+        _check_unit(name, unit)
     return np.deg2rad(_real(part)) if unit == "deg" else _real(part)
 
 
 def _amplitudes(value: object) -> Floats:
     part, typed, excerpt = read_with_unit(value, is_real=False)
-    sizes = _real(part)
+    sizes, names = _real(part), excerpt.names() if excerpt else []
     unit = "amplitude" if typed is None else str(typed).casefold().replace("db", "dB")
     if unit not in _TO_AMPLITUDE:
         raise InputError("unit", f"got {show(typed)}; give {', '.join(map(show, _TO_AMPLITUDE))}")
-    _check_headings(excerpt, "dB" if "dB" in unit else None)
+    for name in names:
+        _check_unit(name, "dB" if "dB" in unit else None)
     if "dB" not in unit:
         _refuse_any(sizes < 0, sizes, 'give 0 or more, or set unit = "dB"')
-    for heading in excerpt.headings() if excerpt else ():
-        if unit == "dB" and names_loss(heading) and (sizes > 0).any():
-            raise InputError("unit", f'the column is headed {show(heading)}; set unit = "dB loss"')
-        if typed is None and (names_power(heading) or names_loss(heading)):
-            mend = 'if it holds gains, set unit = "power" or "amplitude", and for losses "dB loss"'
-            raise InputError("unit", f"the column is headed {show(heading)}; {mend}")
+    if unit == "dB loss" and (sizes < 0).any() and not (sizes > 0).any():
+        raise InputError("unit", 'these losses are negative, as gains are; set unit = "dB"')
     with np.errstate(over="ignore"):
-        return np.asarray(_TO_AMPLITUDE[unit](sizes))
+        amplitudes = np.asarray(_TO_AMPLITUDE[unit](sizes))
+    for name in names:
+        if typed is None and (names_power(name) or names_loss(name)):
+            mend = 'if it holds gains, set unit = "power" or "amplitude", and for losses "dB loss"'
+            raise _against_name(name, mend)
+        if unit != "dB loss" and names_loss(name) and (amplitudes > 1).any():
+            raise _against_name(name, 'give losses in dB, and set unit = "dB loss"')
+    return amplitudes
 
 
-def _check_headings(excerpt: Excerpt | None, unit: str | None) -> None:
-    for heading in excerpt.headings() if excerpt else ():
-        if (stated := stated_unit(heading)) not in (None, unit):
-            stated = "dB loss" if stated == "dB" and names_loss(heading) else stated
-            raise InputError("unit", f'the column is headed {show(heading)}; set unit = "{stated}"')
+def _check_unit(name: str, unit: str | None) -> None:
+    if (stated := own_unit(name)) not in (None, unit):
+        stated = "dB loss" if stated == "dB" and names_loss(name) else stated
+        raise _against_name(name, f'set unit = "{stated}"')
+
+
+def _against_name(name: str, mend: str) -> InputError:
+    return InputError("unit", f"the file calls these numbers {show(name)}; {mend}")
 
 
 def _inline(value: object, depth: int) -> NDArray[np.complex128]:

@@ -156,7 +156,7 @@ def test_parts_may_be_named_in_the_scenario(convert, content, value):
         ("a,b" + DEGREES, None, r'angle\.unit: give "deg" or "rad"'),
         ("a,b (deg)" + DEGREES, "rad", 'set unit = "deg"'),
         ("a,b" + DECIBELS, "deg", r'magnitude\[0\]: .*set unit = "dB"'),
-        ("a [dB],b" + DEGREES, "deg", 'headed .*set unit = "dB"'),
+        ("a [dB],b" + DEGREES, "deg", r'a \[dB\].*set unit = "dB"'),
     ],
 )
 def test_the_units_of_parts_are_not_guessed(convert, content, angle_unit, words):
@@ -186,6 +186,14 @@ def test_the_number_of_two_parts_is_conjugated_once(convert, holders, is_polar):
         ("attenuation", 40, None, "dB loss"),
         ("power gain", 1e-4, None, "power"),
         ("|h|^2", 1e-4, None, "power"),
+        ("|h|2", 1e-4, None, "power"),
+        ("mag_sq", 1e-4, None, "power"),
+        ("IL (dB)", 40, "dB", "dB loss"),
+        ("-S21 (dB)", 40, "dB", "dB loss"),
+        ("path loss", 40, "power", "dB loss"),
+        ("Gain (dB)", -40, "dB loss", "dB"),
+        ("Path loss (dB)", -40, "dB loss", "dB"),
+        ("power at 30 deg", 1e-4, None, "power"),
         ("at low power", 1e-2, None, "amplitude"),
         ("Path loss (dB)", -40, "gain in dB", "dB"),
         ("scattering (dB)", -40, "power", "dB"),
@@ -201,9 +209,43 @@ def test_a_loss_or_a_power_is_not_taken_for_an_amplitude(convert, heading, size,
     assert_allclose(read_as(right), [0.01, 0.01j], atol=1e-15)
 
 
-def test_a_squared_magnitude_is_not_paired_as_an_amplitude(read):
-    with pytest.raises(InputError, match="magnitude"):
-        read("power magnitude,power angle (deg)" + DEGREES)
+@pytest.mark.parametrize("wrong", [None, "dB"])
+def test_the_name_of_a_variable_counts_as_a_heading(convert, tmp_path, wrong):
+    np.savez(tmp_path / "a.npz", path_loss_dB=[40, 40], phase_30deg=[0, np.pi / 2])
+
+    def read_as(unit):
+        magnitude = {"file": "a.npz", "key": "path_loss_dB", "unit": unit}
+        angle = {"file": "a.npz", "key": "phase_30deg", "unit": "rad"}
+        return convert("", {"magnitude": magnitude, "angle": angle})
+
+    with pytest.raises(InputError, match=r'magnitude\.unit: .*"dB loss"'):
+        read_as(wrong)
+    assert_allclose(read_as("dB loss"), [0.01, 0.01j], atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "power magnitude,power angle (deg)",
+        "mag_sq,angle_sq (deg)",
+        "IL (dB),IL (deg)",
+        "Daempfung (dB),Daempfung (deg)",
+        "-S21 (dB),S21 (deg)",
+        "mag,-angle (deg)",
+        "re,-im",
+    ],
+)
+def test_squares_losses_and_negated_parts_are_not_paired(read, header):
+    with pytest.raises(InputError, match="give each part its own key"):
+        read(header + DEGREES)
+
+
+def test_an_angle_is_not_taken_for_an_imaginary_part(convert):
+    parts = {"re": source(select=[":", 0]), "im": source(select=[":", 1])}
+    with pytest.raises(InputError, match=r"im: .*magnitude and angle in place of re and im"):
+        convert("a (dB),b (deg)" + DECIBELS, parts)
+    for header in ["x at 30 deg,y at 30 deg", "x_30_deg,y_30_deg", "rad_re,rad_im"]:
+        assert_allclose(convert(header + CARTESIAN, parts), G)
 
 
 def test_a_fault_in_a_part_names_its_cell(read):
