@@ -33,13 +33,10 @@ ABSTRACT = " is abstract"
 
 
 def record(names):
-    """The facts about `module:name`s. The module that defines each is an import path too."""
+    """The facts about `module:name`s. Where each is defined is no fact, so it may move."""
     facts = {}
     for name in names:
-        thing = pkgutil.resolve_name(name)
-        facts |= describe(name, thing)
-        if is_ours(thing, name) and "._" not in thing.__module__:
-            facts.setdefault(f"{thing.__module__}:{thing.__name__}", "")
+        facts |= describe(name, pkgutil.resolve_name(name))
     return facts
 
 

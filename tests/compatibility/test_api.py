@@ -102,8 +102,8 @@ def test_addition_is_no_break(breaks_of, old, new):
 
 def test_a_name_may_move_if_its_import_path_stays(breaks_of):
     moved = {"__init__": "from toy.moved import *", "moved": RELEASE}
-    assert breaks_of(**moved, core="from toy.moved import *") == []
-    assert "toy.core:solve: gone" in breaks_of(**moved, core="")
+    assert breaks_of(**moved, core="") == []
+    assert "toy:solve: gone" in breaks_of(__init__="")
 
 
 def test_lost_flag_is_named():
@@ -114,5 +114,5 @@ def test_lost_flag_is_named():
 
 def test_released_api_holds():
     released = public_api.read(public_api.LISTING.read_text())
-    assert "rtol=..." in released["monoopt:maximize"]
+    assert "rtol=..." in released["monoopt:maximize_formula"]
     assert list(public_api.breaks(released, public_api.command_line())) == []

@@ -1,4 +1,4 @@
-"""The files in `released/` are as the first release wrote them, from `study.toml`."""
+"""Each folder `released*/` holds what one release wrote from its `study.toml`."""
 
 import csv
 import json
@@ -13,12 +13,14 @@ from monoopt.plugins import prepare
 from monoopt.scenario import Scenario, read_result
 from monoopt.studies import SweepResults
 
-RELEASED = Path(__file__).with_name("released")
+RELEASES = sorted(Path(__file__).parent.glob("released*"))
 
 
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASED, tmp_path / "copy"))
+@pytest.fixture(autouse=True, params=RELEASES, ids=lambda folder: folder.name)
+def release(request, tmp_path, monkeypatch):
+    """The release's folder. The test runs in a copy of it."""
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "copy"))
+    return request.param
 
 
 def run(*words):
@@ -31,10 +33,10 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
-def assert_tables_are_kept(folder):
+def assert_tables_are_kept(release, folder):
     """Later releases may add columns."""
     for name in ("results.csv", "summary.csv", "curves.csv"):
-        saved, written = table(RELEASED / "sweep" / name), table(Path(folder, name))
+        saved, written = table(release / "sweep" / name), table(Path(folder, name))
         for old, new in zip(saved, written, strict=True):
             for column, text in old.items():
                 assert new[column] == text or float(new[column]) == pytest.approx(float(text))
@@ -70,16 +72,24 @@ def test_sweep_opens_whole():
     assert [point.mean for point in SweepResults("sweep").summary()] == pytest.approx(means)
 
 
-def test_store_gives_the_same_tables():
+def test_store_gives_the_same_tables(release):
     run("merge", "sweep", "--out", "merged")
-    assert_tables_are_kept("merged")
+    assert_tables_are_kept(release, "merged")
 
 
-def test_finished_sweep_is_not_solved_again():
+def test_finished_sweep_is_not_solved_again(release):
     before = list(SweepResults("sweep").rows())
     run("sweep", "study.toml", "--out", "sweep", "--workers", "1", "--mat")
     assert list(SweepResults("sweep").rows()) == before
-    assert_tables_are_kept("sweep")
+    assert_tables_are_kept(release, "sweep")
+
+
+def test_unfinished_sweep_is_resumed():
+    before = list(SweepResults("shard").rows())
+    run("sweep", "study.toml", "--out", "shard", "--workers", "1")
+    after = list(SweepResults("shard").rows())
+    assert [row for row in after if row in before] == before
+    assert (len(before), len(after)) == (4, 8)
 
 
 def test_released_folder_extends():
@@ -106,7 +116,7 @@ def test_plots(source):
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.parametrize("saved", json.loads((RELEASED / "draws.json").read_text()))
+@pytest.mark.parametrize("saved", json.loads((RELEASES[0] / "draws.json").read_text()))
 def test_scenario_and_seed_keep_their_draws(saved):
     scenario = Scenario.from_file("study.toml").with_values(saved["values"])
     network = prepare(scenario.with_draw(saved["draw"], saved["seed"])).instance
