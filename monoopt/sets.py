@@ -138,6 +138,9 @@ class NormalSet(ABC):
         """Where `ray` leaves the set. With `None`, the default, the engine bisects."""
         return None
 
+    def check_problem(self, problem: Any) -> None:  # noqa: B027
+        """Raise `InputError` if a search of this `Problem` would mislead. `solve` asks first."""
+
 
 class Reflection(NormalSet):
     """The co-normal set of the points whose negatives lie in a normal set.

@@ -15,6 +15,8 @@ from monoopt.modelling._layers import listed, source_of
 from monoopt.modelling._model import Inequality, Model, Witness
 from monoopt.modelling._premises import check_premises
 from monoopt.modelling._solved import SolvedModel
+from monoopt.modelling._uses import check_direction
+from monoopt.problem import Problem
 from monoopt.sets import (
     Answer,
     ConvexSet,
@@ -98,6 +100,10 @@ class ConvexModel(SolvedModel, ConvexSet):
             return super().project(ray)
         member, cuts = self._advance(ray.origin, ray.target)
         return Projection(member, min([1.0, *map(ray.exit, cuts)]), cuts)
+
+    def check_problem(self, problem: Problem) -> None:
+        """Refuse a minimisation and a mixed problem, whose optimum may break the constraints."""
+        check_direction(problem, "normal")
 
     def _oriented(self, point: Floats) -> Floats:
         """A point of this set as the user sees it, or the other way round."""
@@ -205,6 +211,10 @@ class ConormalModel(Reflection):
     def refresh(self) -> None:
         """Take the present values of the CVXPY parameters."""
         self.region.refresh()
+
+    def check_problem(self, problem: Problem) -> None:
+        """Refuse a maximisation and a mixed problem, whose optimum may break the constraints."""
+        check_direction(problem, "conormal")
 
 
 class _NegatedModel(ConvexModel):
