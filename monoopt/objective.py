@@ -10,7 +10,7 @@ from monoopt.problem import Polytope, Problem
 class Objective(ABC):
     """An increasing function that owns its fast polytope.
 
-    Unlike `Problem.polytope`, that cannot stay behind when a problem gets another objective.
+    Unlike `Problem.polytope`, that goes with it when a problem gets another objective.
     """
 
     @abstractmethod

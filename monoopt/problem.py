@@ -1,7 +1,8 @@
 """Monotonic problems, and what they can tell an algorithm about their structure."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import attrs
@@ -23,6 +24,13 @@ _WRONG_SIDE = {
         "which holds everything above its points; give it as conormal=, or state the constraints "
         "as a monoopt.modelling.ConvexModel, which holds everything below its points"
     ),
+}
+
+# The fields that each aid to the search is only true for. `attrs.evolve` could part them.
+_MADE_FOR = {
+    "polytope": ("objective", "lower", "upper"),
+    "bounder": ("objective", "minimize", "normal", "conormal", "constraint", "integer"),
+    "start": ("normal", "conormal", "minimize"),
 }
 
 
@@ -173,7 +181,9 @@ _set = attrs.validators.and_(
 class Problem:
     """Optimise an increasing function over the points of a box that lie in two sets.
 
-    Functions are only called inside the box, and at whole values of integer variables.
+    Functions are only called inside the box, and at whole values of integer variables. A polytope
+    or a bounder belongs to the problem that it was given with: `solve` refuses one that
+    `attrs.evolve` has carried over to another objective.
 
     Attributes:
         objective: Maps `(points, dim)` to `(points,)`, and never falls when a coordinate rises.
@@ -211,12 +221,35 @@ class Problem:
     bounder: Bounder | None = attrs.field(
         default=None, kw_only=True, validator=_instance_of(Bounder, "a Bounder")
     )
+    # For each aid, itself and its fields when it was given. `attrs.evolve` copies only arguments.
+    _given: Mapping[str, Mapping[str, Any]] = attrs.field(
+        factory=dict, kw_only=True, repr=False, alias="_given"
+    )
 
     def __attrs_post_init__(self) -> None:
         lower, upper = _box(_corner(self.lower, "lower"), _corner(self.upper, "upper"))
         object.__setattr__(self, "lower", lower)
         object.__setattr__(self, "upper", upper)
         object.__setattr__(self, "integer", _flags(self.integer, lower.size))
+        given = {}
+        for name, fields in _MADE_FOR.items():
+            if (aid := getattr(self, name)) is not None:
+                is_kept = name in self._given and self._given[name][name] is aid
+                present = {field: getattr(self, field, None) for field in (name, *fields)}
+                given[name] = self._given[name] if is_kept else present
+        object.__setattr__(self, "_given", given)
+
+    def _changed_since(self, name: str) -> list[str]:
+        """The fields that have been replaced since the polytope, bounder or start was given."""
+        then = self._given.get(name, {})
+        return [field for field in then if not _is_same(then[field], getattr(self, field, None))]
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other)
+    # Each look-up of a method makes a new object.
+    return one is other or (inspect.ismethod(one) and one == other)
 
 
 @attrs.frozen

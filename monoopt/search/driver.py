@@ -1,7 +1,6 @@
 """The one loop that owns tolerances, limits, history, the callback and Ctrl-C."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 
 import attrs
@@ -15,6 +14,7 @@ from monoopt.result import Progress, Result, Status
 from monoopt.search import stalls
 from monoopt.search.ambient import searching
 from monoopt.search.brb import BranchReduceBound
+from monoopt.search.checks.uses import check_parts, without_stale_start
 from monoopt.search.cuts import Cuts
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.search.formula import Formula
@@ -57,9 +57,7 @@ def solve(
     chosen = None if algorithm is None else _resolve(algorithm)
     if isinstance(chosen, Cuts | Polyblock) and not form_of(problem).is_increasing:
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
-    _warn_if_trivial(problem)
-    if isinstance(chosen, Formula):
-        problem = as_formula(problem)
+    check_parts(problem)
     if problem.minimize and (callback := options.callback):
         options = attrs.evolve(options, callback=lambda step: callback(mirror_progress(step)))
     clock = Clock(options.time_limit)
@@ -69,30 +67,14 @@ def solve(
     return mirror_result(result) if problem.minimize else result
 
 
-def _warn_if_trivial(problem: Problem) -> None:
-    """Warn if the only set is a model that cannot keep the search from the best corner."""
-    sets = problem.normal, problem.conormal
-    idle, binding = sets if problem.minimize else sets[::-1]
-    is_model = isinstance(idle, NormalSet) and idle._side is not None
-    if is_model and binding is None and form_of(problem).is_increasing:
-        goal, side, corner, model, keyword = (
-            ("minimum", "below", "lower", "ConormalModel", "conormal")
-            if problem.minimize
-            else ("maximum", "above", "upper", "ConvexModel", "normal")
-        )
-        warnings.warn(
-            f"a {type(idle).__name__} holds everything {side} its points, so the {goal} is just "
-            f"the box's {corner} corner; for the {goal} under its constraints, give "
-            f"{keyword}=monoopt.modelling.{model}(...)",
-            stacklevel=3,
-        )
-
-
 def _prepare_and_drive(
     problem: Problem, algorithm: Algorithm | None, options: Options, clock: Clock
 ) -> Result:
     try:
-        prepared = prepare(problem, clock)
+        problem = without_stale_start(problem)
+        prepared = prepare(
+            as_formula(problem) if isinstance(algorithm, Formula) else problem, clock
+        )
     except KeyboardInterrupt:
         return _without_search(Status.INTERRUPTED, math.inf, clock)
     except LimitError as limit:

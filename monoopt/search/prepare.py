@@ -12,7 +12,6 @@ from monoopt.errors import InputError
 from monoopt.formula.problem import FormulaProblem
 from monoopt.objective import Objective
 from monoopt.problem import Polytope, Problem
-from monoopt.search.ambient import assume
 from monoopt.search.checks.bounder import CheckedBounder
 from monoopt.search.checks.callables import Checked
 from monoopt.search.checks.spot_check import spot_check
@@ -74,20 +73,29 @@ def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
     given = {name: getattr(problem, name) for name in fields}
     traced: Problem = TracedProblem(model.values, **given, model=model)
     binding = problem.conormal if problem.minimize else problem.normal
-    if problem.must_increase and binding is not None and not model.increases:
+    is_black_box = problem.must_increase and not _takes_cuts(problem)
+    if is_black_box and not model.increases:
+        raise InputError(
+            "objective",
+            "is not proven increasing by its formula, and a set that gives no cuts can only be "
+            "searched for an increasing one; state the set in constraints=, or make it a "
+            "ConvexSet. If you know that the objective never falls, give it to "
+            f"{'minimize' if problem.minimize else 'maximize'} with vectorized=False",
+        )
+    # A model stands for its constraints only under an increasing objective.
+    is_model = isinstance(binding, NormalSet) and binding._side is not None
+    if (problem.must_increase or is_model) and binding is not None and not model.increases:
         spot_check(attrs.evolve(traced, objective=Checked("objective", model.values, True, clock)))
     _check_start(traced)
     if problem.start and model.has_constraints and not model.accepts(problem.start.x):
         raise InputError("start", f"{problem.start.x.tolist()} is not feasible; leave it out")
-    if problem.must_increase and not _takes_cuts(problem):
+    if is_black_box:
         if model.has_constraints:
             raise InputError(
                 "constraints",
                 "can only be joined with a set that is a ConvexSet or a model; test them in the "
                 "set's `contains`",
             )
-        if not model.increases:
-            assume("the objective is increasing, which its formula does not show")
         traced = Problem(model.values, **given)
     return mirror_problem(traced) if problem.minimize else traced
 

@@ -66,3 +66,47 @@ def test_a_reflection_that_answers_for_itself_is_not_unwrapped():
     assert monoopt.minimize(linear, 1, [2, 2], conormal=region, rtol=1e-2).x[0] >= 1.9
     with pytest.raises(InputError, match="'cuts' only maximises"):
         monoopt.minimize(linear, 1, [2, 2], conormal=region, algorithm="cuts")
+
+
+@pytest.fixture
+def models():
+    """The constraints 3 <= sum(x) <= 4, as each kind of model."""
+    cp = pytest.importorskip("cvxpy")
+    from monoopt.modelling import ConormalModel, ConvexModel, FeasibilityModel
+
+    x = cp.Variable(2)
+    rules = [cp.sum(x) >= 3, cp.sum(x) <= 4, x >= 0, x <= 5]
+    below = FeasibilityModel(lambda at: [x >= at, *rules])
+    return ConvexModel(x, rules, lower=0), ConormalModel(x, rules, upper=5), below
+
+
+@pytest.mark.parametrize("has_other_set", [False, True])
+@pytest.mark.parametrize("kind", ["", "_formula", "_mixed"])
+def test_a_model_is_refused_where_the_search_moves_away_from_it(models, kind, has_other_set):
+    normal, conormal, _ = models
+    anything = (lambda x: linear(x) >= 0) if has_other_set else None
+    with pytest.raises(InputError, match=r"^normal: a ConvexModel also holds.*constraints="):
+        getattr(monoopt, f"minimize{kind}")(linear, 0, [5, 5], normal=normal, conormal=anything)
+    with pytest.raises(InputError, match=r"^conormal: a ConormalModel also holds.*constraints="):
+        getattr(monoopt, f"maximize{kind}")(linear, 0, [5, 5], normal=anything, conormal=conormal)
+
+
+def test_a_model_is_refused_under_an_objective_that_falls(models):
+    normal, conormal, _ = models
+    with pytest.raises(InputError, match=r"^normal: .*mixed-monotonic"):
+        monoopt.maximize_mixed(lambda x, y: -linear(y), 0, [5, 5], normal=normal)
+    with pytest.raises(InputError, match=r"^conormal: .*mixed-monotonic"):
+        monoopt.minimize_mixed(lambda x, y: -linear(y), 0, [5, 5], conormal=conormal)
+    with pytest.raises(InputError, match=r"^objective: is not monotonic"):
+        monoopt.maximize(lambda x: -linear(x), 0, [5, 5], normal=normal, algorithm="formula")
+
+
+def test_the_points_below_a_model_can_limit_a_minimisation_but_not_alone(models):
+    *_, below = models
+    with pytest.raises(InputError, match=r"^normal: .*lower corner.*ConormalModel"):
+        monoopt.minimize(linear, 0, [5, 5], normal=below)
+    result = monoopt.minimize(
+        linear, 0, [5, 5], normal=below, conormal=lambda x: x[:, 1] >= 1, rtol=1e-2
+    )
+    assert result.proven
+    assert result.bound <= 2 <= result.value

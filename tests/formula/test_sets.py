@@ -106,12 +106,32 @@ def test_an_objective_that_falls_is_refused_over_a_set():
         maximize_formula(lambda x: x[0] - x[1], 0, [1, 1], normal=Ball())
 
 
-def test_another_set_rests_on_an_increase_that_is_proven_or_said_to_be_assumed():
+def resonance(x):
+    """A peak on a rising line, too narrow for any spot check."""
+    return x.sum() + 5 * np.exp(-1e4 * ((x[0] - 0.23) ** 2 + (x[1] - 0.41) ** 2))
+
+
+class RelaxedBall(Ball, monoopt.Relaxation):
+    pass
+
+
+@pytest.mark.parametrize("solve", [maximize_formula, monoopt.minimize_formula])
+@pytest.mark.parametrize(
+    "sets",
+    [
+        {"normal": BallByMembership()},
+        {"normal": RelaxedBall()},
+        {"normal": Ball(), "conormal": Reflection(BallByMembership())},
+    ],
+)
+def test_a_set_without_cuts_refuses_a_formula_that_is_not_proven_increasing(solve, sets):
+    with pytest.raises(InputError, match=r"^objective: is not proven increasing.*constraints="):
+        solve(resonance, 0, [1, 1], **sets)
+
+
+def test_a_set_without_cuts_takes_an_increasing_formula_and_no_constraints():
     keywords = {"lower": 0, "upper": [1, 1], "normal": BallByMembership(), "rtol": 1e-2}
     assert_proves(maximize_formula(lambda x: np.log1p(x).sum(), **keywords), 2 * np.log1p(0.5**0.5))
-    result = maximize_formula(lambda x: (3 * x - x**2).sum(), **keywords)
-    assert result.status == "optimal"
-    assert "increasing" in result.assumptions[0]
     with pytest.raises(InputError, match=r"^constraints: can only be joined"):
         maximize_formula(np.sum, constraints=lambda x: x[0] <= 0.5, **keywords)
 

@@ -91,10 +91,47 @@ def test_a_network_with_no_live_relay_has_a_problem(scheme, algorithm):
 def test_a_replaced_objective_does_not_get_the_rates_polytope(scheme):
     stated = problem(paper_network(), scheme)
     best = monoopt.solve(stated)
-    tripled = attrs.evolve(stated, objective=lambda points: 3 * stated.objective(points))
+    lower = stated.lower.copy()
+    lower[2:] *= 0.9  # Under TS, a limit on the charging time that is asked for.
+    tripled = attrs.evolve(stated, objective=lambda z: 3 * stated.objective(z), lower=lower)
     result = monoopt.solve(tripled, "cuts", Options(rtol=1e-2))
     assert result.status == "optimal"
     check_result(result, optimum=3 * best.value, tolerance=1e-4)
+
+
+def patient(points):
+    """It is best at a far longer charging time than the rate."""
+    return (2 - points[:, 2]) ** -0.1 * np.log2(1 + points[:, 0] / (1 - points[:, 1]))
+
+
+@pytest.mark.parametrize("features", [{}, {"hap_to_receiver": [1e-4, 0, 0]}])
+def test_the_rates_box_under_time_switching_is_refused_for_another_search(features):
+    stated = problem(attrs.evolve(paper_network(), **features), "ts")
+    longer, higher = stated.lower.copy(), stated.lower.copy()
+    longer[2] *= 100
+    higher[0] = stated.upper[0] / 2
+    others = [
+        ("objective", attrs.evolve(stated, objective=patient)),
+        ("objective", attrs.evolve(stated, objective=patient, lower=longer)),
+        ("objective", monoopt.Problem(patient, stated.lower, stated.upper, normal=stated.normal)),
+        ("conormal", attrs.evolve(stated, conormal=lambda z: z[:, 0] >= higher[0])),
+        ("lower", attrs.evolve(stated, lower=higher)),
+    ]
+    for field, other in others:
+        with pytest.raises(InputError, match=rf"^{field}: .*wpr_plugins.problem"):
+            monoopt.solve(other)
+    with pytest.raises(InputError, match=r"^objective: .*wpr_plugins.problem"):
+        monoopt.maximize_formula(np.sum, stated.lower, stated.upper, normal=stated.normal)
+
+
+def test_the_box_under_power_splitting_holds_every_design():
+    network = paper_network()
+    stated = problem(network, "ps")
+    loudest = attrs.evolve(stated, objective=lambda z: z[:, 0])
+    wider = attrs.evolve(loudest, lower=10 * stated.lower, upper=10 * stated.upper)
+    within, beyond = (monoopt.solve(it, options=Options(rtol=1e-2)) for it in (loudest, wider))
+    assert within.proven
+    assert beyond.value <= within.bound
 
 
 class RootOfRate(Objective):

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import monoopt
-from monoopt import HalfSpace, Member, NormalSet, Polytope, Problem
+from monoopt import HalfSpace, InputError, Member, NormalSet, Polytope, Problem
 from monoopt.conic import Affine, ConicBuilder
 from wpr_plugins.exact.draft import Allocation, Phase, Query, Term
 from wpr_plugins.exact.reduced import ReducedNetwork
@@ -195,12 +195,46 @@ class Formulation(ABC):
 
     def problem(self, region: NormalSet, start: Member) -> Problem:
         """The search of `region`, in a box that holds an optimum."""
+        return Problem(_AtPoints(self, region), *self._box(), normal=region, start=start)
+
+    def _box(self) -> tuple[Floats, Floats]:
         cost = self.most_cost()
         power = self._most_power(np.array([cost]))[0]
         noise = float(self.reduced.link_gain @ power) * ROOM
         lower = self.point(0.0, noise, cost)
         upper = self.point(self.most_amplitude(power), 0.0, 0.0, self.reduced.most_direct * ROOM)
-        return Problem(_AtPoints(self, region), lower, upper, normal=region, start=start)
+        return lower, upper
+
+    def check_box(self, problem: Problem) -> None:
+        """Refuse another search in this formulation's box, which leaves out long charging times.
+
+        No box holds all designs, as τ has no limit. This one only holds an optimum of the
+        formulation's own objective, with nothing else demanded. A box with a shorter τ, or with
+        limits that are all the user's, says by itself which designs are meant.
+        """
+        if not self._is_timed or problem.lower.size != len(self.axes):
+            return
+        lower, upper = self._box()
+        is_inherited = (problem.lower[1:3] == lower[1:3]).any() or problem.upper[0] == upper[0]
+        if problem.lower[2] > lower[2] or not is_inherited:
+            return
+        objective = problem.objective
+        changes = {
+            "objective": not (isinstance(objective, _AtPoints) and objective.formulation is self),
+            "conormal": problem.conormal is not None,
+            "integer": problem.integer.any(),
+            "lower": (problem.lower > lower).any(),
+            "upper": (problem.upper < upper).any(),
+        }
+        for field in filter(changes.get, changes):
+            raise InputError(
+                field,
+                f"is not what this box was made for: it ends at {self.axes[2]} = "
+                f"{lower[2]:.6g}, past which no design has a better {self.objective.name}, so "
+                "the new optimum may lie outside. Give a wpr_plugins.Objective as "
+                "wpr_plugins.problem(..., objective=...). To search only shorter charging times "
+                "on purpose, raise lower[2]",
+            )
 
     def most_cost(self) -> float:
         """A cost that no optimum passes. Past it, not even the highest SNR beats the start."""
@@ -276,15 +310,15 @@ class Formulation(ABC):
 class _AtPoints(monoopt.Objective):
     """A relay objective as a function of a scheme's coordinates."""
 
-    _formulation: Formulation
+    formulation: Formulation
     _region: NormalSet
 
     def __call__(self, points: Floats) -> Floats:
-        return self._formulation.values(points)
+        return self.formulation.values(points)
 
     def polytope(self, problem: Problem) -> Polytope | None:
         """It rests on the form of the scheme's cuts, and on a box with a corner at zero."""
-        formulation = self._formulation
+        formulation = self.formulation
         corner = np.where(formulation.is_gain, problem.lower, problem.upper)
         if problem.normal is not self._region or corner.any():
             return None

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from monoopt import Answer, ConvexSet, HalfSpace, InputError, Member, Verdict
+from monoopt import Answer, ConvexSet, HalfSpace, InputError, Member, Problem, Verdict
 from wpr_plugins.exact.draft import Allocation
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.oracle import RelaySet
@@ -61,6 +61,10 @@ class DesignSet(Oracle):
     def recover(self, relaxed: Member) -> Iterator[Member]:
         """See `Relaxation.recover`."""
         return map(self.witnessed, self._region.recover(relaxed))
+
+    def check_problem(self, problem: Problem) -> None:
+        """See `Formulation.check_box`."""
+        self._region.formulation.check_box(problem)
 
     def witnessed(self, member: Member) -> Member:
         """A member of the set inside, with a design in place of its allocation."""

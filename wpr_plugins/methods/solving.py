@@ -93,6 +93,7 @@ def problem(
     Its `normal` is the scheme's oracle, and each member's `design` is a `Design`. In the basic
     model the coordinates are `(V, -X)` under power splitting, and `(V², -X, -τ)` under time
     switching. The box holds an optimum of `objective`, and may leave out longer charging times.
+    So under time switching, `monoopt.solve` refuses that box with another objective.
 
     Args:
         network: What to design.
