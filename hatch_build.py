@@ -7,9 +7,11 @@ without the extension, and the same source runs as Python.
 
 import ast
 import os
+import re
 import runpy
 import shutil
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -34,8 +36,21 @@ DIRECTIVES = {
     "binding": False,
     "auto_pickle": False,
 }
-# Without contraction into fused multiply-adds, C rounds as Python does.
-FLAGS = [] if os.name == "nt" else ["-O2", "-ftree-vectorize", "-ffp-contract=off", "-g0"]
+FLAGS = [] if os.name == "nt" else ["-O2", "-ftree-vectorize", "-g0"]
+# Proofs need C to round as Python does. These come last, so they also beat flags that a wrapper
+# script or a response file hides. The linker gets them too, or it may add crtfastmath.o, which
+# flushes subnormal numbers to zero in every process that imports the kernel.
+STRICT = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off"]
+if os.name == "nt":
+    STRICT = ["/fp:precise"]
+elif sysconfig.get_platform().endswith(("i386", "i686")):
+    STRICT += ["-msse2", "-mfpmath=sse"]
+# The flags of GCC and Clang that change arithmetic. `STRICT` does not undo them all.
+UNSAFE = re.compile(
+    r"-Ofast|-f(fast|finite|associative|reciprocal|unsafe)-math.*|-fno-(signed-zeros|honor-.*)"
+    r"|-f(fp-model|fp-contract|fp-eval-method|denormal-fp-math|excess-precision)=.*"
+    r"|-fapprox-func|-fsingle-precision-constant|-m(fpmath=.*|no-sse2?|daz-ftz|pc\d+|recip.*)"
+)
 
 
 def statements(module, seen):
@@ -125,13 +140,37 @@ def cython_source():
 def compile_kernel(folder):
     """Build the extension module in `folder`, and return its path."""
     from Cython.Build import cythonize
-    from setuptools import Distribution, Extension
 
     source = folder / "_compiled.pyx"
     source.write_text(cython_source(), encoding="utf-8")
-    extension = Extension("monoopt.formula._compiled", [str(source)], extra_compile_args=FLAGS)
-    modules = cythonize([extension], compiler_directives=DIRECTIVES, quiet=True)
-    command = Distribution({"ext_modules": modules}).get_command_obj("build_ext")
+    (extension,) = cythonize([strict_extension(source)], compiler_directives=DIRECTIVES, quiet=True)
+    return build(extension, folder)
+
+
+def strict_extension(source):
+    from setuptools import Extension
+
+    return Extension(
+        "monoopt.formula._compiled",
+        [str(source)],
+        extra_compile_args=FLAGS + STRICT,
+        extra_link_args=[] if os.name == "nt" else FLAGS + STRICT,
+    )
+
+
+def build(extension, folder):
+    """Compile and link, without the `UNSAFE` flags of the environment or of Python's own build."""
+    from setuptools import Distribution
+    from setuptools.command.build_ext import build_ext
+
+    class StrictBuild(build_ext):
+        def build_extensions(self):
+            for name in self.compiler.executables:
+                if words := getattr(self.compiler, name, None):
+                    setattr(self.compiler, name, [it for it in words if not UNSAFE.fullmatch(it)])
+            super().build_extensions()
+
+    command = StrictBuild(Distribution({"ext_modules": [extension]}))
     command.build_lib = command.build_temp = str(folder)
     command.ensure_finalized()
     command.run()

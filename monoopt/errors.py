@@ -34,7 +34,7 @@ class InputError(MonooptError, ValueError):
 
 
 class UnavailableError(MonooptError):
-    """An optional package or a licence is missing. The message says how to get it."""
+    """A package, a licence or sound arithmetic is missing. The message says how to get it."""
 
 
 class PluginError(MonooptError):

@@ -66,8 +66,10 @@ def _objectives_polytope(problem: Problem) -> Callable[[], Polytope] | None:
 
 def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
     """The traced problem, or a black box if its set gives no cuts that the kernel could use."""
-    from monoopt.formula.model import Model  # It loads the kernel.
+    from monoopt.formula.loading import check_arithmetic  # It loads the kernel.
+    from monoopt.formula.model import Model
 
+    check_arithmetic()
     model = Model(problem, clock.check)
     fields = attrs.fields_dict(Problem).keys() - {"objective"}
     given = {name: getattr(problem, name) for name in fields}

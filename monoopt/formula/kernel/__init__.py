@@ -11,6 +11,7 @@ becomes plain C, the code keeps to a few rules:
 - Other code may read attributes, but calls only constructors and what is marked `exported`.
 """
 
+from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.heuristics import Heuristics
 from monoopt.formula.kernel.node import Atom, Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
@@ -52,4 +53,5 @@ __all__ = [
     "Tanh",
     "Variable",
     "XLogX",
+    "arithmetic_fault",
 ]

@@ -23,6 +23,17 @@ cdef extern from *:
     """
     void add_multiple(Reals target, double factor, Reals source, Py_ssize_t size) noexcept
 
+cdef extern from "<fenv.h>":
+    ctypedef struct fenv_t:
+        pass
+    const fenv_t* FE_DFL_ENV
+    int fesetenv(const fenv_t* environment)
+
+
+def reset_arithmetic():
+    """Undo what start-up code that a linker added has done to the processor's settings."""
+    fesetenv(FE_DFL_ENV)
+
 
 @cython.final
 cdef class Memory:
