@@ -70,9 +70,9 @@ class Result:
         counts: The work done, by kind, such as `oracle_calls`.
         history: Both bounds over time.
         details: Further figures that a problem family reports.
-        assumptions: What the sets' answers took for granted. The bound, and a status of optimal
-            or infeasible, are only true if these are.
-        reason: What kept the gap open, if the search gave up.
+        assumptions: What the bound takes for granted. No search of this library lists any, but a
+            stored result or a plugin's may.
+        reason: What kept the gap open, if the search gave up or could not have closed it.
     """
 
     status: Status

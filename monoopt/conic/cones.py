@@ -23,6 +23,8 @@ from monoopt._arrays import Floats, Indices
 _TANGENTS = (0.0, 4.0, 8.0, 16.0, 32.0)
 # The furthest that an exponential is moved at once.
 _MOST_SHIFT = 60.0
+# An eigenvalue below this share of the largest is a solver's zero.
+_NULL = 1e-8
 # The error of a few operations, as a share of their terms.
 LAST_DIGITS = 16 * float(np.finfo(float).eps)
 
@@ -142,6 +144,10 @@ class _SecondOrder:
     def margin(self, slack: Floats) -> float:
         return float(slack[0] - np.linalg.norm(slack[1:]))
 
+    def normals(self, slack: Floats) -> Floats:
+        """Rows that are normal to the edge of the cone near `slack`."""
+        return np.append(1.0, -slack[1:] / (np.linalg.norm(slack[1:]) or 1))[None]
+
     def levelling(self, slack: Floats, least: float) -> Floats:
         """Each of the two edges in the plane of `slack` is scaled by itself."""
         radius = float(np.linalg.norm(slack[1:]))
@@ -176,6 +182,12 @@ class _Semidefinite:
         balanced = matrix[np.ix_(kept, kept)] / roots / roots[:, None]
         return float(np.linalg.eigvalsh(balanced)[0]) + LAST_DIGITS
 
+    def normals(self, slack: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(unpack(slack, self.order))
+        null = vectors.T[values <= max(values[0], _NULL * values[-1])]
+        products = [np.outer(one, other) for i, one in enumerate(null) for other in null[i:]]
+        return np.array([pack(product + product.T) / 2 for product in products])
+
     def levelling(self, slack: Floats, least: float) -> Floats:
         """The congruence with the inverse root of `slack`."""
         values, vectors = np.linalg.eigh(unpack(slack, self.order))
@@ -201,6 +213,12 @@ class _Exponential:
         if b > 0 and c > 0:
             return float(min(b * (np.log(c) - np.log(b)) - a, b, c))
         return float(min(c, 0, -a) if b == 0 else -np.abs(slack).max())
+
+    def normals(self, slack: Floats) -> Floats:
+        _, b, c = slack
+        if b > 0 and c > 0:
+            return np.array([[-1, np.log(c) - np.log(b) - 1, b / c]])
+        return np.eye(3)[1:][slack[1:] <= 0]
 
     def levelling(self, slack: Floats, least: float) -> Floats:
         """Dividing `c` by `exp(shift)` takes `shift * b` from `a`."""
@@ -230,6 +248,13 @@ class _Power:
     def margin(self, slack: Floats) -> float:
         a, b, c = slack
         return float(min(a, b, self._mean(max(a, 0), max(b, 0)) - abs(c)))
+
+    def normals(self, slack: Floats) -> Floats:
+        (a, b, c), p = slack, self.exponent
+        if a > 0 and b > 0:
+            mean = self._mean(a, b)
+            return np.array([[p * mean / a, (1 - p) * mean / b, -np.sign(c)]])
+        return np.eye(3)[[a <= 0, b <= 0, True]]
 
     def levelling(self, slack: Floats, least: float) -> Floats:
         a, b = np.maximum(np.abs(slack[:2]), least)

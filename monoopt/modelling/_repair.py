@@ -88,7 +88,7 @@ def _forced(form: Form, tight: Indices, nulls: list[Floats]) -> list[Floats]:
         if null.size:
             y[span], used = pack(null @ null.T), np.r_[used, span]
     for rows in (tight, used, used):
-        y[rows] -= _least_squares(data[:, rows], data @ y)
+        y[rows] -= least_squares(data[:, rows], data @ y)
     return [
         np.linalg.eigh(-unpack(y[span], order))[1][:, : null.shape[1]]
         for null, (order, span) in zip(nulls, form.cones.matrices, strict=True)
@@ -101,11 +101,12 @@ def _onto(form: Form, faces: Any, z: Floats) -> Floats:
     if faces.shape[0] and len(free):
         matrix, z = (faces @ form.matrix)[:, free], z.copy()
         for _ in range(2):  # The second pass removes what the first one's tolerance left.
-            z[free] += _least_squares(matrix, faces @ form.slack(z))
+            z[free] += least_squares(matrix, faces @ form.slack(z))
     return z
 
 
-def _least_squares(matrix: Any, target: Floats) -> Floats:
+def least_squares(matrix: Any, target: Floats) -> Floats:
+    """The shortest vector that `matrix` maps nearest to `target`, to about six digits."""
     from scipy.sparse.linalg import lsqr
 
     return np.asarray(lsqr(matrix, target, iter_lim=100 + 4 * matrix.shape[1])[0])

@@ -1,12 +1,11 @@
-"""What every model has: a backend, and a record of what its answers assume."""
-
-import warnings
+"""What every model has: a backend, and a way to say why an answer is undecided."""
 
 from monoopt.conic import Backend, ConicSolver
-from monoopt.modelling._model import Inequality
+from monoopt.modelling._model import Model
+from monoopt.modelling._proof import Inequality
 from monoopt.search import ambient
 
-_ASSUMPTION = "no limit could be derived for a variable of the model, so one was assumed"
+_MOST_NAMES = 5
 
 
 class SolvedModel:
@@ -15,7 +14,6 @@ class SolvedModel:
     def __init__(self, backend: Backend | str) -> None:
         from monoopt.plugins.registry import get_backend
 
-        self.proven = True
         self._solver = ConicSolver(get_backend(backend))
 
     @property
@@ -23,25 +21,23 @@ class SolvedModel:
         """The number of conic solves so far."""
         return self._solver.solves
 
-    def _rely_on(self, proof: Inequality) -> None:
-        """Tell the search and the user if `proof` assumes a limit."""
-        if proof.proven:
-            return
-        ambient.assume(_ASSUMPTION)
-        if self.proven:
-            self.proven = False
-            # `warnings.warn` would only speak for the first model.
-            warnings.warn_explicit(
-                "the bound is not proven, even if the status is 'optimal' or 'infeasible': "
-                f"{_ASSUMPTION}. Give every variable limits in the constraints, such as "
-                "cp.abs(y) <= 100",
-                UserWarning,
-                "monoopt.modelling",
-                0,
-                module="monoopt.modelling._model",
-            )
+    @property
+    def proven(self) -> bool:
+        """Always true: an answer that cannot be proven is `UNDECIDED`."""
+        return True
 
-    def _report_undecided(self) -> None:
-        ambient.report_trouble(
-            f"backend {self._solver.backend.name} did not solve the model accurately enough"
+    def _report_undecided(self, model: Model, proof: Inequality | None) -> None:
+        """Blame the variables that kept `proof` from holding, or else the backend."""
+        if ambient.time_left() <= 0:
+            return
+        if proof is None or not proof.unlimited.any():
+            name = self._solver.backend.name
+            ambient.report_trouble(f"backend {name} did not solve the model accurately enough")
+            return
+        # An atom's own variables have no names. They lack limits because its arguments do.
+        names = model.names(proof.unlimited) or model.names(model.prover.lacking)
+        names[_MOST_NAMES:] = ["and others"] if names[_MOST_NAMES:] else []
+        ambient.report_obstacle(
+            f"no limit could be proven for {', '.join(names) or 'the value of an atom'}; give each "
+            "a lower and an upper limit in the model's constraints"
         )

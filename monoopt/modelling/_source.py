@@ -57,7 +57,10 @@ class Source(ABC):
 
     @abstractmethod
     def compile(self) -> Form:
-        """The conic form at the parameters' present values, to which the other methods refer."""
+        """The conic form at the parameters' present values, to which the other methods refer.
+
+        It is the same object for as long as those values stay the same.
+        """
 
     @abstractmethod
     def design(self, z: Floats) -> Design:
@@ -70,22 +73,26 @@ class Source(ABC):
         What the layer could only evaluate by solving a program is left out, or infinite.
         """
 
-    def changed(self) -> dict[str, Any]:
-        """The parameters whose values are no longer those of the form, with the new values."""
-        return {}
-
     def holds(self, constraints: list[Any]) -> bool:
         """Whether these are the very constraints of this model."""
         same = map(operator.is_, constraints, self.constraints)
         return len(constraints) == len(self.constraints) and all(same)
 
-    def judge(self, z: Floats, design: Design) -> Floats | None:
+    def judge(self, z: Floats, design: Design, least: Floats | None = None) -> Floats | None:
         """The most that the point can be at `design`, or `None` if that breaks a constraint.
 
         A violation passes as rounding only if jitter in the last digits has as large an effect.
+        If `least` is given, `point >= least` is one more constraint.
         """
+
+        def evaluated(jitter: Jitter) -> tuple[Floats, Floats]:
+            slacks, point = map(_flat, self.evaluate(z, design, jitter))
+            if least is None:
+                return slacks, point
+            return np.append(slacks, (point - least)[least > -np.inf]), np.maximum(point, least)
+
         with np.errstate(all="ignore"):
-            slacks, point = map(_flat, self.evaluate(z, design, lambda value: value))
+            slacks, point = evaluated(lambda value: value)
             if not (slacks >= 0).all():
                 random, noise = np.random.default_rng(0), np.zeros(len(slacks))
 
@@ -93,7 +100,7 @@ class Source(ABC):
                     return value * (1 + 4 * ROUNDING * random.uniform(-1, 1, np.shape(value)))
 
                 for _ in range(_JITTERS):
-                    change = np.abs(_flat(self.evaluate(z, design, jitter)[0]) - slacks)
+                    change = np.abs(evaluated(jitter)[0] - slacks)
                     noise = np.maximum(noise, np.where(np.isfinite(change), change, 0))
                 if not (slacks >= -noise).all():
                     return None

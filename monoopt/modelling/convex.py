@@ -1,6 +1,5 @@
 """Convex sets from a model: everything below its points, or everything above them."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,9 +10,11 @@ from monoopt._arrays import Floats, frozen_floats
 from monoopt.conic import Backend, ConicProgram, ConicSolution
 from monoopt.conic.refinement import refinements
 from monoopt.errors import InputError
+from monoopt.modelling._form import Form
 from monoopt.modelling._layers import listed, source_of
-from monoopt.modelling._model import Inequality, Model, Witness
+from monoopt.modelling._model import Model, Witness
 from monoopt.modelling._premises import check_premises
+from monoopt.modelling._proof import Inequality
 from monoopt.modelling._solved import SolvedModel
 from monoopt.modelling._uses import check_direction
 from monoopt.problem import Problem
@@ -33,6 +34,8 @@ from monoopt.sets import (
 _OVERSHOOT = 1e-3
 # A member and a cut that are nearer than this share of the way to the target need no refinement.
 _SHARP = 1e-6
+# A solution that is short of the target by less than this share of the way may have it on its edge.
+_NEAR = 1e-4
 _ROUNDING = 1e-12
 
 
@@ -45,14 +48,10 @@ class ConvexModel(SolvedModel, ConvexSet):
 
     Args:
         point: A CVXPY or PICOS expression, affine or concave, or a list of them.
-        constraints: Constraints from the same package. They are compiled at once, with
-            parameters at their present values; see `refresh`.
+        constraints: Constraints from the same package. Each question uses the values that
+            their parameters have then.
         lower: The lower corner of the box that will be searched, or one number for all.
         backend: A backend, or its name.
-
-    Attributes:
-        proven: True until a cut has had to assume a limit on a variable that the constraints
-            leave unbounded. A warning says when that happens.
 
     Raises:
         InputError: If the model is not convex, or the backend does not take its cones.
@@ -72,18 +71,18 @@ class ConvexModel(SolvedModel, ConvexSet):
         super().__init__(backend)
         self._source = source_of(listed(constraints), point, negate=self._corner == "upper")
         self._lower = self._oriented(_corner(self._corner, lower, sum(self._source.sizes)))
+        self._form: Form | None = None
         self.refresh()
 
     def refresh(self) -> None:
-        """Take the present values of the CVXPY parameters, as after a new draw of the channels."""
-        self._model: Model | None = None
+        """Compile for the parameters' present values now. Otherwise the next question does."""
         form = self._source.compile()
-        self._solver.require(form.cones)
-        check_premises(self._source, self._lower)
-        self._model = Model(self._source, form.with_floor(self._lower))
-        self._centre: Witness | None = None
-        self._warned_of: dict[str, Any] = {}
-        self.proven = True
+        if form is not self._form:
+            self._solver.require(form.cones)
+            check_premises(self._source, self._lower)
+            self._model = Model(self._source, form.with_floor(self._lower))
+            self._centre: Witness | None = None
+            self._form = form
 
     def separate(self, point: Floats) -> Answer:
         """See `ConvexSet.separate`."""
@@ -102,8 +101,9 @@ class ConvexModel(SolvedModel, ConvexSet):
         return Projection(member, min([1.0, *map(ray.exit, cuts)]), cuts)
 
     def check_problem(self, problem: Problem) -> None:
-        """Refuse a minimisation and a mixed problem, whose optimum may break the constraints."""
+        """Refuse a minimisation, a mixed problem, and a box that starts below `lower`."""
         check_direction(problem, "normal")
+        self._checked(np.where(problem.integer, np.ceil(problem.lower), problem.lower))
 
     def _oriented(self, point: Floats) -> Floats:
         """A point of this set as the user sees it, or the other way round."""
@@ -125,27 +125,14 @@ class ConvexModel(SolvedModel, ConvexSet):
             )
         return point
 
-    def _present_model(self) -> Model:
-        if self._model is None:
-            raise InputError(
-                "constraints", "the last refresh() failed; mend them, and call it again"
-            )
-        changed = self._source.changed()
-        if changed and changed != self._warned_of:
-            self._warned_of = changed
-            warnings.warn(
-                f"the value of {', '.join(changed)} has changed since the model was compiled, and "
-                "the old one is used. Call the model's refresh() to take the new one",
-                stacklevel=4,
-            )
-        return self._model
-
     def _advance(self, origin: Floats, target: Floats) -> tuple[Member | None, list[HalfSpace]]:
         """Go as far from `origin` towards `target` as the constraints allow."""
-        model, ray = self._present_model(), Ray(origin, target, self._lower)
+        self.refresh()
+        model, ray = self._model, Ray(origin, target, self._lower)
         if self._centre is None:
             self._centre = model.witness(self._solver.solve(model.centring()).primal)
-        member, inner, best, outer = None, -np.inf, None, np.inf
+        member, inner, best, outer, failed = None, -np.inf, None, np.inf, None
+        whole = None
         for solution in refinements(self._solver, _program(model, origin, target)):
             found = self._member(model.witness(solution.primal, self._centre), target)
             if found is not None and (found.x >= target).all():
@@ -153,19 +140,38 @@ class ConvexModel(SolvedModel, ConvexSet):
             if found is not None and (step := _step(ray, found.x)) > inner:
                 member, inner = found, step
             proof, cut = _cut(model, solution)
-            if proof and cut and (step := ray.exit(cut)) < outer:
-                best, outer = (proof, cut), step
+            failed = failed or proof
+            if cut and (step := ray.exit(cut)) < outer:
+                best, outer = cut, step
+            whole = self._on_boundary(solution.primal, ray, may_reach=outer >= 1) or whole
+            if whole is not None and (whole.x >= target).all():
+                return whole, []
             if outer < 1 and outer - max(inner, 0) <= _SHARP:
                 break
-        if best is None or not best[1].excludes(target):
-            self._report_undecided()
-        if best is None:
-            return member, []
-        self._rely_on(best[0])
-        return member, [best[1]]
+        if best is None or not best.excludes(target):
+            self._report_undecided(model, failed)
+        return whole or member, [] if best is None else [best]
+
+    def _on_boundary(self, primal: Floats | None, ray: Ray, may_reach: bool) -> Member | None:
+        """The target, if a solution has all but reached it; or else its whole coordinates.
+
+        A search over whole numbers gains nothing from a member that falls just short of one.
+        """
+        model, target = self._model, ray.target
+        if primal is None:
+            return None
+        units = model.scaling.units[model.form.coordinates]
+        missing = target / units - primal[model.form.coordinates]
+        is_near = missing <= _NEAR * max(1, ((target - ray.origin) / units).max())
+        is_whole = (target == np.round(target)) & (target > self._lower)
+        wishes = [target] if may_reach and is_near.all() else []
+        if is_whole.any() and not is_whole.all() and is_near[is_whole].all():
+            wishes.append(np.where(is_whole, target, -np.inf))
+        members = (self._member(model.witness_on_boundary(primal, w), target) for w in wishes)
+        return next(filter(None, members), None)
 
     def _member(self, witness: Witness | None, target: Floats) -> Member | None:
-        if witness is None or self._model is None:
+        if witness is None:
             return None
         units = self._model.scaling.units[self._model.form.coordinates]
         if (witness.reached < self._lower - _ROUNDING * (np.abs(self._lower) + units)).any():
@@ -200,7 +206,7 @@ class ConormalModel(Reflection):
 
     @property
     def proven(self) -> bool:
-        """True until a cut has had to assume a limit on a variable."""
+        """Always true: an answer that cannot be proven is `UNDECIDED`."""
         return self.region.proven
 
     @property
@@ -209,12 +215,14 @@ class ConormalModel(Reflection):
         return self.region.solves
 
     def refresh(self) -> None:
-        """Take the present values of the CVXPY parameters."""
+        """Compile for the parameters' present values now. Otherwise the next question does."""
         self.region.refresh()
 
     def check_problem(self, problem: Problem) -> None:
-        """Refuse a maximisation and a mixed problem, whose optimum may break the constraints."""
+        """Refuse a maximisation, a mixed problem, and a box that ends above `upper`."""
         check_direction(problem, "conormal")
+        upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
+        self.region._checked(negated(upper))
 
 
 class _NegatedModel(ConvexModel):
@@ -229,7 +237,8 @@ def _program(model: Model, origin: Floats, target: Floats) -> ConicProgram:
     length = rise.max()
     direction = rise / (length or 1)
     # A limit far beyond the set would only cost the solver accuracy.
-    room = (model.limits[1][form.coordinates] - start)[rise > 0] / direction[rise > 0]
+    rising = direction > _SHARP
+    room = (model.prover.limits[1][form.coordinates] - start)[rising] / direction[rising]
     limit = min(length, 2 * np.abs(room).min(initial=np.inf))
     column = np.zeros(form.cones.rows + len(rise) + 1)
     column[form.cones.zero :][: len(rise) + 1] = *direction, 1.0
@@ -247,12 +256,10 @@ def _cut(model: Model, solution: ConicSolution) -> tuple[Inequality | None, Half
         return None, None
     zero, coordinates = model.form.cones.zero, model.form.coordinates
     dual = np.delete(solution.dual, np.s_[zero : zero + len(coordinates) + 1])
-    # Without the floor's multipliers, the cut also slopes in coordinates that rest on it.
-    dual[zero : zero + len(coordinates)] = 0
-    proof = model.inequality(dual, solution.primal)
+    proof = model.prover.inequality(dual)
     scale = max(proof.slopes.max(), abs(proof.offset))
     if not 0 < scale < np.inf or (proof.offset > 0 and not proof.slopes.any()):
-        return None, None
+        return proof, None
     slopes = proof.slopes / scale / model.scaling.units[coordinates]
     return proof, HalfSpace(slopes, proof.offset / scale)
 

@@ -12,11 +12,15 @@ from monoopt.conic.refinement import refinements
 from monoopt.errors import InputError
 from monoopt.modelling._conditioning import Scaling
 from monoopt.modelling._layers import LAYERS, listed, source_of
-from monoopt.modelling._model import Inequality, Model
+from monoopt.modelling._model import Model
 from monoopt.modelling._premises import check_premises
+from monoopt.modelling._proof import Inequality
 from monoopt.modelling._solved import SolvedModel
 from monoopt.modelling._source import Source, layer_error
 from monoopt.sets import Answer, Member, NormalSet, Verdict
+
+# A point whose slack is no further below zero may be on the boundary.
+_NEAR = 1e-5
 
 
 class FeasibilityModel(SolvedModel, NormalSet):
@@ -32,10 +36,6 @@ class FeasibilityModel(SolvedModel, NormalSet):
             must never make them harder to meet. If it sets CVXPY parameters and returns the same
             constraints each time, they are not compiled again.
         backend: A backend, or its name.
-
-    Attributes:
-        proven: True until an `OUTSIDE` has had to assume a limit on a variable that the
-            constraints leave unbounded. A warning says when that happens.
     """
 
     _side = "normal"
@@ -64,18 +64,18 @@ class FeasibilityModel(SolvedModel, NormalSet):
         cones, scaling = self._scaling or (None, None)
         if scaling and cones == form.cones and len(scaling.units) == form.matrix.shape[1]:
             model = Model(source, form, scaling)
-            answer, proof = _answer(model, self._solver.solve(model.centring()), point)
-            if answer.verdict is not Verdict.UNDECIDED and (proof is None or proof.proven):
+            answer, _ = _answer(model, self._solver.solve(model.centring()), point)
+            if answer.verdict is not Verdict.UNDECIDED:
                 return answer
         model = Model(source, form)
         self._scaling = form.cones, model.scaling
+        failed = None
         for solution in refinements(self._solver, model.centring()):
             answer, proof = _answer(model, solution, point)
-            if proof is not None:
-                self._rely_on(proof)
             if answer.verdict is not Verdict.UNDECIDED:
                 return answer
-        self._report_undecided()
+            failed = failed or proof
+        self._report_undecided(model, failed)
         return answer
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,11 +95,14 @@ class FeasibilityModel(SolvedModel, NormalSet):
 def _answer(
     model: Model, solution: ConicSolution, point: Floats
 ) -> tuple[Answer, Inequality | None]:
-    """What a solution of the centring program proves, with the proof of an `OUTSIDE`."""
-    if witness := model.witness(solution.primal):
-        return Answer(Verdict.INSIDE, Member(point, witness.design)), None
-    if solution.dual is not None:
-        proof = model.inequality(np.delete(solution.dual, model.form.cones.zero), solution.primal)
+    """What a solution of the centring program proves, and the inequality of its duals."""
+    witness, proof = model.witness(solution.primal), None
+    if witness is None and solution.dual is not None:
+        proof = model.prover.inequality(np.delete(solution.dual, model.form.cones.zero))
         if proof.offset < 0:
             return Answer(Verdict.OUTSIDE), proof
-    return Answer(Verdict.UNDECIDED), None
+    if witness is None and solution.primal is not None and solution.primal[-1] > -_NEAR:
+        witness = model.witness_on_boundary(solution.primal, np.zeros(0))
+    if witness is None:
+        return Answer(Verdict.UNDECIDED), proof
+    return Answer(Verdict.INSIDE, Member(point, witness.design)), None

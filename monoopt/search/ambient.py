@@ -14,30 +14,33 @@ import attrs
 from monoopt.result import Result, Status
 from monoopt.search.limits import Clock
 
+_MOST_CAUSES = 3
+
 
 @attrs.define
 class Notes:
     """What the sets have told one search.
 
     Attributes:
-        assumptions: What their answers took for granted, each once, in order.
         troubles: How often each cause kept an answer undecided.
+        obstacles: The causes that more time would not remove.
     """
 
     clock: Clock
-    assumptions: dict[str, None] = attrs.Factory(dict)
     troubles: Counter[str] = attrs.Factory(Counter)
+    obstacles: dict[str, None] = attrs.Factory(dict)
 
     def added_to(self, result: Result) -> Result:
-        """`result` with the assumptions, and with the troubles if it gave up."""
-        reason = result.reason
+        """`result` with the troubles if it gave up, and with the obstacles if a gap is left."""
+        if result.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return result
+        causes = {obstacle: obstacle for obstacle in list(self.obstacles)[:_MOST_CAUSES]}
         if result.status in (Status.STALLED, Status.RELAXATION_GAP):
-            # An inner search may have named them already.
-            commonest = self.troubles.most_common(3)
-            news = [f"{cause} ({_times(n)})" for cause, n in commonest if cause not in reason]
-            reason = "; ".join(filter(None, [reason, *news]))
-        assumptions = tuple(dict.fromkeys([*result.assumptions, *self.assumptions]))
-        return attrs.evolve(result, assumptions=assumptions, reason=reason)
+            commonest = self.troubles.most_common(_MOST_CAUSES)
+            causes |= {cause: f"{cause} ({_times(n)})" for cause, n in commonest}
+        # An inner search may have named them already.
+        news = [words for cause, words in causes.items() if cause not in result.reason]
+        return attrs.evolve(result, reason="; ".join(filter(None, [result.reason, *news])))
 
 
 def _times(count: int) -> str:
@@ -45,7 +48,7 @@ def _times(count: int) -> str:
     return "once" if count == 1 else f"{count:,} times"
 
 
-# A set may run a search of its own. The outer ones then rest on it too.
+# A set may run a search of its own. The outer ones then hear of its troubles too.
 _searches: ContextVar[tuple[Notes, ...]] = ContextVar("searches", default=())
 
 
@@ -65,10 +68,10 @@ def time_left() -> float:
     return min((notes.clock.left for notes in _searches.get()), default=float("inf"))
 
 
-def assume(assumption: str) -> None:
-    """Say that the answer being given is only true under `assumption`."""
+def report_obstacle(cause: str) -> None:
+    """Say what in the problem keeps answers undecided, however long the search goes on."""
     for notes in _searches.get():
-        notes.assumptions[assumption] = None
+        notes.obstacles[cause] = None
 
 
 def report_trouble(cause: str) -> None:

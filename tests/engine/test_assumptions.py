@@ -1,4 +1,4 @@
-"""What a set assumes shows wherever its result does."""
+"""What a plugin's result assumes, and why a search gave up, show wherever the result does."""
 
 import csv
 import json
@@ -11,46 +11,21 @@ import monoopt
 from monoopt.plugins import ProblemFamily, build_registry, hookimpl, prepare
 from monoopt.scenario import read_result
 from monoopt.search import ambient
-from monoopt.sets import Reflection
 
 LIMIT = "no variable exceeds 1e6"
 
 
-class Assuming(Ball):
-    def separate(self, point):
-        ambient.assume(LIMIT)
-        return super().separate(point)
-
-
-@pytest.mark.parametrize("algorithm", ["brb", "polyblock", "cuts"])
-def test_an_assumption_is_listed_once_and_nothing_is_proven(algorithm):
-    results = [
-        monoopt.maximize(linear, 0, [1, 1], normal=region, algorithm=algorithm, rtol=0.02)
-        for region in (Assuming(), Ball())
-    ]
-    assert [result.status for result in results] == ["optimal", "optimal"]
-    assert [(r.assumptions, r.proven) for r in results] == [((LIMIT,), False), ((), True)]
-
-
-def test_minimisations_and_infeasible_problems_keep_their_assumptions():
-    least = monoopt.minimize(linear, 1, [2, 2], conormal=Reflection(Assuming(centre=-2)))
-    none = monoopt.maximize(linear, 1, [2, 2], normal=Assuming())
-    assert (least.status, least.assumptions) == ("optimal", (LIMIT,))
-    assert (none.status, none.proven) == ("infeasible", False)
-
-
-def test_an_inner_search_hands_on_its_assumptions_and_shares_the_time_limit():
+def test_an_inner_search_shares_the_time_limit():
     seen = []
 
     def holds(point):
         def watch(_):
             seen.append(ambient.time_left())
 
-        monoopt.maximize(linear, 0, [1], normal=Assuming(), callback=watch)
+        monoopt.maximize(linear, 0, [1], normal=Ball(), callback=watch)
         return in_ball(point)
 
-    outer = monoopt.maximize(linear, 0, [1], normal=holds, vectorized=False, time_limit=500)
-    assert outer.assumptions == (LIMIT,)
+    monoopt.maximize(linear, 0, [1], normal=holds, vectorized=False, time_limit=500)
     assert 0 < min(seen) <= max(seen) < 500 < ambient.time_left()
 
 
@@ -66,8 +41,8 @@ class Rebuilding(ProblemFamily):
         if kind == "thin":
             sides = {"normal": lambda x: x[:, 0] ** 2 <= 2, "conormal": lambda x: x[:, 0] ** 2 >= 2}
             return monoopt.maximize(linear, 0, [4], **sides)
-        found = monoopt.maximize(linear, 0, [1], normal=Assuming() if kind == "assumed" else Ball())
-        return attrs.evolve(found, assumptions=())
+        found = monoopt.maximize(linear, 0, [1], normal=Ball())
+        return attrs.evolve(found, assumptions=(LIMIT,) if kind == "assumed" else ())
 
     def report(self, kind, result):
         return {"design": None, **({"reason": 7} if kind == "own key" else {})}

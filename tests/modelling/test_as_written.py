@@ -56,6 +56,39 @@ def test_an_exponent_is_not_rounded():
     assert_largest(x**0.0004, [x <= 1e6], 1e6**0.0004)
 
 
+X, S = cp.Variable(2), cp.Variable((2, 2), symmetric=True)
+
+
+@pytest.mark.parametrize("argument", [X, X[0], S, cp.Parameter(value=2.0), 2.5, np.array([1.5, 3])])
+def test_fitted_functions_are_refused(argument):
+    for name, sign in [("log_normcdf", 1), ("loggamma", -1)]:
+        concave = sign * cp.sum(getattr(cp, name)(argument))
+        for build in (
+            lambda c=concave: ConvexModel(X, [c >= X], 0),
+            lambda c=concave: ConvexModel(c, [X <= 1], 0),
+            lambda c=concave: ConvexModel(X, [cp.transforms.indicator([c >= X]) <= 0], 0),
+            lambda c=concave: FeasibilityModel(lambda at: [c >= X + at]).contains(np.ones(2)),
+        ):
+            with pytest.raises(InputError, match=f"{name} is only a fit to that function; write"):
+                build()
+
+
+@pytest.mark.parametrize(
+    ("constraint", "mend"),
+    [
+        (cp.RelEntrConeQuad(X, 2 - X, 1 - X, 3, 3), "cp.rel_entr"),
+        (cp.ExpCone(X, 2 - X, 1 - X).as_quad_approx(3, 3), "cp.rel_entr"),
+        (cp.OpRelEntrConeQuad(S, np.eye(2) - S, S, 2, 2), "ConvexSet"),
+        (cp.von_neumann_entr(S, (2, 2)) >= 0, "leave out quad_approx"),
+        (cp.quantum_rel_entr(S, np.eye(2)) <= 1, "ConvexSet"),
+        (cp.quantum_cond_entr(cp.Variable((4, 4), PSD=True), [2, 2]) >= 0, "ConvexSet"),
+    ],
+)
+def test_quadratures_are_refused(constraint, mend):
+    with pytest.raises(InputError, match=rf"constraints\[1\]: CVXPY only approximates .*{mend}"):
+        ConvexModel(X, [X <= 1, constraint], 0)
+
+
 def test_even_power_keeps_its_negative_half():
     x = cp.Variable()
     assert_largest(-x, [x**6 <= 64], 2)

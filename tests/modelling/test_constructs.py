@@ -2,7 +2,6 @@
 
 # ruff: noqa: E501
 import pickle
-import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -19,7 +18,7 @@ C = np.array([1.0, -0.5, 2.0])
 CVXPY = """
 cp.abs(x) <= 1; cp.entr(p) >= 0.1; cp.exp(x) <= 2; cp.huber(x, 0.3) <= 1; cp.inv_pos(2 - x) <= 1
 cp.kl_div(p, 1) <= 0.1; cp.rel_entr(p, 2 - x) <= 1; cp.log1p(p) >= x; cp.logistic(x) <= 1
-cp.log_normcdf(-x) >= -1; cp.loggamma(p + 0.5) <= 1; cp.xexp(p) <= 1; cp.scalene(x, 2, 3) <= 1
+cp.xexp(p) <= 1; cp.scalene(x, 2, 3) <= 1
 cp.maximum(x, -2 * x) <= 1; cp.sqrt(1 - x) >= p; (x - 1)**4 <= 1; (x - 1)**6 <= 1; p**3 <= 1 - x
 cp.pos(x)**3 <= 0.5; (p + x[0])**1.5 <= 1; p**np.pi <= 2; (2 - x)**0.123456 >= 1; (p + 1)**-2 <= 1 - x
 cp.norm(x, 1) <= 1; cp.norm(x, "inf") <= 1; cp.norm(x, 3) <= 1; cp.pnorm(x, np.e) <= 1
@@ -40,7 +39,7 @@ cp.real(cp.trace(H @ W)) <= 1; cp.norm(W, "fro") <= 1; w == 1j * x + p; cp.real(
 cp.SOC(p[0], x); cp.SOC(p, S, axis=1); cp.ExpCone(x, p, 2 - x); cp.NonNeg(1 - x); cp.Zero(x - 0.5)
 cp.PowCone3D(p, 2 - x, x, 0.3); cp.PowConeND(2 - x, p[0], np.full(3, 1 / 3))
 cp.RSOC(p[0], 2 - x[0], x); cp.huber(x, 0.3, t=p[0] + 0.1) <= 0.5
-cp.RelEntrConeQuad(p, 2 - x, 1 - x, 3, 3); cp.perspective(cp.sum_squares(x), t) <= 1
+cp.perspective(cp.sum_squares(x), t) <= 1
 cp.suppfunc(u, [cp.norm(u) <= 1])(x) <= 1; cp.transforms.indicator([x <= 1]) <= 0
 cp.perspective(cp.inv_pos(3 - p[0]), t) <= 0.8; cp.transforms.indicator([cp.sqrt(2 - x) >= 1]) <= 0
 partial_optimize(cp.Problem(cp.Minimize(cp.norm(u)), [u >= x]), [u]) <= 1
@@ -58,7 +57,7 @@ cp.transforms.indicator([cp.sqrt(1e-17 + p) >= x]) <= 0
 PICOS = """
 abs(x) <= 1; abs(x)**2 <= p[0]; abs(w) <= 1; (x | x) <= 1; x.T * A * x <= 1 - x[0]; x[0]**2 <= -1 + p[0]
 p[0] * p[1] >= 1; p[0] * (p[1] - x[0]) >= 1; abs(x)**2 <= p[0] * p[1]; x[0]**2 <= p[0]**2
-x[0]**2 + x[1]**2 + 1 <= p[0] * p[1]; x[0]**4 <= 1; x[0]**6 <= 1; p[0]**3 <= 1 - x[0]; p[0]**1.5 <= 1
+x[0]**2 + x[1]**2 + 1 <= p[0] * p[1]; x[0]**4 <= 1; x[0]**6 <= 1; p[0]**3 <= 1 - x[0]; p[0]**1.5 <= 1; p[0]**1.123 <= 1
 p[0]**-1 <= 1 - x[0]; p[0]**0.5 >= x[0]; pc.geomean(2 - x) >= 1; pc.Norm(x, 3) <= 1; pc.Norm(x, 1) <= 1
 pc.Norm(x, float("inf")) <= 1; pc.Norm(p, 0.5) >= 1 + x[0]; pc.Norm(S, 2, 1) <= 1; pc.log(p[0]) >= x[0]
 pc.exp(x[0]) <= 1; pc.sumexp(x) <= 4; pc.lse(x) <= 2; pc.Entropy(p) >= 0.1; pc.kldiv(p, 2 - x) <= 1
@@ -74,6 +73,7 @@ PICOS_REFUSED = """
 x[0] * x[1] >= 1; x[0]**2 <= x[1]**2; abs(x)**2 <= x[0] * p[0]; x[0]**3 <= 1; x[0]**-1 <= 1
 pc.Norm(x, 0.5) >= 1; pc.PowerTrace(S, 3) <= 1; abs(x) + x[0]**3 <= 1; pc.max([x[0]**3, x[1]]) <= 1
 x[0] * x[1] <= 1; x[0]**2 >= 1; x[0]**2 - 1e-17 * x[1]**2 <= 1; pc.quantentr(S) >= 0
+p[0]**np.pi <= 1; p[0]**(1 / np.e) >= x[0]; pc.Norm(x, 2**0.5) <= 1; abs(x) + p[0]**np.e <= 1
 pc.PowerTrace(S, -2) <= 9; pc.PowerTrace(x[0] * A, -1) <= 9; pc.PowerTrace(A - p[0] * A, -1) <= 9
 """
 
@@ -112,15 +112,13 @@ def picos_model(case):
     names = locals() | {"S": real, "W": hermitian, "A": pc.Constant(A), "H": pc.Constant(H)}
     point = (C | x) + pc.sum(p) + (real | A) + (pc.sum(w) + (hermitian | H)).real
     limits = [abs(real) <= 2, abs(w) <= 2, abs(hermitian) <= 2]
-    return point, [eval(case, names | {"ball": ball, "scenario": scenario}), *limits]
+    return point, [eval(case, names | {"ball": ball, "scenario": scenario, "np": np}), *limits]
 
 
 def assert_reaches(point, constraints, optimum):
     region = pickle.loads(pickle.dumps(ConvexModel(point, constraints, -200)))
     ray = Ray([-200], [200], [-200])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the bound is not proven")
-        projection = region.project(ray)
+    projection = region.project(ray)
     assert projection.member.x[0] == pytest.approx(optimum, abs=1e-3)
     assert ray.at(projection.outer)[0] == pytest.approx(optimum, abs=1e-3)
 

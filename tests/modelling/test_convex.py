@@ -7,7 +7,7 @@ from monoopt import InputError, Ray, Verdict
 from monoopt.backends import monoopt_backends
 from monoopt.backends.clarabel import ClarabelBackend
 from monoopt.conic import Backend
-from monoopt.modelling import ConvexModel
+from monoopt.modelling import ConormalModel, ConvexModel
 from monoopt.testing import Fault, FaultyBackend, check_normal_set
 
 CHANNELS = np.array([[0.9 + 2j, 0.8 - 0.3j, -0.7 + 0.5j], [0.1 - 1j, 1.2 + 0.4j, 0.3j]])
@@ -266,14 +266,6 @@ def test_box_may_start_above_the_models_corner():
     assert result.value <= 0.96 <= result.bound
 
 
-def test_assumed_limit_is_reported():
-    x, shift = cp.Variable(2), cp.Variable(2)
-    region = ConvexModel(x + shift, [cp.norm(x + shift) <= 1], 0)
-    with pytest.warns(UserWarning, match="Give every variable limits"):
-        assert_brackets(region, 1 / np.sqrt(2), 1e-4)
-    assert not region.proven
-
-
 @pytest.mark.parametrize("real", [False, True])
 def test_complex_quadratic_form_may_be_wrapped(real):
     beam = cp.Variable(2, complex=not real)
@@ -335,3 +327,10 @@ def test_bad_backend_or_box_is_refused():
         ConvexModel(X, [X <= 1], 0).contains(np.array([-1.0, 0]))
     with pytest.raises(InputError, match="has 2 entries"):
         ConvexModel(X, [X <= 1], 0).contains(np.ones(3))
+
+
+def test_box_beyond_the_models_corner_is_refused_before_any_cut():
+    with pytest.raises(InputError, match=r"lower: .* the box's corner"):
+        monoopt.maximize(lambda x: x @ MIX, -5, [1, 1], normal=ConvexModel(X, [X <= -1], 0))
+    with pytest.raises(InputError, match=r"upper: .* the box's corner"):
+        monoopt.minimize(lambda x: x @ MIX, 0, [9, 9], conormal=ConormalModel(X, [X >= 6], 5))

@@ -1,6 +1,4 @@
-"""Models on which a tolerance or an assumption would give a false answer."""
-
-import warnings
+"""Models on which a tolerance would give a false answer."""
 
 import cvxpy as cp
 import numpy as np
@@ -52,7 +50,6 @@ def test_lopsided_semidefinite_blocks(model, size):
     ],
     ids=["second-order", "power"],
 )
-@pytest.mark.filterwarnings("ignore:the bound is not proven")
 def test_other_lopsided_cones(model, size, cone):
     a, b, q = (cp.Variable() for _ in range(3))
     result = largest(model(q, [cone(a, b, q), a <= size, b <= 1 / size]), 100, iteration_limit=12)
@@ -94,7 +91,6 @@ def test_linear_terms_that_cancel_hide_no_violation():
 
 
 @pytest.mark.parametrize("excess", [0, 1e-12, 1e-9])
-@pytest.mark.filterwarnings("ignore:the bound is not proven")
 def test_an_exponential_is_never_at_or_below_zero(excess):
     q = cp.Variable()
     for constraints in (
@@ -105,19 +101,6 @@ def test_an_exponential_is_never_at_or_below_zero(excess):
 
 
 @both
-def test_each_model_warns_once_of_an_assumed_limit(model):
-    y = cp.Variable(2)
-    constraints = [y[1] >= (1 - 1e-10) * y[0], y >= 0]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
-        for _ in range(2):
-            region = model(1 + y[0] - y[1], constraints)
-            largest(region, 2)
-            assert not region.proven
-    assert sum("Give every variable limits" in str(w.message) for w in caught) == 2
-
-
-@both
-def test_limits_that_only_hold_together_need_no_assumption(model):
+def test_limits_that_only_hold_together_are_found(model):
     y = cp.Variable(2)
     assert_finds(model(y[0] + 3 * y[1], [y >= 0, y <= 1 + y[::-1] / 3]), 6)

@@ -1,9 +1,9 @@
 """Models in a study: minimised, given new parameters, sent to workers, and written in SI units."""
 
+import copy
 import pickle
 import subprocess
 import sys
-import warnings
 
 import cloudpickle
 import cvxpy as cp
@@ -61,32 +61,48 @@ def matched_beam():
     return channel, ConvexModel(cp.real(channel @ beam), [cp.norm(beam) <= 1], 0)
 
 
-def test_changed_parameter_is_warned_of_and_taken_on_request():
+@pytest.mark.parametrize("search", [monoopt.maximize, monoopt.maximize_formula])
+def test_next_search_uses_a_changed_parameter(search):
     channel, region = matched_beam()
-    channel.value = np.array([3, 4j])
-    with pytest.warns(UserWarning, match=r"value of h has changed.*refresh\(\)") as caught:
-        assert_encloses(monoopt.maximize(total, 0, [10], normal=region), 1)
-    assert len(caught) == 1
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        for gain in (5, 2, 1e-7):
-            channel.value = gain * np.array([0.6, 0.8j])
-            region.refresh()
-            assert_encloses(monoopt.maximize(total, 0, [2 * gain], normal=region), gain)
+    for gain in (5, 2, 1e-7, 1):
+        channel.value = gain * np.array([0.6, 0.8j])
+        assert_encloses(search(lambda x: x.sum(axis=-1), 0, [2 * gain], normal=region), gain)
+    channel.value[:] = [3, 4j]
+    assert region.contains(np.array([4.9])).verdict is Verdict.INSIDE
 
 
-def test_refresh_judges_the_new_values():
+def test_conormal_model_uses_a_parameter_in_a_variables_limits():
+    least = cp.Parameter(value=1.0)
+    x = cp.Variable(bounds=[least, 9])
+    region = ConormalModel(x, [x <= 8], upper=9)
+    for least.value in (3.0, 2.0, 4.0):
+        assert_encloses(monoopt.minimize(total, 0, [9], conormal=region), least.value)
+
+
+@pytest.mark.parametrize("twin", [copy.deepcopy, lambda pair: pickle.loads(pickle.dumps(pair))])
+def test_each_copy_follows_its_own_parameter(twin):
+    channel, region = matched_beam()
+    shallow = copy.copy(region)
+    channel.value = np.array([0, 2j])
+    assert_encloses(monoopt.maximize(total, 0, [9], normal=region), 2)
+    own_channel, own = twin((channel, region))
+    own_channel.value = np.array([3, 4j])
+    for model, optimum in [(own, 5), (region, 2), (shallow, 2)]:
+        assert_encloses(monoopt.maximize(total, 0, [9], normal=model), optimum)
+
+
+def test_new_values_are_judged_as_the_first_were():
     x, weight = cp.Variable(2), cp.Parameter(value=1.0)
     matrix = cp.Parameter((2, 2), PSD=True, value=np.eye(2))
     region = ConvexModel(x[0], [weight * cp.quad_form(x, matrix) <= 4], 0)
     for matrix.value, optimum in [(4 * np.eye(2), 1), (np.eye(2) / 4, 4)]:
-        region.refresh()
         assert_encloses(monoopt.maximize(total, 0, [10], normal=region), optimum)
-    weight.value = -1.0
-    with pytest.raises(InputError, match="not convex"):
-        region.refresh()
-    with pytest.raises(InputError, match="refresh"):
-        region.contains(np.ones(1))
+    for weight.value, message in [(-1.0, "not convex"), (None, "needs a value")]:
+        for ask in (region.refresh, lambda: region.contains(np.ones(1))):
+            with pytest.raises(InputError, match=message):
+                ask()
+    weight.value = 4.0
+    assert_encloses(monoopt.maximize(total, 0, [10], normal=region), 2)
 
 
 def parametric_disc():
@@ -137,7 +153,6 @@ def test_models_work_in_another_process(tmp_path):
 import pickle, sys, numpy as np
 (channel, beam), disc, ball = pickle.loads(open(sys.argv[1], "rb").read())
 channel.value = np.array([3, 4j])
-beam.refresh()
 for region, points in [(beam, [[4.9], [5.1]]), (disc, [[0.5, 5], [0.5, 7]]),
                        (pickle.loads(ball), [[1.3, 1.3], [1.2, 1.2]])]:
     print(*(region.contains(np.array(point)).verdict for point in points))
@@ -176,15 +191,6 @@ def test_other_backends_take_logarithms(backend):
     power = cp.Variable(2, nonneg=True)
     region = ConvexModel(cp.log(1 + power), [cp.sum(power) <= 2], 0, backend=backend)
     assert_encloses(monoopt.maximize(total, 0, [2, 2], normal=region, rtol=1e-3), 2 * np.log(2))
-
-
-def test_assumed_limit_shows_in_every_result():
-    x, shift = cp.Variable(2), cp.Variable(2)
-    region = ConvexModel(x + shift, [cp.norm(x + shift) <= 1], 0)
-    with pytest.warns(UserWarning, match="not proven"):
-        results = [monoopt.maximize(total, 0, [1, 1], normal=region, rtol=1e-2) for _ in range(2)]
-    assert not any(result.proven for result in results)
-    assert "no limit could be derived" in results[1].assumptions[0]
 
 
 @pytest.mark.parametrize("noise", [4e-21, 4e-15, 1e-3, 1e6])
@@ -228,19 +234,15 @@ def test_exponent_of_a_cone_may_be_a_parameter():
     region = ConvexModel(x[2], [cp.PowCone3D(*x, share), x[:2] <= [5, 1]], 0)
     for value in (0.2, 0.7, 0.4):
         share.value = value
-        with pytest.warns(UserWarning, match="has changed"):
-            region.contains(np.ones(1))
-        region.refresh()
         assert_encloses(monoopt.maximize(total, 0, [9], normal=region), 5**value)
 
 
-@pytest.mark.parametrize(("atom", "optimum"), [(cp.huber, 3.25), (cp.power, 3)])
-def test_old_setting_of_an_atom_judges_the_design(atom, optimum):
+@pytest.mark.parametrize(("atom", "optimum"), [(cp.huber, 3), (cp.power, 3**0.5)])
+def test_setting_of_an_atom_may_be_a_parameter(atom, optimum):
     x, setting = cp.Variable(nonneg=True), cp.Parameter(nonneg=True, value=2)
     region = ConvexModel(x, [atom(x, setting) <= 9, x <= 5], 0)
     setting.value = 4
-    with pytest.warns(UserWarning, match="has changed"):
-        assert_encloses(monoopt.maximize(total, 0, [9], normal=region, time_limit=20), optimum)
+    assert_encloses(monoopt.maximize(total, 0, [9], normal=region, time_limit=20), optimum)
 
 
 @pytest.mark.parametrize("noise", [1e-7, 1e-13, 1e8])

@@ -104,8 +104,6 @@ class Rewriter:
         args = [self._visit(arg) for arg in node.args]
         if name in ("real", "imag") and args[0].is_real():  # CVXPY can fail on these.
             return args[0] if name == "real" else 0 * args[0]
-        if name == "quantumrelentr" or getattr(node, "quad_approx", None):
-            raise self._error(node, "is only approximated by CVXPY; write it in another way")
         if name == "powcone3dapprox":
             return cp.PowCone3D(*args, node.alpha)
         if name.startswith("power"):

@@ -17,6 +17,7 @@ from monoopt.modelling._cvxpy.evaluate import (
     nodes,
     parameter_settings,
 )
+from monoopt.modelling._cvxpy.fits import refuse_fits
 from monoopt.modelling._form import Form
 from monoopt.modelling._source import (
     MEND_COMPLEX,
@@ -45,24 +46,32 @@ class CvxpySource(Source):
             if variable.attributes["integer"] or variable.attributes["boolean"]:
                 raise InputError("constraints", f"{variable} is an integer, which is not convex")
         self._sealed = [any(hidden_parts(node) for node in nodes(item)) for item in items]
+        self._forget()
+
+    def _forget(self) -> None:
         self._values: dict[int, Any] = {}
+        self._form: Form | None = None
         self._compiled: Compiled | None = None
         self._template: Compiled | None = None
         self._compilations = 0
 
     def compile(self) -> Form:
-        """See `Source.compile`. The second call compiles a template, which later calls fill."""
+        """See `Source.compile`. The first change compiles a template, which later ones fill."""
         values = {parameter.id: _value_of(parameter) for parameter in self._parameters}
+        same = (np.array_equal(dense(values[key]), dense(old)) for key, old in self._values.items())
+        if self._form is not None and all(same):
+            return self._form
+        self._form = None
         with refusing("constraints", FAILURE):
             if self._compilations == 1:
                 self._template = template(self)
             compiled = self._template
             if compiled is None or not compiled.fill(values):
                 compiled = snapshot(self)
-            form = compiled.form()
+            self._form = compiled.form()
         self._compilations += 1
         self._values, self._compiled, self.premises = values, compiled, compiled.premises
-        return form
+        return self._form
 
     def design(self, z: Floats) -> Design:
         """See `Source.design`."""
@@ -86,11 +95,6 @@ class CvxpySource(Source):
             ]
         return slacks, point
 
-    def changed(self) -> dict[str, Any]:
-        """See `Source.changed`."""
-        now = {p: dense(p.value).tolist() for p in self._parameters}
-        return {p.name(): v for p, v in now.items() if v != dense(self._values[p.id]).tolist()}
-
     def __getstate__(self) -> tuple[dict[str, Any], int]:
         return self.__dict__, lin_utils.get_id()
 
@@ -98,6 +102,11 @@ class CvxpySource(Source):
         # CVXPY tells variables apart by a count, which starts anew in each process.
         self.__dict__, last_id = state
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, last_id)
+        # A deep copy's variables and parameters have new numbers, but CVXPY's caches the old ones.
+        self._forget()
+        for item in self.constraints + self.point + self._parameters:
+            for node in nodes(item):
+                vars(node).pop("_lazy_canonical_form", None)
 
 
 def _validate(constraints: list[Any], point: list[Any]) -> None:
@@ -106,12 +115,14 @@ def _validate(constraints: list[Any], point: list[Any]) -> None:
             raise InputError("point", f"{brief(entry)} is no expression")
         if not entry.is_real():
             raise InputError("point", f"an entry is complex; {MEND_COMPLEX}")
+        refuse_fits(entry, "point")
     for index, item in enumerate(constraints):
         if not isinstance(item, cp.Constraint):
             raise InputError(f"constraints[{index}]", f"{brief(item)} is no constraint; compare it")
+        refuse_fits(item, f"constraints[{index}]")
 
 
 def _value_of(parameter: Any) -> Any:
     if (value := parameter.value) is None:
         raise InputError("constraints", f"the parameter {parameter} needs a value")
-    return copy.copy(value)
+    return copy.deepcopy(value)

@@ -3,6 +3,7 @@
 | PICOS | Here |
 |---|---|
 | drops the small entries of a quadratic form's root | uses the whole root |
+| rounds exponents to fractions | refuses a fraction that looks rounded |
 | keeps the factors positive in `x * y >= 1` and `x**2 <= y**2` | leaves a premise |
 | keeps `x` positive in `x**3`, `x**-1` and norms with `p < 1` | leaves a premise |
 | keeps `X` semidefinite in the trace of `X**3` or `X**-1` | looks for a reason that it is |
@@ -22,6 +23,8 @@ from monoopt.errors import InputError
 from monoopt.modelling._quadratic import square_root
 from monoopt.modelling._source import Premise, brief
 
+# The denominators that people write are short, or those of three decimals.
+_SHORT, _DECIMAL = 100, 1000
 NOT_CONIC = (
     "PICOS cannot write them with linear, second-order, semidefinite and exponential cones; use "
     "FeasibilityModel if they are only convex once the point is fixed"
@@ -41,6 +44,7 @@ class Rewriter:
         return list(self._visit(constraint))
 
     def _visit(self, constraint: Any) -> Iterator[Any]:
+        self._check_exponents(constraint)
         match constraint:
             case kinds.WeightedSumConstraint() | kinds.ExtremumConstraint():
                 for part in constraint.Conversion.convert(constraint, None).constraints.values():
@@ -62,6 +66,17 @@ class Rewriter:
                 yield from _at_least(constraint.detRootN, constraint.lowerBound)
             case _:
                 yield constraint
+
+    def _check_exponents(self, constraint: Any) -> None:
+        """PICOS keeps only the fraction, so a long one that is no decimal counts as rounded."""
+        for side in constraint.expressions:
+            for denominator in (getattr(side, name, 1) for name in ("den", "pden", "qden")):
+                if abs(denominator) > _SHORT and _DECIMAL % denominator:
+                    raise InputError(
+                        self._field,
+                        f"PICOS seems to have rounded an exponent in {brief(constraint)}; write "
+                        "the model in CVXPY, or give the exponent with at most three decimals",
+                    )
 
     def _quadratic(self, constraint: Any) -> Any:
         smaller, greater, excess = constraint.smaller, constraint.greater, constraint.le0.refined

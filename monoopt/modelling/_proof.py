@@ -1,0 +1,139 @@
+"""What a solver's multipliers prove about a form, however wrong they are."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Booleans, Floats
+from monoopt.conic.certificate import ROUNDING, project_onto_dual_cone, weighted_sum
+from monoopt.modelling._form import Form
+from monoopt.modelling._limits import implied_limits
+from monoopt.modelling._unlimited import cancelled, enclosure
+
+# A multiplier with less than this share of the largest is idle.
+_IDLE = 1e-6
+# The largest share by which a multiplier is changed to complete a proof.
+_NUDGE = 1e-3
+# How far multipliers are moved into their cones before they are cancelled: a share of the largest,
+# and a multiple of the residual. Then the patience. The first attempt is the cheapest and sharpest.
+_ATTEMPTS = ((1e-11, 0, 0), (1e-9, 3, 4), (1e-7, 100, 12))
+# Cancelling is dense.
+_MOST_ENTRIES = 10_000_000
+
+
+@attrs.frozen(eq=False)
+class Inequality:
+    """`slopes @ z[coordinates] <= offset` for every feasible `z`, in scaled units.
+
+    Attributes:
+        unlimited: The variables whose lack of a limit has weakened it, perhaps to nothing.
+    """
+
+    slopes: Floats
+    offset: float
+    unlimited: Booleans
+
+
+class Prover:
+    """Weak duality for one form, whose first inequalities are the floor of its coordinates.
+
+    Multipliers `y` of the dual cones give `(matrix.T @ y) @ z <= offset @ y`. The terms of all
+    variables but the coordinates are then charged against those variables' limits, or shown to
+    vanish.
+    """
+
+    def __init__(self, form: Form) -> None:
+        self._form = form
+        self._entries: Any = form.matrix.tocoo()
+        # Without the floor's multipliers, a cut also slopes in coordinates that rest on it.
+        self._floor = form.cones.zero + np.arange(len(form.coordinates))
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Lower and upper limits on the variables."""
+        return implied_limits(self._form)
+
+    @cached_property
+    def lacking(self) -> Booleans:
+        """The variables, other than coordinates, that lack a limit on either side."""
+        lacking: Booleans = np.isinf(self.limits[0]) | np.isinf(self.limits[1])
+        lacking[self._form.coordinates] = False
+        return lacking
+
+    def inequality(self, dual: Floats) -> Inequality:
+        """What multipliers for the form's rows prove."""
+        y = project_onto_dual_cone(dual, self._form.cones)
+        y[self._floor] = 0
+        first = self._charge(y)
+        if not first.unlimited.any():
+            return first
+        near = itertools.chain(self._without(y, first, _IDLE), self._nudged(y), self._cancelled(y))
+        for inequality in near:
+            if not inequality.unlimited.any():
+                return inequality
+        *_, last = first, *self._without(y, first, np.inf)
+        return attrs.evolve(last, unlimited=first.unlimited)
+
+    def _without(self, y: Floats, failed: Inequality, most: float) -> Iterator[Inequality]:
+        """Do without the constraints on those variables, if no multiplier's share passes `most`."""
+        blocks, entries = self._form.cones.blocks, self._entries
+        for _ in range(3):
+            touched = np.isin(blocks, blocks[entries.row[failed.unlimited[entries.col]]])
+            if not 0 < np.abs(y[touched]).max(initial=0) / (np.abs(y).max() or 1) <= most:
+                return
+            y = np.where(touched, 0.0, y)
+            yield (failed := self._charge(y))
+
+    def _nudged(self, y: Floats) -> Iterator[Inequality]:
+        """Rescale blocks slightly, so that a variable with one limit is charged against that."""
+        from scipy import sparse
+        from scipy.sparse.linalg import lsqr
+
+        (low, high), blocks = self.limits, self._form.cones.blocks
+        sides = np.isfinite(low).astype(float) - np.isfinite(high)
+        sides[self._form.coordinates] = 0
+        transposed: Any = self._form.matrix.T.tocsr()
+        residual, least = transposed @ y, 8 * ROUNDING * np.abs(y).max()
+        near = np.flatnonzero((sides != 0) & (sides * residual < _IDLE * np.abs(y).max()))
+        if len(near):
+            effects = transposed[near] @ sparse.csr_array((y, (np.arange(len(y)), blocks)))
+            wanted = sides[near] * (np.abs(residual[near]).max() + least)
+            shares = lsqr(effects, wanted - residual[near])[0]
+            if np.abs(shares).max() < _NUDGE:
+                yield self._charge(y * (1 + shares[blocks]))
+
+    def _cancelled(self, y: Floats) -> Iterator[Inequality]:
+        """Use exact multipliers nearby, under which all variables that lack a limit drop out."""
+        cones = self._form.cones
+        columns: Any = self._form.matrix[:, np.flatnonzero(self.lacking)]
+        if max(cones.rows * columns.shape[1], cones.sizes.max() ** 2) > _MOST_ENTRIES:
+            return
+        largest, residual = np.abs(y).max(), np.abs(columns.T @ y).max(initial=0)
+        inwards = cones.interior()
+        inwards[self._floor] = 0
+        for share, multiple, patience in _ATTEMPTS:
+            depth = share * largest + multiple * residual
+            idle = 10 * (_IDLE * largest + depth)
+            near = cancelled(y + depth * inwards, columns, cones, idle, patience)
+            if near is not None and (radii := enclosure(near, columns, cones)) is not None:
+                yield self._charge(near, radii)
+
+    def _charge(self, y: Floats, radii: Floats | None = None) -> Inequality:
+        """The inequality of `y`, or of the exact multipliers that lie within `radii` of it."""
+        (low, high), form, entries = self.limits, self._form, self._entries
+        residual, margins = weighted_sum(y, entries.row, entries.col, entries.data, len(low))
+        offset = form.offset @ y + ROUNDING * np.abs(y) @ np.abs(form.offset)
+        if radii is not None:
+            margins += (1 + ROUNDING) * (radii @ abs(entries))
+            offset += (1 + ROUNDING) * radii @ np.abs(form.offset)
+            residual[self.lacking] = margins[self.lacking] = 0
+        # Even a residual that is computed as zero may have either sign.
+        ends = np.array([residual - margins, residual + margins])
+        slopes = np.maximum(ends[0, form.coordinates], 0)
+        ends[:, form.coordinates] -= slopes
+        least = (ends * np.where(ends > 0, low, np.where(ends < 0, high, 0.0))).min(axis=0)
+        return Inequality(slopes, float(offset - least.sum()), ~np.isfinite(least))
