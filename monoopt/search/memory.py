@@ -10,6 +10,7 @@ from monoopt.search.run import Run
 from monoopt.sets import HalfSpace, Member
 
 _REMEMBERED_POINTS = 2048
+_EPSILON = float(np.finfo(float).eps)
 
 
 class CutSet:
@@ -18,6 +19,10 @@ class CutSet:
     def __init__(self, dim: int) -> None:
         self.normals: Floats = np.empty((0, dim))
         self.offsets: Floats = np.empty(0)
+        self._denied: tuple[Floats, ...] = ()
+        # A sum of n products is off by at most n ε / 2 of its terms' sizes, and so is the set's own
+        # sum. The 2 covers a cut whose numbers were scaled.
+        self._slack = (dim + 2) * _EPSILON
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -35,11 +40,23 @@ class CutSet:
                 self.normals = np.vstack([self.normals, cut.normal])
                 self.offsets = np.append(self.offsets, cut.offset)
 
+    def deny(self, point: Floats) -> bool:
+        """Exclude a point, and all above it, that only the allowance for rounding lets through."""
+        is_tie = (self.normals @ point >= self.offsets - self._slack * np.abs(self.offsets)).any()
+        if not (is_tie and self.allows(point[None])[0]):
+            return False
+        self._denied += (point.copy(),)
+        return True
+
     def allows(self, points: Floats) -> Booleans:
-        """Which of `(points, dim)` meet every cut."""
+        """Which of `(points, dim)` meet every cut, or miss it only by rounding."""
         if not len(self):
             return np.ones(len(points), dtype=bool)
-        return np.asarray((self.normals @ points.T <= self.offsets[:, None]).all(axis=0))
+        lowered, raised = points - self._slack * np.abs(points), self.offsets[:, None]
+        met = (self.normals @ lowered.T <= raised + self._slack * np.abs(raised)).all(axis=0)
+        for point in self._denied:
+            met &= (points < point).any(axis=1)
+        return np.asarray(met)
 
 
 class Memory:

@@ -15,6 +15,7 @@ from monoopt.problem import Polytope, Problem
 from monoopt.search.checks.bounder import CheckedBounder
 from monoopt.search.checks.callables import Checked
 from monoopt.search.checks.spot_check import spot_check
+from monoopt.search.checks.ties import JudgedAlone
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.search.limits import Clock, LimitError
 from monoopt.search.mirror import mirror_problem, unreflected
@@ -53,6 +54,11 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
             name: _OneByOne(functions[name]) for name in functions.keys() & {"normal", "conormal"}
         }
         problem = attrs.evolve(problem, vectorized=True, **sets)
+    elif problem.integer.all():
+        judged: dict[str, Any] = {
+            name: JudgedAlone(functions[name]) for name in functions.keys() - {"objective"}
+        }
+        problem = attrs.evolve(problem, **judged)
     return mirror_problem(problem) if problem.minimize else problem
 
 

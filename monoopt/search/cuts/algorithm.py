@@ -13,7 +13,7 @@ from monoopt.problem import Polytope
 from monoopt.result import Status
 from monoopt.search import stalls
 from monoopt.search.checks.answers import as_answer
-from monoopt.search.cuts.polytope import general_polytope
+from monoopt.search.cuts.polytope import BoxedPolytope
 from monoopt.search.memory import Memory
 from monoopt.search.run import Algorithm, Run
 from monoopt.sets import Answer, ConvexSet, Member, Relaxation, Verdict
@@ -91,7 +91,7 @@ def _root(run: Run) -> _Node:
         raise InputError(
             "algorithm", "'cuts' needs a ConvexSet as the normal set; use 'brb' or 'polyblock'"
         )
-    polytope = general_polytope(run) if problem.polytope is None else problem.polytope()
+    polytope = BoxedPolytope(run) if problem.polytope is None else problem.polytope()
     root = _Node(problem.normal, polytope)
     root.update_bound(run)
     return root
@@ -124,11 +124,16 @@ def _tighten(run: Run, node: _Node, memory: Memory) -> None:
             node.relaxed, node.relaxed_value = answer.relaxed, relaxed_value
     for cut in answer.cuts:
         node.polytope.add(cut)
+    is_denied = (
+        answer.verdict is Verdict.OUTSIDE
+        and isinstance(node.polytope, BoxedPolytope)
+        and node.polytope.deny(point)
+    )
     node.update_bound(run)
     if is_whole_set and run.problem.polytope is not None and run.best is not None:
         run._audit.check_value(run.best.x, run.value, node.bound)
     moved = node.peak is None or (np.abs(node.peak - peak) > 1e-12 * np.abs(peak)).any()
-    removed = moved and any(cut.excludes(peak) for cut in answer.cuts)
+    removed = moved and (is_denied or any(cut.excludes(peak) for cut in answer.cuts))
     node.failures = 0 if removed or run.value > value + run.tolerance else node.failures + 1
     if node.failures == 1:  # Later questions are about other points than the peak.
         node.obstacle = stalls.UNDECIDED if run._undecided > doubts else _obstacle(answer, peak)

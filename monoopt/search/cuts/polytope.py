@@ -20,13 +20,11 @@ _TRIED_BOXES = 64
 _PATIENCE = 24
 
 
-def general_polytope(run: Run) -> Polytope:
-    """The run's box as a `Polytope`. Its peaks are in the co-normal set, and whole where due."""
-    return _BoxedPolytope(run)
+class BoxedPolytope(Polytope):
+    """Boxes that cover the polytope. They last from one peak to the next, since cuts only add.
 
-
-class _BoxedPolytope(Polytope):
-    """Boxes that cover the polytope. They last from one peak to the next, since cuts only add."""
+    Its peaks are in the co-normal set, and whole where due.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -42,6 +40,10 @@ class _BoxedPolytope(Polytope):
 
     def add(self, cut: HalfSpace) -> None:
         self._cuts.add([cut])
+
+    def deny(self, point: Floats) -> bool:
+        """Remove a point outside the set, if only rounding keeps the cuts from doing so."""
+        return self._cuts.deny(point)
 
     def copy(self) -> Self:
         twin = copy.copy(self)

@@ -21,6 +21,7 @@ _LARGEST_BATCH = 256
 # How far to follow a ray, where depth 1 closes its vertex. Deeper cuts also trim the neighbours.
 _FREE_DEPTH = 1024.0
 _COSTLY_DEPTH = 2.0
+_PAST_THE_EXIT = 1e-9  # A share of a ray. The exit that a projection gives has been rounded.
 _MOST_PROBES = 64
 _UNDECIDED_PER_RAY = 4
 _STUCK_VERTICES = 8
@@ -155,8 +156,11 @@ class _Search:
         projection = oracle.project(path)
         if projection is None:
             return None
-        outer = min([projection.outer, *map(path.exit, projection.cuts)])
-        apex = vertex - (1 - max(outer, 0.0)) * (vertex - path.origin)
+        by_cuts = min(map(path.exit, projection.cuts), default=math.inf)
+        outer = min(projection.outer, by_cuts)
+        apex = vertex - (1 - _PAST_THE_EXIT) * (1 - max(outer, 0.0)) * (vertex - path.origin)
+        if outer == by_cuts and oracle.cuts.allows(np.maximum(apex, path.floor)[None])[0]:
+            return None  # Only rounding puts it outside.
         # Without an inner end the bracket may be wide, and a projection gives no feasible points.
         is_useful = projection.member is not None or outer <= 0 or self.run.best is not None
         return apex if is_useful and (apex < vertex).all() else None
