@@ -25,8 +25,8 @@ class Options:
 
     Attributes:
         rtol: Relative tolerance.
-        atol: Absolute tolerance. `None` is 0, except that an optimum which cannot be told from
-            zero, on the objective's own scale, also ends the search.
+        atol: Absolute tolerance. `None` is 0, except that the search gives up on an optimum that
+            it cannot tell from zero. That is `optimal` only if the gap is a formula's rounding.
         time_limit: Seconds of wall time.
         iteration_limit: How often the algorithm may advance.
         memory_limit: Bytes that the boxes or vertices still to be searched may take.

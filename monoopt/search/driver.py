@@ -1,5 +1,6 @@
 """The one loop that owns tolerances, limits, history, the callback and Ctrl-C."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 
@@ -86,7 +87,8 @@ def _prepare_and_drive(
     run = Run(prepared, options, clock, is_mirrored=problem.minimize)
     result = _drive(run, algorithm or _default(prepared))
     if result.status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT) and _is_black_box(prepared):
-        return attrs.evolve(result, reason=stalls.BLACK_BOX)
+        reasons = filter(None, [result.reason, stalls.BLACK_BOX])
+        return attrs.evolve(result, reason="; ".join(reasons))
     return result
 
 
@@ -145,11 +147,13 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
         whole = float(run.bounds(run.problem.lower[None], run.problem.upper[None])[0])
         bound = _covering_value(run, whole)
         while status is None:
-            history.append(Progress(len(history), run.seconds, run.value, bound))
-            stop = _limit(run, history[-1])
+            run._latest = Progress(len(history), run.seconds, run.value, bound)
+            history.append(run._latest)
+            stop = _limit(run, run._latest)
             status = _proof(run, bound) or stop
             if status is None:
                 run.check_time()
+                run._check_futility()
                 # An algorithm's bound need only cover what beats the value that it ends with.
                 latest = max(float(next(steps)), run.value)
                 bound = min(_covering_value(run, bound), latest)
@@ -165,6 +169,8 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
         steps.close()
     bound = _covering_value(run, bound)
     status = _proof(run, bound) or status
+    if status is Status.STALLED and run.best and run._zero.is_rounding(run.best, run.value, bound):
+        status = Status.OPTIMAL
     if not history or history[-1].value != run.value:
         history.append(Progress(len(history), run.seconds, run.value, bound))
     return Result(
@@ -177,8 +183,21 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
         seconds=run.seconds,
         counts=dict(run.counts),
         history=tuple(history),
-        reason=run.reason if status in (Status.STALLED, Status.RELAXATION_GAP) else "",
+        reason=_reason(run, status, bound),
     )
+
+
+def _reason(run: Run, status: Status, bound: float) -> str:
+    if status in (Status.STALLED, Status.RELAXATION_GAP):
+        cause, is_zero = run.reason, run._zero.is_possible
+    elif status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
+        cause, is_zero = "", run._zero.is_likely
+    else:
+        return ""
+    with contextlib.suppress(LimitError):  # It may call the objective, and time may be up.
+        if is_zero(run.value, bound):
+            return "; ".join(filter(None, [cause, stalls.NEAR_ZERO]))
+    return cause
 
 
 def _covering_value(run: Run, bound: float) -> float:

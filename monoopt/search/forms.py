@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from monoopt.formula.model import Model
 
 Arguments = tuple[Floats, ...]
+_UNDERFLOW = 1e-290  # The kernel widens each interval by 1e-300, and a formula sums many.
 
 
 class Form:
@@ -59,10 +60,17 @@ class Form:
         """The objective at each point."""
         return self.bounds(points, points)
 
-    def extremes(self, lower: Floats, upper: Floats, hair: Floats) -> Floats:
-        """The least and the most of the objective on the box, then on the box less a `hair`."""
-        rising = np.array([lower, upper, lower + hair, upper - hair])
-        return self.bounds(rising[[1, 0, 3, 2]], rising)
+    def typical(self, problem: Problem) -> float:
+        """The objective's largest finite size at the box's two corners and its centre."""
+        lower, upper = problem.lower, problem.upper
+        centre = (lower + upper) / 2
+        points = np.array([lower, np.where(problem.integer, np.floor(centre), centre), upper])
+        sizes = np.abs(self.values(points))
+        return float(sizes.max(where=np.isfinite(sizes), initial=0))
+
+    def scale(self, problem: Problem) -> float:
+        """The size beside which a value may pass for zero."""
+        return self.typical(problem) or 1.0
 
     def rounding(self, point: Floats) -> float:
         """How far rounding keeps bounds above the value at a point, if that is known."""
@@ -134,13 +142,12 @@ class _TracedForm(Form):
     def values(self, points: Floats) -> Floats:
         return np.asarray(self.functions["objective"](points))
 
-    def extremes(self, lower: Floats, upper: Floats, hair: Floats) -> Floats:
-        # Intervals show the objective's sign, but can be far wider than its range.
-        sizes = [(self._model.typical or 1.0) * (limit != 0) for limit in self._model.limits]
-        return np.array([*sizes, 0.0, 0.0])
+    def scale(self, problem: Problem) -> float:
+        # A formula's box may be far too wide, and its search still succeed.
+        return min(self._model.typical or 1.0, 1.0)
 
     def rounding(self, point: Floats) -> float:
-        return self._model.rounding(self._model.sign * point + 0.0)
+        return max(self._model.rounding(self._model.sign * point + 0.0), _UNDERFLOW)
 
     def may_be_feasible(self, lower: Floats, upper: Floats) -> Booleans:
         model, corners = self._model, zip(lower, upper, strict=True)

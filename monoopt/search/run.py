@@ -12,14 +12,13 @@ from monoopt._arrays import Booleans, Floats
 from monoopt.errors import InputError
 from monoopt.options import Options
 from monoopt.problem import Problem
-from monoopt.result import Status
+from monoopt.result import Progress, Status
 from monoopt.search.checks.answers import ask
 from monoopt.search.checks.audit import Audit
 from monoopt.search.forms import form_of
 from monoopt.search.limits import Clock, LimitError
+from monoopt.search.zero import NearZero
 from monoopt.sets import Answer, Member, NormalSet, Verdict
-
-_RESOLUTION = 1e-12
 
 
 class Run:
@@ -56,7 +55,8 @@ class Run:
         self._clock = clock or Clock(options.time_limit)
         self._form = form_of(problem)
         self._has_integers = bool(problem.integer.any())
-        self._zero: float | None = None
+        self._zero = NearZero(problem, options)
+        self._latest = Progress(0, 0.0, -math.inf, math.inf)
 
     @property
     def seconds(self) -> float:
@@ -158,23 +158,15 @@ class Run:
         cutoff = value + tolerance
         if cutoff - value > tolerance:
             cutoff = math.nextafter(cutoff, value)
-        if self.options.atol is None and abs(value) <= max(self.options.rtol, _RESOLUTION):
-            self._zero = self._zero_threshold() if self._zero is None else self._zero
-            zero = max(self._zero, min(self._form.rounding(member.x), self.options.rtol / 100))
-            if value >= -zero and cutoff < zero:
-                cutoff, tolerance = zero, zero - value
         self.best, self.value, self.cutoff, self.tolerance = member, value, cutoff, tolerance
 
-    def _zero_threshold(self) -> float:
-        """The size below which an optimum counts as zero, where no relative gap can close."""
-        lower, upper = self.problem.lower, self.problem.upper
-        hair = _RESOLUTION * (upper - lower) * ~self.problem.integer
-        least, most, *near = np.abs(self._form.extremes(lower, upper, hair))
-        if least > 0 and most > 0:
-            return float(self.options.rtol / 100 * min(1, least, most))
-        # All values have one sign, so a small optimum is no cancellation and must be resolved.
-        ceiling = _RESOLUTION * min(1, max(least, most))
-        return float(min(ceiling, near[int(least > 0)] or ceiling))
+    def _check_futility(self) -> None:
+        """Leave the algorithm if the optimum has long looked like zero, and `atol` is not given."""
+        if not self._zero.is_likely(self.value, self._latest.bound):
+            return
+        work = self.counts + Counter(iterations=self._latest.iteration)
+        if self._zero.is_futile(self.value, self._latest.bound, work):
+            raise LimitError(Status.STALLED)
 
 
 class Algorithm(ABC):

@@ -64,9 +64,11 @@ def _check_status(result: Result, sign: int, options: Options | None) -> None:
         found = result.x is not None or result.design is not None
         require(found, "the status is optimal, yet there is no point")
         if options is not None and result.gap > 0:
-            # Without `atol`, an optimum that cannot be told from zero also counts.
-            near_zero = options.rtol / 50 if abs(result.value) <= options.rtol else 0.0
-            absolute = near_zero if options.atol is None else options.atol
+            # Without `atol`, a formula's rounding may leave a small gap around zero.
+            is_traced = "pivots" in result.counts
+            holds_zero = sign * result.bound >= max(2 * sign * result.value, 0)
+            rounding = options.rtol / 100 if is_traced and holds_zero else 0.0
+            absolute = rounding if options.atol is None else options.atol
             allowed = absolute + options.rtol * abs(result.value)
             closed = result.gap <= allowed * (1 + 1e-9)
             require(closed, f"the status is optimal, yet the gap {result.gap} is over {allowed}")

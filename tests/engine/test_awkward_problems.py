@@ -56,18 +56,6 @@ def test_negative_coordinates(way):
     assert_solved(result, ROOT_5)
 
 
-def test_an_optimum_of_zero_by_cancellation(way):
-    result = solve_on_ball(way, lambda x: linear(x) - ROOT_5, [0, 0], [1, 1], rtol=5e-2)
-    assert result.status == "optimal"
-    assert -1e-3 < result.value <= 1e-15
-    assert -1e-15 <= result.bound < 1e-3
-
-
-def test_only_the_lower_corner_is_feasible(way):
-    result = solve_on_ball(way, linear, [0, 0], [1, 1], Ball(radius=0.0))
-    assert_solved(result, 0, atol=1e-11)
-
-
 def test_minus_infinity_at_the_lower_corner(way):
     assert_solved(solve_on_ball(way, lambda x: np.log(x).sum(axis=1), [0, 0], [1, 1]), -np.log(2))
 

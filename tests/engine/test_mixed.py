@@ -64,12 +64,6 @@ def test_fixed_variables_and_minus_infinity():
     assert_solved(result, np.log(3 / 64), rtol=1e-4)
 
 
-def test_an_optimum_of_zero():
-    result = monoopt.maximize_mixed(lambda x, y: hill(x, y) - 1.36, 0, 1)
-    assert_solved(result, result.value, rtol=0, atol=2e-6)
-    assert result.value - 1e-15 <= 0 <= result.bound
-
-
 @pytest.mark.parametrize("sign", [1, -1])
 @given(st.integers(0, 2**32), st.integers(1, 4))
 def test_integer_quadratic_programmes_match_enumeration(sign, seed, dim):

@@ -1,6 +1,7 @@
 """Optima, outcomes and limits of the search on formulas."""
 
 import itertools
+import time
 
 import formula_families as families
 import numpy as np
@@ -218,3 +219,14 @@ def test_a_step_function_of_one_number_as_an_operation():
 def test_a_wrapped_function_that_goes_the_wrong_way_is_refused():
     with pytest.raises(InputError, match=r"^increasing: the function is not increasing"):
         maximize_formula(monoopt.increasing(np.sin), 0, 3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_time_that_runs_out_during_tracing_leaves_a_true_bound(sign):
+    def slow(x):
+        time.sleep(0.02)
+        return np.sqrt(x).sum()
+
+    solve = maximize_formula if sign > 0 else minimize_formula
+    result = solve(slow, -1, [1, 1], constraints=lambda x: x >= 0.25, time_limit=0.01)
+    assert (result.status, result.x, result.bound) == ("time_limit", None, sign * np.inf)

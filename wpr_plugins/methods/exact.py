@@ -24,8 +24,7 @@ class _Exact(Method):
     def solve(self, task: Task) -> Result:
         """The value is what the physical model gives for the design, whatever the search said."""
         started = time.perf_counter()
-        options = attrs.evolve(task.options, atol=task.options.atol or 0.0)
-        result = task.scheme.solve(attrs.evolve(task, options=options))
+        options, result = task.options, task.scheme.solve(task)
         if result.x is None and result.design is None:
             return result
         design, _, value = judged(task, result.design, "scheme", task.scheme.name)

@@ -140,11 +140,7 @@ class Audit:
 
     @cached_property
     def _typical(self) -> float:
-        lower, upper = self._problem.lower, self._problem.upper
-        centre = (lower + upper) / 2
-        points = np.array([lower, np.where(self._problem.integer, np.floor(centre), centre), upper])
-        sizes = np.abs(self._form.values(points))
-        return float(sizes.max(where=np.isfinite(sizes), initial=0))
+        return self._form.typical(self._problem)
 
     def _number(self, value: float) -> float:
         return 0.0 - float(value) if self._is_mirrored else float(value)

@@ -57,6 +57,7 @@ class BoxedPolytope(Polytope):
         peak, height = None, -math.inf
         while tree.is_open:
             self._run.check_time()
+            self._run._check_futility()
             boxes, points = tree.branch(_BATCH)
             # A box that is one point must stay until the set has been asked about it.
             points = points.where(self._heights(points.lower.T) > -math.inf)

@@ -15,7 +15,7 @@ from monoopt.sets import Member, negated
 
 _WORK_PER_ITERATION = 100_000  # Boxes times nodes; about 20 ms.
 _MOST_SPECKS = 2000
-_PATIENCE = 1000  # Boxes.
+_PATIENCE = 1000  # Boxes since the value last rose by more than the tolerance.
 _AMBITION = 0.5
 
 
@@ -29,7 +29,7 @@ class Tree:
         if self._separation.has_sets:
             self._search.demand(_AMBITION)
         self._told, self._rounding = -math.inf, 0.0
-        self._undecided = -math.inf
+        self._undecided, self._patient_until = -math.inf, _PATIENCE
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
 
     @property
@@ -59,7 +59,7 @@ class Tree:
         run, separation = self._run, self._separation
         if separation.is_stuck or self._undecided > run.cutoff:
             run.leave_open(self.bound, separation.cause)
-        elif self._search.specks:
+        elif self._search.specks and not self.bound <= run.value + 2 * self._rounding:
             near = self._mirrored(np.array(self._search.relaxed_point()))
             run.leave_open(self.bound, stalls.TOO_THIN, near)
         else:
@@ -95,9 +95,11 @@ class Tree:
             return
         point = self._mirrored(run.best.x)
         if run.value != self._told:
+            if run.value > self._told + run.tolerance:
+                self._patient_until = search.nodes + _PATIENCE
             self._told, self._rounding = run.value, self._model.rounding(point)
         # Whole points are settled one by one. Others cannot be told apart below their rounding.
-        is_patient = self._is_discrete or search.nodes < _PATIENCE
+        is_patient = self._is_discrete or search.nodes < self._patient_until
         reach = run.value if is_patient else run.value + self._rounding
         value, cutoff = map(self._model.to_program, (run.value, max(run.cutoff, reach)))
         search.accept(point.tolist(), value, cutoff)

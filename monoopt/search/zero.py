@@ -1,0 +1,76 @@
+"""An optimum of zero, where no relative gap can close.
+
+While value and bound lie on both sides of zero, the optimum may be zero or only small. Nothing
+tells the two apart but more work, so the search goes on with the tolerance that was asked for.
+A small optimum soon moves both to one side. If that has not happened after a fixed amount of work,
+the search gives up. Its status is `optimal` only if what is left is the formula's rounding.
+"""
+
+import math
+from collections import Counter
+from functools import cached_property
+
+from monoopt.options import Options
+from monoopt.problem import Problem
+from monoopt.search.forms import form_of
+from monoopt.sets import Member, NormalSet
+
+# The work after which a search may give up, by kind. Each is about a second for cheap functions.
+_PATIENCE = {"iterations": 500, "nodes": 2_000_000, "vertices": 20_000, "pivots": 500_000}
+_COSTLY_CALLS = 2000
+# The count starts anew when the gap has shrunk to this share, as it soon does in a wide box.
+_HEADWAY = 1e-4
+# These are shares of the objective's scale. A value below the first is likely to be zero.
+# One below the second may be, and gets several times the patience.
+_NEGLIGIBLE, _SMALL = 1e-12, 1e-5
+_LONGER = 5
+# With a wider gap than this share, the search may yet find a point that is far better than zero.
+_NARROW = 1e-2
+# Rounding excuses no more than this share of `rtol`, however large the terms that cancel.
+_MOST_ROUNDING = 1e-2
+
+
+class NearZero:
+    """The rules of one search for a value near zero. With `atol`, none applies."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._form, self._rtol = problem, form_of(problem), options.rtol
+        self._applies = options.atol is None
+        self._gap, self._work = math.inf, Counter[str]()
+        self._patience = dict(_PATIENCE)
+        if isinstance(problem.normal, NormalSet):
+            self._patience["oracle_calls"] = _COSTLY_CALLS
+
+    def is_possible(self, value: float, bound: float) -> bool:
+        """Whether the value is near zero, and the bound does not rule zero out."""
+        return self._holds_zero(value, bound) and abs(value) <= _SMALL * self._scale
+
+    def is_likely(self, value: float, bound: float) -> bool:
+        """Whether the bound is near zero too."""
+        return self.is_possible(value, bound) and bound - value <= _NARROW * self._scale
+
+    def is_futile(self, value: float, bound: float, work: Counter[str]) -> bool:
+        """Whether a search whose optimum `is_likely` zero has done enough work."""
+        # Whole points are settled one by one, so their gap closes even at zero.
+        if self._problem.integer.all():
+            return False
+        if bound - value < _HEADWAY * self._gap:
+            self._gap, self._work = bound - value, Counter(work)
+        spent = max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
+        return spent >= (1 if abs(value) <= _NEGLIGIBLE * self._scale else _LONGER)
+
+    def is_rounding(self, best: Member, value: float, bound: float) -> bool:
+        """Whether value and bound are both zero, but for the formula's rounding."""
+        if not self._holds_zero(value, bound):
+            return False
+        # The search leaves a gap of one rounding above its value, which may be off by another.
+        rounding = 2 * self._form.rounding(best.x)
+        return bound - value <= min(rounding, _MOST_ROUNDING * self._rtol)
+
+    def _holds_zero(self, value: float, bound: float) -> bool:
+        # Rounding can lift the value just above zero, and then the gap still dwarfs it.
+        return self._applies and -math.inf < value <= bound / 2 and 0 <= bound < math.inf
+
+    @cached_property
+    def _scale(self) -> float:
+        return self._form.scale(self._problem)
