@@ -91,6 +91,15 @@ def test_each_copy_follows_its_own_parameter(twin):
         assert_encloses(monoopt.maximize(total, 0, [9], normal=model), optimum)
 
 
+def test_start_from_before_a_change_is_not_taken_on_trust():
+    channel, region = matched_beam()
+    start = region.contains(np.array([0.9])).member
+    problem = monoopt.Problem(total, 0, [0.9], normal=region, start=start)
+    assert_encloses(monoopt.solve(problem), 0.9)
+    channel.value = np.array([0.3, 0.4j])
+    assert_encloses(monoopt.solve(problem), 0.5)
+
+
 def test_new_values_are_judged_as_the_first_were():
     x, weight = cp.Variable(2), cp.Parameter(value=1.0)
     matrix = cp.Parameter((2, 2), PSD=True, value=np.eye(2))

@@ -5,6 +5,7 @@ import attrs
 from monoopt.errors import InputError
 from monoopt.problem import MixedProblem, Problem
 from monoopt.search.checks.answers import ask
+from monoopt.search.mirror import unreflected
 from monoopt.sets import Member, NormalSet, Verdict
 
 
@@ -28,7 +29,11 @@ def without_stale_start(problem: Problem) -> Problem:
     """A member of a set that has since been replaced only stays if the new set confirms it."""
     # The search itself asks functions, and the set on the other side.
     start, region = problem.start, problem.conormal if problem.minimize else problem.normal
-    if start is None or not isinstance(region, NormalSet) or not problem._changed_since("start"):
+    if start is None or not isinstance(region, NormalSet):
+        return problem
+    # A model becomes another set whenever its parameters change.
+    is_model = (unreflected(region) or region)._side is not None
+    if not (is_model or problem._changed_since("start")):
         return problem
     x, lower, upper = start.x, problem.lower, problem.upper
     is_in_box = x.shape == lower.shape and ((lower <= x) & (x <= upper)).all()
