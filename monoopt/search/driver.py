@@ -159,6 +159,7 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
                 bound = min(_covering_value(run, bound), latest)
         if run.best is not None:
             run._audit.check_around(run.best.x)
+            run._audit.check_above(run.best.x, run.value)
     except StopIteration as finished:
         status = finished.value
     except LimitError as limit:

@@ -175,3 +175,17 @@ def test_black_box_messages_point_to_formulas():
         time_limit=0.01,
     )  # fmt: skip
     assert "maximize_formula" in result.reason
+
+
+def test_a_narrow_peak_beyond_a_models_constraints_is_not_reported():
+    cp = pytest.importorskip("cvxpy")
+    from monoopt.modelling import ConormalModel, ConvexModel
+
+    x = cp.Variable(2)
+    below = ConvexModel(x, [cp.sum(x) == 1, x >= 0], lower=0)
+    above = ConormalModel(x, [cp.sum(x) == -1, x <= 0], upper=0)
+    with pytest.raises(InputError, match=r"^objective: is not monotonic: it gives 5\.6"):
+        maximize_formula(resonance, 0, [1, 1], normal=below)
+    with pytest.raises(InputError, match=r"^objective: is not monotonic: it gives -5\.6"):
+        monoopt.minimize_formula(lambda x: -resonance(-x), [-1, -1], 0, conormal=above)
+    assert_proves(maximize_formula(lambda x: (3 * x - x**2).sum(), 0, [1, 1], normal=below), 2.5)

@@ -14,8 +14,8 @@ from monoopt.errors import InputError
 from monoopt.problem import Problem
 from monoopt.search.checks.callables import show
 from monoopt.search.checks.probes import points_between
-from monoopt.search.forms import form_of
-from monoopt.sets import NormalSet, negated
+from monoopt.search.forms import TracedProblem, form_of
+from monoopt.sets import NormalSet, Ray, negated
 
 _NOISE = 2e-6
 _CANCELLATION = 1e-13
@@ -113,6 +113,32 @@ class Audit:
                 denied = points[~region(points)]
                 if len(denied) and region(member[None])[0]:
                     self.check_outside(field, denied, member)
+
+    def check_above(self, point: Floats, value: float) -> None:
+        """Raise if a formula that is not proven increasing falls from `point` to a model's edge.
+
+        A model holds all that lies below the points that meet its constraints. A peak down there,
+        however narrow, would be reported although no design reaches it.
+        """
+        problem, model = self._problem, self._problem.normal
+        is_doubted = isinstance(problem, TracedProblem) and not problem.model.increases
+        if not (is_doubted and isinstance(model, NormalSet) and model._side):
+            return
+        for axis in np.flatnonzero(point < problem.upper):
+            higher = point.copy()
+            higher[axis] = problem.upper[axis]
+            edge = model.project(Ray(point, higher, problem.lower))
+            if edge is None or edge.member is None:
+                continue
+            reach = np.floor(edge.member.x[axis]) if problem.integer[axis] else edge.member.x[axis]
+            higher[axis] = np.clip(reach, point[axis], problem.upper[axis])
+            there = self._form.values(higher[None])[0]
+            if -np.inf < there < value - value_noise(value, self._typical):
+                raise InputError(
+                    "objective",
+                    f"is not monotonic: it gives {self._number(value)} at {self.show(point)} but "
+                    f"{self._number(there)} at {self.show(higher)}; {self._form.rule}",
+                )
 
     def check_cuts(self, normals: Floats, offsets: Floats, members: Floats) -> None:
         """Raise if one of the cuts removes one of the `(members, dim)` of the normal set."""
