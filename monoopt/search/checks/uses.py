@@ -5,8 +5,7 @@ import attrs
 from monoopt.errors import InputError
 from monoopt.problem import MixedProblem, Problem
 from monoopt.search.checks.answers import ask
-from monoopt.search.mirror import unreflected
-from monoopt.sets import Member, NormalSet, Verdict
+from monoopt.sets import Member, NormalSet, Reflection, Verdict
 
 
 def check_parts(problem: Problem) -> None:
@@ -32,7 +31,7 @@ def without_stale_start(problem: Problem) -> Problem:
     if start is None or not isinstance(region, NormalSet):
         return problem
     # A model becomes another set whenever its parameters change.
-    is_model = (unreflected(region) or region)._side is not None
+    is_model = (region.region if isinstance(region, Reflection) else region)._side is not None
     if not (is_model or problem._changed_since("start")):
         return problem
     x, lower, upper = start.x, problem.lower, problem.upper
