@@ -17,8 +17,8 @@ from monoopt.scenario._trees import Group, Node, Numbers, Unreadable, find_array
 _HDF5_MARK = b"\x89HDF"
 
 
-def read_binary(path: Path, key: str | None) -> NDArray[Any]:
-    """The array at `key`, with its axes as the program that saved it showed them."""
+def read_binary(path: Path, key: str | None) -> tuple[NDArray[Any], str]:
+    """The array at `key`, with its axes as the program that saved it showed them, and its name."""
     suffix = path.suffix.lower()
     if suffix == ".npy" and key is not None:
         raise InputError("", "a .npy file holds one array without a name; remove key")

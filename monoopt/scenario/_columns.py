@@ -2,22 +2,22 @@
 
 import cmath
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, zip_longest
+from itertools import accumulate, dropwhile, zip_longest
 
 import attrs
 
 from monoopt.errors import InputError
+from monoopt.scenario._header import UNIT
 from monoopt.scenario._keys import show
+from monoopt.scenario._numbers import is_date, is_number_like
 from monoopt.scenario._parts import names_parts, pair_columns
-from monoopt.scenario._rows import Row, Table, counts_up, is_number_like
+from monoopt.scenario._rows import Row, Table, counts_up
 
 _COUNTER_NAME = re.compile(r"|#|index|idx|id|n|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
-_NOTES_NAME = re.compile(r"notes?|comments?|remarks?|description|labels?", re.IGNORECASE)
+_NOTES_NAME = re.compile(r"notes?|comments?|remarks?|description", re.IGNORECASE)
 _DECIMAL = re.compile(r"[.,]\d")
-_UNIT = re.compile(
-    r"[\[(]?(|-|1|°|%|db[mw]?|deg\w*|rad\w*|lin\w*|[munµ]?[vw]|[kmg]?hz)[\])]?", re.I
-)
 _BRACKETS = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
 
@@ -29,7 +29,7 @@ def cell(row: Row, index: int) -> str:
 def headings(table: Table) -> Sequence[str]:
     """The name of each column, with its unit if a row of units follows the header."""
     lowest = table.titles[-1]
-    if len(table.titles) < 2 or len(table.titles[-2]) < 2 or not all(map(_UNIT.fullmatch, lowest)):
+    if len(table.titles) < 2 or len(table.titles[-2]) < 2 or not all(map(UNIT.fullmatch, lowest)):
         return lowest
     return [
         f"{name} {unit.strip('-')}".strip()
@@ -38,25 +38,37 @@ def headings(table: Table) -> Sequence[str]:
 
 
 def with_header_of(key: str, table: Table) -> Table:
-    """A first row such as `Pin,868,915` is a header, if `key` is in it."""
-    first, *rest = table.rows
-    if (
-        rest
-        and key in first.cells
-        and not is_number_like(first.text)
-        and is_number_like(rest[0].text)
-    ):
-        return attrs.evolve(table, titles=[*table.titles, first.cells], rows=rest)
+    """A row such as `Pin,868,915` is the header if `key` is in it, and only settings are above."""
+    if any(_named(key, title) for title in table.titles):
+        return table
+    for count, row in enumerate(table.rows[:-1], 1):
+        if is_number_like(row.text) or is_date(row.text):
+            break
+        if _named(key, row.cells):
+            top = [*table.top, *table.rows[:count]]
+            return attrs.evolve(
+                table, titles=[it.cells for it in top], top=top, rows=table.rows[count:]
+            )
+        if sum(map(_is_reading, row.cells)) > 1:
+            break
     return table
 
 
 def find_column(name: str, table: Table) -> int:
     """The column's place in the lowest header that names it. A row of units may follow that."""
     full_names = _full_names(table)
-    for header in (*reversed(table.titles), full_names, headings(table)):
+    # Above a single column, the spaces in a heading separate nothing.
+    whole = [" ".join(table.titles[-1])] * (table.dialect.delimiter == " ")
+    for header in (*reversed(table.titles), full_names, headings(table), whole):
         if found := _named(name, header):
             break
     else:
+        for row in (row for row in table.rows[1:1000] if _named(name, row.cells)):
+            raise InputError(
+                "",
+                f"line {table.rows[0].line} holds numbers, but {name!r} heads line {row.line}; "
+                f"set skip_rows = {row.line - 1} if all above that is a title",
+            )
         names = [title for header in table.titles[-2:] for title in header[:50] if title]
         if not names:
             raise InputError("", f'has no header to find {name!r} in; use select = [":", COLUMN]')
@@ -68,10 +80,21 @@ def find_column(name: str, table: Table) -> int:
     if len(table.titles) > 1 and header is table.titles[-2] and _has_curve_names(table):
         keys = {key: None for key in full_names if key.startswith(header[found[0]] + "/")}
         raise InputError("", f"{name!r} heads several columns; set key to one of {', '.join(keys)}")
+    below = list(dropwhile(lambda row: row.cells is not header, table.top))[1:]
+    for row in (row for row in below if not _holds_units(row)):
+        reason = f"line {row.line} ({show(row.text)}) is below the header, but is no row of numbers"
+        raise InputError("", f"{reason}; mend it, or begin it with #")
     for row in table.rows:
         if len(row.cells) > len(header):
             raise _wrong_width(row, len(header), "the header")
     return found[0]
+
+
+def _holds_units(row: Row) -> bool:
+    """Whether it has no number, and a unit or a rule such as `---`."""
+    cells = [text for text in row.cells if text]
+    has_unit = any(UNIT.fullmatch(it) or re.fullmatch(r"[\[(].*[\])]|[-=_]+", it) for it in cells)
+    return has_unit and not any(_is_reading(it) and it[-1].isdigit() for it in cells)
 
 
 def _named(name: str, header: Sequence[str]) -> list[int]:
@@ -151,13 +174,13 @@ def number_columns(table: Table) -> range:
     """All columns but one of names at the left, and those of notes at the right."""
     rows, header = table.rows, headings(table)
     filled = width = max(len(row.cells) for row in rows)
-    while len(header) >= width > 1 and (
-        _holds_notes(rows, width - 1) or _is_headed_notes(rows, header, width - 1)
-    ):
+    while len(header) >= width > 1 and _holds_notes(table, width - 1, header[width - 1]):
         width -= 1
-    first = rows[0]
+    # The usual width is the measure, so that the line at fault is the one that is named.
+    usual = Counter(min(len(row.cells), width) for row in rows).most_common(1)[0][0]
+    first = next(row for row in rows if min(len(row.cells), width) == usual)
     for row in rows:
-        if min(len(row.cells), width) != min(len(first.cells), width):
+        if min(len(row.cells), width) != usual:
             if _are_curves(rows, header, width):
                 break
             raise _wrong_width(row, len(first.cells), f"line {first.line}")
@@ -191,26 +214,48 @@ def curve_length(rows: Sequence[Row], index: int) -> int:
         return next((at + 1 for at in reversed(range(len(rows))) if cell(rows[at], column)), 0)
 
     own = length(index)
-    neighbours = (length(column) for column in (index - 1, index + 1) if column >= 0)
-    return own if own == len(rows) or own in neighbours else 0
+    ends_in_pair = own > 0 and any(
+        column >= 0 and length(column) == own and is_number_like(cell(rows[own - 1], column))
+        for column in (index - 1, index + 1)
+    )
+    # Each later row must be a point of another curve.
+    others_go_on = all(sum(map(_is_reading, row.cells)) > 1 for row in rows[own:])
+    return own if own == len(rows) or (ends_in_pair and others_go_on) else 0
 
 
-def _holds_notes(rows: Sequence[Row], index: int) -> bool:
-    cells = [cell(row, index) for row in rows]
-    return any(cells) and not any(is_number_like(it) or _DECIMAL.search(it) for it in cells)
+def _is_reading(text: str) -> bool:
+    return is_number_like(text) and not is_date(text)
 
 
-def _is_headed_notes(rows: Sequence[Row], header: Sequence[str], index: int) -> bool:
-    """Under such a heading, a note may have numbers in it."""
-    has_words = any(re.search(r"[^\W\d]{2}", cell(row, index)) for row in rows)
-    return has_words and _NOTES_NAME.fullmatch(header[index]) is not None
+def _is_word(text: str) -> bool:
+    return not (is_number_like(text) or _DECIMAL.search(text))
+
+
+def _holds_notes(table: Table, index: int, heading: str) -> bool:
+    """Notes have words and no plain number. Under a heading that says so, anything may be one."""
+    cells = [cell(row, index) for row in table.rows]
+    numbers = (table.dialect.number(text) is not None for text in cells)
+    if _NOTES_NAME.fullmatch(heading):
+        return True
+    has_words = any(text and not _is_reading(text) for text in cells)
+    return has_words and any(_is_word(it) or is_date(it) for it in cells) and not any(numbers)
+
+
+def without_labels(table: Table, columns: Sequence[int]) -> Sequence[int]:
+    """These columns, less any further ones of names or dates at the left."""
+
+    def holds_labels(index: int) -> bool:
+        cells = [cell(row, index) for row in table.rows]
+        return any(cells) and all(_is_word(text) or is_date(text) for text in cells)
+
+    return list(dropwhile(holds_labels, columns)) or columns
 
 
 def has_row_names(table: Table, columns: Sequence[int]) -> bool:
     """Whether the first of these columns names or counts the rows."""
     rows, header, index = table.rows, headings(table), columns[0]
     names = [cell(row, index) for row in rows]
-    if all(names) and _holds_notes(rows, index):
+    if all(names) and all(map(_is_word, names)):
         return True
     if not counts_up(names) or len(header) < len(rows[0].cells):
         return False
@@ -230,5 +275,6 @@ def _wrong_width(row: Row, width: int, reference: str) -> InputError:
     return InputError(
         "",
         f"line {row.line} has {len(row.cells)} cells ({show(row.cells)}), but {reference} has "
-        f"{width}; mend the line, or set delimiter, decimal or skip_rows",
+        f"{width}; mend the line, begin it with # if it is no data, or set delimiter, decimal or "
+        "skip_rows",
     )

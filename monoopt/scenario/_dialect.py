@@ -8,13 +8,14 @@ import attrs
 
 from monoopt.errors import InputError
 from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import GROUPED, parse_number, tidy
+from monoopt.scenario._numbers import GROUPED, is_number_like, parse_number, tidy
 
 _LONE_SIGN = re.compile(r"(?<=[0-9.])\s++([-+])\s++(?=[0-9.]\S*[ijIJ]|[ijIJ])")
 _QUOTED = re.compile(r'"[^"]*"')
-_WORD = re.compile(r"[^\W\d_]{2}|(?<![\d.])[^\W\d_ijIJ]")
 _NUMBER_START = re.compile(r"[-+( ]*[\d.]")
 _LEADING_ZERO = re.compile(r",0[0-9]")
+# The delimiter is sought in this corner of the table.
+_LINES, _CELLS = 1000, 40
 
 
 @attrs.frozen
@@ -28,8 +29,10 @@ class Dialect:
         """The cells of a line, without empty ones at its end."""
         if self.delimiter == " ":
             line = " ".join(_LONE_SIGN.sub(r"\1", tidy(line)).split())
+        reader = csv.reader([line], delimiter=self.delimiter, skipinitialspace=True)
         try:
-            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+            # The reader refuses a long cell, which a whole line is under the wrong delimiter.
+            cells = next(reader) if '"' in line else line.split(self.delimiter)
         except csv.Error as error:
             raise InputError("", f"cannot split {show(line)} into cells ({error})") from None
         cells = [tidy(cell) for cell in cells]
@@ -44,57 +47,60 @@ class Dialect:
         return parse_number(cell)
 
 
-def detect_dialect(
-    lines: Sequence[str], header: str, delimiter: str | None, decimal: str | None
-) -> Dialect:
-    """The dialect of these lines of numbers. What the user gave is kept."""
-    delimiter = delimiter or _delimiter(lines, header, decimal)
+def detect_dialect(lines: Sequence[str], delimiter: str | None, decimal: str | None) -> Dialect:
+    """The dialect of a table's lines. What the user gave is kept."""
+    if delimiter is None:
+        bare = [_QUOTED.sub(_stand_in, line) for line in lines]
+        delimiter = _delimiter(bare[:_LINES], ";|\t" if decimal == "," else ";|\t,")
+        if delimiter == "," and decimal is None and _commas_mark_decimals(bare):
+            delimiter = " "
     return Dialect(delimiter, decimal or _decimal(lines, Dialect(delimiter)))
-
-
-def _delimiter(lines: Sequence[str], header: str, decimal: str | None) -> str:
-    bare = [_QUOTED.sub(_stand_in, line) for line in lines]
-    for mark in ";|":
-        if _separates(mark, bare, header):
-            return mark
-    if _separates("\t", bare, header) and not any(",\t" in line for line in bare):
-        return "\t"
-    if not _separates(",", bare, header) or decimal == ",":
-        return " "
-    if decimal == "." or not _all_numbers(lines, Dialect(" ", ",")):
-        return ","
-    if not _all_numbers(lines, Dialect(",")) or any(map(_LEADING_ZERO.search, lines)):
-        return " "
-    if header.count(",") == lines[0].count(",") > 0:
-        return ","
-    raise InputError(
-        "",
-        f"in {show(lines[0])} a comma may separate cells or mark decimals; "
-        'set delimiter = "," or decimal = ","',
-    )
 
 
 def _stand_in(quoted: re.Match[str]) -> str:
     """For a cell in quotes, one of its kind without any delimiter."""
-    return "0" if _NUMBER_START.match(quoted[0], 1) else "note"
+    return "0.0" if _NUMBER_START.match(quoted[0], 1) else "note"
 
 
-def _separates(mark: str, lines: Sequence[str], header: str) -> bool:
-    """Whether the mark stands between cells, and not only within notes."""
-    marked = [line for line in lines if mark in line.strip()]
-    if marked and len(marked) == len(lines) and mark in header:
+def _delimiter(lines: Sequence[str], marks: str) -> str:
+    """The mark that cuts most numbers out of the lines, or else a space. Notes give few."""
+    scores = {}
+    for mark in (mark for mark in marks if any(mark in line.strip() for line in lines)):
+        cut = [(line, _numbers(line.split(mark, _CELLS))) for line in lines]
+        # The titles above the first such line may have any marks.
+        start = next((at for at, (_, numbers) in enumerate(cut) if numbers), 0)
+        fits_header = start > 0 and lines[start - 1].count(mark) == lines[start].count(mark) > 1
+        cut = cut[start:]
+        rows = [(line, numbers) for line, numbers in cut if numbers]
+        spaced = [line.split(None, _CELLS) for line, numbers in cut if not numbers]
+        is_outvoted = sum(2 * len(_numbers(cells)) >= len(cells) for cells in spaced) >= len(rows)
+        if any(mark in line for line, _ in rows) and not is_outvoted:
+            length = sum(len(number) for _, numbers in rows for number in numbers)
+            scores[mark] = len(rows), fits_header, length
+    return max(scores, key=scores.__getitem__, default=" ")
+
+
+def _numbers(cells: Sequence[str]) -> list[str]:
+    """The cells that are numbers, with either decimal mark."""
+    pointed = (tidy(cell).replace(",", ".").rstrip("% ") for cell in cells[:_CELLS])
+    return [cell for cell in pointed if parse_number(cell) is not None]
+
+
+def _commas_mark_decimals(lines: Sequence[str]) -> bool:
+    """Whether the numbers are as `0,5 1,25`, with spaces between them or in one column."""
+    start = next((at for at, line in enumerate(lines) if is_number_like(line)), len(lines))
+    header, rows = lines[start - 1] if start else "", list(filter(is_number_like, lines))
+    if not any("," in row for row in rows) or not _all_numbers(rows, Dialect(" ", ",")):
+        return False
+    if not _all_numbers(rows, Dialect(",")) or any(map(_LEADING_ZERO.search, rows)):
         return True
-    # Another delimiter needs evidence of its own: a slip must not change the dialect.
-    if marked and not any(_cuts_out_a_number(other, marked[0]) for other in ",;|\t "):
-        return True
-    return any(not _WORD.search(line) or _cuts_out_a_number(mark, line) for line in marked)
-
-
-def _cuts_out_a_number(mark: str, line: str) -> bool:
-    """Whether the first cell that begins like a number is one."""
-    cells = [tidy(cell) for cell in line.split(mark)]
-    first = next((cell for cell in cells if _NUMBER_START.match(cell)), None)
-    return first is not None and parse_number(first.replace(",", ".").rstrip("% ")) is not None
+    if header.count(",") == rows[0].count(",") > 0:
+        return False
+    raise InputError(
+        "",
+        f"in {show(rows[0])} a comma may separate cells or mark decimals; "
+        'set delimiter = "," or decimal = ","',
+    )
 
 
 def _all_numbers(lines: Sequence[str], dialect: Dialect) -> bool:
@@ -102,18 +108,21 @@ def _all_numbers(lines: Sequence[str], dialect: Dialect) -> bool:
 
 
 def _decimal(lines: Sequence[str], dialect: Dialect) -> str:
-    with_commas = attrs.evolve(dialect, decimal=",")
-    cells = (cell for line in lines if "," in line for cell in dialect.split(line) if "," in cell)
-    doubtful = None
-    for cell in cells:
-        if with_commas.number(cell.rstrip("% ")) is not None:
-            if "," in GROUPED.sub("", cell):
-                return ","
-            doubtful = doubtful or cell
-    if doubtful:
-        raise InputError(
-            "",
-            f"in {show(doubtful)} the comma may mark decimals or thousands; "
-            'set decimal = ",", or save the numbers without grouping',
-        )
-    return "."
+    """The mark that goes with more digits."""
+
+    def numbers_with(mark: str) -> list[str]:
+        own = attrs.evolve(dialect, decimal=mark)
+        marked = (it for it in lines if mark in it and (mark != own.delimiter or '"' in it))
+        cells = (cell for line in marked for cell in own.split(line) if mark in cell)
+        return [cell for cell in cells if own.number(cell.rstrip("% ")) is not None]
+
+    commas = numbers_with(",")
+    if not commas or len("".join(commas)) < len("".join(numbers_with("."))):
+        return "."
+    if any("," in GROUPED.sub("", cell) for cell in commas):
+        return ","
+    raise InputError(
+        "",
+        f"in {show(commas[0])} the comma may mark decimals or thousands; "
+        'set decimal = ",", or save the numbers without grouping',
+    )

@@ -1,5 +1,6 @@
 """Types for the fields of the attrs classes that `Scenario.read` fills."""
 
+from functools import partial
 from typing import Annotated, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from monoopt.scenario._structure import ReadBy
 from monoopt.scenario._values import ArrayReader
 
 _Complexes: TypeAlias = NDArray[np.complex128]
+_amplitudes = partial(ArrayReader, real=False, are_amplitudes=True)
 
 Power: TypeAlias = Annotated[float, ReadBy(_units.POWER.read)]
 Powers: TypeAlias = Annotated[Floats, ReadBy(lambda value: read_powers(value).values)]
@@ -25,6 +27,7 @@ Memory: TypeAlias = Annotated[float, ReadBy(_units.MEMORY.read)]
 
 RealVector: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=1, real=True))]
 RealMatrix: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=2, real=True))]
-ComplexVector: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=1, real=False))]
-ComplexMatrix: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=2, real=False))]
-ComplexArray: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=None, real=False))]
+ComplexVector: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=1))]
+ComplexMatrix: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=2))]
+ComplexArray: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=None))]
+Covariance: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=2, real=False))]

@@ -1,5 +1,6 @@
 """HDF5 files, plain or as MATLAB's -v7.3 writes them. Importing this module imports h5py."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from monoopt.scenario._limits import TABLE_LINES, check_entries
+from monoopt.scenario._limits import CHUNKS, STORED_ENTRIES, TABLE_LINES, check_entries
 from monoopt.scenario._trees import TEXT, Cells, Group, Node, Numbers, Unreadable, matlab_class
 
 _MATLAB_NUMBERS = {"double", "single", "logical"} | {
@@ -34,13 +35,19 @@ def open_hdf5(path: Path, is_matlab: bool) -> Iterator[Group]:
 
 def _group(group: Any, is_matlab: bool) -> Group:
     def member(name: str) -> Node:
-        # A sweep notices changes only in the files that the scenario names.
-        if isinstance(group.get(name, getlink=True), h5py.ExternalLink):
-            return _ELSEWHERE
-        return _node(group[name], is_matlab)
+        return _ELSEWHERE if _is_elsewhere(group, name) else _node(group[name], is_matlab)
 
     names = [name for name in group if not name.startswith("#")]
     return Group(names, member, "." if is_matlab else "/")
+
+
+def _is_elsewhere(group: Any, name: str) -> bool:
+    """A sweep notices changes only in the files that the scenario names."""
+    link = group.get(name, getlink=True)
+    if isinstance(link, h5py.SoftLink):  # Its path may lead through an external link.
+        target = group.get(name)
+        return target is None or target.id.fileno != group.id.fileno
+    return isinstance(link, h5py.ExternalLink)
 
 
 def _node(item: Any, is_matlab: bool) -> Node:
@@ -58,6 +65,13 @@ def _node(item: Any, is_matlab: bool) -> Node:
         return _ELSEWHERE
     if item.attrs.get("MATLAB_empty") or item.shape is None:
         return Numbers((0, 0), lambda: np.empty((0, 0)))
+    if item.chunks:
+        # HDF5 takes some kilobytes for each chunk that it reads, and unpacks each one whole.
+        count = math.prod(-(-size // it) for size, it in zip(item.shape, item.chunks, strict=True))
+        if count > CHUNKS or math.prod(item.chunks) > STORED_ENTRIES:
+            limit = f"the limit of {CHUNKS:,} chunks, or of {STORED_ENTRIES:,} entries in one"
+            mend = "save it with other chunks, or with none"
+            return Unreadable(f"in {count:,} chunks of shape {item.chunks}, past {limit}", mend)
     if kind == "cell":
         return Cells(item.shape[::-1], lambda index: _referred(item, index))
     return _dataset(item, is_matlab)
@@ -66,6 +80,8 @@ def _node(item: Any, is_matlab: bool) -> Node:
 def _struct(group: Any) -> Node:
     """In an array of structs, each field is an array of references without a class."""
     fields = _group(group, True)
+    if any(_is_elsewhere(group, name) for name in fields.names):
+        return fields
     first = group[next(iter(fields.names))] if fields.names else None
     if not isinstance(first, h5py.Dataset) or "MATLAB_class" in first.attrs or first.dtype != "O":
         return fields

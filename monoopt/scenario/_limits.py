@@ -15,8 +15,17 @@ UNPACKED_BYTES = 800 * 10**6
 BINARY_BYTES = 2000 * 10**6
 STORED_ENTRIES = 50 * 10**6
 USED_ENTRIES = 5 * 10**6
+NESTED_ARRAYS = 10**6
+CHUNKS = 100_000
 NESTING = 32
 NUMBER_LENGTH = 200
+
+
+def check_table(lines: int, cells: int) -> None:
+    """Refuse a table of this size if it is too large to load."""
+    if lines > TABLE_LINES or cells > TABLE_CELLS:
+        limits = f"{TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"
+        raise InputError("", f"is past the limit of {limits}; save it as .npy or .mat")
 
 
 def check_entries(shape: Sequence[int], limit: int = USED_ENTRIES) -> None:

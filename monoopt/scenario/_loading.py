@@ -32,11 +32,13 @@ class Stored:
     Attributes:
         grid: Its cells, if the file is a table.
         kept: Otherwise, the positions along the first axis that `where` has kept.
+        name: And the name of its variable.
     """
 
     array: NDArray[Any]
     grid: Grid | None = None
     kept: NDArray[np.intp] | None = None
+    name: str = ""
 
 
 def load(path: Path, request: Request, layout: Layout, sheet: str | None) -> Stored:
@@ -72,7 +74,7 @@ def _load(path: Path, _: object, request: Request, layout: Layout, sheet: str | 
     return _from_arrays(partial(read_binary, path), request)
 
 
-def _read_octave(text: str, key: str | None) -> NDArray[Any]:
+def _read_octave(text: str, key: str | None) -> tuple[NDArray[Any], str]:
     check_size(text)
     with readable("text file of Octave", "save it again, with save -v7"):
         return find_array(open_octave(text), key)
@@ -83,11 +85,13 @@ def _from_table(text: str, request: Request, layout: Layout) -> Stored:
     return Stored(grid.numbers, grid)
 
 
-def _from_arrays(read: Callable[[str | None], NDArray[Any]], request: Request) -> Stored:
+def _from_arrays(
+    read: Callable[[str | None], tuple[NDArray[Any], str]], request: Request
+) -> Stored:
     """Here `where` names other vectors, with an entry for each row of the array."""
-    array, kept = read(request.key), None
+    (array, own_name), kept = read(request.key), None
     for name, value in request.where:
-        labels = read(name).ravel()
+        labels = read(name)[0].ravel()
         if kept is None:
             array = array.ravel() if array.size == labels.size else array
             kept = np.arange(len(np.atleast_1d(array)))
@@ -102,4 +106,4 @@ def _from_arrays(read: Callable[[str | None], NDArray[Any]], request: Request) -
         kept = kept[matches]
     array = array if kept is None else array[kept]
     array.flags.writeable = False
-    return Stored(array, kept=kept)
+    return Stored(array, kept=kept, name=own_name)

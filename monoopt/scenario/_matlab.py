@@ -1,10 +1,12 @@
 """MATLAB's files up to -v7, through SciPy."""
 
+import math
 import os
 import struct
 import zlib
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -13,12 +15,12 @@ from scipy.io import loadmat, matlab, whosmat
 from scipy.sparse import issparse
 
 from monoopt.errors import InputError
-from monoopt.scenario._limits import UNPACKED_BYTES
+from monoopt.scenario._limits import NESTED_ARRAYS, UNPACKED_BYTES
 from monoopt.scenario._trees import Cells, Group, Node, Numbers, Unreadable, matlab_class
 
 # The codes of MathWorks' "MAT-File Format". Sparse arrays and those of numbers are 5 to 15.
 _CLASSES = {1: "cell", 2: "struct", 3: "object", 4: "char", 16: "function_handle"}
-_OPAQUE, _COMPRESSED = 17, 15
+_OPAQUE, _MATRIX, _COMPRESSED = 17, 14, 15
 _FILE_HEADER, _VARIABLE_HEADER = 128, 4096
 
 
@@ -27,6 +29,7 @@ class _Variable(NamedTuple):
     shape: tuple[int, ...]
     kind: str
     unpacked_bytes: int = 0
+    offset: int = 0
 
 
 def open_matlab(path: Path) -> Group:
@@ -49,6 +52,8 @@ def _open(path: Path, variable: _Variable) -> Node:
                 f"{variable.name} unpacks to {variable.unpacked_bytes // 10**6:,} MB, and the "
                 f"limit is {UNPACKED_BYTES // 10**6:,} MB; save only the part that you need",
             )
+        with path.open("rb") as stream:
+            _check_nested_arrays(stream, variable)
         return _node(loadmat(str(path), variable_names=[variable.name])[variable.name])
 
     if variable.kind in ("cell", "struct"):
@@ -89,8 +94,9 @@ def _dense(array: Any) -> Any:
 
 def _list_variables(stream: IO[bytes]) -> Iterator[_Variable]:
     """SciPy's `whosmat` fails on strings and tables, and tells no sizes in bytes."""
-    order = "<" if stream.read(_FILE_HEADER).endswith(b"IM") else ">"
+    order = _byte_order(stream)
     while tag := stream.read(8):
+        offset = stream.tell() - len(tag)
         code, size = struct.unpack(order + "II", tag)
         start = stream.read(min(size, _VARIABLE_HEADER))
         stream.seek(size - len(start), os.SEEK_CUR)
@@ -98,7 +104,44 @@ def _list_variables(stream: IO[bytes]) -> Iterator[_Variable]:
         head = (
             zlib.decompressobj().decompress(start, _VARIABLE_HEADER) if is_packed else tag + start
         )
-        yield _variable(head, order)
+        yield _variable(head, order)._replace(offset=offset)
+
+
+def _byte_order(stream: IO[bytes]) -> str:
+    return "<" if stream.read(_FILE_HEADER).endswith(b"IM") else ">"
+
+
+def _check_nested_arrays(stream: IO[bytes], variable: _Variable) -> None:
+    """Count the arrays in a cell array or struct, at any depth. SciPy makes an object of each."""
+    order = _byte_order(stream)
+    read_tag = struct.Struct(order + "II").unpack_from
+    data, at, count = b"", 0, 0
+    for part in chain(_unpacked(stream, variable.offset, order), [bytes(_VARIABLE_HEADER)]):
+        data, at = data[at:] + part, max(at - len(data), 0)
+        while at + _VARIABLE_HEADER < len(data):
+            code, size = read_tag(data, at)
+            step, declared = 8 if code >> 16 else 8 + size + -size % 8, 0
+            count += code == _MATRIX
+            # The arrays of numbers are stepped over, and all others are entered.
+            if code == _MATRIX and size and not 4 <= read_tag(data, at + 16)[0] & 0xFF <= 15:
+                step = 8
+                declared = math.prod(_variable(data[at : at + _VARIABLE_HEADER], order).shape)
+            if count + declared > NESTED_ARRAYS:
+                reason = f"{variable.name} is past the limit of {NESTED_ARRAYS:,} cells and fields"
+                raise InputError("", f"{reason}; save the numbers as one array")
+            if not code:  # The file is damaged, as SciPy will report.
+                return
+            at += step
+
+
+def _unpacked(stream: IO[bytes], offset: int, order: str) -> Iterator[bytes]:
+    """The variable at `offset`, in parts of at most some megabytes."""
+    stream.seek(offset)
+    code, size = struct.unpack(order + "II", tag := stream.read(8))
+    parts = (stream.read(min(size - done, 2**13)) for done in range(0, size, 2**13))
+    if code == _COMPRESSED:
+        return map(zlib.decompressobj().decompress, parts)
+    return chain([tag], parts)
 
 
 def _variable(head: bytes, order: str) -> _Variable:

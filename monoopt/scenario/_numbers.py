@@ -17,6 +17,17 @@ _COMPLEX = re.compile(
 _LOOKALIKES = str.maketrans("−–‐‑\xa0\u2009\u202f\t", "----    ", "\u200b\ufeff")
 _TO_PYTHON = str.maketrans("dD", "ee", " *imjIJ")
 GROUPED = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9eE])")
+# A mistyped or missing number must be reported, and never skipped as if it were a word.
+_NUMBER_LIKE = re.compile(
+    r"[-+(\[{'\s]*+(?:[\d.]|(?:nan|inf|infinity|n/?a|null|none)\b(?! \w))"
+    r"|#(?:N/A|[A-Z/0]+[!?])|[-?]$",
+    re.IGNORECASE,
+)
+# Words that begin with a digit: a date, "3 relays", "2.4 GHz band", "3x3 channels".
+_DIGIT_WORD = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d+(?:x\d+)?[ -]?[^\W\d]{3}|[\d.]+ ?[^\W\d]{2,} [^\W\d]{2}"
+)
+_DATE = re.compile(r"\d{1,4}([-/.])(?:\d{1,2}|[^\W\d]{3})\1\d|\d\d?:\d\d|\d\d?-[^\W\d]{3}$")
 
 
 def tidy(text: str) -> str:
@@ -35,6 +46,19 @@ def parse_number(text: str) -> complex | None:
         return None
     real, imaginary = match["real"], match["second"] or match["alone"]
     return complex(_part(real) if real else 0.0, _part(imaginary) if imaginary else 0.0)
+
+
+def is_number_like(text: str) -> bool:
+    """Whether a cell, or the first cell of a line, is a number or is meant to be one."""
+    first = re.split(r'[,;|\t"]', tidy(text[:300]).lstrip('",;| '), maxsplit=1)[0]
+    if parse_number(first) is not None:
+        return True
+    return bool(_NUMBER_LIKE.match(first)) and not _DIGIT_WORD.match(first)
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell begins with a date or a time of day."""
+    return _DATE.match(cell) is not None
 
 
 def _part(text: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario._limits import NESTING
+from monoopt.scenario._limits import NESTING, TABLE_CELLS, check_entries
 from monoopt.scenario._trees import TEXT, Cells, Group, Node, Numbers, Unreadable
 
 _HEADING = re.compile(r"^[#%] name: (\S+)\n[#%] type: (?:global )?(.+)\n", re.MULTILINE)
@@ -58,6 +58,7 @@ def _node(block: _Block, following: Iterator[_Block], depth: int) -> Node:
     keywords = dict(_KEYWORD.findall(body))
 
     def members(count: int) -> list[tuple[str, Node]]:
+        check_entries([count], TABLE_CELLS)
         inner = (next(following) for _ in range(count))
         return [(member[0], _node(member, following, depth + 1)) for member in inner]
 
@@ -65,6 +66,10 @@ def _node(block: _Block, following: Iterator[_Block], depth: int) -> Node:
         shape, entries = _shape(keywords, body)
         order = "F" if "ndims" in keywords else "C"
         return Numbers(shape, lambda: _numbers(entries, "complex" in kind, shape, order))
+    if kind == "lazy_index":  # What `find` or `sort` gave. Its numbers follow as a variable.
+        return members(1)[0][1]
+    if kind == "function handle" and "rows" in keywords:  # The cells name its parent functions.
+        members(math.prod(_shape(keywords, body)[0]))
     if kind == "cell":
         shape, _ = _shape(keywords, body)
         cells = members(math.prod(shape))

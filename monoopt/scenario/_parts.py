@@ -156,6 +156,15 @@ def names_power(heading: str) -> bool:
     return "|2" in heading or bool(_POWER.search(_words(heading)))
 
 
+def may_be_power(heading: str) -> bool:
+    """As `names_power`, but also for names that leave it open, such as `gain` and `abs2`."""
+    words = _words(heading)
+    is_gain = re.search("(?<!a)gain", words) and not re.search("ampl|volt", words)
+    return bool(
+        is_gain or re.search(rf"(?:{_MAGNITUDE}|norm)(?:_|\(.*\))?2(?!\d)", words)
+    ) or names_power(heading)
+
+
 def _is_negated(heading: str) -> bool:
     return heading.lstrip(" ([").startswith(("-", "\N{MINUS SIGN}"))
 

@@ -1,7 +1,6 @@
 """Vectors of measurements, which remember where each one was written."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -13,10 +12,14 @@ from monoopt.scenario._keys import show, within
 from monoopt.scenario._numbers import read_real
 from monoopt.scenario._sources import Excerpt
 from monoopt.scenario._units import POWER
-from monoopt.scenario._values import ArrayReader, read_with_unit
+from monoopt.scenario._values import TRUST, ArrayReader, against_name, read_with_unit
 
 _VECTOR = ArrayReader(axes=1, real=True)
-_POWER_IN_HEADING = re.compile(r"(?<!\d )(?<=[\s_/(\[])(dB[mW]|[munµμp]?W)[)\]]?$", re.I)
+# A unit ends a heading or stands in brackets. After a number, as in "at 0 dBm", it is a setting.
+_UNIT_IN_HEADING = re.compile(
+    r"(?i:(?<!\d )(?<![^\s_/(\[])(dB[mW]|[munpkµμ]?W)(?= ?[)\]]|$))"
+    r"|(?<=[a-z])(dB[mW]|[muµμ]W)$|[(\[]([muµμ]?[VA]|%)[)\]]"
+)
 
 
 @attrs.frozen(eq=False)
@@ -71,25 +74,24 @@ def read_powers(value: object) -> Readings:
         return Readings([POWER.read(value)])
     if not isinstance(unit := value.get("unit"), str):
         raise InputError("unit", f"give the unit of the numbers: {', '.join(POWER.scales)}")
-    numbers, _, excerpt = read_with_unit(value, is_real=True)
-    vector = _VECTOR.checked(numbers, excerpt is not None)
+    given = read_with_unit(value, is_real=True)
+    vector = _VECTOR.checked(given.numbers, given.excerpt is not None)
     with within("unit"):
-        readings = Readings(POWER.convert(vector, unit), excerpt)
-    if excerpt:
-        _warn_of_other_unit(excerpt.headings(), unit)
+        readings = Readings(POWER.convert(vector, unit), given.excerpt)
+    for name in given.names:
+        if (stated := _stated_unit(name)) and _plain(stated) != _plain(unit):
+            known = [it for it in POWER.scales if _plain(it) == _plain(stated)]
+            mend = f'set unit = "{known[0]}"' if known else "choose a column of powers"
+            raise against_name(name, f"they are not in {unit}, so {mend}, {TRUST}")
     return readings
 
 
-def _warn_of_other_unit(headings: Sequence[str], unit: str) -> None:
-    """No error, since it may be the heading that is wrong."""
+def _stated_unit(heading: str) -> str:
+    return "".join(part for match in _UNIT_IN_HEADING.findall(heading[:200])[-1:] for part in match)
 
-    def plain(name: str) -> str:
-        return name.strip().casefold().replace("μ", "u")
 
-    for heading in headings[:1]:
-        if (stated := _POWER_IN_HEADING.search(heading)) and plain(stated[1]) != plain(unit):
-            reason = f"the column {show(heading)} is read in {unit}; check unit"
-            warnings.warn(reason, stacklevel=2)
+def _plain(unit: str) -> str:
+    return unit.strip().casefold().replace("μ", "u")
 
 
 def read_shares(value: object) -> Readings:
@@ -100,7 +102,8 @@ def read_shares(value: object) -> Readings:
             with within(f"[{index}]"):
                 shares.append(read_real(share))
         value = shares
-    numbers, unit, excerpt = read_with_unit(value, is_real=True)
+    given = read_with_unit(value, is_real=True)
+    numbers, unit, excerpt, is_trusted = given
     if unit is not None and unit != "%":
         raise InputError("unit", f'got {show(unit)}; give "%", or no unit for shares of 1')
     vector = _VECTOR.checked(numbers, excerpt is not None)
@@ -109,15 +112,21 @@ def read_shares(value: object) -> Readings:
         worst = int(np.argmax(vector))
         mend = "give at most 100%" if unit else 'give at most 1, or set unit = "%"'
         raise InputError("", f"{readings.places[worst]} has {vector[worst]:.4g}; {mend}")
-    headed = [heading for heading in (excerpt.headings() if excerpt else ()) if "%" in heading]
-    if unit is None and headed:
-        raise InputError("unit", f'the column is headed {show(headed[0])}; give "%"')
-    if unit and 0 < vector.max() <= 1 and not (excerpt and excerpt.has_percent_signs()):
-        largest, also = f"{vector.max():.4g}", " and the % in the heading" if headed else ""
-        warnings.warn(
-            f'with unit = "%", the largest share is only {largest}% '
+    for name in given.names:
+        if unit is None and "%" in name:
+            raise against_name(name, f'give "%", {TRUST}')
+        if "%" not in name and _stated_unit(name):
+            raise against_name(name, f"choose a column of shares, {TRUST}")
+    if (
+        unit
+        and 0 < vector.max() <= 1
+        and not (is_trusted or (excerpt and excerpt.has_percent_signs()))
+    ):
+        also = " and add trust_unit = true" if any("%" in name for name in given.names) else ""
+        raise InputError(
+            "unit",
+            f'with "%", the largest share is only {vector.max():.4g}% '
             f"({readings.places[int(np.argmax(vector))]}); if {100 * vector.max():.4g}% is meant, "
-            f"remove unit{also}, and if not, write the shares as {largest}%",
-            stacklevel=2,
+            f"remove unit{also}, {TRUST}",
         )
     return readings

@@ -10,29 +10,23 @@ import attrs
 
 from monoopt.errors import InputError
 from monoopt.scenario._dialect import Dialect, detect_dialect
+from monoopt.scenario._header import count_titles
 from monoopt.scenario._keys import show
-from monoopt.scenario._limits import TABLE_CELLS, TABLE_LINES
-from monoopt.scenario._numbers import parse_number, tidy
+from monoopt.scenario._limits import TABLE_CELLS, check_table
+from monoopt.scenario._numbers import is_number_like
 
 _FILLED_LINE = re.compile(r'[\s,;|"]*+.')
 _CELL_END = re.compile(r"[,;|\t\n]|(?<![,;|\s+-])\s")
 _COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A|[,;\t]))")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
-# A mistyped or missing number must be reported, and never skipped as if it were a title.
-_NUMBER_LIKE = re.compile(
-    r"[-+(\[{'\s]*+(?:[\d.]|(?:nan|inf|infinity|n/?a|null|none)\b(?! \w))"
-    r"|#(?:N/A|[A-Z/0]+[!?])|[-?]$",
-    re.IGNORECASE,
+_BROKEN_CELL = re.compile(
+    r'(?<![^,;\t\n])"(?:[^"\n]|"")++\n(?:[^"]|""){0,2000}+(?<![,;\t ])"(?=[,;\t\n]|\Z)'
 )
-# Titles that begin with a digit: a date, "3 relays", "2.4 GHz band", "3x3 channels".
-_DIGIT_TITLE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d+(?:x\d+)?[ -]?[^\W\d]{3}|[\d.]+ ?[^\W\d]{2,} [^\W\d]{2}"
-)
-
-_BROKEN_NOTE = re.compile(r'(?<=[,;\t])"[^"\n]++\n[^"]{1,2000}+(?<![,;\t ])"(?=[,;\t\n]|\Z).*')
 _AXES = re.compile(r'(?:"?X"?[,;\t] ?"?Y"?[,;\t]? ?)+', re.IGNORECASE)
-_IMAGINARY_UNIT = re.compile(r"[ijIJ]\d*")
-_NUMBERED_NAME = re.compile(r"#( ?)\d+((?![eEdD][-+]?\d) ?[^\W\d].*| ?\(.*)?")
+_NUMBER_CELL = r"[-+(]?[\d.][^\s,;|]*+(?: *[,;|\t]| *$| +[-+(]?[\d.])"
+_NUMBERED_ROW = re.compile(
+    rf"\s*#( ?)\d++(?: ?[^\W\d][^,;|\t]*+| ?\([^)]*\))?(?: *[,;|\t] *| +){_NUMBER_CELL}"
+)
 _PANDAS_HEADER = re.compile(r"[,;\t]0(?:[,;\t]\d+)*")
 
 _Lines = list[tuple[int, str]]
@@ -60,6 +54,7 @@ class Table:
     """The cells of the titles and headers, in order, and at least one row of data.
 
     Attributes:
+        top: The rows that are titles and headers. Without any, a comment is the title.
         margin: How many empty columns were left out at the left.
         comments: The last few above the numbers.
         breaks: The line of the first row, and of each that follows comments or blank lines, with
@@ -67,6 +62,7 @@ class Table:
     """
 
     titles: Sequence[Sequence[str]]
+    top: Sequence[Row]
     rows: Sequence[Row]
     dialect: Dialect
     margin: int
@@ -81,77 +77,68 @@ def split_table(text: str, layout: Layout) -> Table:
     if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
         layout = attrs.evolve(layout, delimiter=layout.delimiter or declared[1])
         lines = lines[1:]
-    numbered = _numbered_rows(lines, comments, layout)
+    numbered = _numbered_rows(lines, comments)
     lines = sorted([*lines, *numbered.items()])
     comments = [(at, _COMMENT.sub("", line, 1)) for at, line in comments if at not in numbered]
     named = _digitiser_header([line for _, line in lines[:10]])
-    dialect = _dialect([line for _, line in lines[max(named - 1, 0) :]], layout)
+    texts = [line for _, line in lines[max(named - 1, 0) :]]
+    dialect = detect_dialect(texts, layout.delimiter, layout.decimal)
     rows, margin = _split(lines, dialect)
-    start = named + _first_data_row(rows[named:])
+    start = named + count_titles([row.cells for row in rows[named:]], dialect.delimiter == " ")
     if not start and layout.skip_rows is None and _numbers_the_columns(rows):
         start = 1
     if start >= len(rows):
         raise InputError("", "holds no numbers; check the file")
     above = [comment for number, comment in comments if number < rows[start].line][-10:]
     titles = [row.cells for row in rows[:start]] or [dialect.split("".join(above[-1:]))]
-    return Table(titles, rows[start:], dialect, margin, above, _breaks(rows[start:], comments))
-
-
-def is_number_like(text: str) -> bool:
-    """Whether a cell, or the first cell of a line, is a number or is meant to be one."""
-    first = re.split(r'[,;|\t"]', tidy(text[:300]).lstrip('",;| '), maxsplit=1)[0]
-    if parse_number(first) is not None:
-        return True
-    return bool(_NUMBER_LIKE.match(first)) and not _DIGIT_TITLE.match(first)
+    return Table(
+        titles, rows[:start], rows[start:], dialect, margin, above, _breaks(rows[start:], comments)
+    )
 
 
 def check_size(text: str) -> None:
     """Counted before any line is split, so a decimal comma counts as a cell too."""
-    if text.count("\n") > TABLE_LINES or any(islice(_CELL_END.finditer(text), TABLE_CELLS, None)):
-        limits = f"{TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"
-        raise InputError("", f"is past the limit of {limits}; save it as .npy or .mat")
+    cells = sum(1 for _ in islice(_CELL_END.finditer(text), TABLE_CELLS + 1))
+    check_table(text.count("\n"), cells)
 
 
 def _lines(text: str, skip_rows: int) -> tuple[_Lines, _Lines]:
     """The numbered lines that hold something, and the numbered comments."""
     lines: _Lines = []
     comments: _Lines = []
-    for number, line in enumerate(_BROKEN_NOTE.sub(_on_one_line, text).split("\n"), 1):
-        if number <= skip_rows or not _FILLED_LINE.match(line):
-            continue
-        (comments if _COMMENT.match(line) else lines).append((number, line))
+    number = 1
+    for line in _BROKEN_CELL.sub(_on_one_line, text).split("\n"):
+        if number > skip_rows and _FILLED_LINE.match(line):
+            (comments if _COMMENT.match(line) else lines).append((number, line.replace("\r", " ")))
+        number += 1 + line.count("\r")
     return lines, comments
 
 
-def _numbered_rows(lines: _Lines, comments: _Lines, layout: Layout) -> dict[int, str]:
+def _on_one_line(cell: re.Match[str]) -> str:
+    """A cell in quotes that goes on below, with carriage returns to keep the count of lines."""
+    text, start = cell.string, cell.start()
+    before = text[text.rfind("\n", 0, start) + 1 : start]
+    mark = before[-1:] or text[cell.end() : cell.end() + 1].strip("\n") or ","
+    for below, line in enumerate(cell[0].split("\n")[1:], 1):
+        cells = line.split(mark)
+        if len(cells) > max(before.count(mark), 1) and any(map(is_number_like, cells[:-1])):
+            first = text.count("\n", 0, start) + 1
+            reason = f"line {first + below} may be a row, or part of the quote in line {first}"
+            raise InputError("", f"{reason}; close that quote in its own line")
+    return cell[0].replace("\n", "\r")
+
+
+def _numbered_rows(lines: _Lines, comments: _Lines) -> dict[int, str]:
     """Rows named as `#1`. Among rows that begin with a number, such a line is commented out."""
-    marked = {at: line for at, line in comments if re.match(r"\s*# ?\d+\D.*\d", line)}
-    texts = [line for _, line in lines if not _PANDAS_HEADER.fullmatch(line)] if marked else []
-    if not marked or any(map(_starts_data, texts)):
+    found = [(at, match) for at, line in comments if (match := _NUMBERED_ROW.match(line))]
+    others = [line for _, line in lines if not _PANDAS_HEADER.fullmatch(line)] if found else []
+    if any(map(is_number_like, others)):
         return {}
-    for sample in (*texts[-1:], *reversed(marked.values())):
-        dialect = _dialect([sample], layout)
-        if width := _width_in_numbers(sample, dialect):
-            break
-    if not width or sample.lstrip()[0].isdigit():
-        return {}
-
-    def is_row(line: str) -> bool:
-        name = _NUMBERED_NAME.fullmatch(dialect.split(line)[0])
-        own = _width_in_numbers(line, dialect)
-        # With a space, as in `# 915, 20`, it is a comment unless all rows are written so.
-        if not name or not own or (name[1] and not sample.lstrip().startswith("# ")):
-            return False
-        # A row that lacks a cell must be reported, but `#1,2` may number the columns.
-        return own == width or not (any(name.groups()) or counts_up(re.findall(r"[\d.]+", line)))
-
-    return {at: line for at, line in marked.items() if is_row(line)}
-
-
-def _width_in_numbers(line: str, dialect: Dialect) -> int:
-    """How many cells follow the first, up to the last number."""
-    cells = enumerate(dialect.split(line))
-    return max((at for at, it in cells if dialect.number(it.rstrip("% ")) is not None), default=0)
+    # With a space, as in `# 915, 20`, it is a comment unless all rows are written so.
+    all_are_spaced = all(match[1] for _, match in found) and not any(
+        re.search(rf"[,;|\t ]{_NUMBER_CELL}", line) for line in others
+    )
+    return {at: match.string for at, match in found if all_are_spaced or not match[1]}
 
 
 def _breaks(rows: Sequence[Row], comments: _Lines) -> dict[int, str]:
@@ -163,11 +150,6 @@ def _breaks(rows: Sequence[Row], comments: _Lines) -> dict[int, str]:
     return {line: "\n".join(filter(None, texts[-10:])) for line, texts in above.items()}
 
 
-def _on_one_line(note: re.Match[str]) -> str:
-    """The line with a note that goes on below, and blank lines that keep the count."""
-    return note[0].replace("\n", " ") + "\n" * note[0].count("\n")
-
-
 def _digitiser_header(lines: Sequence[str]) -> int:
     """How many lines reach to a header `X,Y,X,Y`. The curves' names above it may be numbers."""
     for count, (names, header) in enumerate(pairwise(lines), 2):
@@ -176,59 +158,11 @@ def _digitiser_header(lines: Sequence[str]) -> int:
     return 0
 
 
-def _dialect(lines: Sequence[str], layout: Layout) -> Dialect:
-    start = next((index for index, line in enumerate(lines) if _starts_data(line)), len(lines))
-    # If every line begins with a name, at least the last is no title.
-    numbers = lines[start:] or lines[-1:]
-    header = lines[start - 1] if start else ""
-    return detect_dialect(numbers, header, layout.delimiter, layout.decimal)
-
-
 def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[Row], int]:
     """The rows that have cells, without the empty columns at the left, and how many those are."""
     rows = [Row(number, line, cells) for number, line in lines if (cells := dialect.split(line))]
     margin = min((len(list(takewhile("".__eq__, row.cells))) for row in rows), default=0)
     return [row._replace(cells=row.cells[margin:]) for row in rows] if margin else rows, margin
-
-
-def _starts_data(line: str) -> bool:
-    """A dash stands for a missing number, except in a row of units, which has no digits."""
-    is_units = bool(re.fullmatch(r"-[,;\t]\D*+|[,;]++-\D*+", line.strip()))
-    return is_number_like(line) and not is_units
-
-
-def _first_data_row(rows: Sequence[Row]) -> int:
-    """The row after the last title. Only rows that begin with a word can be titles."""
-    start = 0
-    for index, row in enumerate(rows):
-        if _is_lettered(row, rows[-1]):
-            start = index + 1
-        elif _starts_data(row.text):
-            break
-        elif _is_title(row, rows[-1]):
-            start = index + 1
-    return start
-
-
-def _is_lettered(row: Row, last: Row) -> bool:
-    """Whether it is a header such as `I,Q` or `i,j`, in which `I` is not the imaginary unit."""
-    names = [cell for cell in row.cells if not _IMAGINARY_UNIT.fullmatch(cell)]
-    if not names:  # Nobody spells the unit in both ways in one row.
-        return row is not last and len({cell[0].lower() for cell in row.cells}) > 1
-    if len(names) == len(row.cells) or any(map(is_number_like, names)):
-        return False
-    columns = zip(row.cells, last.cells, strict=False)
-    return any(cell and cell in names and is_number_like(below) for cell, below in columns)
-
-
-def _is_title(row: Row, last: Row) -> bool:
-    """Whether a row that begins with a word cannot be a row of data, with a name or a slip."""
-    numbers = [is_number_like(cell) for cell in row.cells if cell not in ("", "-")]
-    if not any(numbers):
-        return True
-    if is_number_like(last.text):
-        return len(row.cells) != len(last.cells) or sum(numbers) < len(numbers) - 1
-    return row is not last and not numbers[-1] and is_number_like(last.cells[-1])
 
 
 def _numbers_the_columns(rows: Sequence[Row]) -> bool:

@@ -13,6 +13,7 @@ from monoopt.scenario._documents import read_document
 from monoopt.scenario._keys import replace, show, tables, within
 from monoopt.scenario._sources import Source, locate
 from monoopt.scenario._structure import ORIGIN, structure
+from monoopt.scenario._values import UNIT_KEYS
 
 T = TypeVar("T")
 
@@ -135,7 +136,7 @@ class Scenario:
         for key, table in self._file_tables():
             if "draw_axis" in table:
                 with within(key):
-                    options = {name: table[name] for name in table if name != "unit"}
+                    options = {name: table[name] for name in table if name not in UNIT_KEYS}
                     counts[key] = structure(options, Source).count_draws(self.folder)
         if len(set(counts.values())) > 1:
             found = ", ".join(f"{count} in {key}" for key, count in counts.items())

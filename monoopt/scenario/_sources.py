@@ -37,10 +37,13 @@ class Excerpt:
     key: str | None
 
     def names(self) -> list[str]:
-        """The headings of a table's columns, or else the variable's name without its groups."""
-        if self.stored.grid is None and self.key:
-            return [re.split("[/.]", self.key)[-1]]
-        return self.headings()
+        """A table's headings and the name of a lone row, or else the variable's name."""
+        if (grid := self.stored.grid) is None:
+            return [self.stored.name]
+        names = [heading or self.key or "" for heading in self.headings()]
+        if len(self.positions[0]) == 1 < len(self._columns) and grid.columns[0]:
+            names.append(grid.table.rows[self.positions[0][0]].cells[grid.columns[0] - 1])
+        return names
 
     def headings(self) -> list[str]:
         """Of the chosen columns, if the file is a table."""

@@ -3,39 +3,97 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from monoopt.errors import InputError
 from monoopt.scenario._keys import show
+from monoopt.scenario._numbers import is_date, is_number_like
+from monoopt.scenario._rows import Row, Table
 
 _TOTAL = (
     "(?:sub)?totals?|totale|sums?|summe|somme|suma|gesamt|overall|σ|∑|合计|总计|"
-    "means?|averages?|avg|mittel(?:wert)?|durchschnitt|moyenne|promedio|平均值?"
+    "means?|averages?|avg|mittel(?:wert)?|durchschnitt|moyenne|promedio|平均值?|"
+    "median|std|stde?v|stddev|standard deviation|variance|rms|count"
 )
 # These may also be names, as in "Ann, Bob, Max" or "min, typical, max".
-_STATISTIC = (
-    "median|min(?:imum)?|max(?:imum)?|std|stde?v|stddev|sd|standard deviation|var(?:iance)?|rms|"
-    "count|all"
-)
+_STATISTIC = "min(?:imum)?|max(?:imum)?|sd|var|all"
 _SUMMARY = re.compile(
     rf"\W*(?:(?:grand|row|column)[ _]?)?(?:({_TOTAL})|{_STATISTIC})(?![^\W_])"
     r"(?:\D*|\W*(?:of|over|\() ?.*)"
 )
+# A summary that is known by its numbers is among so many last rows, and may be rounded by so much.
+_LAST_ROWS, _ROUNDED = 4, 5e-3
 
 
-def check_no_summary(names: Sequence[str], positions: Sequence[int], axis: str) -> None:
-    """Refuse one among these rows or columns. Chosen on their own, summaries are data."""
+def check_rows(table: Table, positions: Sequence[int], first_column: int) -> None:
+    """Refuse a summary among these rows. Chosen on their own, summaries are data."""
+    rows = [table.rows[at] for at in positions]
+    names = [_name(row.cells[:first_column]) for row in rows]
+    last = range(max(len(rows) - _LAST_ROWS, 2), len(rows))
+    start = next((at for at in last if _sums_up(table, rows[: at + 1], names)), len(rows))
+    if found := _by_name(names) or _among_dates(rows, names) or range(start, len(rows)):
+        row = rows[found[0]]
+        what = f"in line {row.line}, the row {show(names[found[0]] or row.text)}"
+        raise _refusal(what, found, positions, "rows")
+
+
+def check_columns(headings: Sequence[str], positions: Sequence[int]) -> None:
+    """Refuse a summary among these columns."""
+    if found := _by_name(headings):
+        raise _refusal(f"the column {show(headings[found[0]])}", found, positions, "columns")
+
+
+def _name(left: Sequence[str]) -> str:
+    """The first word left of the numbers, or else the first cell."""
+    return next((it for it in left if it and not is_number_like(it)), "".join(left[:1]))
+
+
+def _by_name(names: Sequence[str]) -> list[int]:
     matches = [_SUMMARY.fullmatch(name[:80].casefold()) for name in names]
     data = [at for at, match in enumerate(matches) if not match]
-    if len(data) in (0, len(names)):
-        return
+    if not data:
+        return []
     ends_in_total = any(match and match[1] for match in matches[data[-1] + 1 :])
-    if not ends_in_total and not all(re.search(r"\d", names[at]) for at in data):
-        return
-    name = next(name for name, match in zip(names, matches, strict=True) if match)
-    kept = [positions[at] for at in data]
+    is_summary = ends_in_total or all(re.search(r"\d", names[at]) for at in data)
+    return [at for at, match in enumerate(matches) if match and is_summary]
+
+
+def _among_dates(rows: Sequence[Row], names: Sequence[str]) -> list[int]:
+    """The rows of numbers that have a word where most have a date."""
+    words = [at for at, name in enumerate(names) if name and not re.search(r"\d", name)]
+    if not words or 2 * sum(map(is_date, names)) <= len(names):
+        return []
+    return [at for at in words if any(map(is_number_like, rows[at].cells))]
+
+
+def _sums_up(table: Table, rows: Sequence[Row], names: Sequence[str]) -> bool:
+    """Whether the last row holds the sums or means of the rows above."""
+    *above, last = rows
+    name, others, number = names[len(above)], names[: len(above)], table.dialect.number
+    own = {at: it for at, text in enumerate(last.cells) if (it := number(text)) is not None}
+    is_numbered = bool(re.search(r"\d", name))
+    if not own or (is_numbered and number(name) is None) or name in filter(None, others):
+        return False
+    # Numbers may add up by chance, so unless its name stands out, a row needs a word and more sums.
+    stands_out = not is_numbered and all(re.search(r"\d", it) for it in others)
+    if not (stands_out or (len(last.cells) > len(own) > 1 and len(above) > 2)):
+        return False
+    columns = [[number("".join(row.cells[at : at + 1])) for row in above] for at in own]
+    numbers = np.array(columns, complex)  # A cell without a number becomes NaN.
+    with np.errstate(all="ignore"):
+        return bool((numbers != numbers[:, :1]).any()) and any(
+            np.allclose(summary, list(own.values()), _ROUNDED, 0)
+            for summary in (numbers.sum(axis=1), numbers.mean(axis=1))
+        )
+
+
+def _refusal(what: str, found: Sequence[int], positions: Sequence[int], axis: str) -> InputError:
+    left_out = set(found)
+    kept = [position for at, position in enumerate(positions) if at not in left_out]
     is_range = kept == list(range(kept[0], kept[-1] + 1))
     entry = f'"{kept[0]}:{kept[-1] + 1}"' if is_range else show(kept)
-    raise InputError(
+    return InputError(
         "",
-        f"the {axis} {show(name)} seems to sum up the others; leave it out with {entry} for the "
-        f"{axis}s in select, or rename it if it is data",
+        f"{what} seems to sum up the others; leave it out with {entry} for the {axis} in select, "
+        "or name it like the others if it is data",
     )

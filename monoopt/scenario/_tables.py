@@ -13,9 +13,11 @@ from monoopt.errors import InputError
 from monoopt.scenario import _columns
 from monoopt.scenario._columns import cell
 from monoopt.scenario._keys import show
+from monoopt.scenario._numbers import is_date, is_number_like
 from monoopt.scenario._parts import Pair, is_option_line, lists_parts, names_parts, pair_columns
-from monoopt.scenario._rows import Row, Table, counts_up, is_number_like
-from monoopt.scenario._summaries import check_no_summary
+from monoopt.scenario._rows import Row, Table, counts_up
+from monoopt.scenario._summaries import check_columns, check_rows
+from monoopt.scenario._workbook import RECALCULATE, UNCALCULATED
 
 _PARTS_MEND = (
     "give each part its own key or select, as { re = { file = ..., key = ... }, im = { ... } } or "
@@ -74,6 +76,7 @@ class Grid:
             tested = {_columns.find_column(name, table) for name, _ in request.where}
             columns = [column for column in columns if column not in tested] or columns
             columns = columns[len(columns) > 1 and _columns.has_row_names(table, columns) :]
+        columns = _columns.without_labels(table, columns)
         grid = cls(table, request, columns)
         if not request.is_real and grid._is_aligned:
             pairs = pair_columns([grid.heading(column) for column in columns])
@@ -115,12 +118,13 @@ class Grid:
 
     def check_no_summary(self, rows: Sequence[int], columns: Sequence[int]) -> None:
         """Refuse a row or a column such as `Total` in this part of `numbers`."""
-        if len(rows) > 1 and self.columns[0]:
-            check_no_summary([self._row_names[row] for row in rows], rows, "row")
+        if len(rows) > 1 and (chosen := tuple(rows)) not in self._checked_rows:
+            check_rows(self.table, rows, self.columns[0])
+            self._checked_rows.add(chosen)
         # Real columns are often different quantities, as in `input,mean,std`.
         if len(columns) > 2 and not self.request.is_real:
             own = [self.pairs[at].first for at in columns] if self.pairs else columns
-            check_no_summary([self.heading(self.columns[at]) for at in own], columns, "column")
+            check_columns([self.heading(self.columns[at]) for at in own], columns)
 
     def breaks(self, rows: Sequence[int]) -> dict[int, str]:
         """Where among these rows a block of lines begins, and the comments above that block."""
@@ -152,18 +156,16 @@ class Grid:
         }
 
     @cached_property
-    def _row_names(self) -> list[str]:
-        """The first word left of the numbers, or else the first cell."""
-        lefts = (row.cells[: self.columns[0]] for row in self.table.rows)
-        return [
-            next((it for it in left if it and not is_number_like(it)), left[0]) for left in lefts
-        ]
+    def _checked_rows(self) -> set[tuple[int, ...]]:
+        """A sweep asks for the same rows at every solve."""
+        return set()
 
     @cached_property
     def _headings(self) -> Sequence[str]:
         headings = _columns.headings(self.table)
         is_one_column = all(len(row.cells) == 1 for row in self.table.rows)
-        return [" ".join(headings)] if is_one_column and self._is_spaced else headings
+        is_spaced = self.table.dialect.delimiter == " "
+        return [" ".join(headings)] if is_one_column and is_spaced else headings
 
     @property
     def _is_spaced(self) -> bool:
@@ -197,6 +199,10 @@ class Grid:
         mend = f"give a number such as {example} (or set skip_rows, if the numbers begin below)"
         if text.endswith("%"):
             mend = 'give a plain number (for an efficiency, set unit = "%")'
+        elif text == UNCALCULATED:
+            mend = f"its formula has only a placeholder for a value, so {RECALCULATE}"
+        elif not any(is_number_like(it) and not is_date(it) for it in row.cells):
+            mend = f"the line {show(row.text)} has no number, so begin it with # if it is no data"
         elif not faulty:
             mend = "give a magnitude from 0 up, and if it is in dB, say so in the header"
         found = f"holds {show(text)}" if text else "is empty"

@@ -1,18 +1,23 @@
 """Opening a user's file, and decoding it however it was saved."""
 
-import codecs
+import math
 import os
 import stat
 from pathlib import Path
+from typing import Any
+
+from charset_normalizer import from_bytes
 
 from monoopt.errors import InputError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+# The first of these encodings that fits is wanted. Left to judge which text looks most like prose,
+# the library takes a table in UTF-8 for Windows-1252, so it gets a sample of one character.
+_DECODING: dict[str, Any] = {
+    "cp_isolation": ["utf_8", "utf_16", "utf_32", "cp1252"],
+    "steps": 1,
+    "chunk_size": 1,
+    "threshold": math.inf,
+    "preemptive_behaviour": False,
 }
 
 
@@ -34,9 +39,17 @@ def read_text(path: Path, limit: int) -> str:
     """The text of a file, with plain newlines and no byte-order mark."""
     inspect_file(path, limit)
     try:
-        return decode(path.read_bytes())
+        match = from_bytes(path.read_bytes(), **_DECODING).best()
     except OSError as error:
         raise _unreadable(error) from None
+    if match is None:
+        raise InputError("", "is not text in a known encoding; save it as UTF-8")
+    text = str(match).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        reason = f"is not text, as line {line} holds a NUL character"
+        raise InputError("", f"{reason}; remove that, or save the file as UTF-8")
+    return text
 
 
 def read_start(path: Path) -> bytes:
@@ -46,20 +59,6 @@ def read_start(path: Path) -> bytes:
             return stream.read(64)
     except OSError as error:
         raise _unreadable(error) from None
-
-
-def decode(raw: bytes) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, or else in Windows' Western encoding."""
-    marked = [encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").rstrip("\x1a")
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("", "is not text in a known encoding; save it as UTF-8")
 
 
 def _unreadable(error: Exception) -> InputError:

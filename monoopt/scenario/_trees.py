@@ -19,10 +19,11 @@ _SUBSCRIPT = re.compile(r"\{([^{}]*)\}|\(([^()]*)\)")
 
 @attrs.frozen
 class Numbers:
-    """An array whose shape is known before it is loaded."""
+    """An array whose shape is known before it is loaded. `find_array` gives it its `path`."""
 
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
+    path: str = ""
 
 
 @attrs.frozen
@@ -61,13 +62,14 @@ def matlab_class(kind: str) -> Unreadable:
     return TEXT if kind in ("char", "string") else Unreadable(f"of MATLAB's class {kind}")
 
 
-def find_array(root: Group, key: str | None) -> NDArray[Any]:
-    """The array at a key such as `F`, `run.hop.F`, `run/F` or `runs{2}.F`."""
-    return _find(root, key or "", "", 0).load()
+def find_array(root: Group, key: str | None) -> tuple[NDArray[Any], str]:
+    """The array at a key such as `F`, `run.hop.F`, `run/F` or `runs{2}.F`, and its own name."""
+    found = _find(root, key or "", "", 0, 1)
+    return found.load(), re.split("[/.]", _SUBSCRIPT.sub("", found.path))[-1]
 
 
-def _find(node: Node, rest: str, path: str, depth: int) -> Numbers:
-    """Follow `rest` from `node`, which is at `path`."""
+def _find(node: Node, rest: str, path: str, depth: int, copies: int) -> Numbers:
+    """Follow `rest` from `node`, which is at `path` in each of so many cells that are read."""
     if depth > NESTING:
         raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
     if isinstance(node, Unreadable):
@@ -76,14 +78,14 @@ def _find(node: Node, rest: str, path: str, depth: int) -> Numbers:
         # To MATLAB, a lone struct is also the first of an array.
         rest = rest if rest in node.names else rest.removeprefix("(1)").lstrip("./")
         name, rest = _member(node, rest, path)
-        return _find(node.open(name), rest, _below(node, path, name), depth + 1)
+        return _find(node.open(name), rest, _below(node, path, name), depth + 1, copies)
     if isinstance(node, Cells):
-        return _find_in_cells(node, rest, path, depth + 1)
+        return _find_in_cells(node, rest, path, depth + 1, copies)
     if rest:
         reason = f"{path} is an array, with no {show(rest)}; choose a part of it with select"
         raise InputError("", reason)
     check_entries(node.shape, STORED_ENTRIES)
-    return node
+    return attrs.evolve(node, path=path)
 
 
 def _below(group: Group, path: str, name: str) -> str:
@@ -118,19 +120,20 @@ def _is_text(node: Node) -> bool:
     return isinstance(node, Unreadable) and node.what == TEXT.what
 
 
-def _find_in_cells(cells: Cells, rest: str, path: str, depth: int) -> Numbers:
+def _find_in_cells(cells: Cells, rest: str, path: str, depth: int, copies: int) -> Numbers:
     if subscript := _SUBSCRIPT.match(rest):
         rest = rest[subscript.end() :]
         if subscript[0][1:-1].strip() != ":":
             index = _position(subscript[0], cells.shape, path)
-            return _find(cells.open(index), rest, path + subscript[0], depth)
-    check_entries(cells.shape, TABLE_LINES)
+            return _find(cells.open(index), rest, path + subscript[0], depth, copies)
+    check_entries((copies, *cells.shape) if copies > 1 else cells.shape, TABLE_LINES)
     count = math.prod(cells.shape)
     if not count:
         raise InputError("", f"{path} is empty; save it again")
     parts: list[Numbers] = []
     for index in range(count):
-        parts.append(_find(cells.open(index), rest, f"{path}{{{index + 1}}}", depth))
+        entry = f"{path}{{{index + 1}}}"
+        parts.append(_find(cells.open(index), rest, entry, depth, copies * count))
         if parts[-1].shape != parts[0].shape:
             raise InputError(
                 "",
@@ -145,7 +148,9 @@ def _stack(parts: Sequence[Numbers], axes: tuple[int, ...]) -> Numbers:
     """One array, whose first axes count the cells."""
     order = np.arange(len(parts)).reshape(axes, order="F").ravel().tolist()
     shape = (*axes, *parts[0].shape)
-    return Numbers(shape, lambda: np.stack([parts[at].load() for at in order]).reshape(shape))
+    return Numbers(
+        shape, lambda: np.stack([parts[at].load() for at in order]).reshape(shape), parts[0].path
+    )
 
 
 def _position(subscript: str, shape: tuple[int, ...], path: str) -> int:

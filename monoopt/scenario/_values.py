@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,16 +15,19 @@ from monoopt.scenario._limits import NESTING, check_entries
 from monoopt.scenario._numbers import read_complex
 from monoopt.scenario._parts import (
     from_polar,
+    may_be_power,
     names_angle,
     names_loss,
-    names_power,
     own_unit,
     stated_unit,
 )
 from monoopt.scenario._sources import Excerpt, Source
 from monoopt.scenario._structure import ORIGIN, structure
 
+UNIT_KEYS = ("unit", "trust_unit")
+TRUST = "or if the unit is right, add trust_unit = true"
 _CARTESIAN, _POLAR = ("re", "im"), ("magnitude", "angle")
+_PARTS = {*_CARTESIAN, *_POLAR}
 _FILE_SUFFIXES = (".csv", ".mat", ".npy", ".npz", ".h5", ".xlsx")
 _TO_AMPLITUDE: dict[str, Callable[[Floats], Floats]] = {
     "amplitude": np.asarray,
@@ -36,12 +39,19 @@ _TO_AMPLITUDE: dict[str, Callable[[Floats], Floats]] = {
 
 @attrs.frozen
 class ArrayReader:
-    """Reads a finite, read-only array with one axis, two, or (for `None`) any number."""
+    """Reads a finite, read-only array with one axis, two, or (for `None`) any number.
+
+    Attributes:
+        are_amplitudes: Whether the numbers may also be given as powers or in decibels.
+    """
 
     axes: int | None
     real: bool
+    are_amplitudes: bool = False
 
     def __call__(self, value: object) -> NDArray[Any]:
+        if self.are_amplitudes and isinstance(value, Mapping) and not value.keys() & _PARTS:
+            return self.checked(_complex_amplitudes(value), _is_stored(value))
         return self.checked(_numbers(value, self.real), _is_stored(value))
 
     def checked(self, array: NDArray[np.complex128], is_stored: bool) -> NDArray[Any]:
@@ -83,30 +93,62 @@ def _numbers(value: object, is_real: bool = False) -> NDArray[np.complex128]:
             return value.astype(np.complex128)
     if not isinstance(value, Mapping):
         return _inline(value, 0)
-    if value.keys() & {*_CARTESIAN, *_POLAR}:
+    if value.keys() & _PARTS:
         return _from_parts(value)
     return _numbers(structure(value, Source).read(*ORIGIN.get(), is_real).array)
 
 
-def read_with_unit(
-    value: object, is_real: bool
-) -> tuple[NDArray[np.complex128], object, Excerpt | None]:
-    """An array, perhaps `{ values, unit }` or `{ file, unit }`: its numbers, unit and origin."""
+class WithUnit(NamedTuple):
+    """Numbers and the `unit` beside them.
+
+    Attributes:
+        excerpt: Where they come from, if that is a file.
+        is_trusted: Whether the user vouches for the unit, whatever the file suggests.
+    """
+
+    numbers: NDArray[np.complex128]
+    unit: object = None
+    excerpt: Excerpt | None = None
+    is_trusted: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """The headings, or the variable's name, that the unit must agree with."""
+        return self.excerpt.names() if self.excerpt and not self.is_trusted else []
+
+
+def read_with_unit(value: object, is_real: bool) -> WithUnit:
+    """An array, perhaps `{ values, unit }` or `{ file, unit }`."""
     if not isinstance(value, Mapping):
-        return _numbers(value), None, None
-    rest = dict(value)
-    unit = rest.pop("unit", None)
-    if "file" not in rest:
-        check_keys(value, ("values", "file", "unit"))
-        return _numbers(value.get("values", [])), unit, None
+        return WithUnit(_numbers(value))
+    unit = value.get("unit")
+    with within("trust_unit"):
+        is_trusted = structure(value.get("trust_unit", False), bool)
+    if "file" not in value:
+        check_keys(value, ("values", "file", *UNIT_KEYS))
+        return WithUnit(_numbers(value.get("values", [])), unit, None, is_trusted)
+    rest = {key: entry for key, entry in value.items() if key not in UNIT_KEYS}
     excerpt = structure(rest, Source).read(*ORIGIN.get(), is_real, is_percent=unit == "%")
-    return _numbers(excerpt.array), unit, excerpt
+    return WithUnit(_numbers(excerpt.array), unit, excerpt, is_trusted)
+
+
+def _complex_amplitudes(value: Mapping[str, Any]) -> NDArray[np.complex128]:
+    """Amplitudes as they stand, or magnitudes in some unit, which then have no phase."""
+    given = read_with_unit(value, is_real=False)
+    numbers, names = given.numbers, given.names
+    is_real = not numbers.imag.any()
+    in_decibels = is_real and any(own_unit(it) == "dB" and "dBm" not in it for it in names)
+    # No power and no loss is negative or complex.
+    in_doubt = is_real and (numbers.real >= 0).all() and any(map(_needs_unit, names))
+    if given.unit in (None, "amplitude") and not (in_decibels or in_doubt):
+        return numbers
+    return _converted(given).astype(np.complex128)
 
 
 def _from_parts(table: Mapping[str, Any]) -> NDArray[np.complex128]:
     names = _POLAR if table.keys() & set(_POLAR) else _CARTESIAN
     check_keys(table, (*names, "conjugate"))
-    read = {"magnitude": _amplitudes, "angle": _radians}
+    read = {"magnitude": _magnitudes, "angle": _radians}
     parts = []
     for name in names:
         with within(name):
@@ -141,18 +183,26 @@ def _cartesian_part(value: object) -> Floats:
 
 
 def _radians(value: object) -> Floats:
-    part, typed, excerpt = read_with_unit(value, is_real=False)
-    unit = stated_unit(str(typed))
+    given = read_with_unit(value, is_real=False)
+    unit = stated_unit(str(given.unit))
     if unit not in ("deg", "rad"):
         raise InputError("unit", 'give "deg" or "rad", beside file or values')
-    for name in excerpt.names() if excerpt else ():
+    for name in given.names:
         _check_unit(name, unit)
-    return np.deg2rad(_real(part)) if unit == "deg" else _real(part)
+    return np.deg2rad(_real(given.numbers)) if unit == "deg" else _real(given.numbers)
 
 
-def _amplitudes(value: object) -> Floats:
-    part, typed, excerpt = read_with_unit(value, is_real=False)
-    sizes, names = _real(part), excerpt.names() if excerpt else []
+def _magnitudes(value: object) -> Floats:
+    return _converted(read_with_unit(value, is_real=False))
+
+
+def _needs_unit(name: str) -> bool:
+    return may_be_power(name) or names_loss(name)
+
+
+def _converted(given: WithUnit) -> Floats:
+    """Magnitudes in any unit as amplitudes."""
+    sizes, typed, names = _real(given.numbers), given.unit, given.names
     unit = "amplitude" if typed is None else str(typed).casefold().replace("db", "dB")
     if unit not in _TO_AMPLITUDE:
         raise InputError("unit", f"got {show(typed)}; give {', '.join(map(show, _TO_AMPLITUDE))}")
@@ -165,21 +215,22 @@ def _amplitudes(value: object) -> Floats:
     with np.errstate(over="ignore"):
         amplitudes = np.asarray(_TO_AMPLITUDE[unit](sizes))
     for name in names:
-        if typed is None and (names_power(name) or names_loss(name)):
+        if typed is None and _needs_unit(name):
             mend = 'if it holds gains, set unit = "power" or "amplitude", and for losses "dB loss"'
-            raise _against_name(name, mend)
+            raise against_name(name, mend)
         if unit != "dB loss" and names_loss(name) and (amplitudes > 1).any():
-            raise _against_name(name, 'give losses in dB, and set unit = "dB loss"')
+            raise against_name(name, 'give losses in dB, and set unit = "dB loss"')
     return amplitudes
 
 
 def _check_unit(name: str, unit: str | None) -> None:
     if (stated := own_unit(name)) not in (None, unit):
         stated = "dB loss" if stated == "dB" and names_loss(name) else stated
-        raise _against_name(name, f'set unit = "{stated}"')
+        raise against_name(name, f'set unit = "{stated}", {TRUST}')
 
 
-def _against_name(name: str, mend: str) -> InputError:
+def against_name(name: str, mend: str) -> InputError:
+    """The error for a unit that the heading or the variable's name speaks against."""
     return InputError("unit", f"the file calls these numbers {show(name)}; {mend}")
 
 

@@ -12,10 +12,14 @@ from typing import Any
 
 from monoopt.errors import InputError
 from monoopt.scenario._binary import readable, require
-from monoopt.scenario._limits import TABLE_CELLS, TABLE_LINES, WORKBOOK_BYTES
+from monoopt.scenario._limits import WORKBOOK_BYTES, check_table
 from monoopt.scenario._numbers import GROUPED, parse_number
 
 DELIMITER = ";"
+UNCALCULATED = "#UNCALCULATED!"
+RECALCULATE = "open the workbook in a spreadsheet program, recalculate all, and save it"
+# A program that cannot calculate, such as XlsxWriter, stores 0 and leaves one of these marks.
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
@@ -25,7 +29,10 @@ def read_sheet(path: Path, name: str | None, decimal: str | None) -> str:
     from openpyxl import load_workbook
 
     with readable("workbook", "save it again as .xlsx, without a password"):
-        _check_size(path)
+        with zipfile.ZipFile(path) as archive:
+            _check_size(archive)
+            books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+            has_placeholders = any(_NOT_CALCULATED.search(archive.read(name)) for name in books)
         with (
             # openpyxl warns of the styles and charts that it passes over.
             warnings.catch_warnings(action="ignore"),
@@ -35,21 +42,28 @@ def read_sheet(path: Path, name: str | None, decimal: str | None) -> str:
             name = _choose(values.worksheets, name)
             text = io.StringIO()
             csv.writer(text, delimiter=DELIMITER, lineterminator="\n").writerows(
-                [_text(*cells, decimal) for cells in zip(*rows, strict=True)]
+                [_text(*cells, decimal, has_placeholders) for cells in zip(*rows, strict=True)]
                 for rows in zip(_rows(values[name]), _rows(formulas[name]), strict=True)
             )
             return text.getvalue().rstrip(DELIMITER + "\n")  # Empty rows may have a style.
 
 
-def _check_size(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """The tags of cells, rows and texts are counted, which is far quicker than parsing them."""
+    size = sum(member.file_size for member in archive.infolist())
     if size > WORKBOOK_BYTES:
         raise InputError(
             "",
             f"unpacks to {size // 10**6:,} MB, and the limit is {WORKBOOK_BYTES // 10**6} MB; "
             "save the sheet that you need on its own",
         )
+    for member in archive.infolist():
+        cells = lines = 0
+        with archive.open(member) as stream:
+            while "calcChain" not in member.filename and (part := stream.read(2**22)):
+                cells += sum(map(part.count, (b"<c ", b"<c>", b"<c/", b"<si>", b"<si/")))
+                lines += part.count(b"<row")
+                check_table(lines, cells)
 
 
 def _choose(sheets: list[Any], name: str | None) -> str:
@@ -65,7 +79,7 @@ def _choose(sheets: list[Any], name: str | None) -> str:
 
 
 def _has_numbers(sheet: Any) -> bool:
-    cells = (cell for row in _rows(sheet) for cell in row)
+    cells = (cell for row in _rows(sheet) for cell in row if cell.value is not None)
     return any(parse_number(_text(cell, cell, ",").rstrip("%")) is not None for cell in cells)
 
 
@@ -74,21 +88,21 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     cells = 0
     for row in sheet.iter_rows():
         cells += len(row) or 1
-        if cells > TABLE_CELLS:
-            limits = f"{TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"
-            raise InputError("", f"is past the limit of {limits}; save it as .npy or .mat")
+        check_table(0, cells)
         yield row
 
 
-def _text(cell: Any, formula: Any, decimal: str | None) -> str:
+def _text(cell: Any, formula: Any, decimal: str | None, has_placeholders: bool = False) -> str:
     value = cell.value
+    if formula.data_type == "f" and not value:
+        is_missing = value is None and cell.data_type != "str"
+        # The other cells of an array formula hold placeholders that look like plain zeros.
+        if is_missing or (has_placeholders and not isinstance(formula.value, str)):
+            reason = f"the formula in {formula.coordinate} has no stored value; {RECALCULATE}"
+            raise InputError("", reason)
+        if has_placeholders:
+            return UNCALCULATED
     if value is None:
-        if formula.data_type == "f" and cell.data_type != "str":
-            raise InputError(
-                "",
-                f"the formula in {formula.coordinate} has no stored value; "
-                "open the workbook in a spreadsheet program, and save it",
-            )
         return ""
     if type(value) in (int, float):
         # A cell that shows 45% holds 0.45.

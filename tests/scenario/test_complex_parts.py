@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from monoopt import InputError
 from monoopt.scenario import (
+    Covariance,
     RealMatrix,
 )
 
@@ -188,6 +189,8 @@ def test_the_number_of_two_parts_is_conjugated_once(convert, holders, is_polar):
         ("|h|^2", 1e-4, None, "power"),
         ("|h|2", 1e-4, None, "power"),
         ("mag_sq", 1e-4, None, "power"),
+        ("gain", 1e-4, None, "power"),
+        ("abs2", 1e-4, None, "power"),
         ("IL (dB)", 40, "dB", "dB loss"),
         ("-S21 (dB)", 40, "dB", "dB loss"),
         ("path loss", 40, "power", "dB loss"),
@@ -207,6 +210,34 @@ def test_a_loss_or_a_power_is_not_taken_for_an_amplitude(convert, heading, size,
     with pytest.raises(InputError, match=rf"magnitude\.unit: .*['\"]{right}['\"]"):
         read_as(wrong)
     assert_allclose(read_as(right), [0.01, 0.01j], atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("heading", "size", "unit"),
+    [
+        *((name, 1e-4, "power") for name in ("gain", "abs2", "power_gain", "|g|^2", "pathGain")),
+        ("gain", 0.01, "amplitude"),
+        ("gain (dB)", -40, "dB"),
+        ("path loss (dB)", 40, "dB loss"),
+    ],
+)
+def test_a_magnitude_that_is_the_channel_itself_needs_its_unit(read, heading, size, unit):
+    content = f"{heading}\n{size}\n{size}\n"
+    for options in ({}, {"key": heading}):
+        with pytest.raises(InputError, match=rf'key\.unit: .*"{unit}"'):
+            read(content, **options)
+        assert_allclose(read(content, unit=unit, **options), [0.01, 0.01])
+
+
+def test_the_name_of_a_lone_row_counts_as_a_heading(read):
+    with pytest.raises(InputError, match="calls these numbers 'gain'"):
+        read("gain,0.0009,0.0004\n")
+
+
+def test_what_cannot_be_a_power_needs_no_unit(read):
+    assert_array_equal(read("gain\n0.01\n-0.02\n"), [0.01, -0.02])
+    assert_array_equal(read("gain\n0.01\n0.02j\n"), [0.01, 0.02j])
+    assert_array_equal(read("power\n0.01\n", Covariance), [[0.01]])
 
 
 @pytest.mark.parametrize("wrong", [None, "dB"])

@@ -1,5 +1,6 @@
 """Tables as labs keep them: notes, several curves, shares and summary rows."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -202,7 +203,6 @@ def test_names_that_are_no_summaries(read, names):
         "0.5,2\n#1,7\n3,4.5\n",
         "n,a,b\n1,0.5,2\n2,3,4.5\n#3,7,7\n",
         NAMED + "#R3,7,7\n# 3 relays, 2 antennas\n",
-        "#1,2\nR1,0.5,2\nR2,3,4.5\n",
     ],
 )
 def test_a_numbered_row_is_told_from_a_comment(read, content):
@@ -214,14 +214,37 @@ def test_a_numbered_row_with_a_slip_is_reported(read):
         read(NAMED + "#3,0.5\n")
 
 
-@pytest.mark.filterwarnings("error")
-def test_shares_of_one_under_percent_get_a_warning(convert):
+def test_shares_of_one_are_not_read_as_percent(convert):
     for content, value, mend in [
         ("e\n0.04\n0.47\n", source(unit="%"), "remove unit,"),
-        ("e (%)\n0.04\n0.47\n", source(unit="%"), "remove unit and the % in the heading"),
+        ("e (%)\n0.04\n0.47\n", source(unit="%"), "remove unit and add trust_unit"),
         ("", {"values": [0.04, 0.47], "unit": "%"}, "remove unit,"),
     ]:
-        with pytest.warns(UserWarning, match=f"only 0.47% .*if 47% is meant, {mend}"):
+        with pytest.raises(InputError, match=f"only 0.47% .*if 47% is meant, {mend}"):
             convert(content, value, ShareReadings)
+        trusted = convert(content, value | {"trust_unit": True}, ShareReadings)
+        assert_allclose(trusted.values, [0.0004, 0.0047])
     small = convert("e\n0.04%\n0.47%\n", source(unit="%"), ShareReadings)
     assert_allclose(small.values, [0.0004, 0.0047])
+
+
+@pytest.mark.parametrize(
+    "heading", ["Pin (uW)", "Pin [µW] at 915 MHz", "pin_uw", "Pin/dBm", "PindBm", "W", "Vout (mV)"]
+)
+def test_a_unit_must_agree_with_its_heading(read, heading):
+    content = f"{heading},x\n10,1\n100,1\n"
+    with pytest.raises(InputError, match=r"key\.unit: .*not in mW.*trust_unit = true"):
+        read(content, PowerReadings, key=heading, unit="mW")
+    trusted = read(content, PowerReadings, key=heading, unit="mW", trust_unit=True)
+    assert_allclose(trusted.values, [0.01, 0.1])
+
+
+@pytest.mark.parametrize("heading", ["Pout (mW)", "Pout at 0 dBm", "Pout A", "new", "W band"])
+def test_a_heading_may_state_no_other_unit(read, heading):
+    assert read(f"{heading},x\n10,1\n", PowerReadings, key=heading, unit="mW").values == [0.01]
+
+
+def test_a_variable_s_name_states_a_unit_too(convert, tmp_path):
+    np.savez(tmp_path / "a.npz", Pin_dBm=[3, 6])
+    with pytest.raises(InputError, match='set unit = "dBm"'):
+        convert("", {"file": "a.npz", "unit": "mW"}, PowerReadings)

@@ -1,7 +1,9 @@
 """Input past a stated limit is refused before it takes much memory."""
 
+import struct
 import tracemalloc
 import zipfile
+import zlib
 
 import numpy as np
 import pytest
@@ -62,6 +64,28 @@ def test_a_small_file_that_declares_a_huge_array(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"H": scipy.sparse.csc_array((10**6, 10**3))})
     for name in ("a.npy", "a.npz", "a.mat"):
         refuse(lambda name=name: read(tmp_path / name))
+
+
+@pytest.mark.parametrize("depth", [0, 2])
+def test_a_small_file_that_declares_millions_of_cells(tmp_path, depth):
+    def cell_array(count, content):
+        head = struct.pack("<IIIIIIiiHH4s", 6, 8, 1, 0, 5, 8, 1, count, 1, 1, b"F")
+        return struct.pack("<II", 14, len(head) + len(content)) + head + content
+
+    variable = cell_array(2 * 10**6, struct.pack("<II", 14, 0) * 2 * 10**6)
+    for _ in range(depth):
+        variable = cell_array(1, variable)
+    packed = zlib.compress(variable, 1)
+    header = b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed))
+    (tmp_path / "a.mat").write_bytes(header + packed)
+    refuse(lambda: read(tmp_path / "a.mat"))
+
+
+def test_a_small_file_that_declares_millions_of_chunks(tmp_path):
+    h5py = pytest.importorskip("h5py", reason="needs the hdf5 extra")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("F", (2000, 2000), "f8", chunks=(1, 1))
+    refuse(lambda: read(tmp_path / "a.h5"))
 
 
 def test_a_selection_that_repeats_entries(tmp_path):

@@ -271,3 +271,28 @@ def test_packed_hdf5_is_unpacked(tmp_path, read, h5py):
     for key in ("text", "two", "doubtful"):
         with pytest.raises(InputError, match="save the unpacked numbers"):
             read("a.h5", key=key)
+
+
+def test_a_soft_link_must_stay_in_its_file(tmp_path, read, h5py):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file["F"] = F
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["own"], file["run"] = F, h5py.ExternalLink("run.h5", "/")
+        file["near"], file["far"] = h5py.SoftLink("/own"), h5py.SoftLink("/run/F")
+    assert_array_equal(read("a.h5", key="near"), F)
+    with pytest.raises(InputError, match="far is kept in another file"):
+        read("a.h5", key="far")
+
+
+def test_a_lazy_index_of_octave_is_one_variable(tmp_path, read):
+    def matrix(name, row):
+        return f"# name: {name}\n# type: matrix\n# rows: 1\n# columns: 2\n {row}\n\n\n"
+
+    def lazy(name):
+        return f"# name: {name}\n# type: lazy_index\n" + matrix("index_value", "2 1")
+
+    cells = "# name: C\n# type: cell\n# rows: 1\n# columns: 3\n" + lazy("<cell-element>")
+    cells += matrix("<cell-element>", "5 6") + matrix("<cell-element>", "7 8")
+    (tmp_path / "a.txt").write_text(lazy("up") + lazy("down") + cells)
+    assert_array_equal(read("a.txt", key="C{3}"), [7, 8])
+    assert_array_equal(read("a.txt", key="down"), [2, 1])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from monoopt import InputError
-from monoopt.scenario import ComplexMatrix, ComplexVector, Scenario
+from monoopt.scenario import ComplexMatrix, ComplexVector, RealVector, Scenario
 
 MATRIX = np.array([[0.5 + 2j, -3.25], [1e-3j, 4 - 0.5j]])
 CLEAN = "0.5+2i,-3.25\n0.001i,4-0.5i\n"
@@ -129,6 +129,17 @@ def test_options_settle_the_doubt(read, content, options, expected):
 def test_a_column_by_name_ignores_the_others(read, header):
     content = f"{header}\ncold,-3.5,\nwarm,2,n/a\n"
     assert_array_equal(read(content, ComplexVector, key="input_dbm"), [-3.5, 2])
+
+
+def test_a_line_may_be_long(read):
+    numbers = np.random.default_rng(0).random((3, 6000))
+    lines = (",".join(f"{number:.18e}" for number in row) for row in numbers)
+    assert_array_equal(read("\n".join(lines)), numbers)
+
+
+@pytest.mark.parametrize("name", ["Σ", "∠h", "x²", "实部", "µ°", "“a”"])
+def test_a_short_table_in_utf_8_keeps_its_symbols(read, name):
+    assert_array_equal(read(f"{name},b\n0.5,2\n", RealVector, key=name), [0.5])
 
 
 def test_an_unknown_column_lists_the_header(read):
