@@ -46,6 +46,8 @@ class ProblemFamily(ABC, Generic[Instance]):
         objective: What the value measures, for summaries and plots.
         unit: The value's unit.
         labels: What plots call a dotted key, where its own words will not do.
+        settling_keys: Names of keys that only lift a refusal, and change no result. A stored
+            sweep may gain them, and an error that names one stops a sweep at any draw.
         template: A commented TOML scenario that runs as it is, for `monoopt init`.
     """
 
@@ -55,6 +57,7 @@ class ProblemFamily(ABC, Generic[Instance]):
     objective: str = "value"
     unit: str = ""
     labels: Mapping[str, str] = MappingProxyType({})
+    settling_keys: tuple[str, ...] = ()
     template: str = ""
 
     @abstractmethod

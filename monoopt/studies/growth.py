@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -43,6 +43,9 @@ def compare(stored: Manifest, new: Manifest) -> Growth:
         raise MisfitError(_draws(stored, new))
     extension = _difference(stored, new)
     places = _places(stored, new) if extension else list(range(stored.points))
+    # Within a case or a varied table, a settling key changes the text of the grid but no point.
+    if (places, _extent(stored)) == (list(range(new.points)), _extent(new)):
+        extension = None
     (files, plugins), (new_files, new_plugins) = _inputs(stored), _inputs(new)
     for name, digest in files.items():
         if new_files.get(name) != digest:
@@ -71,6 +74,28 @@ def _inputs(manifest: Manifest) -> tuple[dict[str, str], dict[str, str]]:
     return files, plugins
 
 
+def _extent(manifest: Manifest) -> tuple[int, list[str]]:
+    return manifest.draws, [axis.key for axis in manifest.axes]
+
+
+def _settled(node: Any, keys: Collection[str]) -> Any:
+    """Part of a scenario without the keys that only lift a refusal, and so change no row."""
+    if isinstance(node, list):
+        return [_settled(entry, keys) for entry in node]
+    if not isinstance(node, Mapping):
+        return node
+    return {
+        key: _settled(value, keys)
+        for key, value in node.items()
+        if key.rpartition(".")[2] not in (*keys, "trust_unit")
+        and (key, value) != ("unit", "amplitude")
+    }
+
+
+def _settling_keys(stored: Manifest, new: Manifest) -> set[str]:
+    return {*stored.settling_keys, *new.settling_keys}
+
+
 def _draws(stored: Manifest, new: Manifest) -> str:
     return f"its draws setting is {stored.draws}, not {new.draws}"
 
@@ -78,7 +103,8 @@ def _draws(stored: Manifest, new: Manifest) -> str:
 def _difference(stored: Manifest, new: Manifest) -> str | None:
     if stored.draws != new.draws:
         return _draws(stored, new)
-    if key := _first_difference(stored.scenario, new.scenario):
+    scenarios = _settled([stored.scenario, new.scenario], _settling_keys(stored, new))
+    if key := _first_difference(*scenarios):
         return f"its scenario differs at {key}"
     if [(a.key, a.labels) for a in stored.axes] != [(a.key, a.labels) for a in new.axes]:
         return "its cases, or its keys in sweep.vary, come in another order"
@@ -94,21 +120,23 @@ def _places(stored: Manifest, new: Manifest) -> list[int]:
     if old_grid is None or (old_grid.points, grid.points) != (stored.points, new.points):
         raise MisfitError(_difference(stored, new))
     by_case = any(axis.key == CASE for axis in stored.axes)
+    keys = _settling_keys(stored, new)
     free: dict[bytes, list[int]] = {}
     for index in reversed(range(grid.points)):
-        free.setdefault(_digest(_identity(grid, index, by_case)), []).append(index)
+        free.setdefault(_digest(_identity(grid, index, keys, by_case)), []).append(index)
     places = []
     for index in range(old_grid.points):
-        if not (equals := free.get(_digest(_identity(old_grid, index, by_case)))):
-            raise MisfitError(_why_lost(old_grid, index, grid) or _difference(stored, new))
+        if not (equals := free.get(_digest(_identity(old_grid, index, keys, by_case)))):
+            raise MisfitError(_why_lost(old_grid, index, grid, keys) or _difference(stored, new))
         places.append(equals.pop())
     return places
 
 
-def _identity(grid: Grid, index: int, by_case: bool = False) -> Any:
+def _identity(grid: Grid, index: int, keys: Collection[str], by_case: bool = False) -> Any:
     point = grid.point(index)
     solving = {**point.choices, **attrs.asdict(point.options)}
-    return as_json([point.scenario.data, solving, by_case and grid.describe(index)[:1]])
+    data = _settled(as_json(point.scenario.data), keys)
+    return [data, as_json(solving), by_case and grid.describe(index)[:1]]
 
 
 def _digest(identity: Any) -> bytes:
@@ -121,7 +149,7 @@ def _number(text: str) -> float:
     return int(number) if (number := float(text)).is_integer() else number
 
 
-def _why_lost(old_grid: Grid, index: int, grid: Grid) -> str | None:
+def _why_lost(old_grid: Grid, index: int, grid: Grid, keys: Collection[str]) -> str | None:
     """What sets a stored point apart from the new one with the same labels."""
     labels = old_grid.describe(index)
     known = {f"{axis.key} = {label}" for axis in grid.axes for label in axis.labels}
@@ -129,8 +157,8 @@ def _why_lost(old_grid: Grid, index: int, grid: Grid) -> str | None:
         return f"it has rows at {lost[0]}, which this one lacks"
     twin = next(at for at in range(grid.points) if set(labels) <= set(grid.describe(at)))
     (data, solving, _), (new_data, new_solving, _) = (
-        _identity(old_grid, index),
-        _identity(grid, twin),
+        _identity(old_grid, index, keys),
+        _identity(grid, twin, keys),
     )
     key = _first_difference(data | {"sweep": solving}, new_data | {"sweep": new_solving})
     return key and f"its scenario differs at {key}"

@@ -83,6 +83,7 @@ class Manifest:
         unit: Their unit.
         modules: The SHA-256 of each of the user's own modules that plugins import, by its name.
         labels: What the problem families call keys of their scenarios and results.
+        settling_keys: The names of their keys that only lift a refusal.
     """
 
     scenario: Mapping[str, Any]
@@ -94,6 +95,7 @@ class Manifest:
     unit: str
     modules: Mapping[str, str] = attrs.field(factory=dict)
     labels: Mapping[str, str] = attrs.field(factory=dict)
+    settling_keys: tuple[str, ...] = ()
 
     @property
     def points(self) -> int:

@@ -290,6 +290,7 @@ def _manifest(text: str) -> Manifest:
         stored = json.loads(text)
         fields = {name: stored[name] for name in attrs.fields_dict(Manifest) if name in stored}
         fields["axes"] = tuple(map(_axis, stored["axes"]))
+        fields["settling_keys"] = tuple(stored.get("settling_keys", ()))
         return Manifest(**fields)
     except (ValueError, KeyError, TypeError) as error:
         raise sqlite3.DatabaseError("its manifest is unreadable") from error

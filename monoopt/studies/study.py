@@ -69,13 +69,14 @@ class Study:
             unit=units.pop() if len(units) == 1 else "",
             modules={name: digest(file) for name, file in own_modules(registry).items()},
             labels=checker.labels,
+            settling_keys=tuple(sorted(checker.settling_keys)),
         )
         return cls(grid, registry, manifest, tuple(inputs.values()), tuple(checker.timings))
 
     def pack(self) -> bytes:
         """What a `Solver` in another process starts from."""
         try:
-            work = cloudpickle.dumps((self.grid, self.registry))
+            work = cloudpickle.dumps((self.grid, self.registry, self.manifest.settling_keys))
         except Exception as error:
             raise PluginError(
                 f"a plugin or the scenario cannot be sent to workers ({explain(error)}); "
@@ -93,7 +94,7 @@ class Solver:
             raise MonooptError(f"a worker has monoopt {ours}; install {release} there too")
         self._check_inputs()
         try:
-            grid, self._registry = pickle.loads(work)
+            self._grid, self._registry, self._settling_keys = pickle.loads(work)
         except Exception as error:
             raise PluginError(f"a worker cannot load the plugins: {explain(error)}") from error
         for name, checksum in modules.items():
@@ -101,13 +102,14 @@ class Solver:
             if file := find_module(name, sys.path):
                 self._inputs += (InputFile(file, checksum),)
         self._check_inputs()
-        self._point = lru_cache(maxsize=1024)(grid.point)
+        self._point = lru_cache(maxsize=1024)(self._grid.point)
 
     def solve(self, task: Task) -> Record:
         """Whatever the solve raises becomes a failed row, unless every other row would fail too.
 
         Raises:
-            InputError: If an input file has changed.
+            InputError: If an input file has changed, or a draw needs a settling key. Without
+                such draws, a mean would be biased.
             UnavailableError: If a package or a licence is missing.
         """
         started = time.perf_counter()
@@ -119,10 +121,16 @@ class Solver:
         except UnavailableError as error:
             raise UnavailableError(f"{error}; the sweep's stored solves are kept") from None
         except BaseException as error:  # Solvers written in Rust panic past `Exception`.
+            if isinstance(error, InputError) and self._can_be_settled(error):
+                with _located(self._grid, task.point, f"draw {task.draw}"):
+                    raise
             reason = str(error) if isinstance(error, MonooptError) else explain(error)
             record = task.failed(_printable(reason))
         self._check_inputs()
         return record._replace(seconds=time.perf_counter() - started)
+
+    def _can_be_settled(self, error: InputError) -> bool:
+        return any(key in error.reason for key in (*self._settling_keys, "trust_unit"))
 
     def _check_inputs(self) -> None:
         for file in self._inputs:
@@ -153,6 +161,7 @@ class _Checker:
         self.files: set[Path] = set()
         self.objectives: set[tuple[str, str]] = set()
         self.labels: dict[str, str] = {}
+        self.settling_keys: set[str] = set()
         self.timings: list[tuple[float | None, float]] = []
         self.draws_differ = False
         self._grid, self._registry, self._draws = grid, registry, draws
@@ -167,6 +176,7 @@ class _Checker:
         self.files.update(point.scenario.files())
         self.objectives.add(first.family.measure(first.instance))
         self.labels.update(first.family.labels)
+        self.settling_keys.update(first.family.settling_keys)
         later = range(1, self._draws)
         for draw in later if self._has_new_draws(point.scenario) else later[-1:]:
             with _located(self._grid, index, f"draw {draw}"):

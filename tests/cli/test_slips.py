@@ -118,28 +118,9 @@ def test_a_draw_of_fixed_channels_gets_a_warning(run, flag):
     assert run("check", PAPER, "r.json", flag, 3, "--samples", 100).err == err
 
 
-@pytest.mark.parametrize(
-    ("gains", "warnings"),
-    [
-        ("[-30, -31, -32]", 1),
-        ("[30, 31, 32]", 1),
-        ("[1.2, 2.5, 0.7]", 0),
-        ("[-1.2, -0.3, -2]", 0),
-        ('["-30+4j", -31, -32]', 0),
-    ],
-)
-def test_channels_in_decibels_get_a_warning(run, gains, warnings):
-    err = run("solve", PAPER, "--set", f"channels.relay_to_receiver={gains}").err
-    assert err.count("warning: channels.relay_to_receiver: the values look like") == warnings
-
-
-def test_a_sweep_warns_of_decibels_once(tmp_path):
-    changes = ["channels.relay_to_receiver=[-30, -31, -32]", "sweep.vary.rtol=[0.1, 0.2]"]
-    words = ["sweep", PAPER, *map(str, ONE_WORKER), *(f"--set={change}" for change in changes)]
-    done = subprocess.run(
-        [sys.executable, "-m", "monoopt.cli", *words], cwd=tmp_path, capture_output=True, check=True
-    )
-    assert done.stderr.count(b"decibels") == 1
+def test_channels_in_decibels_are_refused(run):
+    err = run("solve", PAPER, "--set", "channels.relay_to_receiver=[-30, -31, -32]", code=2).err
+    assert err.startswith("error: channels.relay_to_receiver: delivers up to 2885 times")
 
 
 def test_files_in_the_wrong_place_get_the_right_hint(run):

@@ -1,7 +1,7 @@
 """Rectifier curves as labs and data sheets give them. The numbers are synthetic."""
 
 import pickle
-import warnings
+import re
 from contextlib import suppress
 
 import attrs
@@ -15,9 +15,9 @@ from monoopt import InputError
 from monoopt.cli import main
 from monoopt.plugins import build_registry
 from monoopt.scenario import Scenario
-from monoopt.studies import sweep
 from wpr_plugins import LinearHarvester, LogisticHarvester, TableHarvester, plot_harvester, solve
 from wpr_plugins.files import read_network
+from wpr_plugins.model.design import evaluate
 from wpr_plugins.model.fields import watts
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -129,9 +129,18 @@ def test_both_columns_come_from_the_same_rows(read):
         read(curve, {"harvester.input_power.where": {"mhz": 868}}, where={"mhz": 915})
 
 
-def test_repeats_that_disagree_get_a_warning(read):
-    with pytest.warns(UserWarning, match=r"differ widely: 9 µW \(line 5\) and 29 µW \(line 3\)"):
-        read(CLEAN + "-10,9\n")
+@pytest.mark.parametrize("model", ["table", "logistic-fit"])
+@pytest.mark.parametrize("level", [-10, -9.98])
+def test_repeats_that_disagree_are_refused(read, model, level):
+    values = {"harvester.model": model}
+    with pytest.raises(InputError, match=r"9 µW \(line 5\) and 29 µW \(line 3\).*average_repeats"):
+        read(f"{CLEAN}{level},9\n", values)
+
+
+def test_repeats_are_averaged_on_request_or_out_of_reach(read):
+    harvester = read(CLEAN + "-10,9\n", {"harvester.average_repeats": True}).harvester
+    assert_allclose(harvester.output(LEVELS[1]), 19e-6)
+    assert_allclose(read(CLEAN + "0,70\n").harvester.output(LEVELS[2]), 270e-6)
 
 
 @pytest.mark.parametrize(
@@ -158,14 +167,22 @@ def test_select_keeps_the_files_lines(read):
         read(NOISY, select=["7:"])
 
 
-def test_a_dip_is_levelled_and_warns_only_within_reach(read):
-    harvester = read(NOISY).harvester
-    assert_allclose(harvester.output(10 ** np.array([-2.6, -2.4, 0])), [802e-6, 811e-6, 811e-6])
-    read(NOISY, {"network.hap_power": "3 W"})
-    with pytest.warns(UserWarning, match=r"\(line 10\) to 760 µW .*\(line 11\).*levelled") as seen:  # noqa: PT031
-        network = read(NOISY, {"network.hap_power": "3.6 W"})
-        solve(network, "ps", method="best-relay")
-    assert len(seen) == 1
+@pytest.mark.parametrize("scheme", ["ps", "ts"])
+@pytest.mark.parametrize("power", ["2 W", "5 W", "30 W"])
+def test_a_design_holds_on_a_table_with_dips(read, scheme, power):
+    inputs, outputs = [1e-4, 1e-3, 2e-3, 8e-3, 1e-2], [2e-5, 5e-4, 1e-4, 9e-4, 2e-4]
+    network = read(CLEAN, {"network.hap_power": power})
+    network = attrs.evolve(network, harvester=TableHarvester(inputs, outputs))
+    design = solve(network, scheme, rtol=1e-2).design
+    charging = 1 if scheme == "ps" else 1 / design.time_share - 2
+    measured = np.interp(evaluate(network, design).harvester_input, inputs, outputs, left=0)
+    assert design.relay_power.any()
+    assert (design.relay_power <= charging * measured * (1 + 1e-9)).all()
+
+
+def test_a_dip_is_level_until_the_readings_pass_its_peak():
+    table = TableHarvester([10, 20, 30], [4, 2, 6])
+    assert_allclose(table.output(np.array([15, 25, 27.5])), [4, 4, 5])
 
 
 def test_noise_far_below_the_powers_in_use_is_no_news(read):
@@ -189,34 +206,35 @@ def test_any_noisy_table_is_refused_or_never_falls(seed):
         assert "mostly falls" in error.reason  # noqa: PT017
     else:
         assert (np.diff(table.output(np.linspace(0, 10, 101))) >= -1e-15).all()
-        assert isinstance(table._caveat(random.uniform(0, 10, 3)), str)
+        offered = random.uniform(0, 10, 50)
+        taken = table._intake(offered)
+        assert (taken <= offered).all()
+        assert (np.interp(taken, *table._awake) >= table.output(offered) - 1e-9).all()
 
 
-def test_a_fit_far_from_its_table_gives_both_numbers(read):
+def test_a_fit_far_from_its_table_is_refused_with_the_ways_out(read, tmp_path):
+    pytest.importorskip("matplotlib", reason="needs the plot extra")
     table = read(STEEP).harvester
-    with pytest.warns(UserWarning, match="the fit gives .* at an input of 50 µW") as seen:
-        fit = read(STEEP, FIT).harvester
-    (warning,) = seen
+    with pytest.raises(InputError, match=r'input of 50 µW.*"table".*"relative"') as caught:
+        read(STEEP, FIT)
+    fit = read(STEEP, {**FIT, "harvester.keep_fit": True}).harvester
     for curve in (table, fit):
-        assert f"gives {watts(curve.output(np.array(5e-5)))}" in str(warning.message)
+        assert f"gives {watts(curve.output(np.array(5e-5)))}" in caught.value.reason
+    stated = dict(re.findall(r'(\w+) = "(.*?)"', caught.value.reason.partition("state it")[2]))
+    by_hand = read(STEEP, {"harvester": stated}).harvester
+    assert attrs.astuple(by_hand) == pytest.approx(attrs.astuple(fit), rel=1e-6)
     assert fit == LogisticHarvester(*attrs.astuple(fit)) == pickle.loads(pickle.dumps(fit))
     read(STEEP, {**FIT, "network.hap_power": "1 W"})
-
-
-def test_a_sweep_warns_of_its_fit_once(read, tmp_path):
-    read(STEEP)
-    vary = {"vary": {"network.hap_power": ["40 mW", "50 mW"]}}
-    scenario = Scenario.from_file(tmp_path / "s.toml").with_values({**FIT, "sweep": vary})
-    with pytest.warns(UserWarning, match="the fit gives") as seen:
-        sweep(scenario, tmp_path / "study", workers=1)
-    assert len(seen) == 1
+    words = [tmp_path / "s.toml", "--set=harvester.model=logistic-fit", "--out", tmp_path / "a.pdf"]
+    with suppress(SystemExit):
+        main(["plot-harvester", *map(str, words)])
+    assert (tmp_path / "a.pdf").exists()
 
 
 def test_a_relative_fit_is_nearer_at_low_power(read):
-    table = read(STEEP).harvester
-    with warnings.catch_warnings(action="ignore"):
-        absolute = read(STEEP, FIT).harvester
-        relative = read(STEEP, {**FIT, "harvester.error": "relative"}).harvester
+    table, kept = read(STEEP).harvester, {**FIT, "harvester.keep_fit": True}
+    absolute = read(STEEP, kept).harvester
+    relative = read(STEEP, {**kept, "harvester.error": "relative"}).harvester
     assert absolute == LogisticHarvester.fit(table)
     misfits = [
         np.log(it.output(table.input_power) / table.output_power) for it in (absolute, relative)
@@ -227,22 +245,6 @@ def test_a_relative_fit_is_nearer_at_low_power(read):
     truth, inputs = LogisticHarvester(0.024, 150, 0.014), np.geomspace(1e-5, 0.1, 30)
     fitted = LogisticHarvester.fit(TableHarvester(inputs, truth.output(inputs)), error="relative")
     assert attrs.astuple(fitted) == pytest.approx(attrs.astuple(truth), rel=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("key", "channels"),
-    [("hap_to_relay", [[0.8, 0.1j], [0.8, 0.1]]), ("relay_to_receiver", [0.8, "0.8j"])],
-)
-def test_channels_that_gain_power_get_a_warning(read, key, channels):
-    with pytest.warns(UserWarning, match=f"channels.{key}: the channels deliver more power"):
-        read(CLEAN, {f"channels.{key}": channels})
-    network = read(CLEAN)
-    with pytest.warns(UserWarning, match=f"^{key}: the channels deliver more power"):
-        attrs.evolve(network, **{key: np.array(channels, complex)})
-
-
-def test_orthogonal_channels_share_the_power(read):
-    read(CLEAN, {"channels.hap_to_relay": [[0.9, 0], [0, 0.9]]})
 
 
 def test_the_plot_shows_readings_table_and_fits(read, tmp_path):
@@ -298,9 +300,9 @@ def test_different_curves_are_not_blended(read, heading, labels, rows):
         read(beside(heading, labels, rows))
 
 
-def test_a_heading_with_another_unit_gets_a_warning(read):
+def test_a_heading_with_another_unit_is_refused(read):
     read(CLEAN.replace("pin,pout", "pin [dBm],pout (µW)"))
-    with pytest.warns(UserWarning, match=r"'pout \(mW\)' is read in uW"):
+    with pytest.raises(InputError, match=r"output_power\.unit: .*'pout \(mW\)'.*not in uW"):
         read(CLEAN.replace("pout", "pout (mW)"))
 
 

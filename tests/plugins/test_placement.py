@@ -16,6 +16,7 @@ REGISTRY = build_registry()
 
 def network(draw=0, **geometry):
     values = {f"geometry.{key}": value for key, value in geometry.items()}
+    values["network.normalised_channels"] = True  # Some tests crowd the relays around the HAP.
     return prepare(EXAMPLE.with_values(values).with_draw(draw), registry=REGISTRY).instance
 
 

@@ -51,7 +51,8 @@ def test_one_relay_or_one_antenna(tmp_path, text, relays, shape):
 def test_samples_give_the_mean_and_the_central_covariance():
     mean, step = np.array([1, 2j, 0]), np.array([1, 1j, 2])
     samples = np.array([mean + step, mean - step])
-    (user,) = read(PAPER, {USER: {"samples": samples, **LIMIT}}).cellular_users
+    values = {USER: {"samples": samples, **LIMIT}, "network.normalised_channels": True}
+    (user,) = read(PAPER, values).cellular_users
     assert_allclose(user.mean, mean)
     assert_allclose(user.covariance, 2 * np.outer(step, step.conj()), atol=1e-12)
 
@@ -113,8 +114,8 @@ def test_a_fit_recovers_a_logistic_curve():
         "input_power": {"values": 10 * np.log10(inputs * 1e3), "unit": "dBm"},
         "output_power": {"values": outputs * 1e3, "unit": "mW"},
     }
-    with pytest.warns(UserWarning, match="its table gives 0 W"):  # It begins above this network.
-        fitted = read(PAPER, {"harvester": table}).harvester
+    # The table begins above what this network delivers.
+    fitted = read(PAPER, {"harvester": table | {"keep_fit": True}}).harvester
     assert attrs.astuple(fitted) == pytest.approx((0.024, 150, 0.014), rel=1e-4)
 
 
@@ -217,7 +218,6 @@ ODD = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*deliver more power")
 @settings(max_examples=20 * settings().max_examples)
 @given(st.data())
 def test_any_one_odd_value_gives_a_network_or_our_error(data):

@@ -30,6 +30,7 @@ class RelayFamily(ProblemFamily[Network]):
         name: The scenario's `problem`, if it is not `wpr-` and the scheme's name.
     """
 
+    settling_keys = ("normalised_channels", "average_repeats", "keep_fit")
     labels = MappingProxyType(
         {
             "network.hap_power": "HAP power",

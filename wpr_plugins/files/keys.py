@@ -8,8 +8,8 @@ import attrs
 from monoopt import InputError
 from monoopt.scenario import (
     ComplexArray,
-    ComplexMatrix,
     ComplexVector,
+    Covariance,
     Frequency,
     Power,
     PowerDensity,
@@ -53,6 +53,7 @@ class NetworkKeys:
     relay_circuit_power: Powers | None = None
     most_active_relays: int | None = None
     antenna_peak_power: Powers | None = None
+    normalised_channels: bool = False
 
     def __attrs_post_init__(self) -> None:
         check_sizes(self)
@@ -143,7 +144,7 @@ class UserKeys:
 
     interference_limit: Power
     mean: ComplexVector | None = None
-    covariance: ComplexMatrix | None = None
+    covariance: Covariance | None = None
     samples: ComplexArray | None = None
     distances: RealVector | None = None
     position: RealVector | None = None

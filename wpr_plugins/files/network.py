@@ -1,6 +1,5 @@
 """From a scenario to a network."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ from monoopt.plugins import Registry, build_registry
 from monoopt.scenario import Scenario, within
 from wpr_plugins.files import links
 from wpr_plugins.files.keys import NetworkKeys, ScenarioKeys, UserKeys
+from wpr_plugins.files.passivity import check_passive
 from wpr_plugins.files.placement import with_placed_relays
 from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import Harvester
 from wpr_plugins.model.limits import LinearLimit
-from wpr_plugins.model.muting import muted
 from wpr_plugins.model.network import Network
-from wpr_plugins.model.passivity import warn_of_gain
 
 # The keys of `[network]` that go to `Network` as they are.
 _AS_GIVEN = (
@@ -48,10 +46,7 @@ def read_network(scenario: Scenario, registry: Registry | None = None) -> Networ
         objective = None if keys.objective is None else keys.objective.objective()
     table, source = ("channels", keys.channels) if keys.channels else ("geometry", keys.geometry)
     assert source is not None
-    with (
-        links.renamed(_KEYS | {"hap_to_relay_error": f"{table}.hap_to_relay_error"}),
-        muted("gain"),
-    ):
+    with links.renamed(_KEYS | {"hap_to_relay_error": f"{table}.hap_to_relay_error"}):
         network = Network(
             hap_to_relay=hap_to_relay,
             relay_to_receiver=relay_to_receiver,
@@ -64,41 +59,9 @@ def read_network(scenario: Scenario, registry: Registry | None = None) -> Networ
             objective=objective,
             **{key: getattr(keys.network, key) for key in _AS_GIVEN},
         )
-    if not _warn_of_decibels(network) and keys.channels is not None:
-        warn_of_gain(network.hap_to_relay, network.relay_to_receiver, "channels.")
+    if not keys.network.normalised_channels:
+        check_passive(network, scenario)
     return network
-
-
-def _warn_of_decibels(network: Network) -> bool:
-    """The text has no numbers, so that the draws of a sweep all give the same warning."""
-    amplitudes = {
-        "channels.hap_to_relay": network.hap_to_relay,
-        "channels.relay_to_receiver": network.relay_to_receiver,
-        **{f"cellular_users[{i}].mean": user.mean for i, user in enumerate(network.cellular_users)},
-        "channels.hap_to_receiver": network.hap_to_receiver,
-        **{
-            f"cellular_users[{i}].hap_channel": it.hap_channel
-            for i, it in enumerate(network.cellular_users)
-        },
-    }
-    if keys := [key for key, values in amplitudes.items() if _look_like_decibels(values)]:
-        warnings.warn(
-            f"{', '.join(keys)}: the values look like decibels, but are read as amplitudes; "
-            "for a gain of x dB, give 10^(x/20)",
-            stacklevel=3,
-        )
-    return bool(keys)
-
-
-def _look_like_decibels(values: Complexes | None) -> bool:
-    """Gains or losses in dB are real, of one sign and large. Normalised channels seldom are."""
-    if values is None:
-        return False
-    numbers = values.real[values != 0]
-    if values.imag.any() or not numbers.size:
-        return False
-    middle = np.median(numbers)
-    return bool((numbers.max() < 0 and middle <= -3) or (numbers.min() > 0 and middle >= 20))
 
 
 def _channels(keys: ScenarioKeys, scenario: Scenario) -> tuple[Complexes, Complexes]:

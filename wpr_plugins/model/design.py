@@ -108,7 +108,8 @@ class Evaluation:
         snr: At the receiver, as a ratio.
         energy_efficiency: The rate over the relays' total power, in bit/s/Hz/W; 0 without power.
         received_power: What each relay receives of the information beam before any split, in W.
-        harvester_input: The power that enters each relay's harvester, in W.
+        harvester_input: The power that enters each relay's harvester, in W. At a dip in a
+            measured curve, it is the lower input to which the rectifier must detune.
         power_budget: The most that each relay can send on what it harvests, after its circuit
             power, in W.
         constraints: The beams, then each relay's budget, each cellular user, each further limit.

@@ -1,7 +1,6 @@
 """How much power a relay gets out of the power that it receives."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Literal, Protocol, TypeGuard, get_args
@@ -13,7 +12,6 @@ from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.measurements import significant
-from wpr_plugins.model.muting import is_muted
 from wpr_plugins.model.subclasses import inherits
 
 FitError = Literal["absolute", "relative"]
@@ -34,7 +32,7 @@ class _Table(Protocol):
 
     def output(self, received: Floats) -> Floats: ...
 
-    def _caveat(self, most_received: Floats) -> str: ...
+    def _check_measurements(self, most_received: Floats) -> None: ...
 
 
 class Harvester(ABC):
@@ -58,9 +56,12 @@ class Harvester(ABC):
         """The inputs, in order, at which the curve jumps or has a corner."""
         return np.empty(0)
 
-    def _caveat(self, most_received: Floats) -> str:
-        """How the curve departs from its measurements, if that matters to such relays."""
-        return ""
+    def _intake(self, offered: Floats) -> Floats:
+        """What the rectifier takes in to give `output(offered)`. It is less if it must detune."""
+        return offered
+
+    def _check_measurements(self, most_received: Floats) -> None:  # noqa: B027
+        """Refuse a curve that is far from its measurements, at inputs that these relays get."""
 
 
 @attrs.frozen
@@ -109,14 +110,17 @@ class LogisticHarvester(Harvester):
         fields.check_sizes(self)
 
     @classmethod
-    def fit(cls, table: _Table, *, error: FitError = "absolute") -> "LogisticHarvester":
+    def fit(
+        cls, table: _Table, *, error: FitError = "absolute", keep_fit: bool = False
+    ) -> "LogisticHarvester":
         """The logistic curve nearest to a `TableHarvester`'s points, by least squares.
 
         Args:
-            table: The measurements. A `Network` warns if the fit is far from them at its powers.
+            table: The measurements. A `Network` refuses a fit that is far from them at its powers.
             error: `"absolute"` is the difference in watts, which the largest outputs dominate.
                 `"relative"` is the logarithm of the ratio, at the points with some output. That
                 fit's efficiency stays below 100%, and below 1.1 times the table's best.
+            keep_fit: Whether a `Network` is to take the fit, however far it is from the table.
         """
         from scipy.optimize import least_squares
 
@@ -147,7 +151,7 @@ class LogisticHarvester(Harvester):
         fits = [least_squares(misfit, start, bounds=(-25, 25)) for start in starts]
         best = curve(min(fits, key=lambda fitted: fitted.cost).x)
         # Not a field: a fit stays equal to any curve with its three parameters.
-        vars(best).update(_fitted_table=table, _fit_error=error)
+        vars(best).update(_fitted_table=table, _fit_error=error, _keep_fit=keep_fit)
         return best
 
     def output(self, received: Floats) -> Floats:
@@ -178,22 +182,26 @@ class LogisticHarvester(Harvester):
         excess = max(1, np.max(self.output(inputs) / inputs) / efficiency)
         return attrs.evolve(self, saturation=self.saturation / excess)
 
-    def _caveat(self, most_received: Floats) -> str:
+    def _check_measurements(self, most_received: Floats) -> None:
         if (table := fitted_table(self)) is None:
-            return ""
+            return
+        table._check_measurements(most_received)
         inputs = np.outer(np.linspace(1, 0, 16, endpoint=False), most_received)
         fitted, measured = self.output(inputs), table.output(inputs)
         most, errors = np.maximum(fitted[0], measured[0]), np.abs(fitted - measured)
         far = significant(most) & (errors > _FAR * most)
-        if not far.any():
-            return table._caveat(most_received)
+        if not far.any() or vars(self).get("_keep_fit"):
+            return
         worst = np.unravel_index(np.argmax(far * errors), far.shape)
-        is_absolute = vars(self)["_fit_error"] == "absolute"
-        return (
+        other = "relative" if vars(self)["_fit_error"] == "absolute" else "absolute"
+        raise InputError(
+            "harvester",
             f"the fit gives {fields.watts(fitted[worst])} where its table gives "
             f"{fields.watts(measured[worst])}, at an input of {fields.watts(inputs[worst])}, which "
-            "this network delivers; use the table itself"
-            + (', or fit with error = "relative"' if is_absolute else "")
+            f'this network delivers; use model = "table", or try error = "{other}". To solve with '
+            'this curve all the same, set keep_fit = true, or state it as model = "logistic", '
+            f'saturation = "{self.saturation:.7g} W", steepness = "{self.steepness:.7g} /W", '
+            f'midpoint = "{self.midpoint:.7g} W"',
         )
 
     def _touching_points(self, low: float, high: float) -> Floats:
@@ -213,10 +221,19 @@ class LogisticHarvester(Harvester):
 
 def output_of_each(harvesters: Sequence[Harvester], inputs: Floats) -> Floats:
     """What each harvester puts out. The last axis of `inputs` has an entry for each."""
+    return _of_each("output", harvesters, inputs)
+
+
+def intake_of_each(harvesters: Sequence[Harvester], inputs: Floats) -> Floats:
+    """What each harvester takes of its input, which is less if it must detune."""
+    return _of_each("_intake", harvesters, inputs)
+
+
+def _of_each(method: str, harvesters: Sequence[Harvester], inputs: Floats) -> Floats:
     if len(set(map(id, harvesters))) <= 1:
-        return harvesters[0].output(inputs) if harvesters else inputs
+        return getattr(harvesters[0], method)(inputs) if harvesters else inputs
     return np.concatenate(
-        [curve.output(inputs[..., [index]]) for index, curve in enumerate(harvesters)], axis=-1
+        [getattr(it, method)(inputs[..., [at]]) for at, it in enumerate(harvesters)], axis=-1
     )
 
 
@@ -233,12 +250,6 @@ def is_logistic(harvester: Harvester) -> TypeGuard[LogisticHarvester]:
 def fitted_table(harvester: Harvester) -> _Table | None:
     """The table that it was fitted to, if any."""
     return vars(harvester).get("_fitted_table")
-
-
-def warn_of_caveat(harvester: Harvester, most_received: Floats, key: str = "harvester") -> None:
-    """Warn once if the curve departs from its measurements, for the relays that have it."""
-    if not is_muted("harvester") and (caveat := harvester._caveat(most_received)):
-        warnings.warn(f"{key}: {caveat}", stacklevel=5)
 
 
 def checked_outline(harvester: Harvester, low: float, high: float) -> tuple[Floats, Floats]:

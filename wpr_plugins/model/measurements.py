@@ -13,6 +13,8 @@ from wpr_plugins.model.fields import Floats, watts
 _NOISE = 0.05
 # A relay is left out of account if it harvests less than this share of what another does.
 _NEGLIGIBLE = 0.01
+# Logged inputs within this ratio, 0.1 dB, may be one setting of the generator.
+_JITTER = 1.0233
 
 
 @attrs.frozen(eq=False)
@@ -45,22 +47,25 @@ class Measurements:
         places = ", ".join(self.places[row] for row in rows[:3])
         return f"{watts(self.outputs[rows].mean())} at {watts(level)} ({places})"
 
-    def disagreement(self, most_received: float, least_output: float) -> str:
-        """Words for repeated readings, up to that input, of which one is over twice another."""
-        levels, level_of = np.unique(self.inputs, return_inverse=True)
-        low, high = np.full(len(levels), np.inf), np.zeros(len(levels))
-        np.minimum.at(low, level_of, self.outputs)
-        np.maximum.at(high, level_of, self.outputs)
-        apart = (high > 2 * low) & (high > least_output)
-        for level in levels[np.flatnonzero(apart[: np.searchsorted(levels, most_received) + 1])]:
-            rows = np.flatnonzero(self.inputs == level)
-            ends = rows[np.argmin(self.outputs[rows])], rows[np.argmax(self.outputs[rows])]
-            both = " and ".join(f"{watts(self.outputs[row])} ({self.places[row]})" for row in ends)
-            return (
-                f"the readings at {watts(level)} are averaged, but differ widely: {both}; "
-                "if they belong to different curves, choose one with where or select"
-            )
-        return ""
+    def check_repeats(self, most_received: float, least_output: float) -> None:
+        """Refuse repeated readings, up to that input, of which one is over twice another."""
+        levels = np.unique(self.inputs)
+        reach = levels[min(int(np.searchsorted(levels, most_received)), len(levels) - 1)]
+        # In this order, an output under half of one just before it is a repeat or a jittered one.
+        order = np.lexsort((-self.outputs, self.inputs))
+        inputs, outputs = self.inputs[order], self.outputs[order]
+        starts = np.searchsorted(inputs, inputs / _JITTER)
+        has_repeat = (starts < np.arange(len(order))) & (inputs[starts] <= reach)
+        for at in np.flatnonzero(has_repeat & (2 * outputs < np.maximum.accumulate(outputs))):
+            best = starts[at] + np.argmax(outputs[starts[at] : at])
+            if outputs[best] > max(2 * outputs[at], least_output):
+                both = (f"{watts(outputs[it])} ({self.places[order[it]]})" for it in (at, best))
+                raise InputError(
+                    "harvester",
+                    f"the readings at {watts(inputs[at])} differ widely: {' and '.join(both)}; if "
+                    "they belong to different curves, choose one with where or select, and if "
+                    "not, set average_repeats = true",
+                )
 
 
 def mostly_falls(outputs: Floats) -> bool:

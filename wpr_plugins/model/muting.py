@@ -1,25 +1,22 @@
-"""Holding back a network's warnings. A filter would make Python repeat its other warnings."""
+"""Holding back the refusal of a harvester that departs from its measurements."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal
 
-Topic = Literal["gain", "harvester"]
-
-_MUTED: ContextVar[tuple[Topic, ...]] = ContextVar("muted", default=())
+_MUTED = ContextVar("muted", default=False)
 
 
 @contextmanager
-def muted(*topics: Topic) -> Iterator[None]:
-    """For a caller that gives these warnings itself, or has given them."""
-    token = _MUTED.set(_MUTED.get() + topics)
+def muted() -> Iterator[None]:
+    """For a copy of a network that has passed the check, or a network that is not solved."""
+    token = _MUTED.set(True)
     try:
         yield
     finally:
         _MUTED.reset(token)
 
 
-def is_muted(topic: Topic) -> bool:
-    """Whether the caller is within `muted` for that topic."""
-    return topic in _MUTED.get()
+def is_muted() -> bool:
+    """Whether the caller is within `muted`."""
+    return _MUTED.get()

@@ -12,10 +12,9 @@ from wpr_plugins.model import fields
 from wpr_plugins.model.beam_limits import BeamLimit, SumOfSquares, as_squares, received_at_most
 from wpr_plugins.model.chance import CellularUser, protecting
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.model.harvesters import Harvester, check_physical, is_linear, warn_of_caveat
+from wpr_plugins.model.harvesters import Harvester, check_physical, is_linear
 from wpr_plugins.model.limits import PowerLimit, check_limit
-from wpr_plugins.model.muting import muted
-from wpr_plugins.model.passivity import warn_of_gain
+from wpr_plugins.model.muting import is_muted, muted
 from wpr_plugins.model.subclasses import inherits
 
 _MOST_DECIBELS = 250
@@ -134,7 +133,6 @@ class Network:
         if self.objective is not None and not isinstance(self.objective, Goal):
             raise InputError("objective", f"got {self.objective!r}; give a wpr_plugins.Objective")
         self._check_snr()
-        warn_of_gain(self.hap_to_relay, self.relay_to_receiver)
         self._check_harvesters()
 
     @property
@@ -214,9 +212,10 @@ class Network:
                 raise InputError(field, f"got {curve!r}; give one such as LinearHarvester(0.5)")
             try:
                 check_physical(curve, float(highs.max()))
+                if not is_muted():
+                    curve._check_measurements(highs)
             except InputError as error:
                 raise InputError(field, error.reason) from None
-            warn_of_caveat(curve, highs, field)
 
     def _check_snr(self) -> None:
         direct = 0.0 if self.hap_to_receiver is None else np.linalg.norm(self.hap_to_receiver) ** 2
@@ -252,8 +251,8 @@ class Network:
 
 
 def variant(network: Network, **changes: Any) -> Network:
-    """A changed copy for a method's own use. The user's network has given the warnings."""
-    with muted("gain", "harvester"):
+    """A changed copy for a method's own use. The user's network has passed the checks."""
+    with muted():
         return attrs.evolve(network, **changes)
 
 

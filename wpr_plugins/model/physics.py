@@ -8,7 +8,7 @@ import numpy as np
 from wpr_plugins.model.chance import is_chance_constraint
 from wpr_plugins.model.design import Constraint, Design, Evaluation
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.model.harvesters import output_of_each
+from wpr_plugins.model.harvesters import intake_of_each, output_of_each
 from wpr_plugins.model.limits import is_linear_limit
 from wpr_plugins.model.network import Network, all_limits, hap_limits, per_relay, receiver_noise
 from wpr_plugins.model.uncertainty import least_of_one_beam, worst_case
@@ -58,7 +58,7 @@ def amplify_and_forward(
 
     Args:
         forwarded_share: The share of the power at its antenna that a relay amplifies.
-        harvester_input: What enters each harvester, in watts.
+        harvester_input: What is offered to each harvester, in watts.
         charging: The time spent harvesting, for each unit of time spent sending.
         energy_covariance: What the HAP sends outside the two hops, if anything.
     """
@@ -83,7 +83,7 @@ def amplify_and_forward(
         snr=snr,
         energy_efficiency=rate / total_power if total_power else 0.0,
         received_power=np.abs(at_antenna) ** 2,
-        harvester_input=harvester_input,
+        harvester_input=intake_of_each(own.harvesters, harvester_input),
         power_budget=np.maximum(harvest - own.circuit, 0),
         hap_peak_power=network.hap_power * max(information, energy),
         hap_mean_power=network.hap_power * (share * information + (1 - 2 * share) * energy),

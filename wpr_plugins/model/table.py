@@ -13,8 +13,7 @@ from wpr_plugins.model.harvesters import Harvester
 from wpr_plugins.model.measurements import Measurements, mostly_falls, significant
 from wpr_plugins.model.subclasses import inherits
 
-# A dip matters if it is deeper than this share of what a relay that reaches it can harvest.
-_DIP = 0.005
+_ROUNDING = 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -22,7 +21,7 @@ class TableHarvester(Harvester):
     """Straight lines, in watts, between measured points, and level past the last of them.
 
     Readings at one input are averaged, and noise below zero counts as zero. A dip is levelled with
-    the running maximum, since a relay can detune to take in less. A `Network` warns if it matters.
+    the running maximum, since a relay can detune to take in less.
 
     Attributes:
         input_power: The measured inputs in watts, in any order.
@@ -30,6 +29,8 @@ class TableHarvester(Harvester):
         sensitivity: The input below which nothing comes out; by default the smallest measured.
             From a sensitivity below that, the output rises in a line to the first point.
         saturation: The most that ever comes out; by default the largest measured output.
+        average_repeats: Whether to average readings at one input even if one is over twice
+            another. Otherwise a `Network` refuses them, at the powers that it delivers.
         places: What messages call each reading, such as "line 7".
     """
 
@@ -45,6 +46,7 @@ class TableHarvester(Harvester):
     saturation: float | None = attrs.field(
         default=None, kw_only=True, converter=fields.power(optional=True)
     )
+    average_repeats: bool = attrs.field(default=False, kw_only=True)
     places: Sequence[str] | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -80,27 +82,21 @@ class TableHarvester(Harvester):
         """See `Harvester.breakpoints`."""
         return self._corners[0]
 
-    def _caveat(self, most_received: Floats) -> str:
-        """The first dip, or else the first doubtful average, that matters at these powers."""
+    def _intake(self, offered: Floats) -> Floats:
+        """In a dip, the input of the peak before it. There the measured curve gives the output."""
+        if not inherits(self, TableHarvester, "output"):
+            return offered
         levels, means = self._awake
+        is_peak = means == np.maximum.accumulate(means)
+        before = np.maximum(np.searchsorted(levels[is_peak], offered, "right") - 1, 0)
+        in_dip = np.interp(offered, levels, means) < self.output(offered) * (1 - _ROUNDING)
+        return np.where(in_dip, levels[is_peak][before], offered)
+
+    def _check_measurements(self, most_received: Floats) -> None:
         harvested = self.output(most_received)
         counts = significant(harvested)
-        if not counts.any() or not inherits(self, TableHarvester, "output"):
-            return ""
-        depths = self.output(levels) - np.minimum(means, self.saturation or np.inf)
-        dips = []
-        for most, output in zip(most_received[counts], harvested[counts], strict=True):
-            # The last entry stands for the first point past the relay's reach.
-            reached = np.append(depths[levels < most], np.interp(most, levels, depths))
-            dips += np.flatnonzero(reached > _DIP * output)[:1].tolist()
-        if not dips:
-            return self._measurements.disagreement(most_received.max(), harvested.max() / 10)
-        dip = min(*dips, len(levels) - 1)
-        dip -= int(depths[dip] <= 0)
-        return (
-            f"its output {self._fall(dip)}, and this "
-            "network reaches that dip; it is levelled, which assumes that a relay can detune"
-        )
+        if counts.any() and not self.average_repeats and inherits(self, TableHarvester, "output"):
+            self._measurements.check_repeats(most_received.max(), harvested[counts].min() / 10)
 
     def _fall(self, dip: int) -> str:
         """In words, the fall from the highest earlier point to this one of `_awake`."""
@@ -130,7 +126,16 @@ class TableHarvester(Harvester):
     @cached_property
     def _corners(self) -> tuple[Floats, Floats]:
         """The points of the curve."""
-        inputs, outputs = self._awake[0], np.maximum.accumulate(self._awake[1])
+        inputs, means = self._awake
+        outputs = np.maximum.accumulate(means)
+        # Out of a dip, the curve stays level until the measured line passes the earlier peak.
+        ends = np.flatnonzero((means[:-1] < outputs[:-1]) & (means[1:] > outputs[:-1]))
+        shares = (outputs[ends] - means[ends]) / np.diff(means)[ends]
+        crossings = inputs[ends] + shares * np.diff(inputs)[ends]
+        is_between = (inputs[ends] < crossings) & (crossings < inputs[ends + 1])
+        ends, crossings = ends[is_between], crossings[is_between]
+        inputs = np.insert(inputs, ends + 1, crossings)
+        outputs = np.insert(outputs, ends + 1, outputs[ends])
         if self.saturation is not None and outputs.max() > self.saturation:
             end = int(np.argmax(outputs >= self.saturation))
             rise = slice(max(end - 1, 0), end + 1)

@@ -25,11 +25,19 @@ class _LogisticKeys:
 @attrs.frozen(eq=False)
 class _FitKeys(TableKeys):
     error: FitError = "absolute"
+    keep_fit: bool = False
 
     def fit(self) -> LogisticHarvester:
         table = self.table()
         readings = tuple(table.input_power), tuple(table.output_power), tuple(table.places or ())
-        return _fit(*readings, self.sensitivity, self.saturation, self.error)
+        return _fit(
+            *readings,
+            self.sensitivity,
+            self.saturation,
+            self.average_repeats,
+            self.error,
+            self.keep_fit,
+        )
 
 
 @lru_cache(maxsize=16)
@@ -39,13 +47,20 @@ def _fit(
     places: tuple[str, ...],
     sensitivity: float | None,
     saturation: float | None,
+    average_repeats: bool,
     error: FitError,
+    keep_fit: bool,
 ) -> LogisticHarvester:
     """Cached, because a sweep reads the same table at every solve."""
     table = TableHarvester(
-        inputs, outputs, sensitivity=sensitivity, saturation=saturation, places=places
+        inputs,
+        outputs,
+        sensitivity=sensitivity,
+        saturation=saturation,
+        average_repeats=average_repeats,
+        places=places,
     )
-    return LogisticHarvester.fit(table, error=error)
+    return LogisticHarvester.fit(table, error=error, keep_fit=keep_fit)
 
 
 @hookimpl

@@ -45,6 +45,7 @@ class TableKeys:
     efficiency: ShareReadings | None = None
     sensitivity: Power | None = None
     saturation: Power | None = None
+    average_repeats: bool = False
 
     def table(self) -> TableHarvester:
         """The harvester."""
@@ -64,6 +65,7 @@ class TableKeys:
                 outputs,
                 sensitivity=self.sensitivity,
                 saturation=self.saturation,
+                average_repeats=self.average_repeats,
                 places=measured.places,
             )
         except InputError as error:
