@@ -12,7 +12,7 @@ from monoopt.api import (
     minimize_mixed,
 )
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
-from monoopt.formula.wrapping import decreasing, increasing
+from monoopt.formula.tracing.wrapping import decreasing, increasing
 from monoopt.objective import Objective
 from monoopt.options import Options
 from monoopt.problem import Bounder, Boxes, MixedProblem, Polytope, Problem

@@ -1,66 +1,49 @@
-"""From comparisons to limits on nodes, and back to the user's own verdict on a point."""
+"""From comparisons to limits on the kernel's nodes."""
 
 import math
 from collections.abc import Iterable
 
 import attrs
 
-from monoopt._arrays import Floats
-from monoopt.errors import InputError
-from monoopt.formula import logarithms, tracing
-from monoopt.formula.graph import Form, Node, current
+from monoopt.formula.graph import Form, Node
 from monoopt.formula.loading import kernel
-from monoopt.formula.problem import Statement
-from monoopt.formula.quadratics import as_squares
-from monoopt.formula.terms import Comparison
+from monoopt.formula.rewriting import logarithms
+from monoopt.formula.rewriting.quadratics import as_squares
+from monoopt.formula.tracing.terms import Comparison, Relation
 
 _EQUATION_TOLERANCE = 1e-8
-_RESOLVABLE = 1e-12
+_RESOLVABLE = 1e-12  # Floats meet an equation only to some thousand roundings of its terms.
+_SLACK = 4e-15  # As in `kernel.Constraint`: eighteen roundings.
 
 
-@attrs.frozen(eq=False)
-class Condition:
-    """One traced constraint function.
+@attrs.frozen
+class Demand:
+    """A comparison that the search must respect.
 
     Attributes:
-        statement: The user's function.
-        traceable: The same in the shape that takes terms.
-        comparisons: What it returned for the variables.
-        allowances: How far the sides of each comparison may differ, if it is an equation.
+        allowance: How far the sides may differ, if it is an equation.
+        hidden_size: The size of numbers whose rounding shows in the user's sides, though they
+            cancel in the graph.
     """
 
-    statement: Statement
-    traceable: Statement
-    comparisons: list[Comparison]
-    allowances: list[float]
-
-    def verdicts(self, point: Floats) -> list[bool]:
-        """Whether each comparison holds, by the user's own function."""
-        if all(comparison.kind != "==" for comparison in self.comparisons):
-            return [bool(verdict) for verdict in tracing.flattened(self.statement(point))]
-        # On floats, == would hide by how much an equation is missed.
-        found = tracing.comparisons_at(self.traceable, point)
-        if len(found) != len(self.comparisons):
-            raise InputError(self.statement.field, "returns a varying number of comparisons")
-        return [
-            holds(comparison.kind, comparison.excess.constant, allowance)
-            for comparison, allowance in zip(found, self.allowances, strict=True)
-        ]
+    comparison: Comparison
+    allowance: float = 0.0
+    hidden_size: float = 0.0
 
 
-def holds(kind: str, excess: float, allowance: float) -> bool:
-    """Whether a comparison holds whose sides differ by `excess`."""
-    if kind == "==":
-        return abs(excess) <= allowance
-    return excess < 0 if kind == "<" else excess <= 0
+def allowance(equation: Relation, tolerance: float | None) -> float:
+    """The tolerance given, or the default: less if the sides stay small, more if they are huge.
+
+    Both parts of a complex equation share it, since one of them may be nothing but rounding.
+    """
+    if tolerance is not None:
+        return tolerance
+    return max(_default_allowance(comparison.excess) for comparison in equation.comparisons)
 
 
-def allowance(comparison: Comparison, tolerance: float | None) -> float:
-    """The tolerance given, or the default: less if the sides stay small, more if they are huge."""
-    if comparison.kind != "==" or tolerance is not None:
-        return tolerance or 0.0
-    form = comparison.excess
-    form.check_finite()
+def _default_allowance(form: Form) -> float:
+    if not form.is_finite():
+        return 0.0
     reach = max(map(abs, form.limits()))
     variables = [node for node in form.weights if isinstance(node, kernel.Variable)]
     terms = [form.weights[node] * max(node.low, -node.high, 0.0) for node in variables]
@@ -75,40 +58,47 @@ class _Limits:
     size: float = 0.0
 
 
-def limits_on_nodes(conditions: Iterable[Condition]) -> list[kernel.Constraint]:
+def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.Constraint]:
     """The kernel's constraints, one for each node that is limited."""
     found: dict[Node, _Limits] = {}
-    for condition in conditions:
-        current().field = condition.statement.field
-        for comparison, room in zip(condition.comparisons, condition.allowances, strict=True):
-            if comparison.excess.constant == -math.inf and comparison.kind != "==":
-                continue
-            node, new = _limited_node(comparison, room)
-            old = found.setdefault(node, new)
-            old.low, old.high = max(old.low, new.low), min(old.high, new.high)
-            old.size = max(old.size, new.size)
+    for demand in demands:
+        if demand.comparison.excess.constant == -math.inf and demand.comparison.kind != "==":
+            continue
+        node, new = _limited_node(demand)
+        old = found.setdefault(node, new)
+        old.low, old.high = max(old.low, new.low), min(old.high, new.high)
+        old.size = max(old.size, new.size)
     return [kernel.Constraint(node, it.low, it.high, it.size) for node, it in found.items()]
 
 
-def _limited_node(comparison: Comparison, room: float) -> tuple[Node, _Limits]:
-    excess, size = comparison.excess, comparison.size
+def _limited_node(demand: Demand) -> tuple[Node, _Limits]:
+    excess, kind = demand.comparison.excess, demand.comparison.kind
+    size = demand.comparison.size + demand.hidden_size
     if not excess.weights or math.isinf(excess.constant):
-        is_met = holds(comparison.kind, excess.constant, room)
+        miss = abs(excess.constant) - demand.allowance if kind == "==" else excess.constant
+        is_met = miss < _SLACK * size or (miss == 0 and kind != "<")
         return Form(0.0).node(), _Limits(high=math.inf if is_met else -1.0)
     excess.check_finite()
-    if comparison.kind == "<" and excess.is_whole():
+    if kind == "<" and excess.is_whole():
         excess += Form(1.0)
-    if comparison.kind != "==":
-        room = 0.0
+    if kind != "==":
         if (logarithm := _as_logarithms(excess)) is not None:
-            excess, size = logarithm, 1 + size / excess.constant + abs(logarithm.constant)
+            # Each factor rounds the user's product once more.
+            size = len(logarithm.weights) + size / excess.constant + abs(logarithm.constant)
+            excess = logarithm
         excess = as_squares(-logarithms.as_rates(-excess))
-    # Dividing by the first weight lets x + y <= 1 and x + y >= 1 share their node.
-    scale = math.copysign(1.0, next(iter(excess.weights.values()), 1.0))
-    scale = excess.single()[1] or scale
-    ends = [-room if comparison.kind == "==" else -math.inf, room]
+    ends = [-demand.allowance if kind == "==" else -math.inf, demand.allowance]
+    scale = _common_scale(excess)
     low, high = sorted((end - excess.constant) / scale for end in ends)
     return (Form(0.0, excess.weights) / scale).node(), _Limits(low, high, size / abs(scale))
+
+
+def _common_scale(excess: Form) -> float:
+    """A divisor after which `x + y <= 1` and `x + y >= 1` share their node."""
+    weight = excess.single()[1]
+    if 1e-30 < abs(weight) < 1e30:  # Else the limits could overflow or underflow.
+        return weight
+    return math.copysign(1.0, next(iter(excess.weights.values()), 1.0))
 
 
 def _as_logarithms(excess: Form) -> Form | None:

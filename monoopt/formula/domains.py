@@ -7,12 +7,13 @@ the user's constraints are also asked at such faults.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import VARIABLE_POWER, Graph, Node, Requirement
+from monoopt.formula.graph import VARIABLE_POWER, Form, Graph, Node, Requirement
+from monoopt.formula.judging import Judge
 from monoopt.formula.loading import kernel
 from monoopt.formula.searching import new_search
 
@@ -20,8 +21,11 @@ _MOST_WORK = 200_000  # Boxes times nodes.
 _BOXES_AT_ONCE = 16
 _MOST_ASKED = 3
 # An argument may be negative by this share of its range, as at the edge of a constraint that keeps
-# it from being so. Such points count as infeasible.
+# it from being so. The user's function is NaN there, so such points are not feasible.
 _EDGE = 1e-7
+# If the function may turn NaN into a number, only the rounding of the argument's constant is let
+# by.
+_ROUNDED_EDGE = 1e-13
 # The operations that are not defined for every last argument.
 _PARTIAL = (kernel.Ratio, kernel.Rate, kernel.Perspective, kernel.Power, kernel.Log, kernel.XLogX)
 
@@ -31,8 +35,7 @@ def prove_domains(
     used: list[Node],
     limits: list[kernel.Constraint],
     samples: Floats,
-    meets_constraints: Callable[[Floats], bool],
-    check_time: Callable[[], None],
+    judge: Judge,
 ) -> list[kernel.Constraint]:
     """Raise for a requirement that cannot be proven, and return the domains as constraints."""
     if not graph.requirements:
@@ -42,32 +45,48 @@ def prove_domains(
     ranges = {key: (it.argument.low, it.argument.high) for key, it in graph.requirements.items()}
     risks = _risks(graph, used)
     plain = [limit for limit in limits if not risks[limit.node]]
+    restricted = {node.arguments()[0] for node in used if _needs_sign(node)}
     domains = []
     for key, requirement in graph.requirements.items():
         node = requirement.argument
         if requirement.kind == "not negative":
-            reach = max((abs(end) for end in ranges[key] if math.isfinite(end)), default=1.0)
-            fault = kernel.Constraint(node, -math.inf, -_EDGE * reach - 1e-290, 0.0)
-            domains.append(kernel.Constraint(node, 0.0, math.inf, 0.0))
+            fault = kernel.Constraint(node, -math.inf, -_edge(graph, node, ranges[key]), 0.0)
+            if node in restricted:  # Else the result is never used, and must not cut the box.
+                domains.append(kernel.Constraint(node, 0.0, math.inf, 0.0))
         elif node in graph.removable and node not in dividing:
             continue
         else:
             fault = kernel.Constraint(node, 0.0, 0.0, 0.0)
-        check_time()
+        graph.check_time()
         others = [limit for limit in limits if node not in risks[limit.node]]
         # A negative number has whole powers, which the graph knows nothing of.
         trusted = others if requirement.operation == VARIABLE_POWER else limits
-        search, found = _look_for(graph, [*trusted, fault], 1, check_time)
+        search, found = _look_for(graph, [*trusted, fault], 1)
+        is_unused = requirement.kind == "not negative" and node not in restricted
+        if found and is_unused and not graph.hides_nan and judge.is_defined(np.array(found[0])):
+            continue  # The function discards it, as `np.where` does with a constant mask.
         if found or search.bound() > -math.inf:
             point = found[0] if found else search.relaxed_point()
             raise requirement.line.error(_explain(requirement, point, is_sure=bool(found)))
         if len(others) < len(trusted):
-            found = _look_for(graph, [*others, fault], _MOST_ASKED, check_time)[1]
+            found = _look_for(graph, [*others, fault], _MOST_ASKED)[1]
             if not found and len(plain) < len(others):  # Two faults may hide each other.
-                found = _look_for(graph, [*plain, fault], _MOST_ASKED, check_time)[1]
-            for accepted in filter(meets_constraints, _varied(graph, node, found, samples)):
+                found = _look_for(graph, [*plain, fault], _MOST_ASKED)[1]
+            for accepted in filter(judge.meets_constraints, _varied(graph, node, found, samples)):
                 raise requirement.line.error(_explain(requirement, accepted.tolist(), is_sure=True))
     return domains
+
+
+def _needs_sign(node: Node) -> bool:
+    is_root = type(node) is kernel.Power and node.exponent % 1 != 0
+    return is_root or isinstance(node, kernel.Log | kernel.XLogX)
+
+
+def _edge(graph: Graph, argument: Node, limits: tuple[float, float]) -> float:
+    """How far below zero an argument must get to be at fault."""
+    if graph.hides_nan:
+        return _ROUNDED_EDGE * abs(Form.of(argument).constant) + 1e-290
+    return _EDGE * max((abs(end) for end in limits if math.isfinite(end)), default=1.0) + 1e-290
 
 
 def _risks(graph: Graph, used: list[Node]) -> dict[Node, set[Node]]:
@@ -87,13 +106,12 @@ def _varied(
     """The points, and the first again with samples for the variables that `node` does not use."""
     yield from np.array(found) + 0.0
     if found:
-        needed = graph.needed([node])
-        variables = (n for n in graph.nodes.values() if isinstance(n, kernel.Variable))
-        yield from np.where([variable in needed for variable in variables], found[0], samples) + 0.0
+        needed = set(graph.needed([node]))
+        yield from np.where([v in needed for v in graph.variables], found[0], samples) + 0.0
 
 
 def _look_for(
-    graph: Graph, limits: list[kernel.Constraint], wanted: int, check_time: Callable[[], None]
+    graph: Graph, limits: list[kernel.Constraint], wanted: int
 ) -> tuple[kernel.Search, list[list[float]]]:
     """A search for points within `limits`, and those that it found."""
     found: list[list[float]] = []
@@ -104,7 +122,7 @@ def _look_for(
 
     objective = kernel.Linear(0.0, {})
     nodes = [*graph.below(limit.node for limit in limits), objective]
-    search = new_search(kernel.Program(nodes, objective, limits), judge, check_time)
+    search = new_search(kernel.Program(nodes, objective, limits), judge, graph.check_time)
     while search.is_open() and len(found) < wanted and not search.specks:
         if search.nodes * len(nodes) > _MOST_WORK:
             break

@@ -4,7 +4,7 @@ import linecache
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -18,9 +18,14 @@ from monoopt.formula.loading import kernel
 Node: TypeAlias = kernel.Node
 MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
-_MOST_TRACED = 20 * MOST_OPERATIONS  # Rewriting leaves many nodes unused.
+_MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
+_STEPS_BETWEEN_CHECKS = 64
+# A scale is drawn out of a product or a power only if it stays between this and its reciprocal.
+# So weights are far from underflow, and a node is near the size of what the user computes.
+_LARGEST_SCALE = 1e30
+_SMALLEST = sys.float_info.min  # A weight below this has lost digits.
 VARIABLE_POWER = "a variable power"
-_LIBRARIES = ("monoopt", "numpy", "scipy")
+_LIBRARIES = ("monoopt", "numpy", "scipy", "pandas")
 
 
 @attrs.frozen
@@ -55,58 +60,93 @@ def is_users(frame: FrameType) -> bool:
     return str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES
 
 
+def users_frame() -> FrameType | None:
+    """The innermost frame that runs the user's code."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and not is_users(frame):
+        frame = frame.f_back
+    return frame
+
+
 class Graph:
     """Nodes in the order of their making. Equal ones are shared.
 
     Attributes:
+        check_time: Raises if the search must end.
         needs_stand_ins: Whether NumPy's protocols alone are known to trace the problem wrongly.
         field: The argument that is being traced.
         refusal: The first thing that could not be traced, even if its exception was caught.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
         squares: The square of each Euclidean norm.
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
+        hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
     """
 
-    def __init__(self, needs_stand_ins: bool = False) -> None:
-        self.needs_stand_ins = needs_stand_ins
+    def __init__(
+        self, check_time: Callable[[], None] = lambda: None, needs_stand_ins: bool = False
+    ) -> None:
+        self.check_time, self.needs_stand_ins = check_time, needs_stand_ins
+        self.variables: list[Node] = []
         self.nodes: dict[object, Node] = {}
         self.requirements: dict[tuple[Node, str], Requirement] = {}
         self.logarithms: dict[Node, Requirement] = {}
         self.squares: dict[Node, Form] = {}
         self.removable: set[Node] = set()
+        self.hides_nan = False
         self.field = "objective"
         self.refusal: InputError | None = None
+        self._places: dict[Node, int] = {}
+        self._steps = 0
+
+    def add_variable(self, lower: float, upper: float, integer: bool) -> Node:
+        """Make the next variable."""
+        self.variables.append(self.add(len(self.variables), kernel.Variable, lower, upper, integer))
+        return self.variables[-1]
 
     def add(self, key: object, kind: Any, *arguments: Any) -> Node:
         """The node known by `key`, which is made if it is new."""
+        self.step()
         node = self.nodes.get(key)
         if node is None:
             if len(self.nodes) >= _MOST_TRACED:
-                raise too_large(self.field, f"over {_MOST_TRACED:,}")
+                raise too_large(self.field, "too many intermediate results", f"{_MOST_TRACED:,}")
             node = self.nodes[key] = kind(*arguments)
+            self._places[node] = len(self._places)
         return node
+
+    def step(self) -> None:
+        """Count a small piece of work, and look at the clock now and then."""
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_CHECKS == 0:
+            self.check_time()
 
     def line(self) -> Line:
         """The line of the user's code that is running."""
-        frame: FrameType | None = sys._getframe(1)
-        while frame is not None and not is_users(frame):
-            frame = frame.f_back
+        frame = users_frame()
         if frame is None:
             return Line(self.field)
         return Line(self.field, frame.f_code.co_filename, frame.f_lineno)
 
-    def needed(self, roots: Iterable[Node]) -> set[Node]:
-        """`roots`, and what they depend on."""
+    def needed(
+        self, roots: Iterable[Node], follow: Callable[[Node], bool] | None = None
+    ) -> list[Node]:
+        """`roots` and what they depend on, each after its arguments.
+
+        With `follow`, only the arguments of the nodes that it accepts are visited.
+        """
         needed = set(roots)
-        for node in reversed(self.nodes.values()):
-            if node in needed:
-                needed.update(node.arguments())
-        return needed
+        waiting = list(needed)
+        while waiting:
+            node = waiting.pop()
+            for argument in node.arguments() if follow is None or follow(node) else ():
+                if argument not in needed:
+                    needed.add(argument)
+                    waiting.append(argument)
+        return sorted(needed, key=self._places.__getitem__)
 
     def below(self, roots: Iterable[Node]) -> list[Node]:
         """All variables and what `roots` depend on, each after its arguments."""
-        needed = self.needed(roots)
-        return [n for n in self.nodes.values() if n in needed or isinstance(n, kernel.Variable)]
+        return self.needed([*self.variables, *roots])
 
 
 _graph: ContextVar[Graph] = ContextVar("graph")
@@ -123,19 +163,19 @@ def growing(graph: Graph) -> Iterator[Graph]:
         _graph.reset(token)
 
 
-def too_large(field: str, count: str) -> InputError:
-    """The error for a graph past the limit."""
+def too_large(field: str, count: str, limit: str) -> InputError:
+    """The error for a graph past a limit."""
     return InputError(
         field,
-        f"the formulas have {count} operations, and the limit is {MOST_OPERATIONS:,} nonlinear "
-        "ones; use fewer terms, or monoopt.maximize, which takes a function as a black box",
+        f"the formulas have {count}, and the limit is {limit}; use fewer terms, or "
+        "monoopt.maximize, which takes a function as a black box",
     )
 
 
-def refuse(reason: str) -> NoReturn:
-    """Raise an error that shows the user's line."""
+def refuse(reason: str, line: Line | None = None) -> NoReturn:
+    """Raise an error that shows a line of the user's code, by default the one that is running."""
     graph = _graph.get(None) or Graph()
-    error = graph.line().error(reason)
+    error = (line or graph.line()).error(reason)
     graph.refusal = graph.refusal or error
     raise error
 
@@ -157,13 +197,15 @@ class Form:
         return cls(0.0, {node: 1.0})
 
     @classmethod
-    def sum(cls, factors: list[float], forms: list["Form"]) -> "Form":
+    def sum(cls, factors: Iterable[float], forms: Iterable["Form"]) -> "Form":
         """A weighted sum of forms."""
+        current().step()
         constant, weights = 0.0, defaultdict[Node, float](float)
         for factor, form in zip(factors, forms, strict=True):
-            constant += factor * form.constant
+            form = form if factor == 1 else form * factor
+            constant += form.constant
             for node, weight in form.weights.items():
-                weights[node] += factor * weight
+                weights[node] += weight
         return cls(constant, {node: weight for node, weight in weights.items() if weight != 0})
 
     def __add__(self, other: "Form") -> "Form":
@@ -175,18 +217,33 @@ class Form:
         return Form(self.constant + other.constant, weights)
 
     def __neg__(self) -> "Form":
-        return self * -1.0
+        return Form(0.0 - self.constant, {node: -weight for node, weight in self.weights.items()})
 
     def __sub__(self, other: "Form") -> "Form":
         return self + -other
 
     def __mul__(self, factor: float) -> "Form":
-        weights = {node: new for node, w in self.weights.items() if (new := w * factor) != 0}
-        return Form(self.constant * factor if self.constant or not weights else 0.0, weights)
+        if factor == 0 or not self.weights:
+            return Form(self.constant * factor)
+        weights = {node: weight * factor for node, weight in self.weights.items()}
+        if self._loses(weights, factor):
+            return atom(kernel.Product, self.node(), Form(factor).node())
+        return Form(self.constant * factor if self.constant else 0.0, weights)
 
     def __truediv__(self, divisor: float) -> "Form":
-        weights = {node: new for node, w in self.weights.items() if (new := w / divisor) != 0}
+        if math.isinf(divisor):
+            return self * 0.0
+        weights = {node: weight / divisor for node, weight in self.weights.items()}
+        if self._loses(weights, divisor):
+            return atom(kernel.Ratio, self.node(), Form(divisor).node())
         return Form(self.constant / divisor, weights)
+
+    def _loses(self, scaled: dict[Node, float], factor: float) -> bool:
+        """Whether a weight has underflowed or overflowed, so that the factor must stay apart."""
+        for weight in scaled.values():
+            if not _SMALLEST <= abs(weight) < math.inf:
+                return math.isfinite(factor) and self.is_finite()
+        return False
 
     def single(self) -> tuple[Node, float] | tuple[None, float]:
         """The only node and its weight, whatever the constant, or `None`."""
@@ -201,9 +258,13 @@ class Form:
         key = self.constant, frozenset(self.weights.items())
         return current().add(key, kernel.Linear, self.constant, self.weights)
 
+    def is_finite(self) -> bool:
+        """Whether the form holds no NaN and no infinite number."""
+        return math.isfinite(self.constant + sum(self.weights.values()))
+
     def check_finite(self) -> None:
         """Refuse NaN and infinite numbers."""
-        if not math.isfinite(self.constant + sum(self.weights.values())):
+        if not self.is_finite():
             refuse("a constant in the formula is infinite or NaN; check the data")
 
     def is_whole(self) -> bool:
@@ -218,19 +279,28 @@ class Form:
         node = self.node()
         return node.low, node.high
 
-    def factored(self) -> tuple[float, Node]:
+    def factored(self, exponent: float = 1.0) -> tuple[float, Node]:
         """A scale and a node whose product is this form, so that multiples share the node.
 
-        If the form has one sign, the node is not negative.
+        If the form has one sign, the node is not negative. The scale is just that sign if it would
+        be extreme once raised to `exponent`.
         """
-        node, scale = self.single()
-        if node is None or self.constant != 0:
-            self.check_finite()
-            scale = max(self.weights.values(), key=abs, default=self.constant)
+        self.check_finite()
+        scale = max(self.weights.values(), key=abs, default=self.constant)
+        if max(abs(exponent), 1.0) * abs(math.log(abs(scale))) > math.log(_LARGEST_SCALE):
+            scale = math.copysign(1.0, scale)
+        node = self.single()[0]
+        if node is None or self.constant != 0 or self.weights[node] != scale:
             node = (self / scale).node()
         if node.high <= 0 and node.low < 0:
             return -scale, (-Form.of(node)).node()
         return scale, node
+
+
+def interval(lower: float, upper: float, *meaning: object) -> Form:
+    """An unknown constant between two limits. Those of one `meaning` are the same constant."""
+    key = kernel.Interval, lower, upper, *meaning
+    return Form(0.0, {current().add(key, kernel.Interval, lower, upper): 1.0})
 
 
 def atom(kind: type[kernel.Atom], *arguments: Any) -> Form:

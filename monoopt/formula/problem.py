@@ -10,10 +10,13 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
+from monoopt.formula.watching import Site
 from monoopt.problem import MixedProblem, Problem
 from monoopt.sets import NormalSet
 
 Call = Callable[[Callable[..., Any], Any], Any]
+_AT_LEAST, _AT_MOST = Site("ge", operator.ge), Site("le", operator.le)
+_EQUAL = Site("eq", operator.eq)
 
 
 @attrs.frozen
@@ -73,7 +76,9 @@ def as_formula(problem: Problem, constraints: Any = (), **fields: Any) -> Formul
             stated.append(Statement(field, region, calling(1)))
     if isinstance(problem, MixedProblem) and problem.constraint is not None:
         mixed = calling(2)
-        stated.append(Statement("constraint", problem.constraint, lambda f, x: mixed(f, x) >= 0))
+        stated.append(
+            Statement("constraint", problem.constraint, lambda f, x: _AT_LEAST(mixed(f, x), 0))
+        )
     return FormulaProblem(
         Statement("objective", problem.objective, calling(copies)),
         problem.lower,
@@ -101,7 +106,8 @@ def _statement(field: str, constraint: Any) -> Statement:
     if hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         function = getattr(constraint, "fun", np.positive)
         if (matrix := getattr(constraint, "A", None)) is not None:
-            function = (matrix.toarray() if hasattr(matrix, "toarray") else matrix).__matmul__
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+            function = np.asarray(dense).__matmul__
         return Statement(field, function, _between(field, constraint.lb, constraint.ub))
     if isinstance(constraint, Mapping) and callable(constraint.get("fun")):
         if (kind := constraint.get("type")) not in ("eq", "ineq"):
@@ -119,14 +125,14 @@ def _statement(field: str, constraint: Any) -> Statement:
 
 def _between(field: str, lower: Any, upper: Any) -> Call:
     def call(function: Callable[..., Any], x: Any) -> list[Any]:
-        values = np.asarray(function(x), dtype=object).ravel()
+        values = np.asanyarray(function(x)).ravel()
         try:
             lows, highs = (np.broadcast_to(limit, values.shape) for limit in (lower, upper))
         except ValueError:
             raise InputError(field, f"has {values.size} values; give limits for each") from None
-        comparisons = []
-        for value, low, high in zip(values, lows.tolist(), highs.tolist(), strict=True):
-            comparisons += [value == low] if low == high else [value >= low, value <= high]
-        return comparisons
+        same = lows == highs
+        equations = [_EQUAL(values[same], lows[same])] if same.any() else []
+        values, lows, highs = values[~same], lows[~same], highs[~same]
+        return [*equations, _AT_LEAST(values, lows), _AT_MOST(values, highs)]
 
     return call

@@ -161,7 +161,8 @@ def test_a_function_that_differs_from_its_trace_is_caught():
     assert "keeps a state" in refusal(lambda x: x[0] + next(calls))
     assert "argument's type" in refusal(lambda x: x[0] * (2 if x.dtype == float else 1))
     message = refusal(np.sum, constraints=lambda x: x[0] <= (0.01 if x.dtype == float else 2))
-    assert message.startswith("constraints: gives [False]")
+    assert message.startswith("constraints: at [")
+    assert "compares sides that differ by" in message
 
 
 def test_an_error_of_the_function_itself_is_left_as_it_is():
@@ -197,7 +198,13 @@ def test_bad_input_names_the_field_and_the_mend(keywords, start, mend):
     assert mend in message
 
 
-@pytest.mark.parametrize("size", [60, 200])
-def test_a_graph_past_the_limit_is_refused(size):
+@pytest.mark.parametrize(
+    ("size", "limit"),
+    [
+        (60, "nonlinear operations, and the limit is 1,500"),
+        (200, "intermediate results, and the limit is 30,000"),
+    ],
+)
+def test_a_graph_past_a_limit_is_refused_by_that_limit(size, limit):
     message = refusal(lambda x: np.outer(x, x).max(), -1, np.ones(size))
-    assert "the limit is 1,500" in message
+    assert limit in message

@@ -15,6 +15,7 @@ from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.heuristics import Heuristics
 from monoopt.formula.kernel.node import Atom, Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
+from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
@@ -34,6 +35,7 @@ __all__ = [
     "Expm1",
     "Heuristics",
     "Hypot",
+    "Interval",
     "Linear",
     "Log",
     "Log1p",

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
 from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, up
@@ -101,7 +102,7 @@ class Relaxation:
             node.relaxed = clip(node.relaxed, max(node.low, -_WIDEST), min(node.high, _WIDEST))
             width, node.column = node.high - node.low, -1
             varies = _NARROWEST * node.magnitude() + 1 / _WIDEST < width < _WIDEST
-            if varies and not isinstance(node, Linear):
+            if varies and not isinstance(node, (Linear, Interval)):
                 node.column = len(self.columns)
                 self.columns.append(node)
         self.simplex.size, self.rows.count = len(self.columns), 0

@@ -5,26 +5,24 @@ At least one argument of each function here depends on a variable.
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
-import numpy as np
-
-from monoopt.formula.graph import Form, Node, atom, current, refuse, require
+from monoopt.formula.graph import Form, Node, atom, current, interval, refuse, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.quadratics import as_squares
+from monoopt.formula.rewriting.quadratics import MOST_ERROR, factorize
 
 
 def multiply(a: Form, b: Form) -> Form:
     """`a * b`. A factor of its own logarithm becomes one convex or concave atom."""
     if not a.weights or not b.weights:
         return a * b.constant if a.weights else b * a.constant
-    for factor, other in ((a, b), (b, a)):
-        scale, node = factor.factored()
-        for term, weight in other.weights.items():
-            if (whole := _with_own_logarithm(node, term)) is not None:
-                return whole * (scale * weight) + multiply(
-                    factor, other - Form(0.0, {term: weight})
-                )
     (scale_a, x), (scale_b, y) = a.factored(), b.factored()
+    for factor, scale, node, other in ((a, scale_a, x, b), (b, scale_b, y, a)):
+        wholes = {term: it for term in other.weights if (it := _with_own_logarithm(node, term))}
+        if wholes:
+            rest = {term: weight for term, weight in other.weights.items() if term not in wholes}
+            own = Form.sum([other.weights[term] for term in wholes], wholes.values()) * scale
+            return own + multiply(factor, Form(other.constant, rest))
     return _product(x, y) * (scale_a * scale_b)
 
 
@@ -41,12 +39,17 @@ def _product(x: Node, y: Node) -> Form:
     (base_x, exponent_x), (base_y, exponent_y) = _as_power(x), _as_power(y)
     if x is y:
         return power(Form.of(x), 2.0)
-    if base_x is base_y:
+    if base_x is base_y and _is_float(Fraction(exponent_x) + Fraction(exponent_y)):
         return power(Form.of(base_x), exponent_x + exponent_y)
     if exponent_y == -1 or exponent_x == -1:
         return atom(kernel.Ratio, *((x, base_y) if exponent_y == -1 else (y, base_x)))
     known = current().nodes.get((kernel.Product, y, x))
     return atom(kernel.Product, x, y) if known is None else Form.of(known)
+
+
+def _is_float(exponent: Fraction) -> bool:
+    """Whether a combined exponent needs no rounding, which the power would magnify."""
+    return abs(exponent) < 2**53 and float(exponent) == exponent
 
 
 def _as_power(node: Node) -> tuple[Node, float]:
@@ -66,17 +69,17 @@ def divide(a: Form, b: Form) -> Form:
             refuse("the formula divides by a constant that is zero; check the data")
         return a / b.constant
     term, weight = b.single()
-    if isinstance(term, kernel.Exp) and weight * b.constant > 0:
+    if isinstance(term, kernel.Exp) and b.constant and 1e-300 < weight / b.constant < 1e300:
         exponent = Form.of(term.a) + Form(math.log(weight / b.constant))
         if a.constant == 0 and a.single()[0] is term:
-            return atom(kernel.Logistic, exponent.node()) * (a.weights[term] / weight)
+            return atom(kernel.Logistic, exponent.node()) * a.weights[term] / weight
         return multiply(a, atom(kernel.Logistic, (-exponent).node()) / b.constant)
     scale_b, y = b.factored()
     if isinstance(y, kernel.Exp):
         return multiply(a, atom(kernel.Exp, (-Form.of(y.a)).node())) / scale_b
     require(y, "not zero", "a division")
     if not a.weights and (y.low >= 0 or a.constant == 0):
-        return power(Form.of(y), -1.0) * (a.constant / scale_b) if a.constant else a
+        return power(Form.of(y), -1.0) / scale_b * a.constant if a.constant else a
     scale_a, x = a.factored()
     return atom(kernel.Ratio, x, y) * (scale_a / scale_b)
 
@@ -90,10 +93,10 @@ def power(base: Form, exponent: float) -> Form:
         return divide(Form(1.0), base)
     if exponent == 0.5 and (length := _root_of_squares(base)) is not None:
         return length
-    scale, node = base.factored()
+    scale, node = base.factored(exponent)
     if scale < 0 and exponent % 1:
         scale, node = -scale, (-Form.of(node)).node()
-    return _power_of_node(node, exponent) * float(np.power(scale, exponent))
+    return _power_of_node(node, exponent) * math.pow(scale, exponent)
 
 
 def _power_of_node(node: Node, exponent: float) -> Form:
@@ -103,10 +106,11 @@ def _power_of_node(node: Node, exponent: float) -> Form:
         require(node, "not negative", "a root or a fractional power")
     if exponent < 0:
         require(node, "not zero", "a negative power")
-    if isinstance(node, kernel.EvenPower) and node.exponent * exponent >= 1:
-        return atom(kernel.EvenPower, node.a, node.exponent * exponent)
-    if type(node) is kernel.Power and node.a.low >= 0:
-        return power(Form.of(node.a), node.exponent * exponent)
+    if isinstance(node, kernel.Power) and _is_float(Fraction(node.exponent) * Fraction(exponent)):
+        if isinstance(node, kernel.EvenPower) and node.exponent * exponent >= 1:
+            return atom(kernel.EvenPower, node.a, node.exponent * exponent)
+        if type(node) is kernel.Power and node.a.low >= 0:
+            return power(Form.of(node.a), node.exponent * exponent)
     if node.low >= 0 or exponent % 1:
         return atom(kernel.Power, node, exponent)
     if exponent < 0:
@@ -116,20 +120,22 @@ def _power_of_node(node: Node, exponent: float) -> Form:
 
 def _root_of_squares(form: Form) -> Form | None:
     """The root of a sum of squares as a tree of hypotenuses, which shows that it is convex."""
-    squares = as_squares(form)
+    squares, error = factorize(form)
+    if error > MOST_ERROR or form.constant < 0:
+        return None
     legs = []
     for node, weight in squares.weights.items():
         if not (isinstance(node, kernel.Power) and node.exponent == 2 and weight > 0):
             return None
         legs.append(Form.of(node.a) * math.sqrt(weight))
-    if form.constant < 0:
-        return None
     if form.constant > 0:
         legs.append(Form(math.sqrt(form.constant)))
-    if len(legs) == 1:
+    if len(legs) == 1 and not error:
         return absolute(legs[0])
-    length = tree(kernel.Hypot, legs)
-    current().squares[length.node()] = squares
+    length = tree(kernel.Hypot, legs) if len(legs) > 1 else absolute(legs[0])
+    if error:  # sqrt(1 + error) is at most 1 + error / 2.
+        length = atom(kernel.Product, length.node(), interval(1.0, 1 + error, form.node()).node())
+    current().squares[length.node()] = form
     return length
 
 

@@ -8,9 +8,10 @@ from typing import Any, Literal, NoReturn
 import attrs
 import numpy as np
 
-from monoopt.formula import algebra
-from monoopt.formula.functions import FUNCTIONS
-from monoopt.formula.graph import Form, refuse
+from monoopt.formula.graph import Form, current, refuse
+from monoopt.formula.rewriting import algebra
+from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
+from monoopt.formula.tracing.operands import NO_STEPS, Operand, check_operand, is_exact
 
 _REALS = (float, int, Real, np.bool_)
 _NO_BRANCHES = (
@@ -21,28 +22,32 @@ _NO_NUMBER = (
     "a variable is turned into a plain number, as the math module does; use NumPy's functions, "
     "such as np.log for math.log, or wrap a monotonic function with monoopt.increasing"
 )
-_NO_STEPS = (
-    "rounding and remainders cannot be traced; declare whole numbers with integer=, or wrap the "
-    "step function with monoopt.increasing"
-)
+_NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
 
 
-class Scalar:
+class Scalar(Operand):
     """Anything traced that is not an array. NumPy treats it as an array without axes."""
 
     __slots__ = ()
     shape, ndim, size = (), 0, 1
-    # Set by `arrays`, which holds all that NumPy's protocols need.
+    # Set by `protocols`, which holds all that NumPy's dispatch needs.
     __array_ufunc__: Callable[..., Any]
     __array_function__: Callable[..., Any]
 
     def __bool__(self) -> NoReturn:
         refuse(_NO_BRANCHES)
 
-    def _itself(self, *_: object, **__: object) -> Any:
+    def __ne__(self, other: object) -> NoReturn:
+        refuse("!= cannot be traced; for whole numbers, write np.abs(a - b) >= 1")
+
+    def _itself(self) -> Any:
         return self
 
-    sum = prod = mean = min = max = all = item = copy = squeeze = _itself
+    def astype(self, dtype: Any, *_: object, **__: object) -> Any:
+        check_conversion(self, dtype)
+        return self
+
+    item = copy = squeeze = _itself
     T = property(_itself)
 
 
@@ -53,6 +58,9 @@ class Comparison:
     excess: Form
     kind: Literal["<=", "<", "=="]
     size: float = 0.0
+
+
+_ALWAYS, _NEVER = Comparison(Form(-1.0), "<="), Comparison(Form(1.0), "<=")
 
 
 class Relation(Scalar):
@@ -68,10 +76,16 @@ class Relation(Scalar):
         """The relation itself, or one that always or never holds."""
         if isinstance(truth, Relation):
             return truth
-        return cls(Comparison(Form(-1.0 if truth else 1.0), "<="))
+        return cls(_ALWAYS if truth else _NEVER)
+
+    @property
+    def never_holds(self) -> bool:
+        """Whether one of the comparisons is a plain False."""
+        return any(it is _NEVER for it in self.comparisons)
 
     def __and__(self, other: Any) -> Any:
         if not isinstance(other, Relation | bool | np.bool_):
+            check_operand(other)
             return NotImplemented
         return Relation(*self.comparisons, *Relation.of(other).comparisons)
 
@@ -83,6 +97,7 @@ class Relation(Scalar):
 
     __rand__ = __and__
     __ror__ = __invert__ = __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __or__
+    __xor__ = __rxor__ = __eq__ = __ne__ = __le__ = __lt__ = __ge__ = __gt__ = __float__ = __or__
 
 
 def form_of(value: object) -> Form | None:
@@ -93,13 +108,18 @@ def form_of(value: object) -> Form | None:
 
 
 def check_conversion(value: object, dtype: Any) -> None:
-    """Refuse a conversion that could change a scalar by more than rounding."""
-    kind, form = np.dtype(dtype).kind, form_of(value)
-    if kind == "f" and isinstance(value, ComplexTerm):
+    """Refuse a conversion that could change a scalar."""
+    dtype, form = np.dtype(dtype), form_of(value)
+    if isinstance(value, Relation):
+        if dtype.kind not in "bO":
+            float(value)
+    elif dtype.kind == "f" and isinstance(value, ComplexTerm):
         refuse("a complex number is turned into a real one; take np.abs, .real or .imag")
-    is_whole = kind == "i" and form is not None and form.is_whole()
-    if not (kind in "fcO" or is_whole or (kind == "b" and isinstance(value, Relation))):
-        refuse(f"this is converted to {np.dtype(dtype)}, but {_NO_STEPS}")
+    elif dtype.kind in "fcO":
+        if not is_exact(dtype):
+            refuse(f"this is rounded to {dtype}, which no bound can follow; use dtype=float")
+    elif not (dtype == np.int64 and form is not None and form.is_whole()):
+        refuse(f"this is converted to {dtype}, but {NO_STEPS}")
 
 
 def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
@@ -108,22 +128,40 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     if len(forms) < len(arguments):
         refuse(f"{name} is only traced for real numbers; take np.abs, .real or .imag first")
     if any(form.weights for form in forms):
+        current().hides_nan |= name in HIDE_NAN
         return Term(FUNCTIONS[name](*forms))
     value = float(numeric(*(form.constant for form in forms)))
     return Term(Form(value)) if any(isinstance(x, Term) for x in arguments) else value
 
 
-def _operator(real: Callable[[Form, Form], Any], name: str = "") -> Callable[[Any, Any], Any]:
+def _operator(real: Callable[[Form, Form], Any], name: str) -> Callable[[Any, Any], Any]:
     def method(self: "Term", other: Any) -> Any:
+        current().step()
         if (form := form_of(other)) is not None:
             return real(self.form, form)
-        if isinstance(other, list | tuple):
-            return np.frompyfunc(method, 2, 1)(self, np.array(other, dtype=object))
-        if name and isinstance(other, Complex):
+        if isinstance(other, Complex | ComplexTerm):
             return getattr(ComplexTerm(self, 0.0), name)(other)
-        return NotImplemented
+        return _with_array(method, self, other)
 
     return method
+
+
+def _complex_operator(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def method(self: "ComplexTerm", other: Any) -> Any:
+        if isinstance(other, Complex | np.bool_ | Term | ComplexTerm):
+            return operation(self, other.item() if isinstance(other, np.generic) else other)
+        return _with_array(method, self, other)
+
+    return method
+
+
+def _with_array(method: Callable[[Any, Any], Any], scalar: Scalar, other: Any) -> Any:
+    """An operator with what is no number. An array's own operator leads back to the tracer."""
+    if other is not None and not isinstance(other, str):
+        check_operand(other)
+    if isinstance(other, list | tuple | range):
+        return np.frompyfunc(method, 2, 1)(scalar, np.array(other, dtype=object))
+    return NotImplemented
 
 
 def _compare(a: Form, b: Form, kind: Literal["<=", "<", "=="]) -> Relation:
@@ -153,16 +191,13 @@ class Term(Scalar):
     __mul__ = __rmul__ = _operator(lambda a, b: Term(algebra.multiply(a, b)), "__mul__")
     __truediv__ = _operator(_divide, "__truediv__")
     __rtruediv__ = _operator(lambda a, b: _divide(b, a), "__rtruediv__")
-    __pow__ = _operator(_power)
-    __rpow__ = _operator(lambda a, b: _power(b, a))
-    __le__ = _operator(lambda a, b: _compare(a, b, "<="))
-    __lt__ = _operator(lambda a, b: _compare(a, b, "<"))
-    __ge__ = _operator(lambda a, b: _compare(b, a, "<="))
-    __gt__ = _operator(lambda a, b: _compare(b, a, "<"))
-    __eq__ = _operator(lambda a, b: _compare(a, b, "=="))
-
-    def __ne__(self, other: object) -> NoReturn:
-        refuse("!= cannot be traced; for whole numbers, write np.abs(a - b) >= 1")
+    __pow__ = _operator(_power, "__pow__")
+    __rpow__ = _operator(lambda a, b: _power(b, a), "__rpow__")
+    __le__ = _operator(lambda a, b: _compare(a, b, "<="), "__le__")
+    __lt__ = _operator(lambda a, b: _compare(a, b, "<"), "__lt__")
+    __ge__ = _operator(lambda a, b: _compare(b, a, "<="), "__ge__")
+    __gt__ = _operator(lambda a, b: _compare(b, a, "<"), "__gt__")
+    __eq__ = _operator(lambda a, b: _compare(a, b, "=="), "__eq__")
 
     def __neg__(self) -> "Term":
         return Term(-self.form)
@@ -170,18 +205,11 @@ class Term(Scalar):
     def __abs__(self) -> Any:
         return apply("absolute", abs, self)
 
-    def clip(self, min: Any = None, max: Any = None) -> Any:
-        return np.clip(self, min, max)  # type: ignore[call-overload]
-
-    def astype(self, dtype: Any, *_: object, **__: object) -> "Term":
-        check_conversion(self, dtype)
-        return self
-
     def __float__(self) -> NoReturn:
         refuse(_NO_NUMBER)
 
     def __round__(self, *_: object) -> NoReturn:
-        refuse(_NO_STEPS)
+        refuse(NO_STEPS)
 
     __complex__ = __float__
     __int__ = __index__ = __floor__ = __ceil__ = __trunc__ = __round__
@@ -198,28 +226,51 @@ class ComplexTerm(Scalar):
     def __init__(self, real: Any, imag: Any) -> None:
         self.real, self.imag = real, imag
 
-    def __add__(self, other: Any) -> Any:
+    def _plus(self, other: Any) -> "ComplexTerm":
         return ComplexTerm(self.real + other.real, self.imag + other.imag)
 
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other
-
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(other, np.ndarray):
-            return NotImplemented
+    def _times(self, other: Any) -> "ComplexTerm":
         real = self.real * other.real - self.imag * other.imag
         return ComplexTerm(real, self.real * other.imag + self.imag * other.real)
 
-    def __truediv__(self, other: Any) -> Any:
+    def _over(self, other: Any) -> "ComplexTerm":
+        if isinstance(other, ComplexTerm):
+            return self._times(other.conjugate())._over(other.real**2 + other.imag**2)
         if form_of(other) is None:
-            return self * other.conjugate() / (other.real**2 + other.imag**2)
+            return self._times(1 / other)
         return ComplexTerm(self.real / other, self.imag / other)
 
-    def __rtruediv__(self, other: Any) -> Any:
-        return ComplexTerm(other.real, other.imag) / self
+    def _power(self, exponent: Any) -> Any:
+        if not (isinstance(exponent, Real) and exponent % 1 == 0):
+            self.__rpow__(exponent)
+        count = abs(int(float(exponent)))
+        if count <= 1:
+            whole = self if count else ComplexTerm(1.0, 0.0)
+        else:
+            half = self._power(count // 2)
+            whole = half * half * self if count % 2 else half * half
+        return 1.0 / whole if exponent < 0 else whole
+
+    def _equals(self, other: Any) -> Relation:
+        """One equation for the real parts, and one for the imaginary parts."""
+        zero = Term(Form(0.0))
+        both: Relation = (zero + self.real == other.real) & (zero + self.imag == other.imag)
+        return both
+
+    __add__ = __radd__ = _complex_operator(_plus)
+    __sub__ = _complex_operator(lambda a, b: a + -1.0 * b)
+    __rsub__ = _complex_operator(lambda a, b: -a + b)
+    __mul__ = __rmul__ = _complex_operator(_times)
+    __truediv__ = _complex_operator(_over)
+    __rtruediv__ = _complex_operator(lambda a, b: ComplexTerm(b.real, b.imag) / a)
+    __pow__ = _complex_operator(_power)
+    __eq__ = _complex_operator(_equals)
+
+    def __rpow__(self, _: object) -> NoReturn:
+        refuse("with complex numbers, only whole constant powers are traced; take np.abs first")
+
+    def __le__(self, _: object) -> NoReturn:
+        refuse(_NO_ORDER)
 
     def __neg__(self) -> "ComplexTerm":
         return ComplexTerm(-self.real, -self.imag)
@@ -227,7 +278,11 @@ class ComplexTerm(Scalar):
     def __abs__(self) -> Any:
         return apply("hypot", math.hypot, self.real, self.imag)
 
+    def __complex__(self) -> NoReturn:
+        refuse(_NO_NUMBER)
+
     def conjugate(self) -> "ComplexTerm":
         return ComplexTerm(self.real, -self.imag)
 
-    __radd__, __rmul__, conj = __add__, __mul__, conjugate
+    __lt__ = __ge__ = __gt__ = __le__
+    __float__, __pos__, conj = __complex__, Scalar._itself, conjugate

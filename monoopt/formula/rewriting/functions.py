@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-from monoopt.formula import algebra, logarithms
-from monoopt.formula.algebra import absolute, maximum, minimum, multiply
 from monoopt.formula.graph import Form, atom, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.logarithms import exp, log
+from monoopt.formula.rewriting import algebra, logarithms
+from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
+from monoopt.formula.rewriting.logarithms import exp, log
 
 _ONE = Form(1.0)
 _LOG_2 = math.log(2)
@@ -82,3 +82,5 @@ FUNCTIONS: dict[str, Callable[..., Form]] = {
     "entr": _entr,
     "rel_entr": _rel_entr,
 }
+# These can give a number where an argument is NaN, or outside the domain of their logarithm.
+HIDE_NAN = ("fmax", "fmin", "xlogy", "xlog1py", "entr", "rel_entr")

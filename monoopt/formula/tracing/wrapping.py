@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
+from monoopt.formula.watching import observed_by
 
 _ROUNDING = 1e-9
 
@@ -17,23 +18,26 @@ class _Monotonic:
     trend: float
 
     def __call__(self, x: Any) -> Any:
-        from monoopt.formula import arrays  # It loads the kernel, which `import monoopt` must not.
+        from monoopt.formula.tracing import arrays  # `import monoopt` must not load the kernel.
 
         if arrays.is_traced(x):
             return arrays.each(self._trace, x)
-        return self._values(np.asarray(x, dtype=np.float64))[()]
+        with observed_by(None):  # The trace does not run the function's own comparisons.
+            return self._values(np.asarray(x, dtype=np.float64))[()]
 
     def _trace(self, x: Any) -> Any:
-        from monoopt.formula.graph import Form, atom, refuse
+        from monoopt.formula.graph import Form, atom, current, refuse
         from monoopt.formula.loading import kernel
-        from monoopt.formula.terms import Term
+        from monoopt.formula.tracing.terms import Term
 
         form = x.form if isinstance(x, Term) else Form(float(x))
         if not form.weights:
             return Term(Form(float(self(form.constant))))
         if not np.isfinite(form.limits()).all():
             refuse("the argument of a wrapped function has no finite limits; clip it")
-        return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)
+        current().hides_nan = True
+        with observed_by(None):
+            return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)
 
     def _values(self, points: Any) -> Any:
         try:

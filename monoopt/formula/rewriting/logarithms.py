@@ -1,0 +1,185 @@
+"""Logarithms and exponentials of forms, rewritten into the atoms that bound best."""
+
+import math
+from collections import defaultdict
+
+from monoopt.formula.graph import (
+    VARIABLE_POWER,
+    Form,
+    Node,
+    Requirement,
+    atom,
+    current,
+    interval,
+    refuse,
+    require,
+)
+from monoopt.formula.loading import kernel
+from monoopt.formula.rewriting import algebra
+
+# How far two weights may differ and count as one: each was rounded up to four times, by 1.1e-16.
+_SAME_WEIGHT = 1e-15
+# Trying every pair of logarithms would take quadratic time. Those of one rate are usually near.
+_NEIGHBOURS = 8
+
+
+def log(a: Form, operation: str = "a logarithm") -> Form:
+    """`log(a)`, as a rate, a log-sum-exp or a sum of logarithms if it is one."""
+    if not a.weights:
+        return Form(math.log(a.constant) if a.constant > 0 else math.nan)
+    a.check_finite()
+    if a.constant >= 0 and all(isinstance(n, kernel.Exp) and w > 0 for n, w in a.weights.items()):
+        exponents = [Form.of(n.arguments()[0]) + log(Form(w)) for n, w in a.weights.items()]
+        if a.constant:
+            exponents.append(log(Form(a.constant)))
+        return algebra.tree(kernel.LogAddExp, exponents)
+    if a.constant > 0:
+        rest = Form(0.0, a.weights) / a.constant
+        if (whole := _log_of_one_plus(rest)) is not None:
+            return whole + log(Form(a.constant))
+    scale, node = a.factored()
+    if scale < 0:
+        scale, node = -scale, (-Form.of(node)).node()
+    require(node, "not negative", operation)
+    return _log_of_node(node) + log(Form(scale))
+
+
+def _log_of_one_plus(a: Form) -> Form | None:
+    if a.limits()[0] < 0:
+        return None
+    term, weight = a.single()
+    if isinstance(term, kernel.Ratio) and term.b.low >= 0:
+        return atom(kernel.Rate, (Form.of(term.a) * weight).node(), term.b)
+    if type(term) is kernel.Power and term.exponent == -1 and term.a.low >= 0:
+        return atom(kernel.Rate, Form(weight).node(), term.a)
+    return atom(kernel.Log1p, a.node())
+
+
+def _log_of_node(node: Node) -> Form:
+    if isinstance(node, kernel.Ratio) and (rate := _as_rate(Form.of(node.a), Form.of(node.b))):
+        return rate
+    parts, log_of_scale = factors(node)
+    if parts == {node: 1.0}:
+        if node.low <= 0:
+            pole = Requirement(node, "not zero", "a logarithm", current().line())
+            current().logarithms.setdefault(node, pole)
+        return atom(kernel.Log, node)
+    return Form.sum(parts.values(), (log(Form.of(factor)) for factor in parts)) + Form(log_of_scale)
+
+
+def _as_rate(top: Form, bottom: Form) -> Form | None:
+    """`log(top / bottom)` as a rate, if `top` is a multiple of `bottom` plus further terms."""
+    if not bottom.weights or not bottom.weights.keys() <= top.weights.keys():
+        return None
+    first = next(iter(bottom.weights))
+    multiple = top.weights[first] / bottom.weights[first]
+    if not 0 < multiple < math.inf or not all(
+        _is_same(top.weights[node] / multiple, weight) for node, weight in bottom.weights.items()
+    ):
+        return None
+    constant = top.constant / multiple
+    constant = 0.0 if _is_same(constant, bottom.constant) else constant - bottom.constant
+    rest = Form(0.0, {n: w for n, w in top.weights.items() if n not in bottom.weights}) / multiple
+    rest += Form(constant)
+    if not rest.weights or rest.limits()[0] < 0 or bottom.limits()[0] <= 0:
+        return None
+    # The top holds a bottom whose terms differ by up to twice `_SAME_WEIGHT`, rounding included.
+    # The logarithm moves by as much, times the factor by which those terms cancel.
+    error = 2 * _SAME_WEIGHT * _cancellation(bottom)
+    if not error < 1e-9:
+        return None
+    rate = atom(kernel.Rate, rest.node(), bottom.node())
+    return rate + Form(math.log(multiple)) + interval(-error, error, top.node(), bottom.node())
+
+
+def _is_same(weight: float, other: float) -> bool:
+    return abs(weight - other) <= _SAME_WEIGHT * abs(other)
+
+
+def _cancellation(positive: Form) -> float:
+    """The most that the terms' absolute values sum to, over the form's value."""
+    negative = min(positive.constant, 0.0) + sum(
+        min(weight * node.low, weight * node.high, 0.0) for node, weight in positive.weights.items()
+    )
+    return 1 - 2 * negative / positive.limits()[0]
+
+
+def as_rates(form: Form) -> Form:
+    """`form`, with each `log(a + b) - log(b)` in it as one rate."""
+    by_weight = defaultdict[float, list[kernel.Log | kernel.Log1p]](list)
+    for node, weight in form.weights.items():
+        if isinstance(node, kernel.Log | kernel.Log1p):
+            by_weight[weight].append(node)
+    paired: set[Node] = set()
+    weights, rates = [], []
+    for weight, tops in by_weight.items():
+        for place, bottom in enumerate(by_weight.get(-weight, ()) if weight > 0 else ()):
+            current().step()
+            near = range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(tops)))
+            for _, top in sorted((abs(i - place), i) for i in near):
+                if tops[top] not in paired and (
+                    rate := _as_rate(_argument(tops[top]), _argument(bottom))
+                ):
+                    paired |= {tops[top], bottom}
+                    weights.append(weight)
+                    rates.append(rate)
+                    break
+    if not rates:
+        return form
+    rest = {node: weight for node, weight in form.weights.items() if node not in paired}
+    return Form(form.constant, rest) + Form.sum(weights, rates)
+
+
+def _argument(logarithm: kernel.Log | kernel.Log1p) -> Form:
+    return Form.of(logarithm.a) + Form(float(isinstance(logarithm, kernel.Log1p)))
+
+
+def factors(node: Node) -> tuple[dict[Node, float], float]:
+    """`node` as a product: its factors with their exponents, and the logarithm of its scale.
+
+    No factor is negative, unless `node` is its own only factor.
+    """
+    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), 0.0
+    for product in reversed(current().needed([node], lambda it: bool(_own_factors(it)))):
+        if parts := _own_factors(product):
+            exponent = exponents.pop(product)
+            for part, power in parts:
+                exponents[part] += exponent * power
+            if isinstance(product, kernel.Linear):
+                log_of_scale += exponent * math.log(product.summands[0].weight)
+    return dict(exponents), log_of_scale
+
+
+def _own_factors(node: Node) -> list[tuple[Node, float]]:
+    if isinstance(node, kernel.Product | kernel.Ratio) and min(node.a.low, node.b.low) >= 0:
+        return [(node.a, 1.0), (node.b, -1.0 if isinstance(node, kernel.Ratio) else 1.0)]
+    if type(node) is kernel.Power and node.a.low >= 0:
+        return [(node.a, node.exponent)]
+    if isinstance(node, kernel.Linear) and node.constant == 0:
+        part, weight = Form.of(node).single()
+        if part is not None and weight > 0 and part.low >= 0:
+            return [(part, 1.0)]
+    return []
+
+
+def exp(a: Form) -> Form:
+    """`exp(a)`."""
+    return atom(kernel.Exp, a.node())
+
+
+def power(base: Form, exponent: Form) -> Form:
+    """`base ** exponent`, where either may vary."""
+    if not exponent.weights:
+        return algebra.power(base, exponent.constant)
+    if not base.weights and base.constant == 0:
+        if exponent.limits()[0] > 0:
+            return Form(0.0)
+        refuse(
+            "0 is raised to a variable power that may reach 0, where it jumps to 1; narrow the "
+            "box to keep the power above 0, or make the base positive"
+        )
+    if not base.weights and not base.constant > 0:
+        refuse(f"{base.constant} is raised to a variable power; the base must be positive")
+    current().hides_nan = True  # NaN ** 0 is 1, and a negative base has whole powers.
+    product = algebra.multiply(exponent, log(base, VARIABLE_POWER))
+    return exp(product) if product.weights else Form(math.exp(product.constant))

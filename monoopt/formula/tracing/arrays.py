@@ -1,0 +1,108 @@
+"""Arrays of terms, and the ways between them and arrays of numbers."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from monoopt.formula.tracing.operands import Operand, check_operand
+from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, check_conversion
+from monoopt.formula.tracing.writes import after_write, link_part
+
+_MOST_LIFTED = 100_000  # A larger array is data, and would be slow as objects.
+
+
+class Traced(np.ndarray[Any, Any], Operand):
+    """An array of floats or complex numbers, any of which may be a term; or one of comparisons."""
+
+    __array_priority__ = Operand.__array_priority__
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        check_operand(value)
+        if not (is_traced(value) or (self.size and isinstance(self.flat[0], Relation | bool))):
+            value = np.asarray(numbers(value)) * 1.0  # As NumPy converts integers and booleans.
+        super().__setitem__(index, value)
+        after_write(self)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+        if not is_traced(self):
+            return lifted(numbers(self).astype(dtype))
+        for scalar in self.flat:
+            check_conversion(scalar, dtype)
+        return self.copy()
+
+    def _part(self, name: str) -> Any:
+        """NumPy takes every object for a real number, and its own parts are views."""
+        part = each(operator.attrgetter(name), self)
+        if isinstance(part, Traced):
+            link_part(self, name, part)
+        return part
+
+    def _set_part(self, name: str, value: Any) -> None:
+        self._part(name)[...] = value
+
+    real: Any = property(lambda it: it._part("real"), lambda it, to: it._set_part("real", to))
+    imag: Any = property(lambda it: it._part("imag"), lambda it, to: it._set_part("imag", to))
+
+
+def is_traced(value: object) -> bool:
+    """Whether `value` is a term, or holds one."""
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(isinstance(x, Scalar) for x in objects(value).flat)
+    if isinstance(value, list | tuple):
+        return any(map(is_traced, value))
+    return isinstance(value, Scalar)
+
+
+def is_complex(value: Any) -> bool:
+    """Whether NumPy would hold `value` in an array of complex numbers."""
+    return any(isinstance(x, ComplexTerm | complex) for x in objects(value).flat)
+
+
+def objects(value: Any) -> Any:
+    """A plain array of objects, on which NumPy uses Python's operators."""
+    return np.asarray(value, dtype=object)
+
+
+def traced(value: Any) -> Any:
+    """`value`, with the arrays of objects in it, and only those, made `Traced`."""
+    if type(value) in (list, tuple):
+        return type(value)(map(traced, value))
+    if type(value) in (np.ndarray, Traced):
+        if value.dtype != object:
+            return np.asarray(value)
+        return value.view(Traced) if value.ndim else value[()]
+    return value
+
+
+def each(function: Callable[[Any], Any], value: Any) -> Any:
+    """`function` of each scalar in `value`."""
+    return traced(np.frompyfunc(function, 1, 1)(objects(value)))
+
+
+def lifted(value: Any) -> Any:
+    """`value`, with its arrays of floats replaced by copies that can be filled with terms."""
+    if type(value) in (list, tuple):
+        return type(value)(map(lifted, value))
+    is_array = type(value) is np.ndarray and value.dtype in (np.float64, np.complex128)
+    if not (is_array and value.ndim and value.size <= _MOST_LIFTED):
+        return traced(value)
+    copy = np.empty_like(value, dtype=object)
+    copy.flat = np.fromiter(value.flat, object, value.size)  # These stay NumPy's scalars.
+    return copy.view(Traced)
+
+
+def numbers(value: Any) -> Any:
+    """`value`, with each `Traced` in it, which must hold no term, as an array of numbers."""
+    if type(value) in (list, tuple):
+        return type(value)(map(numbers, value))
+    if not isinstance(value, Traced):
+        return value
+    array = np.array(value.tolist()).reshape(value.shape)
+    array = array.astype(float) if array.dtype.kind in "iu" else array
+    array.flags.writeable = False  # A write to this copy would be lost.
+    return array

@@ -1,0 +1,185 @@
+"""A constraint function's comparisons: as forms when it is traced, and as numbers at a point.
+
+Both runs use one watched copy of the function. It cannot branch on a variable, so the same visit to
+the same site is the same comparison in both.
+"""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.errors import InputError
+from monoopt.formula.problem import Statement
+from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
+from monoopt.formula.tracing.operands import check_argument
+from monoopt.formula.tracing.rebinding import Rebinder
+from monoopt.formula.tracing.running import describe, flattened, run
+from monoopt.formula.tracing.terms import Comparison, Relation, Scalar
+from monoopt.formula.watching import Site, observed_by, watched, with_sites
+
+Visit = tuple[Site, int]
+_NAMED = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal"}
+_SITES: dict[Any, Site] = {
+    function: Site(kind, function)
+    for kind, name in _NAMED.items()
+    for function in (getattr(operator, kind), getattr(np, name))
+}
+_HIDDEN = (
+    "makes a comparison where it cannot be checked, as in compiled code or in a method of a "
+    "container; let that code return the numbers, and compare them here: lambda x: g(x) <= 0"
+)
+
+
+@attrs.frozen(eq=False)
+class Event:
+    """One comparison of two arrays, as it was traced.
+
+    Attributes:
+        constants: The left side less the right, or NaN where a term is compared.
+        relations: For those places, by their flat index, what the comparison gave.
+    """
+
+    constants: Any
+    relations: dict[int, Relation]
+
+
+@attrs.frozen(eq=False)
+class Condition:
+    """One traced constraint function.
+
+    Attributes:
+        statement: The user's function.
+        watched: Its copy with sites.
+        returned: What it returned for the variables.
+        events: Its comparisons that involve a term, or NumPy's floats.
+    """
+
+    statement: Statement
+    watched: Statement
+    returned: list[Relation]
+    events: dict[Visit, Event]
+
+    def call(self, point: Floats, observer: Callable[[Visit, Any, Any], Any]) -> list[bool]:
+        """The verdicts at a point, where `observer` makes each comparison that has an event."""
+        visits = Counter[Site]()
+
+        def observe(site: Site, left: Any, right: Any) -> Any:
+            visits[site] += 1
+            if (visit := (site, visits[site])) in self.events:
+                return observer(visit, left, right)
+            return site.compare(left, right)
+
+        with observed_by(observe):
+            return [bool(verdict) for verdict in flattened(self.watched(point))]
+
+
+def trace_condition(statement: Statement, inside: Floats) -> Condition:
+    """Trace a constraint. Its helpers are only copied if they turn out to compare."""
+    condition = _trace(statement, watched(statement.function), inside)
+    if _is_all_seen(condition, with_constants=True):
+        return condition
+    copy = Rebinder(_with_named_sites, with_sites, enters_classes=True).rebound(statement.function)
+    try:
+        deeper = _trace(statement, copy, inside)
+        if _forms(deeper) == _forms(condition):
+            condition = deeper
+    except (InputError, TypeError, AttributeError):
+        pass  # The copy's proxies do not do all that the user's objects do.
+    if not _is_all_seen(condition, with_constants=False):
+        raise InputError(statement.field, _HIDDEN)
+    return condition
+
+
+def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
+    events: dict[Visit, Event] = {}
+    visits = Counter[Site]()
+
+    def observe(site: Site, left: Any, right: Any) -> Any:
+        visits[site] += 1
+        if has_terms := is_traced([left, right]) or _is_series_of_terms(left):
+            check_argument([left, right])
+        result = site.compare(traced(left), traced(right))
+        has_floats = not has_terms and (_is_float(left) or _is_float(right))
+        if has_terms or (has_floats and np.asarray(result).dtype == bool):
+            events[site, visits[site]] = _event(left, right, result)
+        return result
+
+    def restart() -> None:
+        events.clear()
+        visits.clear()
+
+    copy = attrs.evolve(statement, function=function)
+    with observed_by(observe):
+        scalars = run(copy, inside, restart)
+    for scalar in scalars:
+        if not isinstance(scalar, Relation | bool | np.bool_):
+            raise InputError(
+                statement.field,
+                f"returned {describe(scalar)}; return a comparison, such as g(x) <= 0 or "
+                "g(x) >= 0, or an array or list of them",
+            )
+    return Condition(statement, copy, [Relation.of(scalar) for scalar in scalars], events)
+
+
+def _is_series_of_terms(value: Any) -> bool:
+    return hasattr(value, "to_numpy") and is_traced(value.to_numpy())
+
+
+def _is_float(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.generic) and numbers(value).dtype.kind in "fc"
+
+
+def _event(left: Any, right: Any, result: Any) -> Event:
+    answers = enumerate(objects(result).flat) if is_traced(result) else ()
+    relations = {place: answer for place, answer in answers if isinstance(answer, Relation)}
+    if relations and len(relations) == np.size(result):
+        return Event(np.full(np.shape(result), math.nan), relations)
+    return Event(_constants(left) - _constants(right), relations)
+
+
+def _constants(side: Any) -> Any:
+    if not is_traced(side):
+        return np.asarray(numbers(side), dtype=complex)
+    entries = [math.nan if isinstance(x, Scalar) else x for x in objects(side).flat]
+    return np.array(entries, dtype=complex).reshape(np.shape(side))
+
+
+def comparisons_of(condition: Condition) -> list[Comparison]:
+    """All that must hold for the function to accept a point."""
+    return [comparison for relation in condition.returned for comparison in relation.comparisons]
+
+
+def _is_all_seen(condition: Condition, with_constants: bool) -> bool:
+    """Whether each comparison that was returned has an event. A plain True or False has none."""
+    relations = (it for event in condition.events.values() for it in event.relations.values())
+    seen = {comparison for relation in relations for comparison in relation.comparisons}
+    wanted = comparisons_of(condition)
+    return all(it in seen or not (with_constants or it.excess.weights) for it in wanted)
+
+
+def _forms(condition: Condition) -> list[Any]:
+    return [(it.kind, it.excess.constant, it.excess.weights) for it in comparisons_of(condition)]
+
+
+class _Comparing(ModuleType):
+    """NumPy or `operator`, with sites for the functions that compare."""
+
+    def __init__(self, module: ModuleType) -> None:
+        super().__init__(module.__name__)
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        return _with_named_sites(getattr(self._module, name))
+
+
+def _with_named_sites(value: Any) -> Any:
+    if value is np or value is operator:
+        return _Comparing(value)
+    return next((site for function, site in _SITES.items() if function is value), value)

@@ -1,0 +1,69 @@
+"""The types and dtypes whose arithmetic a trace is known to follow. All others are refused."""
+
+from numbers import Complex
+from typing import Any, NoReturn
+
+import numpy as np
+
+from monoopt.formula.graph import refuse
+
+# What to write in place of a type, by the start of its module's name.
+_MENDS = {
+    "numpy.ma": "a masked array cannot be traced; use .filled(0), or index with the mask",
+    "numpy.matrix": "np.matrix cannot be traced; use np.asarray(M), and @ for its products",
+    "numpy.poly1d": "np.poly1d cannot be traced as an operand; call it, or use its .coeffs",
+    "pandas": "a pandas {name} cannot be traced; use its .to_numpy()",
+    "scipy.sparse": "a sparse {name} cannot be traced here; use its .toarray(), and @ for products",
+}
+_OTHER = "a {name} cannot be traced as an operand; convert it to a NumPy array of floats"
+NO_STEPS = (
+    "rounding and remainders cannot be traced; declare whole numbers with integer=, or wrap the "
+    "step function with monoopt.increasing"
+)
+
+
+class Operand:
+    """The base of the tracer's own types."""
+
+    __slots__ = ()
+    # Masked arrays and pandas leave an operator to an operand of higher priority.
+    __array_priority__ = 1e4
+    __pandas_priority__ = 10_000
+
+
+def check_operand(value: Any) -> None:
+    """Refuse all but numbers, plain arrays of them, the tracer's types, and lists of these."""
+    if isinstance(value, Operand | Complex | np.bool_ | range):
+        return
+    if isinstance(value, list | tuple):
+        for item in value:
+            check_operand(item)
+    elif type(value) not in (np.ndarray, np.memmap):
+        refuse_type(value)
+    elif value.dtype == object:
+        check_operand(value.ravel().tolist())
+    elif value.dtype.kind not in "biufc":
+        refuse(f"an array of {value.dtype} cannot be traced; convert it to floats")
+
+
+def check_argument(value: Any) -> None:
+    """As `check_operand`, for what may also be an option, such as `axis=None` or `dtype=float`."""
+    if isinstance(value, list | tuple):
+        for item in value:
+            check_argument(item)
+    elif hasattr(type(value), "__array__") or hasattr(type(value), "toarray"):
+        check_operand(value)
+
+
+def refuse_type(value: object) -> NoReturn:
+    """Refuse a value by the name of its type."""
+    kind = type(value)
+    path = f"{kind.__module__}.{kind.__name__}"
+    mend = next((_MENDS[start] for start in _MENDS if f"{path}.".startswith(f"{start}.")), _OTHER)
+    refuse(mend.format(name=kind.__name__))
+
+
+def is_exact(dtype: Any) -> bool:
+    """Whether a dtype holds every float."""
+    dtype = np.dtype(dtype)
+    return bool(dtype.kind == "O" or (dtype.kind in "fc" and np.can_cast(float, dtype)))

@@ -1,0 +1,194 @@
+"""NumPy's two protocols, by which its ufuncs and functions hand a call with terms to the tracer."""
+
+import functools
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from monoopt.formula.graph import Form, refuse
+from monoopt.formula.rewriting.functions import FUNCTIONS
+from monoopt.formula.tracing import rules
+from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
+from monoopt.formula.tracing.operands import check_argument, check_operand
+from monoopt.formula.tracing.terms import Scalar, Term, apply, check_conversion
+from monoopt.formula.tracing.writes import after_write, leave_unwritten, refuse_write
+
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "logical_and": operator.and_,
+    "bitwise_and": operator.and_,
+    "logical_or": operator.or_,
+    "bitwise_or": operator.or_,
+    "logical_not": operator.invert,
+    "invert": operator.invert,
+}
+_OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "square": lambda a: a**2,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "absolute": abs,
+    "conjugate": lambda a: a.conjugate(),
+    "clip": rules.clip,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+}
+_SUMS_OF_PRODUCTS = ("matmul", "vecdot", "matvec", "vecmat")
+_KEYWORDS = {"axis", "axes", "keepdims", "initial", "where", "casting", "order", "subok"}
+_METHODS = ("sum", "prod", "mean", "var", "std", "min", "max", "all", "clip", "reshape", "ravel")
+
+
+def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords: Any) -> Any:
+    (out,) = keywords.pop("out", (None,))
+    if method == "at":
+        return _at(ufunc, *inputs)
+    if out is not None and keywords.get("where", True) is not True and method == "__call__":
+        result = _where(ufunc, inputs, out, keywords)
+    elif is_traced([*inputs, *keywords.values()]):
+        result = _on_terms(ufunc, method, inputs, keywords)
+    else:
+        result = getattr(ufunc, method)(*numbers(inputs), **keywords)
+    return lifted(result) if out is None else _store(result, out)
+
+
+def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+    check_operand(inputs)
+    dtype = keywords.pop("dtype", None)
+    for keyword in keywords.keys() - _KEYWORDS:
+        refuse(f"{ufunc.__name__} cannot be traced with {keyword}=; leave it out")
+    if is_traced(mask := keywords.get("where", True)):
+        refuse(rules.NO_JUMPS)
+    if mask is not True and method == "__call__":
+        refuse(f"{ufunc.__name__} with where= leaves entries unset; give out= too, or use np.where")
+    if mask is not True and ufunc.identity is not None:
+        keywords.setdefault("initial", ufunc.identity)  # NumPy knows none for objects.
+    if ufunc is np.matmul and not keywords and _is_linear_map(*inputs):
+        result = _linear_map(*inputs)
+    elif method == "reduceat":
+        result = _on_objects(ufunc).reduceat(objects(inputs[0]), *inputs[1:], **keywords)
+    else:
+        result = getattr(_on_objects(ufunc), method)(*map(objects, inputs), **keywords)
+    return _converted(traced(result), dtype, inputs)
+
+
+def _converted(result: Any, dtype: Any, inputs: Any) -> Any:
+    """`result`, if computing it in `dtype` would change neither it nor the inputs."""
+    for array in (result, *inputs) if dtype is not None else ():
+        for scalar in objects(array).flat if is_traced(array) else ():
+            if isinstance(scalar, Scalar):
+                check_conversion(scalar, dtype)
+    return result
+
+
+@functools.cache
+def _on_objects(ufunc: np.ufunc) -> Any:
+    name = ufunc.__name__
+    if name in _SUMS_OF_PRODUCTS or name.endswith("(vectorized)"):  # These work on any objects.
+        return ufunc
+    homes = np, np._core.umath, sys.modules.get("scipy.special")  # type: ignore[attr-defined]
+    is_known = any(getattr(home, name, None) is ufunc for home in homes)
+    if not (is_known and (name in _OPERATORS or name in FUNCTIONS)):
+        rules.unknown(name)
+    function = _OPERATORS.get(name) or functools.partial(apply, name, ufunc)
+
+    def on_scalars(*scalars: Any) -> Any:
+        # An operator of NumPy's own numbers would lead back here.
+        plain = [x.item() if isinstance(x, np.generic) else x for x in scalars]
+        for x in plain:
+            if isinstance(x, Scalar):
+                return function(*plain)
+        # Beside terms, NumPy would hold these as floats.
+        return ufunc(*plain).item() if name in _LOGIC else ufunc(*(x * 1.0 for x in plain))
+
+    return np.frompyfunc(on_scalars, ufunc.nin, 1, identity=ufunc.identity)
+
+
+def _is_linear_map(matrix: Any, vector: Any) -> bool:
+    is_real = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim in (1, 2)
+    fits = is_real and np.shape(vector) == matrix.shape[-1:]
+    return fits and all(isinstance(x, Term) for x in vector)
+
+
+def _linear_map(matrix: Any, vector: Any) -> Any:
+    """`matrix @ vector` without the partial sums, which are most of the work of tracing."""
+    forms = [term.form for term in vector]
+    rows = [Term(Form.sum(row, forms)) for row in np.atleast_2d(matrix).tolist()]
+    return objects(rows).reshape(matrix.shape[:-1])
+
+
+def _where(ufunc: np.ufunc, inputs: Any, out: Any, keywords: dict[str, Any]) -> Any:
+    """What `out` holds after a call with `where=`. The other entries are never computed."""
+    if is_traced(mask := keywords.pop("where")):
+        refuse(rules.NO_JUMPS)
+    check_operand([*inputs, mask])
+    mask, result = np.broadcast_to(mask, out.shape), objects(out).copy().view(Traced)
+    chosen = [np.broadcast_to(objects(x), out.shape)[mask].view(Traced) for x in inputs]
+    result[mask] = ufunc(*chosen, **keywords)
+    return result
+
+
+def _at(ufunc: np.ufunc, target: Any, indices: Any, *values: Any) -> None:
+    check_operand([target, *values])
+    if target.dtype == object:
+        _on_objects(ufunc).at(objects(target), indices, *map(objects, values))
+        after_write(target)
+    elif is_traced(values):
+        refuse_write(target)
+    else:
+        ufunc.at(target, indices, *numbers(values))
+
+
+def _store(result: Any, out: Any) -> Any:
+    """Write a result to `out`, and return what the call then returns."""
+    check_operand(out)
+    if out.dtype == object:
+        out.view(Traced)[...] = result
+    elif not is_traced(result):
+        np.copyto(out, numbers(result))
+    else:
+        leave_unwritten(out)
+        return traced(np.broadcast_to(objects(result), out.shape).copy())
+    return out
+
+
+def _function(_: object, function: Any, __: object, arguments: Any, keywords: Any, /) -> Any:
+    name = rules.name_of(function)
+    if (out := keywords.pop("out", None)) is not None:
+        return _store(function(*arguments, **keywords), out)
+    given = [*arguments, *keywords.values()]
+    keeps_objects = name in rules.REARRANGING or name in rules.WRITING or name in rules.BLANK
+    if not (keeps_objects or is_traced(given)):
+        return lifted(function(*numbers(arguments), **{k: numbers(v) for k, v in keywords.items()}))
+    check_argument(given)
+    if name in rules.BLANK:
+        return rules.blank_like(function, *arguments, **keywords)
+    dtype = keywords.pop("dtype", None)
+    result = rules.implementation(function)(*arguments, **keywords)
+    if name in rules.WRITING:
+        after_write(given[0])
+    return _converted(traced(result), dtype, arguments)
+
+
+def _method(name: str) -> Callable[..., Any]:
+    """A scalar's method, with the keywords that an array's has, such as `initial`."""
+    return lambda self, *given, **named: traced(
+        getattr(objects(self).view(Traced), name)(*given, **named)
+    )
+
+
+def install() -> None:
+    """Give terms and their arrays the protocols. These need both, so neither can hold them."""
+    for kind in (Scalar, Traced):
+        kind.__array_ufunc__, kind.__array_function__ = _ufunc, _function  # type: ignore[method-assign]
+    for name in _METHODS:
+        setattr(Scalar, name, _method(name))

@@ -1,0 +1,107 @@
+"""Running a user's functions on terms, and reading what they return."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from monoopt._arrays import Floats
+from monoopt.errors import InputError, MonooptError
+from monoopt.formula.graph import Form, Line, current, is_users
+from monoopt.formula.problem import Statement
+from monoopt.formula.tracing import protocols
+from monoopt.formula.tracing.arrays import Traced
+from monoopt.formula.tracing.operands import check_argument
+from monoopt.formula.tracing.stand_ins import with_stand_ins
+from monoopt.formula.tracing.terms import Relation, Scalar, Term, form_of
+from monoopt.formula.tracing.writes import following_writes
+
+protocols.install()
+
+
+def variables() -> Traced:
+    """The vector that a function is called with."""
+    terms = [Term(Form.of(variable)) for variable in current().variables]
+    return np.array(terms, dtype=object).view(Traced)
+
+
+def run(
+    statement: Statement, inside: Floats, restart: Callable[[], None] = lambda: None
+) -> list[Any]:
+    """The scalars that a statement returns for the variables.
+
+    If NumPy's protocols do not suffice, `restart` is called, and a copy with stand-ins is run.
+    `inside` is a point of the box, to tell a function that is broken from one that is untraceable.
+    """
+    graph = current()
+    graph.field = statement.field
+    try:
+        if not graph.needs_stand_ins:
+            return _attempt(statement)
+    except Exception as error:
+        if isinstance(error, MonooptError) and graph.refusal is None:
+            raise
+    restart()
+    try:
+        return _attempt(attrs.evolve(statement, function=with_stand_ins(statement.function)))
+    except Exception as error:
+        failure = error
+    graph.check_time()
+    if graph.refusal is not None:
+        raise graph.refusal from None
+    if isinstance(failure, MonooptError):
+        raise failure
+    statement(inside)
+    frames = [(f, n) for f, n in traceback.walk_tb(failure.__traceback__) if is_users(f)]
+    place = [(frame.f_code.co_filename, number) for frame, number in frames[-1:]]
+    raise Line(statement.field, *(place[0] if place else ())).error(
+        f"cannot be traced ({type(failure).__name__}: {failure}); write this step with NumPy's "
+        "arithmetic, or wrap a monotonic function of one argument with monoopt.increasing"
+    ) from failure
+
+
+def _attempt(statement: Statement) -> list[Any]:
+    graph = current()
+    graph.check_time()
+    graph.refusal = None
+    with following_writes():
+        scalars = list(flattened(statement(variables()), check_argument))
+    graph.check_time()  # The function may have caught that error, or the next, and gone on.
+    if graph.refusal is not None:
+        raise graph.refusal
+    return scalars
+
+
+def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> Iterator[Any]:
+    """The scalars in nested arrays, lists and generators. `check` sees each array."""
+    if check is not None and not isinstance(answer, list | tuple):
+        check(answer)
+    if isinstance(answer, np.ndarray) and answer.dtype != object:
+        yield from np.asarray(answer).ravel().tolist()
+    elif isinstance(answer, np.ndarray | list | tuple | Iterator):
+        for part in answer.flat if isinstance(answer, np.ndarray) else answer:
+            yield from flattened(part, check)
+    else:
+        yield answer
+
+
+def trace_objective(statement: Statement, inside: Floats) -> Form:
+    """The form of an objective."""
+    scalars = run(statement, inside)
+    if len(scalars) != 1:
+        raise InputError("objective", f"returned {len(scalars)} values; return one, such as a sum")
+    if (form := form_of(scalars[0])) is None:
+        raise InputError("objective", f"returned {describe(scalars[0])}; return a real number")
+    form.check_finite()
+    return form
+
+
+def describe(scalar: Any) -> str:
+    """What a function returned, for an error."""
+    if isinstance(scalar, Relation):
+        return "a comparison"
+    if form_of(scalar) is not None:
+        return "a number"
+    return "a complex number" if isinstance(scalar, Scalar | complex) else repr(scalar)

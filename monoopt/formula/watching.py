@@ -1,0 +1,96 @@
+"""Shows an observer both sides of each comparison that a function makes.
+
+On plain numbers, `a <= b` leaves only True or False. A copy of the function's code hands `a` and
+`b` to a `Site` first. All its arithmetic is left as it was, so NumPy itself computes both sides.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import attrs
+
+Observer = Callable[["Site", Any, Any], Any]
+_observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
+
+
+@attrs.frozen(eq=False)
+class Site:
+    """A place where a function compares two things.
+
+    Attributes:
+        kind: The name of the comparison in `operator`, such as "le".
+        compare: What the function would call there.
+    """
+
+    kind: str
+    compare: Callable[..., Any]
+
+    def __call__(self, left: Any, right: Any) -> Any:
+        observer = _observer.get()
+        return self.compare(left, right) if observer is None else observer(self, left, right)
+
+    def __rmatmul__(self, sides: tuple[Any, Any]) -> Any:
+        """Call the site. Unlike a call, `sides @ site` has the same bytecode in each Python."""
+        return self(*sides)
+
+
+@contextmanager
+def observed_by(observer: Observer | None) -> Iterator[None]:
+    """The span in which sites leave their comparisons to `observer`."""
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
+
+def watched(function: Any) -> Any:
+    """A copy of a function whose own comparisons are sites. Those of its helpers are not."""
+    if isinstance(function, functools.partial):
+        return functools.partial(watched(function.func), *function.args, **function.keywords)
+    if isinstance(function, MethodType):
+        return MethodType(watched(function.__func__), function.__self__)
+    if not isinstance(function, FunctionType):
+        return function
+    code = with_sites(function.__code__)
+    copy = FunctionType(
+        code, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
+
+
+def with_sites(code: CodeType) -> CodeType:
+    """`code` and the code within it, with a site in place of each comparison."""
+    return _with_sites(code, code.co_filename)
+
+
+@functools.lru_cache(maxsize=256)
+def _with_sites(code: CodeType, file: str) -> CodeType:
+    """The file is part of the key, because code objects that differ only in it are equal."""
+    from bytecode import BinaryOp, Bytecode, Instr  # `import monoopt` should not pay for it.
+
+    steps = Bytecode.from_code(code)
+    for place, step in reversed(list(enumerate(steps))):
+        if isinstance(step, Instr) and isinstance(step.arg, CodeType):
+            step.arg = with_sites(step.arg)
+        elif isinstance(step, Instr) and step.name == "COMPARE_OP":
+            call = [
+                Instr("BUILD_TUPLE", 2, location=step.location),
+                Instr("LOAD_CONST", _site(step.arg), location=step.location),
+                Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY, location=step.location),
+            ]
+            steps[place : place + 1] = call
+    return steps.to_code()
+
+
+def _site(comparison: Any) -> Site:
+    kind, _, is_cast = comparison.name.lower().partition("_")
+    compare = getattr(operator, kind)
+    # Since Python 3.13, the comparison in an `if` must give a true `bool`.
+    return Site(kind, (lambda left, right: bool(compare(left, right))) if is_cast else compare)
