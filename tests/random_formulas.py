@@ -1,6 +1,7 @@
 """Seeded random formulas of all operations and scales, checked against dense sampling."""
 
 import itertools
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -70,20 +71,38 @@ OPERATIONS = [
     lambda a, b, c: CUBE_ROOT(a),
     lambda a, b, c: STAIRS(np.tanh(a)),
 ]
+# These stretch the rewrites: high powers, long products and badly scaled quadratics.
+STRETCHING = [
+    lambda a, b, c: (1 - 0.3 * np.exp(-c * a**2)) ** 9000,
+    lambda a, b, c: (1e-4 * np.tanh(a) + 1) ** (4000 * c),
+    lambda a, b, c: (1e3 / (1e3 + np.tanh(a) ** 2)) ** -700,
+    lambda a, b, c: ((abs(a) + c) ** 0.3) ** 7 * (abs(a) + c) ** -0.1,
+    lambda a, b, c: 1e180 * (1e-60 * (1e-60 * (1e-60 * a) * b)),
+    lambda a, b, c: math.prod(1 + 1e-5 * k * np.tanh(a) + 1e-6 * np.tanh(b) for k in range(80)),
+    lambda a, b, c: math.prod(1e4 / (1e4 + k * special.expit(double(a))) for k in range(90)),
+    lambda a, b, c: 1e13 * (a - 0.7 * b) ** 2 + a * b - c * a,
+    lambda a, b, c: 1e8 * a * a + 1e-8 * b * b + c * a * b,
+    lambda a, b, c: np.sqrt(1e6 * (a - c * b) ** 2 + a * b + a**2 + b**2),
+    lambda a, b, c: np.sqrt(a**2 + 1.9999 * a * b + b**2),
+]
+ALL_OPERATIONS = OPERATIONS + STRETCHING
 
 
-def expression(random, units, depth):
+def expression(random, units, depth, operations):
     if depth == 0:
         i = random.integers(len(units))
         return lambda x: x[i] / units[i]
-    operation = OPERATIONS[random.integers(len(OPERATIONS))]
-    a, b = (expression(random, units, d) for d in (depth - 1, random.integers(depth)))
+    operation = operations[random.integers(len(operations))]
+    a, b = (expression(random, units, d, operations) for d in (depth - 1, random.integers(depth)))
     constant = random.choice([1.0, 0.5, random.uniform(0.1, 3)])
     return lambda x: operation(a(x), b(x), constant)
 
 
-def scaled_sum(random, units):
-    terms = [expression(random, units, random.integers(1, 4)) for _ in range(random.integers(1, 4))]
+def scaled_sum(random, units, operations):
+    terms = [
+        expression(random, units, random.integers(1, 4), operations)
+        for _ in range(random.integers(1, 4))
+    ]
     scale = 10.0 ** random.choice([0, 0, random.integers(-12, 13)])
     weights = scale * random.normal(size=len(terms))
     return lambda x: sum(weight * term(x) for weight, term in zip(weights, terms, strict=True))
@@ -109,9 +128,9 @@ def sample(random, lower, upper, integer):
     return np.where(integer, np.round(points), points).T
 
 
-def constraint(random, units, points):
+def constraint(random, units, points, operations):
     """A function that returns a comparison, and a test of points that allows for rounding."""
-    g = scaled_sum(random, units)
+    g = scaled_sum(random, units, operations)
     values = g(points)
     finite = np.sort(values[np.isfinite(values)]) if np.isfinite(values).any() else np.zeros(1)
     level = finite[int(random.choice([0.001, 0.1, 0.5, 0.9]) * len(finite))]
@@ -123,13 +142,18 @@ def constraint(random, units, points):
     return lambda x: g(x) <= level, lambda x: g(x) <= level, False
 
 
-def draw(seed):
+def draw(seed, operations):
     random = np.random.default_rng(seed)
     lower, upper, integer, units = box(random)
     points = sample(random, lower, upper, integer)
-    parts = [constraint(random, units, points) for _ in range(random.choice([0, 0, 1, 1, 2]))]
+    parts = [
+        constraint(random, units, points, operations) for _ in range(random.choice([0, 0, 1, 1, 2]))
+    ]
     case = SimpleNamespace(lower=lower, upper=upper, integer=integer, sign=random.choice([1, -1]))
-    case.objective, case.rtol = scaled_sum(random, units), random.choice([1e-3, 1e-5, 1e-7])
+    case.objective, case.rtol = (
+        scaled_sum(random, units, operations),
+        random.choice([1e-3, 1e-5, 1e-7]),
+    )
     case.constraints, case.tests = [part[0] for part in parts], [part[1] for part in parts]
     values = case.sign * case.objective(points)
     feasible = np.all([np.isfinite(values), *(holds(points) for holds in case.constraints)], axis=0)
@@ -153,9 +177,9 @@ def draw(seed):
 
 
 @np.errstate(all="ignore")
-def check(seed):
+def check(seed, operations=ALL_OPERATIONS):
     """Assert that the answer for one seed is true, and return its status or why it was refused."""
-    case = draw(seed)
+    case = draw(seed, operations)
     solve = monoopt.maximize_formula if case.sign > 0 else monoopt.minimize_formula
     try:
         result = solve(
@@ -176,6 +200,7 @@ def check(seed):
             "no finite limits",
             "most of its digits",
             "jumps to 1",
+            "nonlinear operations",
         )
         for reason in reasons:
             if reason in str(error):
@@ -215,3 +240,31 @@ def blind_bound(case):
     search.accept(case.witness.tolist(), cutoff, cutoff)
     search.advance(200)
     return max(model.from_program(search.bound()), *judged)
+
+
+@np.errstate(all="ignore")
+def check_tight(seed):
+    """Assert that a point is kept at which two constraints are exactly tight, from both sides."""
+    random = np.random.default_rng(seed)
+    lower, upper, integer, units = box(random)
+    point = sample(random, lower, upper, integer)[:, random.integers(40)].copy()
+    g, weights = scaled_sum(random, units, ALL_OPERATIONS), random.normal(size=len(point)) / units
+    level, shift = g(point), random.choice([0, 0, 1, 1e3]) * g(point)
+    if not np.isfinite(level):
+        return "undefined"
+    if random.random() < 0.5:  # Then no point nearby can stand in for it.
+        lower = upper = point
+    rules = [lambda x: g(x) + shift - shift <= level + shift - shift, lambda x: g(x) >= level]
+    try:
+        result = monoopt.maximize_formula(
+            lambda x: weights @ x,
+            lower,
+            upper,
+            constraints=rules,
+            integer=integer,
+            iteration_limit=8,
+        )
+    except monoopt.InputError:
+        return "refused"
+    assert result.bound >= weights @ point - 1e-12 * abs(weights) @ abs(point), "it was ruled out"
+    return str(result.status)

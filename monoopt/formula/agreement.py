@@ -100,7 +100,7 @@ class _Difference:
     Attributes:
         size: The sum of both sides' absolute values.
         noise: The graph's estimate of its rounding, where that matters.
-        miss: How far the two differ, or 0 if rounding that the kernel allows for explains it.
+        miss: How far the two differ, or 0 if that is only the last few roundings of the sides.
     """
 
     def __init__(self, point: Floats, given: Floats, traced: Floats, size: Floats) -> None:
@@ -155,7 +155,6 @@ class _Sides:
         found = _Difference(point, np.concatenate(given), traced, np.concatenate(size) * 1.0)
         for i in np.flatnonzero(found.miss):
             found.noise[i] += program.noise(self.nodes[i])
-            found.miss[i] *= found.miss[i] > _COVERED * found.noise[i]
         return found
 
     def _check_outline(self, point: Floats, seen: dict[Visit, Any], verdicts: list[bool]) -> None:
@@ -184,10 +183,13 @@ class _Sides:
         if not any(it.miss.any() for it in differences):
             return
         usual = _median([it.size for it in differences])
+        constants = np.array([comparison.excess.size for comparison in self._comparisons])
         for it in differences:
             self.check(it)
-            # An error counts less at a sample where the sides are unusually large.
-            share = np.fmin(usual / it.size, 1.0)
+            # A miss counts less where the sides are larger than at the constraint's boundary. If
+            # the graph is as noisy, it is taken to shrink with them, down to their constants.
+            boundary = np.where(it.miss > _COVERED * it.noise, usual, constants)
+            share = np.fmin(boundary / it.size, 1.0)
             self._hidden = np.maximum(self._hidden, share * it.miss / _EPSILON)
 
     def check(self, it: _Difference | None) -> None:

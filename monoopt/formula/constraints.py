@@ -73,7 +73,7 @@ def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.Constraint]:
 
 def _limited_node(demand: Demand) -> tuple[Node, _Limits]:
     excess, kind = demand.comparison.excess, demand.comparison.kind
-    size = demand.comparison.size + demand.hidden_size
+    size = (excess.size if math.isfinite(excess.size) else 0.0) + demand.hidden_size
     if not excess.weights or math.isinf(excess.constant):
         miss = abs(excess.constant) - demand.allowance if kind == "==" else excess.constant
         is_met = miss < _SLACK * size or (miss == 0 and kind != "<")
@@ -84,7 +84,7 @@ def _limited_node(demand: Demand) -> tuple[Node, _Limits]:
     if kind != "==":
         if (logarithm := _as_logarithms(excess)) is not None:
             # Each factor rounds the user's product once more.
-            size = len(logarithm.weights) + size / excess.constant + abs(logarithm.constant)
+            size = len(logarithm.weights) + size / excess.constant + logarithm.size
             excess = logarithm
         excess = as_squares(-logarithms.as_rates(-excess))
     ends = [-demand.allowance if kind == "==" else -math.inf, demand.allowance]

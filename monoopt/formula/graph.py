@@ -1,5 +1,6 @@
 """The graph that grows while a function is traced, and linear forms over its nodes."""
 
+import dis
 import linecache
 import math
 import sys
@@ -68,12 +69,19 @@ def users_frame() -> FrameType | None:
     return frame
 
 
+def users_step() -> str:
+    """The name of the bytecode instruction that the user's code is running."""
+    frame = users_frame()
+    return dis.opname[frame.f_code.co_code[frame.f_lasti]] if frame else ""
+
+
 class Graph:
     """Nodes in the order of their making. Equal ones are shared.
 
     Attributes:
         check_time: Raises if the search must end.
         needs_stand_ins: Whether NumPy's protocols alone are known to trace the problem wrongly.
+        allows_complex: Whether the function that is being traced may make complex terms.
         field: The argument that is being traced.
         refusal: The first thing that could not be traced, even if its exception was caught.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
@@ -93,6 +101,7 @@ class Graph:
         self.squares: dict[Node, Form] = {}
         self.removable: set[Node] = set()
         self.hides_nan = False
+        self.allows_complex = True
         self.field = "objective"
         self.refusal: InputError | None = None
         self._places: dict[Node, int] = {}
@@ -181,12 +190,19 @@ def refuse(reason: str, line: Line | None = None) -> NoReturn:
 
 
 class Form:
-    """A constant plus a weighted sum of variables and atoms. It is never changed."""
+    """A constant plus a weighted sum of variables and atoms. It is never changed.
 
-    __slots__ = ("constant", "weights")
+    Attributes:
+        size: The sum of the absolute values that went into the constant. Where they cancel, the
+            user's own sum still rounds by a share of this.
+    """
 
-    def __init__(self, constant: float, weights: dict[Node, float] | None = None) -> None:
-        self.constant = constant
+    __slots__ = ("constant", "size", "weights")
+
+    def __init__(
+        self, constant: float, weights: dict[Node, float] | None = None, size: float = 0.0
+    ) -> None:
+        self.constant, self.size = constant, size or abs(constant)
         self.weights = weights or {}
 
     @classmethod
@@ -200,13 +216,14 @@ class Form:
     def sum(cls, factors: Iterable[float], forms: Iterable["Form"]) -> "Form":
         """A weighted sum of forms."""
         current().step()
-        constant, weights = 0.0, defaultdict[Node, float](float)
+        constant, size, weights = 0.0, 0.0, defaultdict[Node, float](float)
         for factor, form in zip(factors, forms, strict=True):
             form = form if factor == 1 else form * factor
             constant += form.constant
+            size += form.size
             for node, weight in form.weights.items():
                 weights[node] += weight
-        return cls(constant, {node: weight for node, weight in weights.items() if weight != 0})
+        return cls(constant, {node: weight for node, weight in weights.items() if weight}, size)
 
     def __add__(self, other: "Form") -> "Form":
         weights = self.weights.copy()
@@ -214,21 +231,24 @@ class Form:
             weights[node] = total = weights.get(node, 0.0) + weight
             if total == 0:
                 del weights[node]
-        return Form(self.constant + other.constant, weights)
+        return Form(self.constant + other.constant, weights, self.size + other.size)
 
     def __neg__(self) -> "Form":
-        return Form(0.0 - self.constant, {node: -weight for node, weight in self.weights.items()})
+        weights = {node: -weight for node, weight in self.weights.items()}
+        return Form(0.0 - self.constant, weights, self.size)
 
     def __sub__(self, other: "Form") -> "Form":
         return self + -other
 
     def __mul__(self, factor: float) -> "Form":
         if factor == 0 or not self.weights:
-            return Form(self.constant * factor)
+            return Form(self.constant * factor, None, self.size * abs(factor))
         weights = {node: weight * factor for node, weight in self.weights.items()}
         if self._loses(weights, factor):
             return atom(kernel.Product, self.node(), Form(factor).node())
-        return Form(self.constant * factor if self.constant else 0.0, weights)
+        return Form(
+            self.constant * factor if self.constant else 0.0, weights, self.size * abs(factor)
+        )
 
     def __truediv__(self, divisor: float) -> "Form":
         if math.isinf(divisor):
@@ -236,7 +256,7 @@ class Form:
         weights = {node: weight / divisor for node, weight in self.weights.items()}
         if self._loses(weights, divisor):
             return atom(kernel.Ratio, self.node(), Form(divisor).node())
-        return Form(self.constant / divisor, weights)
+        return Form(self.constant / divisor, weights, self.size / abs(divisor))
 
     def _loses(self, scaled: dict[Node, float], factor: float) -> bool:
         """Whether a weight has underflowed or overflowed, so that the factor must stay apart."""

@@ -27,6 +27,11 @@ def _logaddexp(a: Form, b: Form) -> Form:
     return atom(kernel.LogAddExp, a.node(), b.node())
 
 
+def _log1p(a: Form) -> Form:
+    whole = log(_ONE + a)
+    return Form(whole.constant, whole.weights)  # NumPy never adds the 1, so that does not round.
+
+
 def _xlogy(a: Form, b: Form) -> Form:
     return multiply(a, log(b)) if a.weights or a.constant else a
 
@@ -68,7 +73,7 @@ FUNCTIONS: dict[str, Callable[..., Form]] = {
     "log": log,
     "log2": lambda a: log(a) / _LOG_2,
     "log10": lambda a: log(a) / math.log(10),
-    "log1p": lambda a: log(_ONE + a),
+    "log1p": _log1p,
     "logaddexp": _logaddexp,
     "tanh": _curve(kernel.Tanh),
     "expit": _curve(kernel.Logistic),

@@ -1,6 +1,7 @@
 """Logarithms and exponentials of forms, rewritten into the atoms that bound best."""
 
 import math
+import sys
 from collections import defaultdict
 
 from monoopt.formula.graph import (
@@ -17,8 +18,8 @@ from monoopt.formula.graph import (
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 
-# How far two weights may differ and count as one: each was rounded up to four times, by 1.1e-16.
-_SAME_WEIGHT = 1e-15
+# Nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
+_ROUNDINGS = 1e-15
 # Trying every pair of logarithms would take quadratic time. Those of one rate are usually near.
 _NEIGHBOURS = 8
 
@@ -36,12 +37,19 @@ def log(a: Form, operation: str = "a logarithm") -> Form:
     if a.constant > 0:
         rest = Form(0.0, a.weights) / a.constant
         if (whole := _log_of_one_plus(rest)) is not None:
-            return whole + log(Form(a.constant))
+            # The user's sum rounds by a share of the 1, which the atom leaves out.
+            return whole + Form(math.log(a.constant), None, 1 + abs(math.log(a.constant)))
     scale, node = a.factored()
     if scale < 0:
         scale, node = -scale, (-Form.of(node)).node()
     require(node, "not negative", operation)
-    return _log_of_node(node) + log(Form(scale))
+    total = _log_of_node(node) + log(Form(scale))
+    if total.size > 1 + abs(
+        total.constant
+    ):  # The logarithms of scales cancel, but not their errors.
+        error = _ROUNDINGS * total.size
+        total += interval(-error, error, a.node())
+    return total
 
 
 def _log_of_one_plus(a: Form) -> Form | None:
@@ -64,7 +72,7 @@ def _log_of_node(node: Node) -> Form:
             pole = Requirement(node, "not zero", "a logarithm", current().line())
             current().logarithms.setdefault(node, pole)
         return atom(kernel.Log, node)
-    return Form.sum(parts.values(), (log(Form.of(factor)) for factor in parts)) + Form(log_of_scale)
+    return Form.sum(parts.values(), (log(Form.of(factor)) for factor in parts)) + log_of_scale
 
 
 def _as_rate(top: Form, bottom: Form) -> Form | None:
@@ -83,9 +91,12 @@ def _as_rate(top: Form, bottom: Form) -> Form | None:
     rest += Form(constant)
     if not rest.weights or rest.limits()[0] < 0 or bottom.limits()[0] <= 0:
         return None
-    # The top holds a bottom whose terms differ by up to twice `_SAME_WEIGHT`, rounding included.
+    # The top holds a bottom whose terms differ by up to twice `_ROUNDINGS`, rounding included.
     # The logarithm moves by as much, times the factor by which those terms cancel.
-    error = 2 * _SAME_WEIGHT * _cancellation(bottom)
+    error = 2 * _ROUNDINGS * _cancellation(bottom)
+    # Two logarithms also round by a share of their own size, which one rate does not.
+    ends = bottom.limits()[0], min(top.limits()[1], sys.float_info.max)
+    error += _ROUNDINGS * (max(abs(math.log(end)) for end in ends) + abs(math.log(multiple)))
     if not error < 1e-9:
         return None
     rate = atom(kernel.Rate, rest.node(), bottom.node())
@@ -93,7 +104,7 @@ def _as_rate(top: Form, bottom: Form) -> Form | None:
 
 
 def _is_same(weight: float, other: float) -> bool:
-    return abs(weight - other) <= _SAME_WEIGHT * abs(other)
+    return abs(weight - other) <= _ROUNDINGS * abs(other)
 
 
 def _cancellation(positive: Form) -> float:
@@ -134,19 +145,19 @@ def _argument(logarithm: kernel.Log | kernel.Log1p) -> Form:
     return Form.of(logarithm.a) + Form(float(isinstance(logarithm, kernel.Log1p)))
 
 
-def factors(node: Node) -> tuple[dict[Node, float], float]:
+def factors(node: Node) -> tuple[dict[Node, float], Form]:
     """`node` as a product: its factors with their exponents, and the logarithm of its scale.
 
     No factor is negative, unless `node` is its own only factor.
     """
-    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), 0.0
+    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), Form(0.0)
     for product in reversed(current().needed([node], lambda it: bool(_own_factors(it)))):
         if parts := _own_factors(product):
             exponent = exponents.pop(product)
             for part, power in parts:
                 exponents[part] += exponent * power
             if isinstance(product, kernel.Linear):
-                log_of_scale += exponent * math.log(product.summands[0].weight)
+                log_of_scale += Form(exponent * math.log(product.summands[0].weight))
     return dict(exponents), log_of_scale
 
 

@@ -16,6 +16,10 @@ _MENDS = {
     "scipy.sparse": "a sparse {name} cannot be traced here; use its .toarray(), and @ for products",
 }
 _OTHER = "a {name} cannot be traced as an operand; convert it to a NumPy array of floats"
+NO_ROOM = (
+    "variables are written into an array that cannot hold them; make that array in the function, "
+    "as by np.zeros(n) or np.array(values, dtype=float), or write a = a + b"
+)
 NO_STEPS = (
     "rounding and remainders cannot be traced; declare whole numbers with integer=, or wrap the "
     "step function with monoopt.increasing"

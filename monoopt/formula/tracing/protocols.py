@@ -12,9 +12,9 @@ from monoopt.formula.graph import Form, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.tracing import rules
 from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
-from monoopt.formula.tracing.operands import check_argument, check_operand
+from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand
 from monoopt.formula.tracing.terms import Scalar, Term, apply, check_conversion
-from monoopt.formula.tracing.writes import after_write, leave_unwritten, refuse_write
+from monoopt.formula.tracing.writes import after_write, leave_unwritten
 
 _LOGIC: dict[str, Callable[..., Any]] = {
     "logical_and": operator.and_,
@@ -143,7 +143,7 @@ def _at(ufunc: np.ufunc, target: Any, indices: Any, *values: Any) -> None:
         _on_objects(ufunc).at(objects(target), indices, *map(objects, values))
         after_write(target)
     elif is_traced(values):
-        refuse_write(target)
+        refuse(NO_ROOM)
     else:
         ufunc.at(target, indices, *numbers(values))
 

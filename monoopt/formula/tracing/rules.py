@@ -47,7 +47,7 @@ WRITING = _names("copyto fill_diagonal place put put_along_axis putmask")
 BLANK = _names("empty_like full_like ones_like zeros_like")
 # NumPy's own code for these only moves the entries, or calls ufuncs and operators on them.
 COMPUTING = _names("""
-    all amax amin any append apply_along_axis apply_over_axes average block choose column_stack
+    all amax amin any append apply_along_axis apply_over_axes block choose column_stack
     compress concatenate convolve cross cumprod cumsum cumulative_prod cumulative_sum delete
     diagflat diff dot dstack ediff1d einsum extract hstack inner insert kron linalg.cross
     linalg.matmul linalg.matrix_power linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
@@ -134,6 +134,18 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
     return heights[0] + sum(hinges)
 
 
+def _average(a: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = False) -> Any:
+    """NumPy's own asks whether the weights sum to zero."""
+    if weights is None:
+        return np.mean(a, axis, keepdims=keepdims)
+    a, weights = objects(a).view(Traced), objects(weights).view(Traced)
+    if weights.shape != a.shape:  # Then they lie along the axis.
+        weights = np.moveaxis(
+            np.broadcast_to(weights, np.moveaxis(a, axis, -1).shape, True), -1, axis
+        )
+    return (a * weights).sum(axis, keepdims=keepdims) / weights.sum(axis, keepdims=keepdims)
+
+
 def _polyval(p: Any, x: Any) -> Any:
     return sum(c * traced(objects(x)) ** k for k, c in enumerate(reversed(p)))
 
@@ -156,6 +168,7 @@ RULES: dict[str, Callable[..., Any]] = {
     "copy": lambda a, *_, **__: objects(a).copy(),
     "linalg.norm": _norm,
     "linalg.vector_norm": _vector_norm,
+    "average": _average,
     "interp": _interp,
     "polyval": _polyval,
     "iscomplexobj": is_complex,

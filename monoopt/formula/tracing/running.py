@@ -1,5 +1,6 @@
 """Running a user's functions on terms, and reading what they return."""
 
+import contextlib
 import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,7 +16,7 @@ from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.stand_ins import with_stand_ins
-from monoopt.formula.tracing.terms import Relation, Scalar, Term, form_of
+from monoopt.formula.tracing.terms import ComplexTermError, Relation, Scalar, Term, form_of
 from monoopt.formula.tracing.writes import following_writes
 
 protocols.install()
@@ -33,13 +34,17 @@ def run(
     """The scalars that a statement returns for the variables.
 
     If NumPy's protocols do not suffice, `restart` is called, and a copy with stand-ins is run.
+    That is also the first choice for complex terms: `np.array` puts them in an array of objects,
+    whose `.real` and `.imag` are wrong.
     `inside` is a point of the box, to tell a function that is broken from one that is untraceable.
     """
-    graph = current()
+    graph, is_complex = current(), False
     graph.field = statement.field
     try:
         if not graph.needs_stand_ins:
-            return _attempt(statement)
+            return _attempt(statement, allows_complex=False)
+    except ComplexTermError:
+        is_complex = True
     except Exception as error:
         if isinstance(error, MonooptError) and graph.refusal is None:
             raise
@@ -48,6 +53,10 @@ def run(
         return _attempt(attrs.evolve(statement, function=with_stand_ins(statement.function)))
     except Exception as error:
         failure = error
+    if is_complex and graph.refusal is None:  # The copy's proxies may be what failed.
+        restart()
+        with contextlib.suppress(Exception):
+            return _attempt(statement)
     graph.check_time()
     if graph.refusal is not None:
         raise graph.refusal from None
@@ -62,10 +71,10 @@ def run(
     ) from failure
 
 
-def _attempt(statement: Statement) -> list[Any]:
+def _attempt(statement: Statement, allows_complex: bool = True) -> list[Any]:
     graph = current()
     graph.check_time()
-    graph.refusal = None
+    graph.refusal, graph.allows_complex = None, allows_complex
     with following_writes():
         scalars = list(flattened(statement(variables()), check_argument))
     graph.check_time()  # The function may have caught that error, or the next, and gone on.

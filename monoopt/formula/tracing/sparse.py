@@ -3,7 +3,7 @@
 import operator
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -78,6 +78,16 @@ class Sparse(Operand):
             raise AttributeError(f"a sparse matrix of variables has no {name}; use its toarray()")
         return getattr(self.entries, name)
 
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        refuse("NumPy's functions cannot trace a sparse matrix; use its .toarray(), or @")
+
+    def __array_function__(self, function: Any, _: object, given: Any, named: Any) -> Any:
+        if function is np.sum:
+            return self.sum(*given[1:], **named)
+        if is_traced(plain(given)):
+            self.__array__()
+        return with_stand_in(function(*plain(given), **named))
+
     def __getitem__(self, index: Any) -> Any:
         if not is_sparse(self.entries):
             refuse("a sparse matrix of variables cannot be indexed; use its .toarray()")
@@ -91,7 +101,8 @@ class Sparse(Operand):
         return Sparse(entries, self.is_matrix) if isinstance(other, Sparse) else entries
 
     def _matmul(self, other: Any) -> Any:
-        if not (is_sparse(self.entries) and self.entries.ndim == 2 and np.ndim(other) == 1):
+        is_vector = not isinstance(other, Sparse) and np.ndim(other) == 1
+        if not (is_vector and is_sparse(self.entries) and self.entries.ndim == 2):
             return self._result(_dense(self) @ traced(objects(_dense(other))), other)
         rows, vector = self.entries.tocsr(), traced(objects(other))
         if len(vector) != rows.shape[1]:

@@ -8,10 +8,10 @@ from typing import Any, Literal, NoReturn
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import Form, current, refuse
+from monoopt.formula.graph import Form, current, refuse, users_step
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
-from monoopt.formula.tracing.operands import NO_STEPS, Operand, check_operand, is_exact
+from monoopt.formula.tracing.operands import NO_ROOM, NO_STEPS, Operand, check_operand, is_exact
 
 _REALS = (float, int, Real, np.bool_)
 _NO_BRANCHES = (
@@ -23,6 +23,10 @@ _NO_NUMBER = (
     "such as np.log for math.log, or wrap a monotonic function with monoopt.increasing"
 )
 _NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
+
+
+class ComplexTermError(BaseException):
+    """A complex term was made where none is allowed. The user's `except Exception` lets it pass."""
 
 
 class Scalar(Operand):
@@ -53,11 +57,10 @@ class Scalar(Operand):
 
 @attrs.frozen(eq=False)
 class Comparison:
-    """`excess` is at most, below or equal to zero. `size` is that of the constants in it."""
+    """`excess` is at most, below or equal to zero."""
 
     excess: Form
     kind: Literal["<=", "<", "=="]
-    size: float = 0.0
 
 
 _ALWAYS, _NEVER = Comparison(Form(-1.0), "<="), Comparison(Form(1.0), "<=")
@@ -165,8 +168,7 @@ def _with_array(method: Callable[[Any, Any], Any], scalar: Scalar, other: Any) -
 
 
 def _compare(a: Form, b: Form, kind: Literal["<=", "<", "=="]) -> Relation:
-    size = abs(a.constant) + abs(b.constant)
-    return Relation(Comparison(a - b, kind, size if math.isfinite(size) else 0.0))
+    return Relation(Comparison(a - b, kind))
 
 
 def _named(function: np.ufunc) -> Callable[[Form, Form], Any]:
@@ -206,7 +208,7 @@ class Term(Scalar):
         return apply("absolute", abs, self)
 
     def __float__(self) -> NoReturn:
-        refuse(_NO_NUMBER)
+        refuse(NO_ROOM if users_step() == "STORE_SUBSCR" else _NO_NUMBER)
 
     def __round__(self, *_: object) -> NoReturn:
         refuse(NO_STEPS)
@@ -224,6 +226,8 @@ class ComplexTerm(Scalar):
     __slots__ = ("imag", "real")
 
     def __init__(self, real: Any, imag: Any) -> None:
+        if not current().allows_complex:
+            raise ComplexTermError
         self.real, self.imag = real, imag
 
     def _plus(self, other: Any) -> "ComplexTerm":

@@ -1,6 +1,5 @@
 """Writes in place, which must reach every other name of the same memory, as they do in NumPy."""
 
-import dis
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,13 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import Line, current, refuse, users_frame
+from monoopt.formula.graph import Line, current, refuse, users_step
+from monoopt.formula.tracing.operands import NO_ROOM
 from monoopt.formula.tracing.terms import ComplexTerm, Scalar
-
-_NO_ROOM = (
-    "variables are written into an array of {dtype} that cannot hold them; make that array in the "
-    "function, as by np.zeros(n), or write a = a + b"
-)
 
 
 @attrs.define
@@ -45,7 +40,7 @@ def following_writes() -> Iterator[None]:
     finally:
         _writes.reset(token)
     if writes.unwritten:
-        refuse(_NO_ROOM.format(dtype="floats"), writes.unwritten[0])
+        refuse(NO_ROOM, writes.unwritten[0])
 
 
 def link_part(whole: Any, name: str, part: Any) -> None:
@@ -86,18 +81,11 @@ def leave_unwritten(out: Any) -> None:
 
     That is so if the assignment frees the old array, on the same line.
     """
-    frame, line, unwritten = users_frame(), current().line(), _writes.get().unwritten
-    step = dis.opname[frame.f_code.co_code[frame.f_lasti]] if frame else ""
-    if step != "BINARY_OP" or out.dtype not in (np.float64, np.complex128):
-        refuse_write(out)
-    graph = current()
-    unwritten.append(line)
+    if users_step() != "BINARY_OP" or out.dtype not in (np.float64, np.complex128):
+        refuse(NO_ROOM)
+    graph, unwritten = current(), _writes.get().unwritten
+    unwritten.append(line := graph.line())
     weakref.finalize(_owner(out), lambda: graph.line() == line and unwritten.remove(line))
-
-
-def refuse_write(out: Any) -> None:
-    """Refuse to write terms into an array of numbers."""
-    refuse(_NO_ROOM.format(dtype=out.dtype))
 
 
 def _owner(array: Any) -> Any:

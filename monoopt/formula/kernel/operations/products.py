@@ -85,7 +85,9 @@ class Ratio(Atom):
         self.enclose(0.0 - most_quotient(-high, -low, self.b), most_quotient(low, high, self.b))
 
     def backward(self) -> None:
-        if self.magnitude() < inf or not self.b.low <= 0 <= self.b.high:  # Else a pole fits any a.
+        # Any `a` fits a pole, and any gives 0 over an infinite `b`.
+        has_pole = self.magnitude() == inf and self.b.low <= 0 <= self.b.high
+        if not (has_pole or (self.b.magnitude() == inf and self.low <= 0 <= self.high)):
             self.a.narrow(least_product(self, self.b), most_product(self, self.b))
         narrow_factor(self.b, self.a, self)
 
