@@ -11,16 +11,51 @@ MATRIX = np.array([[2.0, 0.0, 1.0], [1.0, 3.0, 0.0], [0.0, 1.0, 2.0]])
 MASK = np.array([True, False, True])
 SPIN = np.array([1 + 2j, -0.5j, 0.3 - 1j])
 
-ONE_ARGUMENT = """
-    np.absolute np.conjugate np.cosh np.exp np.exp2 np.expm1 np.fabs np.log np.log10 np.log1p np.log2
-    np.negative np.positive np.reciprocal np.sinh np.sqrt np.square np.tanh special.entr special.erf
-    special.erfc special.exp10 special.expit special.log_expit special.ndtr
-""".split()
-TWO_ARGUMENTS = """
-    np.add np.divide np.float_power np.fmax np.fmin np.hypot np.logaddexp np.maximum np.minimum
-    np.multiply np.power np.subtract special.rel_entr special.xlog1py special.xlogy
-""".split()
-REDUCTIONS = "sum prod mean var std min max".split()
+ONE_ARGUMENT = [
+    "np.absolute",
+    "np.conjugate",
+    "np.cosh",
+    "np.exp",
+    "np.exp2",
+    "np.expm1",
+    "np.fabs",
+    "np.log",
+    "np.log10",
+    "np.log1p",
+    "np.log2",
+    "np.negative",
+    "np.positive",
+    "np.reciprocal",
+    "np.sinh",
+    "np.sqrt",
+    "np.square",
+    "np.tanh",
+    "special.entr",
+    "special.erf",
+    "special.erfc",
+    "special.exp10",
+    "special.expit",
+    "special.log_expit",
+    "special.ndtr",
+]
+TWO_ARGUMENTS = [
+    "np.add",
+    "np.divide",
+    "np.float_power",
+    "np.fmax",
+    "np.fmin",
+    "np.hypot",
+    "np.logaddexp",
+    "np.maximum",
+    "np.minimum",
+    "np.multiply",
+    "np.power",
+    "np.subtract",
+    "special.rel_entr",
+    "special.xlog1py",
+    "special.xlogy",
+]
+REDUCTIONS = ["sum", "prod", "mean", "var", "std", "min", "max"]
 
 CALLS = [
     *(f"{f}(x * c)" for f in ONE_ARGUMENT),
@@ -59,26 +94,52 @@ CALLS = [
     *(f"np.{f}(x * c, where=MASK)" for f in ("sum", "prod", "mean", "var")),
     *(f"np.{f}(x * c, dtype=float)" for f in ("sum", "prod", "mean", "var", "cumsum")),
     *(f"np.{f}(x * c, ddof=1)" for f in ("var", "std")),
-    *(f"np.{f}(x * c)" for f in "amax amin ptp cumprod cumsum diff ediff1d diag diagflat".split()),
-    *(f"np.{f}(x * c)" for f in "atleast_1d atleast_2d atleast_3d flip copy real imag".split()),
-    *(f"np.{f}(x * c)" for f in "cumulative_sum cumulative_prod trapezoid vander".split()),
-    *(f"np.{f}(x * C)" for f in "diagonal fliplr flipud matrix_transpose ravel rot90".split()),
-    *(f"np.{f}(x * C)" for f in "squeeze transpose trace tril triu unstack".split()),
-    *(f"np.linalg.{f}(x * C)" for f in "diagonal matrix_transpose trace norm".split()),
-    *(f"np.{f}(x * C, 3)" for f in "array_split split hsplit vsplit repeat tile resize".split()),
-    *(f"np.{f}(x * C, 1)" for f in "expand_dims rollaxis roll delete take pad".split()),
-    *(f"np.{f}(x * C, 0, 1)" for f in "moveaxis swapaxes".split()),
-    *(f"np.{f}([x, c])" for f in "block column_stack concatenate hstack stack".split()),
+    *(
+        f"np.{f}(x * c)"
+        for f in ["amax", "amin", "ptp", "cumprod", "cumsum", "diff", "ediff1d", "diag", "diagflat"]
+    ),
+    *(
+        f"np.{f}(x * c)"
+        for f in ["atleast_1d", "atleast_2d", "atleast_3d", "flip", "copy", "real", "imag"]
+    ),
+    *(f"np.{f}(x * c)" for f in ["cumulative_sum", "cumulative_prod", "trapezoid", "vander"]),
+    *(
+        f"np.{f}(x * C)"
+        for f in ["diagonal", "fliplr", "flipud", "matrix_transpose", "ravel", "rot90"]
+    ),
+    *(f"np.{f}(x * C)" for f in ["squeeze", "transpose", "trace", "tril", "triu", "unstack"]),
+    *(f"np.linalg.{f}(x * C)" for f in ["diagonal", "matrix_transpose", "trace", "norm"]),
+    *(
+        f"np.{f}(x * C, 3)"
+        for f in ["array_split", "split", "hsplit", "vsplit", "repeat", "tile", "resize"]
+    ),
+    *(f"np.{f}(x * C, 1)" for f in ["expand_dims", "rollaxis", "roll", "delete", "take", "pad"]),
+    *(f"np.{f}(x * C, 0, 1)" for f in ["moveaxis", "swapaxes"]),
+    *(f"np.{f}([x, c])" for f in ["block", "column_stack", "concatenate", "hstack", "stack"]),
     *(
         f"np.{f}({pair})"
-        for f in "append broadcast_arrays convolve cross dot inner kron meshgrid outer vdot".split()
+        for f in [
+            "append",
+            "broadcast_arrays",
+            "convolve",
+            "cross",
+            "dot",
+            "inner",
+            "kron",
+            "meshgrid",
+            "outer",
+            "vdot",
+        ]
         for pair in ("x, c", "c, x")
     ),
-    *(f"np.linalg.{f}(x, c)" for f in "cross matmul outer vecdot".split()),
+    *(f"np.linalg.{f}(x, c)" for f in ["cross", "matmul", "outer", "vecdot"]),
     *(f"np.linalg.norm(x * c, {order})" for order in ("1", "2", "3", "np.inf", "-np.inf", "0.5")),
-    *(f"abs(np.{f}(x * SPIN, x + 1j * c))" for f in "vdot dot inner vecdot convolve".split()),
-    *(f"np.{f}(x * SPIN * c)" for f in "real imag var std linalg.norm abs".split()),
-    *(f"np.{f}(x * SPIN * c).imag" for f in "conj square mean prod cumsum array asarray".split()),
+    *(f"abs(np.{f}(x * SPIN, x + 1j * c))" for f in ["vdot", "dot", "inner", "vecdot", "convolve"]),
+    *(f"np.{f}(x * SPIN * c)" for f in ["real", "imag", "var", "std", "linalg.norm", "abs"]),
+    *(
+        f"np.{f}(x * SPIN * c).imag"
+        for f in ["conj", "square", "mean", "prod", "cumsum", "array", "asarray"]
+    ),
     "np.linalg.norm(x * C, axis=1, keepdims=True)",
     "np.linalg.vector_norm(x * C, ord=1, keepdims=True)",
     "np.linalg.matrix_power(x * C, 2)",

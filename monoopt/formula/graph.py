@@ -26,7 +26,7 @@ _STEPS_BETWEEN_CHECKS = 64
 _LARGEST_SCALE = 1e30
 _SMALLEST = sys.float_info.min  # A weight below this has lost digits.
 VARIABLE_POWER = "a variable power"
-_LIBRARIES = ("monoopt", "numpy", "scipy", "pandas")
+_LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
 
 
 @attrs.frozen

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.tracing.operands import Operand, check_operand
+from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
 from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, check_conversion
 from monoopt.formula.tracing.writes import after_write, link_part
 
@@ -24,6 +24,13 @@ class Traced(np.ndarray[Any, Any], Operand):
             value = np.asarray(numbers(value)) * 1.0  # As NumPy converts integers and booleans.
         super().__setitem__(index, value)
         after_write(self)
+
+    def view(self, *given: Any, **named: Any) -> Any:
+        """Masked arrays and `np.matrix` take over a result as a view of their own class."""
+        other = super().view(*given, **named)
+        if type(other) not in (np.ndarray, Traced):
+            refuse_type(other)
+        return other
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -92,7 +99,7 @@ def lifted(value: Any) -> Any:
     if not (is_array and value.ndim and value.size <= _MOST_LIFTED):
         return traced(value)
     copy = np.empty_like(value, dtype=object)
-    copy.flat = np.fromiter(value.flat, object, value.size)  # These stay NumPy's scalars.
+    copy[...] = np.fromiter(value.flat, object, value.size).reshape(value.shape)  # NumPy's scalars.
     return copy.view(Traced)
 
 

@@ -58,7 +58,8 @@ class Condition:
         statement: The user's function.
         watched: Its copy with sites.
         returned: What it returned for the variables.
-        events: Its comparisons that involve a term, or NumPy's floats.
+        events: Its comparisons that involve a term. If it returned a fixed verdict, also those of
+            floats, since a variable may have been lost on the way there.
     """
 
     statement: Statement
@@ -125,7 +126,10 @@ def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
                 f"returned {describe(scalar)}; return a comparison, such as g(x) <= 0 or "
                 "g(x) >= 0, or an array or list of them",
             )
-    return Condition(statement, copy, [Relation.of(scalar) for scalar in scalars], events)
+    returned = [Relation.of(scalar) for scalar in scalars]
+    if all(it.excess.weights for relation in returned for it in relation.comparisons):
+        events = {visit: event for visit, event in events.items() if event.relations}
+    return Condition(statement, copy, returned, events)
 
 
 def _is_series_of_terms(value: Any) -> bool:
@@ -133,7 +137,8 @@ def _is_series_of_terms(value: Any) -> bool:
 
 
 def _is_float(value: Any) -> bool:
-    return isinstance(value, np.ndarray | np.generic) and numbers(value).dtype.kind in "fc"
+    is_numeric = isinstance(value, np.ndarray | np.generic | float)
+    return is_numeric and np.asarray(numbers(value)).dtype.kind in "fc"
 
 
 def _event(left: Any, right: Any, result: Any) -> Event:

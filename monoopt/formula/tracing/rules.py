@@ -174,4 +174,5 @@ RULES: dict[str, Callable[..., Any]] = {
     "iscomplexobj": is_complex,
     "isrealobj": lambda x: not is_complex(x),
     "nan_to_num": lambda *_, **__: refuse(_NO_PATCHES),
-} | dict.fromkeys(("sort", "argsort", "argmax", "argmin"), lambda *_, **__: refuse(_NO_SORTING))
+    **dict.fromkeys(("sort", "argsort", "argmax", "argmin"), lambda *_, **__: refuse(_NO_SORTING)),
+}

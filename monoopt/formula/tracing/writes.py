@@ -85,7 +85,12 @@ def leave_unwritten(out: Any) -> None:
         refuse(NO_ROOM)
     graph, unwritten = current(), _writes.get().unwritten
     unwritten.append(line := graph.line())
-    weakref.finalize(_owner(out), lambda: graph.line() == line and unwritten.remove(line))
+
+    def forget() -> None:
+        if graph.line() == line:
+            unwritten.remove(line)
+
+    weakref.finalize(_owner(out), forget)
 
 
 def _owner(array: Any) -> Any:
