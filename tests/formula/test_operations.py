@@ -82,7 +82,7 @@ def boxes(name, count=120):
 
 def test_every_operation_is_listed():
     kinds = [getattr(kernel, name) for name in kernel.__all__]
-    atoms = {kind.__name__ for kind in kinds if kernel.Atom in kind.__mro__[1:]}
+    atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
     assert atoms == {name.split()[0] for name in OPERATIONS}
 
 
