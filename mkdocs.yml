@@ -36,6 +36,7 @@ nav:
       - scenario-files.md
       - backends.md
       - api.md
+  - changelog.md
   - contributing.md
 exclude_docs: scripts/
 hooks: [docs/scripts/mathml.py]

@@ -21,9 +21,9 @@ MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
 _MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
 _STEPS_BETWEEN_CHECKS = 64
-# A scale is drawn out of a product or a power only if it stays between this and its reciprocal.
+# A scale is drawn out of a product or a power only if it stays between 1e-30 and 1e30.
 # So weights are far from underflow, and a node is near the size of what the user computes.
-_LARGEST_SCALE = 1e30
+_LOG_OF_LARGEST = math.log(1e30)
 _SMALLEST = sys.float_info.min  # A weight below this has lost digits.
 VARIABLE_POWER = "a variable power"
 _LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
@@ -85,6 +85,7 @@ class Graph:
         field: The argument that is being traced.
         refusal: The first thing that could not be traced, even if its exception was caught.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
+        known_logarithms: The logarithm of each node that has been asked for.
         squares: The square of each Euclidean norm.
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
         hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
@@ -98,6 +99,7 @@ class Graph:
         self.nodes: dict[object, Node] = {}
         self.requirements: dict[tuple[Node, str], Requirement] = {}
         self.logarithms: dict[Node, Requirement] = {}
+        self.known_logarithms: dict[Node, Form] = {}
         self.squares: dict[Node, Form] = {}
         self.removable: set[Node] = set()
         self.hides_nan = False
@@ -114,9 +116,9 @@ class Graph:
 
     def add(self, key: object, kind: Any, *arguments: Any) -> Node:
         """The node known by `key`, which is made if it is new."""
-        self.step()
         node = self.nodes.get(key)
         if node is None:
+            self.step()
             if len(self.nodes) >= _MOST_TRACED:
                 raise too_large(self.field, "too many intermediate results", f"{_MOST_TRACED:,}")
             node = self.nodes[key] = kind(*arguments)
@@ -137,7 +139,7 @@ class Graph:
         return Line(self.field, frame.f_code.co_filename, frame.f_lineno)
 
     def needed(
-        self, roots: Iterable[Node], follow: Callable[[Node], bool] | None = None
+        self, roots: Iterable[Node], follow: Callable[[Node], object] | None = None
     ) -> list[Node]:
         """`roots` and what they depend on, each after its arguments.
 
@@ -218,15 +220,20 @@ class Form:
         current().step()
         constant, size, weights = 0.0, 0.0, defaultdict[Node, float](float)
         for factor, form in zip(factors, forms, strict=True):
-            form = form if factor == 1 else form * factor
-            constant += form.constant
-            size += form.size
+            if factor == 0:
+                continue
+            for weight in form.weights.values():
+                if not _SMALLEST <= abs(factor * weight) < math.inf:
+                    factor, form = 1.0, form * factor
+                    break
+            constant += factor * form.constant
+            size += abs(factor) * form.size
             for node, weight in form.weights.items():
-                weights[node] += weight
+                weights[node] += factor * weight
         return cls(constant, {node: weight for node, weight in weights.items() if weight}, size)
 
     def __add__(self, other: "Form") -> "Form":
-        weights = self.weights.copy()
+        weights = self.weights.copy() if other.weights else self.weights
         for node, weight in other.weights.items():
             weights[node] = total = weights.get(node, 0.0) + weight
             if total == 0:
@@ -238,28 +245,32 @@ class Form:
         return Form(0.0 - self.constant, weights, self.size)
 
     def __sub__(self, other: "Form") -> "Form":
+        if not other.weights:
+            return Form(self.constant - other.constant, self.weights, self.size + other.size)
         return self + -other
 
     def __mul__(self, factor: float) -> "Form":
+        if factor == 1:
+            return self
         if factor == 0 or not self.weights:
             return Form(self.constant * factor, None, self.size * abs(factor))
         weights = {node: weight * factor for node, weight in self.weights.items()}
-        if self._loses(weights, factor):
+        if self._must_keep_apart(factor, weights):
             return atom(kernel.Product, self.node(), Form(factor).node())
         return Form(
             self.constant * factor if self.constant else 0.0, weights, self.size * abs(factor)
         )
 
     def __truediv__(self, divisor: float) -> "Form":
-        if math.isinf(divisor):
-            return self * 0.0
+        if divisor == 1 or math.isinf(divisor):
+            return self * (1 / divisor)
         weights = {node: weight / divisor for node, weight in self.weights.items()}
-        if self._loses(weights, divisor):
+        if self._must_keep_apart(divisor, weights):
             return atom(kernel.Ratio, self.node(), Form(divisor).node())
         return Form(self.constant / divisor, weights, self.size / abs(divisor))
 
-    def _loses(self, scaled: dict[Node, float], factor: float) -> bool:
-        """Whether a weight has underflowed or overflowed, so that the factor must stay apart."""
+    def _must_keep_apart(self, factor: float, scaled: dict[Node, float]) -> bool:
+        """Whether a factor has made a weight underflow or overflow."""
         for weight in scaled.values():
             if not _SMALLEST <= abs(weight) < math.inf:
                 return math.isfinite(factor) and self.is_finite()
@@ -305,12 +316,11 @@ class Form:
         If the form has one sign, the node is not negative. The scale is just that sign if it would
         be extreme once raised to `exponent`.
         """
-        self.check_finite()
-        scale = max(self.weights.values(), key=abs, default=self.constant)
-        if max(abs(exponent), 1.0) * abs(math.log(abs(scale))) > math.log(_LARGEST_SCALE):
+        node, weight = self.single()
+        scale = weight or max(self.weights.values(), key=abs, default=self.constant)
+        if scale != 1 and not max(abs(exponent), 1.0) * abs(math.log(abs(scale))) < _LOG_OF_LARGEST:
             scale = math.copysign(1.0, scale)
-        node = self.single()[0]
-        if node is None or self.constant != 0 or self.weights[node] != scale:
+        if node is None or self.constant != 0 or weight != scale:
             node = (self / scale).node()
         if node.high <= 0 and node.low < 0:
             return -scale, (-Form.of(node)).node()

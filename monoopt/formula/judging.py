@@ -66,7 +66,7 @@ def _allowances(condition: Condition, tolerance: float | None) -> dict[Visit, Fl
     found = {}
     for visit, event in condition.events.items():
         if visit[0].kind == "eq" and event.relations:
-            found[visit] = np.zeros(np.shape(event.constants))
+            found[visit] = np.zeros(event.shape)
             for place, equation in event.relations.items():
                 found[visit].flat[place] = allowance(equation, tolerance)
     return found
@@ -74,7 +74,7 @@ def _allowances(condition: Condition, tolerance: float | None) -> dict[Visit, Fl
 
 def _verdicts(condition: Condition, allowances: dict[Visit, Floats], point: Floats) -> list[Any]:
     if not allowances:
-        return list(flattened(condition.statement(point)))
+        return flattened(condition.statement(point))
 
     def compare(visit: Visit, left: Any, right: Any) -> Any:
         verdict = visit[0].compare(left, right)

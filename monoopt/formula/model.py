@@ -9,7 +9,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.formula.agreement import Agreement, MismatchError
+from monoopt.formula.agreement import Agreement
 from monoopt.formula.constraints import limits_on_nodes
 from monoopt.formula.domains import prove_domains
 from monoopt.formula.graph import MOST_OPERATIONS, MOST_VARIABLES, Form, Graph, growing, too_large
@@ -18,6 +18,7 @@ from monoopt.formula.loading import kernel, warn_if_slow
 from monoopt.formula.problem import FormulaProblem, Statement
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
+from monoopt.formula.sides import MismatchError
 from monoopt.formula.tracing.conditions import trace_condition
 from monoopt.formula.tracing.running import trace_objective
 
@@ -57,7 +58,7 @@ class Model:
             _require_finite(graph, objective)
             self._agreement = Agreement(graph, objective, self.sign, self._judge, samples)
             self.typical = self._agreement.typical
-            limits = limits_on_nodes(self._agreement.demands())
+            limits = limits_on_nodes(self._agreement.demands)
             used = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
             if (size := sum(isinstance(node, kernel.Atom) for node in used)) > MOST_OPERATIONS:
                 raise too_large(
@@ -141,9 +142,12 @@ class Model:
         kernel.Heuristics(self.program, judge).offer_within(corner.tolist(), side)
         return found[-1]
 
-    def rounding(self, point: Floats) -> float:
-        """The finest gap that bounds resolve near a point. The graph is checked there too."""
+    def check(self, point: Floats) -> None:
+        """Raise if the graph differs from the objective or from a constraint at a point."""
         self._agreement.check(point)
+
+    def rounding(self, point: Floats) -> float:
+        """The finest gap that bounds resolve near a point."""
         value = self.program.move_to(point.tolist())
         noise = _MARGINS * self.program.noise(self.program.objective)
         return noise * max(self.from_program(value), 0.0) if self._is_logarithmic else noise

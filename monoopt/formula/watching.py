@@ -6,8 +6,7 @@ On plain numbers, `a <= b` leaves only True or False. A copy of the function's c
 
 import functools
 import operator
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from types import CodeType, FunctionType, MethodType
 from typing import Any
@@ -39,12 +38,11 @@ class Site:
         return self(*sides)
 
 
-@contextmanager
-def observed_by(observer: Observer | None) -> Iterator[None]:
-    """The span in which sites leave their comparisons to `observer`."""
+def observed(observer: Observer | None, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, while sites leave their comparisons to `observer`."""
     token = _observer.set(observer)
     try:
-        yield
+        return function(*arguments)
     finally:
         _observer.reset(token)
 

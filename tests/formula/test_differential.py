@@ -103,7 +103,7 @@ def test_other_operands_are_right_or_refused(kind):
 
 @pytest.mark.parametrize("call", calls.REFUSED)
 def test_what_has_another_meaning_is_refused_without_sampling(call, monkeypatch):
-    monkeypatch.setattr(agreement, "_MISMATCH", np.inf)
+    monkeypatch.setattr(agreement, "MISMATCH", np.inf)
     assert outcomes(calls.PLAIN["float64"], [call]) == {call: False}
 
 

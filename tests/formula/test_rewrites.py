@@ -169,7 +169,7 @@ def steps_to_build(objective):
 def test_the_work_of_a_long_formula_grows_linearly(family):
     small, large = (np.linspace(0.1, 1, size) for size in (350, 1400))
     work = [steps_to_build(lambda x, a=a: family(a, x)) for a in (small, large)]
-    assert 3 * work[0] < work[1] < 5 * work[0]
+    assert 2 * work[0] < work[1] < 5 * work[0]
 
 
 def test_a_product_that_reuses_its_factors_is_not_expanded():

@@ -43,7 +43,10 @@ def log(a: Form, operation: str = "a logarithm") -> Form:
     if scale < 0:
         scale, node = -scale, (-Form.of(node)).node()
     require(node, "not negative", operation)
-    total = _log_of_node(node) + log(Form(scale))
+    known = current().known_logarithms
+    if node not in known:
+        known[node] = _log_of_node(node)
+    total = known[node] + Form(math.log(scale))
     if total.size > 1 + abs(
         total.constant
     ):  # The logarithms of scales cancel, but not their errors.
@@ -117,6 +120,8 @@ def _cancellation(positive: Form) -> float:
 
 def as_rates(form: Form) -> Form:
     """`form`, with each `log(a + b) - log(b)` in it as one rate."""
+    if len(form.weights) < 2 or min(form.weights.values()) >= 0:
+        return form
     by_weight = defaultdict[float, list[kernel.Log | kernel.Log1p]](list)
     for node, weight in form.weights.items():
         if isinstance(node, kernel.Log | kernel.Log1p):
@@ -151,7 +156,7 @@ def factors(node: Node) -> tuple[dict[Node, float], Form]:
     No factor is negative, unless `node` is its own only factor.
     """
     exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), Form(0.0)
-    for product in reversed(current().needed([node], lambda it: bool(_own_factors(it)))):
+    for product in reversed(current().needed([node], _own_factors) if _own_factors(node) else []):
         if parts := _own_factors(product):
             exponent = exponents.pop(product)
             for part, power in parts:

@@ -59,8 +59,11 @@ class Traced(np.ndarray[Any, Any], Operand):
 def is_traced(value: object) -> bool:
     """Whether `value` is a term, or holds one."""
     if isinstance(value, np.ndarray):
-        return value.dtype == object and any(isinstance(x, Scalar) for x in objects(value).flat)
-    if isinstance(value, list | tuple):
+        for entry in value.flat if value.dtype == object else ():
+            if isinstance(entry, Scalar):
+                return True
+        return False
+    if isinstance(value, (list, tuple)):
         return any(map(is_traced, value))
     return isinstance(value, Scalar)
 

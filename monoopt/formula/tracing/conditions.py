@@ -4,9 +4,9 @@ Both runs use one watched copy of the function. It cannot branch on a variable, 
 the same site is the same comparison in both.
 """
 
+import functools
 import math
 import operator
-from collections import Counter
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
@@ -22,7 +22,7 @@ from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.rebinding import Rebinder
 from monoopt.formula.tracing.running import describe, flattened, run
 from monoopt.formula.tracing.terms import Comparison, Relation, Scalar
-from monoopt.formula.watching import Site, observed_by, watched, with_sites
+from monoopt.formula.watching import Site, observed, watched, with_sites
 
 Visit = tuple[Site, int]
 _NAMED = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal"}
@@ -42,12 +42,13 @@ class Event:
     """One comparison of two arrays, as it was traced.
 
     Attributes:
-        constants: The left side less the right, or NaN where a term is compared.
-        relations: For those places, by their flat index, what the comparison gave.
+        relations: What the comparison gave where it met a term, by the flat index.
+        constants: The left side less the right, with NaN in those places, if there are others.
     """
 
-    constants: Any
+    shape: tuple[int, ...]
     relations: dict[int, Relation]
+    constants: Any = None
 
 
 @attrs.frozen(eq=False)
@@ -67,18 +68,28 @@ class Condition:
     returned: list[Relation]
     events: dict[Visit, Event]
 
-    def call(self, point: Floats, observer: Callable[[Visit, Any, Any], Any]) -> list[bool]:
+    @functools.cached_property
+    def traced_visits(self) -> list[Visit]:
+        """Those of the events that involve a term, in order."""
+        return [visit for visit, event in self.events.items() if event.relations]
+
+    @functools.cached_property
+    def never_true(self) -> list[int]:
+        """The places in `returned` that hold a plain False."""
+        return [place for place, relation in enumerate(self.returned) if relation.never_holds]
+
+    def call(self, point: Floats, observer: Callable[[Visit, Any, Any], Any]) -> list[Any]:
         """The verdicts at a point, where `observer` makes each comparison that has an event."""
-        visits = Counter[Site]()
+        visits: dict[Site, int] = {}
 
         def observe(site: Site, left: Any, right: Any) -> Any:
-            visits[site] += 1
-            if (visit := (site, visits[site])) in self.events:
+            visits[site] = count = visits.get(site, 0) + 1
+            if (visit := (site, count)) in self.events:
                 return observer(visit, left, right)
             return site.compare(left, right)
 
-        with observed_by(observe):
-            return [bool(verdict) for verdict in flattened(self.watched(point))]
+        verdicts: list[Any] = observed(observe, lambda: flattened(self.watched(point)))
+        return verdicts
 
 
 def trace_condition(statement: Statement, inside: Floats) -> Condition:
@@ -100,10 +111,10 @@ def trace_condition(statement: Statement, inside: Floats) -> Condition:
 
 def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
     events: dict[Visit, Event] = {}
-    visits = Counter[Site]()
+    visits: dict[Site, int] = {}
 
     def observe(site: Site, left: Any, right: Any) -> Any:
-        visits[site] += 1
+        visits[site] = visits.get(site, 0) + 1
         if has_terms := is_traced([left, right]) or _is_series_of_terms(left):
             check_argument([left, right])
         result = site.compare(traced(left), traced(right))
@@ -117,8 +128,7 @@ def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
         visits.clear()
 
     copy = attrs.evolve(statement, function=function)
-    with observed_by(observe):
-        scalars = run(copy, inside, restart)
+    scalars = observed(observe, run, copy, inside, restart)
     for scalar in scalars:
         if not isinstance(scalar, Relation | bool | np.bool_):
             raise InputError(
@@ -142,11 +152,14 @@ def _is_float(value: Any) -> bool:
 
 
 def _event(left: Any, right: Any, result: Any) -> Event:
+    if isinstance(result, Relation):
+        return Event((), {0: result})
     answers = enumerate(objects(result).flat) if is_traced(result) else ()
     relations = {place: answer for place, answer in answers if isinstance(answer, Relation)}
-    if relations and len(relations) == np.size(result):
-        return Event(np.full(np.shape(result), math.nan), relations)
-    return Event(_constants(left) - _constants(right), relations)
+    shape = objects(result).shape
+    if relations and len(relations) == math.prod(shape):
+        return Event(shape, relations)
+    return Event(shape, relations, _constants(left) - _constants(right))
 
 
 def _constants(side: Any) -> Any:

@@ -35,15 +35,19 @@ class Operand:
     __pandas_priority__ = 10_000
 
 
+_ALLOWED = (Operand, float, int, np.bool_, range)
+
+
 def check_operand(value: Any) -> None:
     """Refuse all but numbers, plain arrays of them, the tracer's types, and lists of these."""
-    if isinstance(value, Operand | Complex | np.bool_ | range):
+    if isinstance(value, _ALLOWED):
         return
     if isinstance(value, list | tuple):
         for item in value:
             check_operand(item)
     elif type(value) not in (np.ndarray, np.memmap):
-        refuse_type(value)
+        if not isinstance(value, Complex):
+            refuse_type(value)
     elif value.dtype == object:
         check_operand(value.ravel().tolist())
     elif value.dtype.kind not in "biufc":

@@ -54,7 +54,7 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords:
         return _at(ufunc, *inputs)
     if out is not None and keywords.get("where", True) is not True and method == "__call__":
         result = _where(ufunc, inputs, out, keywords)
-    elif is_traced([*inputs, *keywords.values()]):
+    elif is_traced(inputs) or is_traced(list(keywords.values())):
         result = _on_terms(ufunc, method, inputs, keywords)
     else:
         result = getattr(ufunc, method)(*numbers(inputs), **keywords)
@@ -74,6 +74,8 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
         keywords.setdefault("initial", ufunc.identity)  # NumPy knows none for objects.
     if ufunc is np.matmul and not keywords and _is_linear_map(*inputs):
         result = _linear_map(*inputs)
+    elif ufunc is np.add and method == "reduce" and _is_whole_sum(inputs[0], keywords):
+        result = Term(Form.sum([1.0] * inputs[0].size, [term.form for term in inputs[0].flat]))
     elif method == "reduceat":
         result = _on_objects(ufunc).reduceat(objects(inputs[0]), *inputs[1:], **keywords)
     else:
@@ -113,15 +115,26 @@ def _on_objects(ufunc: np.ufunc) -> Any:
     return np.frompyfunc(on_scalars, ufunc.nin, 1, identity=ufunc.identity)
 
 
+def _is_whole_sum(array: Any, keywords: dict[str, Any]) -> bool:
+    """Whether a sum can skip its partial sums, which would take quadratic time."""
+    is_plain = keywords.get("where", True) is True and not keywords.get("keepdims")
+    is_whole = keywords.get("axis", 0) is None and "initial" not in keywords
+    return is_plain and is_whole and _holds_only_terms(array)
+
+
+def _holds_only_terms(array: Any) -> bool:
+    return isinstance(array, np.ndarray) and set(map(type, array.flat)) == {Term}
+
+
 def _is_linear_map(matrix: Any, vector: Any) -> bool:
     is_real = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim in (1, 2)
     fits = is_real and np.shape(vector) == matrix.shape[-1:]
-    return fits and all(isinstance(x, Term) for x in vector)
+    return fits and _holds_only_terms(vector)
 
 
 def _linear_map(matrix: Any, vector: Any) -> Any:
     """`matrix @ vector` without the partial sums, which are most of the work of tracing."""
-    forms = [term.form for term in vector]
+    forms = [term.form for term in vector.flat]
     rows = [Term(Form.sum(row, forms)) for row in np.atleast_2d(matrix).tolist()]
     return objects(rows).reshape(matrix.shape[:-1])
 

@@ -19,6 +19,7 @@ from monoopt.formula.tracing.stand_ins import with_stand_ins
 from monoopt.formula.tracing.terms import ComplexTermError, Relation, Scalar, Term, form_of
 from monoopt.formula.tracing.writes import following_writes
 
+_SCALARS = (float, np.bool_, bool, Scalar)
 protocols.install()
 
 
@@ -76,24 +77,28 @@ def _attempt(statement: Statement, allows_complex: bool = True) -> list[Any]:
     graph.check_time()
     graph.refusal, graph.allows_complex = None, allows_complex
     with following_writes():
-        scalars = list(flattened(statement(variables()), check_argument))
+        scalars = flattened(statement(variables()), check_argument)
     graph.check_time()  # The function may have caught that error, or the next, and gone on.
     if graph.refusal is not None:
         raise graph.refusal
     return scalars
 
 
-def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> Iterator[Any]:
+def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> list[Any]:
     """The scalars in nested arrays, lists and generators. `check` sees each array."""
+    if isinstance(answer, _SCALARS):
+        return [answer]
     if check is not None and not isinstance(answer, list | tuple):
         check(answer)
-    if isinstance(answer, np.ndarray) and answer.dtype != object:
-        yield from np.asarray(answer).ravel().tolist()
-    elif isinstance(answer, np.ndarray | list | tuple | Iterator):
-        for part in answer.flat if isinstance(answer, np.ndarray) else answer:
-            yield from flattened(part, check)
+    if isinstance(answer, np.ndarray):
+        entries: list[Any] = np.asarray(answer).ravel().tolist()
+        if answer.dtype != object:
+            return entries
+    elif isinstance(answer, list | tuple | Iterator):
+        entries = list(answer)
     else:
-        yield answer
+        return [answer]
+    return [scalar for entry in entries for scalar in flattened(entry, check)]
 
 
 def trace_objective(statement: Statement, inside: Floats) -> Form:

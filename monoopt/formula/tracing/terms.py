@@ -130,8 +130,9 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     forms = [form for argument in arguments if (form := form_of(argument)) is not None]
     if len(forms) < len(arguments):
         refuse(f"{name} is only traced for real numbers; take np.abs, .real or .imag first")
-    if any(form.weights for form in forms):
-        current().hides_nan |= name in HIDE_NAN
+    if forms[0].weights or forms[-1].weights:
+        if name in HIDE_NAN:
+            current().hides_nan = True
         return Term(FUNCTIONS[name](*forms))
     value = float(numeric(*(form.constant for form in forms)))
     return Term(Form(value)) if any(isinstance(x, Term) for x in arguments) else value
@@ -172,7 +173,11 @@ def _compare(a: Form, b: Form, kind: Literal["<=", "<", "=="]) -> Relation:
 
 
 def _named(function: np.ufunc) -> Callable[[Form, Form], Any]:
-    return lambda a, b: apply(function.__name__, function, Term(a), Term(b))
+    """`apply` for an operator, which has its forms at hand."""
+    rule = FUNCTIONS[function.__name__]
+    return lambda a, b: Term(
+        rule(a, b) if a.weights or b.weights else Form(float(function(a.constant, b.constant)))
+    )
 
 
 _divide, _power = _named(np.divide), _named(np.power)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
-from monoopt.formula.watching import observed_by
+from monoopt.formula.watching import observed
 
 _ROUNDING = 1e-9
 
@@ -22,8 +22,8 @@ class _Monotonic:
 
         if arrays.is_traced(x):
             return arrays.each(self._trace, x)
-        with observed_by(None):  # The trace does not run the function's own comparisons.
-            return self._values(np.asarray(x, dtype=np.float64))[()]
+        # The function's own comparisons are not the constraint's.
+        return observed(None, self._values, np.asarray(x, dtype=np.float64))[()]
 
     def _trace(self, x: Any) -> Any:
         from monoopt.formula.graph import Form, atom, current, refuse
@@ -36,8 +36,7 @@ class _Monotonic:
         if not np.isfinite(form.limits()).all():
             refuse("the argument of a wrapped function has no finite limits; clip it")
         current().hides_nan = True
-        with observed_by(None):
-            return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)
+        return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)
 
     def _values(self, points: Any) -> Any:
         try:
@@ -51,7 +50,7 @@ class _Monotonic:
 
     def _rising(self, points: list[float]) -> list[float]:
         """The values at rising points, times the trend. They are checked to rise too."""
-        values = self.trend * self._values(np.array(points))
+        values = self.trend * observed(None, self._values, np.array(points))
         field = "increasing" if self.trend > 0 else "decreasing"
         if np.isnan(values).any():
             where = points[int(np.argmax(np.isnan(values)))]

@@ -67,8 +67,10 @@ class Tree:
         return Status.RELAXATION_GAP if separation.is_relaxed else Status.STALLED
 
     def close(self) -> None:
-        """Free the boxes now. The kernel refers back to this object, so they would linger."""
-        del self._search
+        """Free the boxes, and check the graph at the result."""
+        del self._search  # The kernel refers back to this object, so they would linger.
+        if self._run.best is not None:
+            self._model.check(self._mirrored(self._run.best.x))
 
     def _mirrored(self, point: Floats) -> Floats:
         return point if self._model.sign > 0 else negated(point)
