@@ -97,6 +97,7 @@ def _measure(condition: Condition, point: Floats, row: Row) -> None:
 
     def observe(visit: Visit, left: Any, right: Any) -> Any:
         event = events[visit]
+        excess: Any
         if isinstance(left, float) and isinstance(right, float | int):
             excess, size, shape = left - right, abs(left) + abs(right), ()
         else:
