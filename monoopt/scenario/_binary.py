@@ -17,14 +17,14 @@ from monoopt.scenario._trees import Group, Node, Numbers, Unreadable, find_array
 _HDF5_MARK = b"\x89HDF"
 
 
-def read_binary(path: Path, key: str | None) -> tuple[NDArray[Any], str]:
+def read_binary(path: Path, is_whole: bool, key: str | None) -> tuple[NDArray[Any], str]:
     """The array at `key`, with its axes as the program that saved it showed them, and its name."""
     suffix = path.suffix.lower()
     if suffix == ".npy" and key is not None:
         raise InputError("", "a .npy file holds one array without a name; remove key")
     mend = "save it again" + (", with save -v7" if suffix == ".mat" else "")
     with readable(f"{suffix} file", mend), READERS[suffix](path) as root:
-        return find_array(root, key)
+        return find_array(root, key, is_whole)
 
 
 @contextmanager

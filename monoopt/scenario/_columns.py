@@ -4,14 +4,14 @@ import cmath
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, dropwhile, zip_longest
+from itertools import accumulate, dropwhile, filterfalse, zip_longest
 
 import attrs
 
 from monoopt.errors import InputError
 from monoopt.scenario._header import UNIT
 from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import is_date, is_number_like
+from monoopt.scenario._numbers import is_date, is_number_like, is_reading
 from monoopt.scenario._parts import names_parts, pair_columns
 from monoopt.scenario._rows import Row, Table, counts_up
 
@@ -49,7 +49,7 @@ def with_header_of(key: str, table: Table) -> Table:
             return attrs.evolve(
                 table, titles=[it.cells for it in top], top=top, rows=table.rows[count:]
             )
-        if sum(map(_is_reading, row.cells)) > 1:
+        if sum(map(is_reading, row.cells)) > 1:
             break
     return table
 
@@ -81,20 +81,34 @@ def find_column(name: str, table: Table) -> int:
         keys = {key: None for key in full_names if key.startswith(header[found[0]] + "/")}
         raise InputError("", f"{name!r} heads several columns; set key to one of {', '.join(keys)}")
     below = list(dropwhile(lambda row: row.cells is not header, table.top))[1:]
-    for row in (row for row in below if not _holds_units(row)):
+    for row in filterfalse(_holds_units, below):
         reason = f"line {row.line} ({show(row.text)}) is below the header, but is no row of numbers"
         raise InputError("", f"{reason}; mend it, or begin it with #")
     for row in table.rows:
         if len(row.cells) > len(header):
             raise _wrong_width(row, len(header), "the header")
+    if table.dialect.delimiter == " " and found[0]:
+        _check_words_match_cells(header, table.rows)
     return found[0]
+
+
+def _check_words_match_cells(header: Sequence[str], rows: Sequence[Row]) -> None:
+    """Between spaces, a heading or a cell of two words shifts all that follow it."""
+    width = len(header) - bool(_NOTES_NAME.fullmatch(header[-1]))
+    is_short = all(len(row.cells) < width for row in rows)
+    if is_short or all(is_reading(cell(row, width)) for row in rows):
+        raise InputError(
+            "",
+            f"spaces do not tell which cells of line {rows[0].line} belong to {show(header)}; "
+            'save the table with commas or tabs, or use select = [":", COLUMN] in place of key',
+        )
 
 
 def _holds_units(row: Row) -> bool:
     """Whether it has no number, and a unit or a rule such as `---`."""
-    cells = [text for text in row.cells if text]
+    cells = [text for text in row.cells if text not in ("", "1")]
     has_unit = any(UNIT.fullmatch(it) or re.fullmatch(r"[\[(].*[\])]|[-=_]+", it) for it in cells)
-    return has_unit and not any(_is_reading(it) and it[-1].isdigit() for it in cells)
+    return has_unit and not any(is_reading(it) and it[-1].isdigit() for it in cells)
 
 
 def _named(name: str, header: Sequence[str]) -> list[int]:
@@ -219,12 +233,8 @@ def curve_length(rows: Sequence[Row], index: int) -> int:
         for column in (index - 1, index + 1)
     )
     # Each later row must be a point of another curve.
-    others_go_on = all(sum(map(_is_reading, row.cells)) > 1 for row in rows[own:])
+    others_go_on = all(sum(map(is_reading, row.cells)) > 1 for row in rows[own:])
     return own if own == len(rows) or (ends_in_pair and others_go_on) else 0
-
-
-def _is_reading(text: str) -> bool:
-    return is_number_like(text) and not is_date(text)
 
 
 def _is_word(text: str) -> bool:
@@ -237,7 +247,7 @@ def _holds_notes(table: Table, index: int, heading: str) -> bool:
     numbers = (table.dialect.number(text) is not None for text in cells)
     if _NOTES_NAME.fullmatch(heading):
         return True
-    has_words = any(text and not _is_reading(text) for text in cells)
+    has_words = any(text and not is_reading(text) for text in cells)
     return has_words and any(_is_word(it) or is_date(it) for it in cells) and not any(numbers)
 
 

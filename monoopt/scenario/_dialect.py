@@ -11,6 +11,7 @@ from monoopt.scenario._keys import show
 from monoopt.scenario._numbers import GROUPED, is_number_like, parse_number, tidy
 
 _LONE_SIGN = re.compile(r"(?<=[0-9.])\s++([-+])\s++(?=[0-9.]\S*[ijIJ]|[ijIJ])")
+_LONE_UNIT = re.compile(r"(?<!\S)([^\W\d]\S*+) (?=[(\[][^\d\s]+[)\]](?!\S))")
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMBER_START = re.compile(r"[-+( ]*[\d.]")
 _LEADING_ZERO = re.compile(r",0[0-9]")
@@ -29,6 +30,7 @@ class Dialect:
         """The cells of a line, without empty ones at its end."""
         if self.delimiter == " ":
             line = " ".join(_LONE_SIGN.sub(r"\1", tidy(line)).split())
+            line = _LONE_UNIT.sub("\\1\N{NO-BREAK SPACE}", line)  # `Pin (dBm)` is one cell.
         reader = csv.reader([line], delimiter=self.delimiter, skipinitialspace=True)
         try:
             # The reader refuses a long cell, which a whole line is under the wrong delimiter.
@@ -88,17 +90,17 @@ def _numbers(cells: Sequence[str]) -> list[str]:
 
 def _commas_mark_decimals(lines: Sequence[str]) -> bool:
     """Whether the numbers are as `0,5 1,25`, with spaces between them or in one column."""
-    start = next((at for at, line in enumerate(lines) if is_number_like(line)), len(lines))
-    header, rows = lines[start - 1] if start else "", list(filter(is_number_like, lines))
-    if not any("," in row for row in rows) or not _all_numbers(rows, Dialect(" ", ",")):
+    rows = list(filter(is_number_like, lines))
+    first = next((row for row in rows if "," in row), None)
+    if first is None or not _all_numbers(rows, Dialect(" ", ",")):
         return False
     if not _all_numbers(rows, Dialect(",")) or any(map(_LEADING_ZERO.search, rows)):
         return True
-    if header.count(",") == rows[0].count(",") > 0:
+    if (start := lines.index(first)) and lines[start - 1].count(",") == first.count(","):
         return False
     raise InputError(
         "",
-        f"in {show(rows[0])} a comma may separate cells or mark decimals; "
+        f"in {show(first)} a comma may separate cells or mark decimals; "
         'set delimiter = "," or decimal = ","',
     )
 

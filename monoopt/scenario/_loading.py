@@ -71,7 +71,7 @@ def _load(path: Path, _: object, request: Request, layout: Layout, sheet: str | 
         raise InputError("", f"save the array as one of {suffixes}")
     if layout != Layout():
         raise InputError("", "delimiter, decimal and skip_rows are for text files; remove them")
-    return _from_arrays(partial(read_binary, path), request)
+    return _from_arrays(partial(read_binary, path, request.is_whole), request)
 
 
 def _read_octave(text: str, key: str | None) -> tuple[NDArray[Any], str]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 from scipy.io import loadmat, matlab, whosmat
@@ -45,7 +45,8 @@ def open_matlab(path: Path) -> Group:
 
 
 def _open(path: Path, variable: _Variable) -> Node:
-    def load() -> Node:
+    @cache
+    def load() -> Any:
         if variable.unpacked_bytes > UNPACKED_BYTES:
             raise InputError(
                 "",
@@ -57,7 +58,10 @@ def _open(path: Path, variable: _Variable) -> Node:
         return _node(loadmat(str(path), variable_names=[variable.name])[variable.name])
 
     if variable.kind in ("cell", "struct"):
-        return load()
+        if math.prod(variable.shape) <= 1:
+            return cast(Node, load())
+        # Too many cells are then refused by their shape, before any is loaded.
+        return Cells(variable.shape, lambda index: load().open(index))
     if variable.kind in ("double", "sparse"):
         return Numbers(
             variable.shape,

@@ -19,7 +19,7 @@ _TO_PYTHON = str.maketrans("dD", "ee", " *imjIJ")
 GROUPED = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2}(?:,[0-9]{3})+(?![0-9eE])")
 # A mistyped or missing number must be reported, and never skipped as if it were a word.
 _NUMBER_LIKE = re.compile(
-    r"[-+(\[{'\s]*+(?:[\d.]|(?:nan|inf|infinity|n/?a|null|none)\b(?! \w))"
+    r"[-+(\[{'<>≤≥~≈\s]*+(?:[\d.]|(?:nan|inf|infinity|n/?a|null|none)\b(?! \w))"
     r"|#(?:N/A|[A-Z/0]+[!?])|[-?]$",
     re.IGNORECASE,
 )
@@ -27,7 +27,10 @@ _NUMBER_LIKE = re.compile(
 _DIGIT_WORD = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d+(?:x\d+)?[ -]?[^\W\d]{3}|[\d.]+ ?[^\W\d]{2,} [^\W\d]{2}"
 )
-_DATE = re.compile(r"\d{1,4}([-/.])(?:\d{1,2}|[^\W\d]{3})\1\d|\d\d?:\d\d|\d\d?-[^\W\d]{3}$")
+_DATE = re.compile(
+    r"\d{1,4}([-/._])(?:\d{1,2}|[^\W\d]{3})\1\d|\d\d?:\d\d|\d\d?-[^\W\d]{3}$"
+    r"|\d\d\.\d\d\.$|\d\d?\.? [^\W\d]{3,9}\.? \d{4}\b|\d{4}年"
+)
 
 
 def tidy(text: str) -> str:
@@ -59,6 +62,11 @@ def is_number_like(text: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether a cell begins with a date or a time of day."""
     return _DATE.match(cell) is not None
+
+
+def is_reading(cell: str) -> bool:
+    """Whether a cell is a number or is meant to be one, and is no date."""
+    return is_number_like(cell) and not is_date(cell)
 
 
 def _part(text: str) -> float:

@@ -19,6 +19,7 @@ _VECTOR = ArrayReader(axes=1, real=True)
 _UNIT_IN_HEADING = re.compile(
     r"(?i:(?<!\d )(?<![^\s_/(\[])(dB[mW]|[munpkµμ]?W)(?= ?[)\]]|$))"
     r"|(?<=[a-z])(dB[mW]|[muµμ]W)$|[(\[]([muµμ]?[VA]|%)[)\]]"
+    r"|(?<!\d )(?<![^\s_/])([muµμ]?V|[muµμ]A|%)$"
 )
 
 

@@ -153,8 +153,11 @@ def _breaks(rows: Sequence[Row], comments: _Lines) -> dict[int, str]:
 def _digitiser_header(lines: Sequence[str]) -> int:
     """How many lines reach to a header `X,Y,X,Y`. The curves' names above it may be numbers."""
     for count, (names, header) in enumerate(pairwise(lines), 2):
-        if _AXES.fullmatch(header) and not any(map(str.strip, re.split("[,;\t]", names)[1::2])):
+        between = [cell for cell in re.split("[,;\t]", names)[1::2] if cell.strip()]
+        if _AXES.fullmatch(header) and not between:
             return count
+        if any(map(is_number_like, between)):  # It may be a row, so `count_titles` must judge.
+            break
     return 0
 
 

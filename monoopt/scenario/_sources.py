@@ -140,6 +140,7 @@ class Source:
             key=self.key,
             where=tuple(_condition(*entry) for entry in (self.where or {}).items()),
             picks_columns=self.select is not None and self.select[1:] not in ((), (":",)),
+            is_whole=not (self.where or self.select) and self.draw_axis is None,
             is_real=is_real,
             is_percent=is_percent,
         )

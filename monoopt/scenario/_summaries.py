@@ -23,6 +23,7 @@ _SUMMARY = re.compile(
 )
 # A summary that is known by its numbers is among so many last rows, and may be rounded by so much.
 _LAST_ROWS, _ROUNDED = 4, 5e-3
+_SUMS_UP = "seems to sum up the others"
 
 
 def check_rows(table: Table, positions: Sequence[int], first_column: int) -> None:
@@ -31,16 +32,22 @@ def check_rows(table: Table, positions: Sequence[int], first_column: int) -> Non
     names = [_name(row.cells[:first_column]) for row in rows]
     last = range(max(len(rows) - _LAST_ROWS, 2), len(rows))
     start = next((at for at in last if _sums_up(table, rows[: at + 1], names)), len(rows))
-    if found := _by_name(names) or _among_dates(rows, names) or range(start, len(rows)):
-        row = rows[found[0]]
-        what = f"in line {row.line}, the row {show(names[found[0]] or row.text)}"
-        raise _refusal(what, found, positions, "rows")
+    undated = "has no date, unlike most, so it may be a summary or lack a cell"
+    for found, reason in (
+        (_by_name(names) or range(start, len(rows)), _SUMS_UP),
+        (_among_dates(rows, names), undated),
+    ):
+        for at in found:
+            what = f"in line {rows[at].line}, the row {show(names[at] or rows[at].text)} {reason}"
+            raise _refusal(what, found, positions, "rows")
 
 
 def check_columns(headings: Sequence[str], positions: Sequence[int]) -> None:
     """Refuse a summary among these columns."""
     if found := _by_name(headings):
-        raise _refusal(f"the column {show(headings[found[0]])}", found, positions, "columns")
+        raise _refusal(
+            f"the column {show(headings[found[0]])} {_SUMS_UP}", found, positions, "columns"
+        )
 
 
 def _name(left: Sequence[str]) -> str:
@@ -59,8 +66,8 @@ def _by_name(names: Sequence[str]) -> list[int]:
 
 
 def _among_dates(rows: Sequence[Row], names: Sequence[str]) -> list[int]:
-    """The rows of numbers that have a word where most have a date."""
-    words = [at for at, name in enumerate(names) if name and not re.search(r"\d", name)]
+    """The rows of numbers that have a word, or a mere number, where most have a date."""
+    words = [at for at, name in enumerate(names) if re.fullmatch(r"\D+|-?\d{1,4}([.,]\d+)?", name)]
     if not words or 2 * sum(map(is_date, names)) <= len(names):
         return []
     return [at for at in words if any(map(is_number_like, rows[at].cells))]
@@ -94,6 +101,6 @@ def _refusal(what: str, found: Sequence[int], positions: Sequence[int], axis: st
     entry = f'"{kept[0]}:{kept[-1] + 1}"' if is_range else show(kept)
     return InputError(
         "",
-        f"{what} seems to sum up the others; leave it out with {entry} for the {axis} in select, "
+        f"{what}; leave it out with {entry} for the {axis} in select, "
         "or name it like the others if it is data",
     )

@@ -13,7 +13,7 @@ from monoopt.errors import InputError
 from monoopt.scenario import _columns
 from monoopt.scenario._columns import cell
 from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import is_date, is_number_like
+from monoopt.scenario._numbers import is_reading
 from monoopt.scenario._parts import Pair, is_option_line, lists_parts, names_parts, pair_columns
 from monoopt.scenario._rows import Row, Table, counts_up
 from monoopt.scenario._summaries import check_columns, check_rows
@@ -34,6 +34,7 @@ class Request:
         key: The name of an array, or of one column.
         where: Names of columns, each with the value that a row must have there.
         picks_columns: Whether columns are then chosen by position, and so must keep theirs.
+        is_whole: Whether one solve uses all of the array.
         is_real: Whether the numbers are real, whatever their headings say.
         is_percent: Whether cells may end in a percent sign.
     """
@@ -41,6 +42,7 @@ class Request:
     key: str | None = None
     where: tuple[tuple[str, float | str], ...] = ()
     picks_columns: bool = False
+    is_whole: bool = False
     is_real: bool = False
     is_percent: bool = False
 
@@ -201,7 +203,7 @@ class Grid:
             mend = 'give a plain number (for an efficiency, set unit = "%")'
         elif text == UNCALCULATED:
             mend = f"its formula has only a placeholder for a value, so {RECALCULATE}"
-        elif not any(is_number_like(it) and not is_date(it) for it in row.cells):
+        elif not any(map(is_reading, row.cells)):
             mend = f"the line {show(row.text)} has no number, so begin it with # if it is no data"
         elif not faulty:
             mend = "give a magnitude from 0 up, and if it is in dB, say so in the header"

@@ -62,9 +62,11 @@ def matlab_class(kind: str) -> Unreadable:
     return TEXT if kind in ("char", "string") else Unreadable(f"of MATLAB's class {kind}")
 
 
-def find_array(root: Group, key: str | None) -> tuple[NDArray[Any], str]:
+def find_array(root: Group, key: str | None, is_whole: bool = False) -> tuple[NDArray[Any], str]:
     """The array at a key such as `F`, `run.hop.F`, `run/F` or `runs{2}.F`, and its own name."""
     found = _find(root, key or "", "", 0, 1)
+    if is_whole:  # All of it is to be used, so that lower limit holds before it is loaded.
+        check_entries(found.shape)
     return found.load(), re.split("[/.]", _SUBSCRIPT.sub("", found.path))[-1]
 
 

@@ -18,6 +18,7 @@ from monoopt.scenario._parts import (
     may_be_power,
     names_angle,
     names_loss,
+    names_power,
     own_unit,
     stated_unit,
 )
@@ -218,6 +219,10 @@ def _converted(given: WithUnit) -> Floats:
         if typed is None and _needs_unit(name):
             mend = 'if it holds gains, set unit = "power" or "amplitude", and for losses "dB loss"'
             raise against_name(name, mend)
+        if typed is not None and unit == "amplitude" and names_power(name.partition("at ")[0]):
+            raise against_name(name, f'set unit = "power", {TRUST}')
+        if unit == "power" and name.casefold().startswith("amplitude") and not may_be_power(name):
+            raise against_name(name, f'set unit = "amplitude", {TRUST}')
         if unit != "dB loss" and names_loss(name) and (amplitudes > 1).any():
             raise against_name(name, 'give losses in dB, and set unit = "dB loss"')
     return amplitudes

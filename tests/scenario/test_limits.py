@@ -66,13 +66,13 @@ def test_a_small_file_that_declares_a_huge_array(tmp_path):
         refuse(lambda name=name: read(tmp_path / name))
 
 
-@pytest.mark.parametrize("depth", [0, 2])
-def test_a_small_file_that_declares_millions_of_cells(tmp_path, depth):
+@pytest.mark.parametrize(("depth", "cells"), [(0, 990_000), (0, 2 * 10**6), (2, 2 * 10**6)])
+def test_a_small_file_that_declares_millions_of_cells(tmp_path, depth, cells):
     def cell_array(count, content):
         head = struct.pack("<IIIIIIiiHH4s", 6, 8, 1, 0, 5, 8, 1, count, 1, 1, b"F")
         return struct.pack("<II", 14, len(head) + len(content)) + head + content
 
-    variable = cell_array(2 * 10**6, struct.pack("<II", 14, 0) * 2 * 10**6)
+    variable = cell_array(cells, struct.pack("<II", 14, 0) * cells)
     for _ in range(depth):
         variable = cell_array(1, variable)
     packed = zlib.compress(variable, 1)
@@ -85,6 +85,13 @@ def test_a_small_file_that_declares_millions_of_chunks(tmp_path):
     h5py = pytest.importorskip("h5py", reason="needs the hdf5 extra")
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("F", (2000, 2000), "f8", chunks=(1, 1))
+    refuse(lambda: read(tmp_path / "a.h5"))
+
+
+def test_an_array_too_large_for_one_solve_is_not_loaded(tmp_path):
+    h5py = pytest.importorskip("h5py", reason="needs the hdf5 extra")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("F", (7000, 7000), "c16", chunks=(1000, 1000))
     refuse(lambda: read(tmp_path / "a.h5"))
 
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from monoopt import InputError
-from monoopt.scenario import RealMatrix, RealVector, Scenario
+from monoopt.scenario import ComplexVector, PowerReadings, RealMatrix, RealVector, Scenario
 
 TITLES = [
     ["Bench log"],
@@ -156,3 +156,62 @@ def test_what_is_no_row_is_refused_by_its_line(read, content, words):
 )
 def test_headers_of_several_kinds(read, content):
     assert_array_equal(read(content, RealVector, key="Eff"), [4, 29])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Pin,Eff\nin dBm,in %\n-20,4\n-10,29\n",
+        "Pin,Eff\ndBm,1\n-20,4\n-10,29\n",
+        "Date,Pin,Eff\nyyyy-mm-dd,dBm,\n2025-03-14,-20,4\n2025-03-14,-10,29\n",
+        "Load,10,Temp,23\nDate,Pin,Eff\n2025-03-14,-20,4\n2025-03-14,-10,29\n",
+        "Pin (dBm) Eff (%) Vout (V)\n-20 4 0.1\n-10 29 0.5\n",
+    ],
+)
+def test_units_and_settings_shift_nothing(read, content):
+    assert_array_equal(read(content, RealVector, key="Eff"), [4, 29])
+
+
+@pytest.mark.parametrize("date", ["14.03.", "14. März 2025", "2025_03_14", "2025年3月14日"])
+def test_dates_of_several_countries(read, date):
+    assert_array_equal(read(f"Date,a,b\n{date},0.5,2\n{date},3,4.5\n"), [[0.5, 2], [3, 4.5]])
+
+
+@pytest.mark.parametrize(
+    ("content", "key", "words"),
+    [
+        ("Name,a,b\nHall,0.5,2\nDoor,3,4.5\n\nCable\nx,y\n1,2\n3,4\n", None, "line 2"),
+        ("Name,a,b\nHall,0.5,2\nDoor,3,4.5\n\nu,v\n1,2\n3,4\n", None, "line 2"),
+        ("Name,a,b\nHall,off,off\nDoor,3,4.5\nRoof,1,2\n", None, "line 2, column 2"),
+        ("off,off,0.25\n0.1,0.2,0.3\n0.3,0.1,0.2\n", None, "line 1, column 1"),
+        ("a,b\n<0.001,<0.001\n0.1,0.2\n0.3,0.1\n", None, "line 2, column 1"),
+        ("~0.5\n0.1\n0.3\n", None, "line 1, column 1"),
+        (LOG + "-5,41,2\n", "Eff", "line 5, the row '-5' has no date"),
+        ("Time Eff Notes\n2025-03-14 09:10 4\n2025-03-14 09:11 29\n", "Eff", "spaces.*line 2"),
+        ("Input power Eff Vout\n-20 4 0.1\n-10 29 0.5\n", "Eff", "spaces.*line 2"),
+        ("915\nPin,Eff\n-20,4\n-10,29\n", "Eff", "line 1 holds numbers.*skip_rows = 1"),
+    ],
+)
+def test_no_row_is_dropped_or_shifted(read, content, key, words):
+    with pytest.raises(InputError, match=words):
+        read(content, key=key)
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "unit"),
+    [
+        (PowerReadings, "Pin,out\ndBm,V", "uW"),
+        (PowerReadings, "Pin,out\ndBm,%", "uW"),
+        (PowerReadings, "Pin,Vout_mV", "uW"),
+        (ComplexVector, "d,|h|^2", "amplitude"),
+        (ComplexVector, "d,power gain", "amplitude"),
+        (ComplexVector, "d,Amplitude", "power"),
+    ],
+)
+def test_a_unit_against_its_heading_needs_trust(read, kind, header, unit):
+    content, key = f"{header}\n5,0.04\n7,0.09\n", header.split("\n")[0].split(",")[1]
+    with pytest.raises(InputError, match="trust_unit"):
+        read(content, kind, key=key, unit=unit)
+    found = read(content, kind, key=key, unit=unit, trust_unit=True)
+    first = {"uW": 4e-8, "amplitude": 0.04, "power": 0.2}[unit]
+    assert getattr(found, "values", found)[0] == pytest.approx(first)
