@@ -126,6 +126,13 @@ def test_picos_root_may_be_above_a_negative_number(concave):
     assert_largest(-y, [eval(concave, {"x": x, "picos": picos}) >= y], 5)
 
 
+@pytest.mark.parametrize("exponent", [0.3333, 0.0006, 1 / 128, 127 / 128])
+def test_picos_power_is_solved_as_picos_evaluates_it(exponent):
+    x = pytest.importorskip("picos").RealVariable("x")
+    x.value = 1000
+    assert_largest(x**exponent, [x <= 1000], (x**exponent).value)
+
+
 def test_picos_keeps_small_eigenvalues():
     picos = pytest.importorskip("picos")
     x = picos.RealVariable("x", 2, upper=1e12)

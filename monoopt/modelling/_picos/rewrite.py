@@ -23,7 +23,7 @@ from monoopt.errors import InputError
 from monoopt.modelling._quadratic import square_root
 from monoopt.modelling._source import Premise, brief
 
-# The denominators that people write are short, or those of three decimals.
+# The most that a short denominator can be, and that of three decimals.
 _SHORT, _DECIMAL = 100, 1000
 NOT_CONIC = (
     "PICOS cannot write them with linear, second-order, semidefinite and exponential cones; use "
@@ -68,13 +68,13 @@ class Rewriter:
                 yield constraint
 
     def _check_exponents(self, constraint: Any) -> None:
-        """PICOS keeps only the fraction, so a long one that is no decimal counts as rounded."""
+        """PICOS keeps only the fraction, so one that nobody would write counts as rounded."""
         for side in constraint.expressions:
-            for denominator in (getattr(side, name, 1) for name in ("den", "pden", "qden")):
-                if abs(denominator) > _SHORT and _DECIMAL % denominator:
+            for prefix in ("", "p", "q"):
+                if not _is_plain(*(getattr(side, prefix + name, 1) for name in ("num", "den"))):
                     raise InputError(
                         self._field,
-                        f"PICOS seems to have rounded an exponent in {brief(constraint)}; write "
+                        f"PICOS seems to have rounded an exponent in {brief(side.string)}; write "
                         "the model in CVXPY, or give the exponent with at most three decimals",
                     )
 
@@ -126,6 +126,12 @@ class Rewriter:
             f"PICOS reads {brief(constraint)} as if {signs}, which the other constraints do not "
             "say. If you mean that, add it to them",
         )
+
+
+def _is_plain(numerator: int, denominator: int) -> bool:
+    """Whether a fraction is short, has three decimals, or is a whole number and one `n`th."""
+    n = abs(denominator)
+    return n <= _SHORT or _DECIMAL % n == 0 or numerator % n in (1, n - 1)
 
 
 def _product(root: Any, limit: Any) -> Any:
