@@ -189,16 +189,14 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
 
 
 def _reason(run: Run, status: Status, bound: float) -> str:
-    if status in (Status.STALLED, Status.RELAXATION_GAP):
-        cause, is_zero = run.reason, run._zero.is_possible
-    elif status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
-        cause, is_zero = "", run._zero.is_likely
-    else:
+    is_at_limit = status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT)
+    if not (is_at_limit or status in (Status.STALLED, Status.RELAXATION_GAP)):
         return ""
-    with contextlib.suppress(LimitError):  # It may call the objective, and time may be up.
-        if is_zero(run.value, bound):
-            return "; ".join(filter(None, [cause, stalls.NEAR_ZERO]))
-    return cause
+    causes = [] if is_at_limit else [run.reason]
+    if run.best is not None:
+        with contextlib.suppress(LimitError):  # It may call the objective, and time may be up.
+            causes.append(run._zero.advice(run.best, run.value, bound, is_at_limit))
+    return "; ".join(filter(None, causes))
 
 
 def _covering_value(run: Run, bound: float) -> float:

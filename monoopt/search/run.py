@@ -3,7 +3,7 @@
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Generator
 
 import numpy as np
@@ -162,10 +162,8 @@ class Run:
 
     def _check_futility(self) -> None:
         """Leave the algorithm if the optimum has long looked like zero, and `atol` is not given."""
-        if not self._zero.is_likely(self.value, self._latest.bound):
-            return
-        work = self.counts + Counter(iterations=self._latest.iteration)
-        if self._zero.is_futile(self.value, self._latest.bound, work):
+        work = ChainMap({"iterations": self._latest.iteration}, self.counts)
+        if self.best and self._zero.is_futile(self.best, self.value, self._latest.bound, work):
             raise LimitError(Status.STALLED)
 
 

@@ -22,6 +22,11 @@ NEAR_ZERO = (
     "the optimum may be zero, where no relative gap can close; give atol, the largest error that "
     "you would accept in the objective's units, or atol=0 to search on"
 )
+TINY = (
+    "the optimum is a tiny difference of the formula's terms, where a relative gap closes slowly; "
+    "give atol, the largest error that you would accept in the objective's units, or atol=0 to "
+    "search on"
+)
 BLACK_BOX = (
     "the objective was searched as a black box; if it is a NumPy formula, maximize_formula and "
     "minimize_formula are usually far faster, as is algorithm='formula'"

@@ -4,15 +4,22 @@ While value and bound lie on both sides of zero, the optimum may be zero or only
 tells the two apart but more work, so the search goes on with the tolerance that was asked for.
 A small optimum soon moves both to one side. If that has not happened after a fixed amount of work,
 the search gives up. Its status is `optimal` only if what is left is the formula's rounding.
+
+An optimum that is a tiny difference of a formula's terms is nearly as hard, and is treated alike.
 """
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
+
+import attrs
+import numpy as np
 
 from monoopt.options import Options
 from monoopt.problem import Problem
-from monoopt.search.forms import form_of
+from monoopt.search import stalls
+from monoopt.search.forms import TracedProblem, form_of
 from monoopt.sets import Member, NormalSet
 
 # The work after which a search may give up, by kind. Each is about a second for cheap functions.
@@ -28,6 +35,8 @@ _LONGER = 5
 _NARROW = 1e-2
 # Rounding excuses no more than this share of `rtol`, however large the terms that cancel.
 _MOST_ROUNDING = 1e-2
+# Terms have cancelled if a formula's rounding is more than this share of its value.
+_CANCELLED = 1e-10
 
 
 class NearZero:
@@ -40,24 +49,26 @@ class NearZero:
         self._patience = dict(_PATIENCE)
         if isinstance(problem.normal, NormalSet):
             self._patience["oracle_calls"] = _COSTLY_CALLS
+        self._nearby: tuple[Member, float] | None = None
 
-    def is_possible(self, value: float, bound: float) -> bool:
-        """Whether the value is near zero, and the bound does not rule zero out."""
-        return self._holds_zero(value, bound) and abs(value) <= _SMALL * self._scale
+    def advice(self, best: Member, value: float, bound: float, is_at_limit: bool) -> str:
+        """What to tell a user whose gap is left open, if that may be for a value near zero."""
+        if is_at_limit and not self._is_likely(best, value, bound):
+            return ""
+        if self._is_possible(best, value, bound):
+            return stalls.NEAR_ZERO
+        return stalls.TINY if self._is_remainder(best, value, bound) else ""
 
-    def is_likely(self, value: float, bound: float) -> bool:
-        """Whether the bound is near zero too."""
-        return self.is_possible(value, bound) and bound - value <= _NARROW * self._scale
-
-    def is_futile(self, value: float, bound: float, work: Counter[str]) -> bool:
-        """Whether a search whose optimum `is_likely` zero has done enough work."""
+    def is_futile(self, best: Member, value: float, bound: float, work: Mapping[str, int]) -> bool:
+        """Whether the optimum has looked like zero, or next to it, for long enough."""
         # Whole points are settled one by one, so their gap closes even at zero.
-        if self._problem.integer.all():
+        if self._problem.integer.all() or not self._is_likely(best, value, bound):
             return False
         if bound - value < _HEADWAY * self._gap:
             self._gap, self._work = bound - value, Counter(work)
         spent = max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
-        return spent >= (1 if abs(value) <= _NEGLIGIBLE * self._scale else _LONGER)
+        is_negligible = abs(value) <= _NEGLIGIBLE * self._scale_near(best)
+        return spent >= (1 if is_negligible and self._holds_zero(value, bound) else _LONGER)
 
     def is_rounding(self, best: Member, value: float, bound: float) -> bool:
         """Whether value and bound are both zero, but for the formula's rounding."""
@@ -67,6 +78,25 @@ class NearZero:
         rounding = 2 * self._form.rounding(best.x)
         return bound - value <= min(rounding, _MOST_ROUNDING * self._rtol)
 
+    def _is_likely(self, best: Member, value: float, bound: float) -> bool:
+        if self._is_possible(best, value, bound):
+            return bound - value <= _NARROW * self._scale
+        return self._is_remainder(best, value, bound)
+
+    def _is_possible(self, best: Member, value: float, bound: float) -> bool:
+        """Whether the value is near zero, and the bound does not rule zero out."""
+        if not (self._holds_zero(value, bound) and abs(value) <= _SMALL * self._scale):
+            return False
+        return abs(value) <= _SMALL * self._scale_near(best)
+
+    def _is_remainder(self, best: Member, value: float, bound: float) -> bool:
+        """Whether value and bound are what is left when far larger terms of a formula cancel."""
+        if not (self._applies and isinstance(self._problem, TracedProblem)):
+            return False
+        size = max(abs(value), abs(bound))
+        is_tiny = size <= min(_MOST_ROUNDING * self._rtol, _SMALL * self._scale)
+        return is_tiny and self._form.rounding(best.x) > _CANCELLED * size
+
     def _holds_zero(self, value: float, bound: float) -> bool:
         # Rounding can lift the value just above zero, and then the gap still dwarfs it.
         return self._applies and -math.inf < value <= bound / 2 and 0 <= bound < math.inf
@@ -74,3 +104,13 @@ class NearZero:
     @cached_property
     def _scale(self) -> float:
         return self._form.scale(self._problem)
+
+    def _scale_near(self, best: Member) -> float:
+        """The scale around a point. That of a wide box would make ordinary values look tiny."""
+        if self._scale <= 1:
+            return self._scale
+        if self._nearby is None or self._nearby[0] is not best:
+            problem, reach = self._problem, np.abs(best.x)
+            lower, upper = np.clip([best.x - reach, best.x + reach], problem.lower, problem.upper)
+            self._nearby = best, self._form.typical(attrs.evolve(problem, lower=lower, upper=upper))
+        return min(self._scale, max(self._nearby[1], 1))

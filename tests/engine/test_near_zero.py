@@ -73,6 +73,23 @@ def test_rosenbrock_as_a_black_box_ends_unless_atol_is_zero():
     assert longer.status == "iteration_limit"
 
 
+def test_a_wide_box_does_not_make_an_ordinary_optimum_look_like_zero(impatient):
+    result = monoopt.maximize(
+        lambda x: x.prod(axis=1), 0, [1000] * 5, normal=lambda x: x.sum(axis=1) <= 5, rtol=0.5,
+        algorithm=monoopt.BranchReduceBound(batch=8),
+    )  # fmt: skip
+    assert_solved(result, 1, rtol=0.5)
+    result = monoopt.minimize_mixed(lambda x, y: split_rosenbrock(x, y) + 1, 0, [12, 12], rtol=0.9)
+    assert result.status == "optimal"
+    assert result.bound <= 1 <= result.value
+
+
+def test_zero_in_large_units_asks_for_atol(impatient):
+    result = solve_on_ball("brb", lambda x: 1e9 * (linear(x) - 5**0.5), [0, 0], [1, 1], **ENOUGH)
+    assert result.status == "stalled"
+    assert "atol" in result.reason
+
+
 def test_whole_points_prove_zero(impatient):
     result = monoopt.minimize_mixed(
         lambda x, y: (x * x - 6 * y + 9).sum(axis=1), 0, [9] * 4, integer=True,
@@ -100,6 +117,21 @@ def test_formulas_close_to_rtol_or_to_rounding(name, optimum):
 def test_a_formula_whose_zero_fills_a_line_asks_for_atol(impatient):
     result = minimize_formula(lambda x: x.sum() - 3 * x.prod() ** (1 / 3), 0.1, [3] * 3, **ENOUGH)
     assert_gives_up_around_zero(result)
+
+
+def test_a_tiny_difference_that_fills_a_line_asks_for_atol(impatient):
+    def excess(x):
+        return x.sum() - 3 * x.prod() ** (1 / 3) + 1e-7
+
+    def ratios(x):
+        return x[0] / x[1] + x[1] / x[0] - 2 + 1e-7
+
+    for formula, dim in ((excess, 3), (ratios, 2)):
+        result = minimize_formula(formula, 0.1, [3] * dim, **ENOUGH)
+        assert result.status == "stalled"
+        assert "atol" in result.reason
+        assert result.bound <= 1e-7 == pytest.approx(result.value, rel=1e-6)
+    assert "tiny difference" in result.reason
 
 
 def test_the_rounding_of_one_plus_x_does_not_excuse_log1p():

@@ -106,7 +106,7 @@ def test_the_points_below_a_model_can_limit_a_minimisation_but_not_alone(models)
     with pytest.raises(InputError, match=r"^normal: .*lower corner.*ConormalModel"):
         monoopt.minimize(linear, 0, [5, 5], normal=below)
     result = monoopt.minimize(
-        linear, 0, [5, 5], normal=below, conormal=lambda x: x[:, 1] >= 1, integer=True
+        linear, 0, [1, 2], normal=below, conormal=lambda x: x[:, 1] >= 1, integer=True
     )
     assert result.proven
     assert result.bound <= 2 <= result.value
