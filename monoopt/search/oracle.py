@@ -43,8 +43,15 @@ class CheapOracle:
         if len(better):
             points, values = points[better], values[better]
             feasible = np.flatnonzero(self.allows(points) & run.reachable(points, points))
-            if len(feasible):
-                run.offer(Member(points[feasible[np.argmax(values[feasible])]]))
+            for index in feasible[np.argsort(-values[feasible], kind="stable")]:
+                if self._holds_alone(points[index, None]):
+                    run.offer(Member(points[index]))
+                    return
+
+    def _holds_alone(self, point: Floats) -> bool:
+        """A batch may round another way, and let a whole point through that is on the boundary."""
+        run = self._run
+        return not run._has_integers or (self.allows(point) & run.reachable(point, point))[0]
 
     def give_up(self) -> Status:
         """The status of a search that can do no more."""

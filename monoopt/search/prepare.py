@@ -54,7 +54,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
             name: _OneByOne(functions[name]) for name in functions.keys() & {"normal", "conormal"}
         }
         problem = attrs.evolve(problem, vectorized=True, **sets)
-    elif problem.integer.all():
+    elif problem.integer.any():
         judged: dict[str, Any] = {
             name: JudgedAlone(functions[name]) for name in functions.keys() - {"objective"}
         }

@@ -7,6 +7,7 @@ import pytest
 
 import monoopt
 from monoopt import Answer, HalfSpace, Projection, Verdict
+from monoopt.search.checks import ties
 
 
 class Budget(monoopt.ConvexSet):
@@ -104,3 +105,42 @@ def test_a_whole_point_is_judged_alone_by_mixed_constraints():
         lambda x, y: x.prod(axis=1), 0, [3] * 3, constraints=rules, integer=True
     )
     assert (result.status, result.value) == ("optimal", 1)
+
+
+@pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
+def test_whole_coordinates_are_judged_alone_beside_a_real_one(algorithm):
+    result = monoopt.maximize(
+        lambda x: x.prod(axis=1), 0, [3, 3, 3, 1], normal=lambda x: spent(x[:, :3]) <= 0.6,
+        integer=[True, True, True, False], algorithm=algorithm,
+    )  # fmt: skip
+    assert result.status == "optimal"
+    assert 0.999 < result.value <= 1 <= result.bound
+
+
+def test_a_constraint_is_only_asked_alone_near_zero():
+    sizes = []
+
+    def slack(x, y):
+        sizes.append(len(y))
+        return 20.5 - y @ [1.0, 2, 3, 4, 5]
+
+    result = monoopt.maximize_mixed(
+        lambda x, y: np.sqrt(x).sum(axis=1), 0, [9] * 5, constraint=slack, integer=True
+    )
+    assert result.status == "optimal"
+    assert sizes.count(1) < result.counts["nodes"] / 20
+
+
+@pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
+def test_the_best_point_is_judged_alone_however_late(algorithm, monkeypatch):
+    class Late(ties.JudgedAlone):
+        def __init__(self, function):
+            super().__init__(function)
+            self._points = self._most_points
+
+    def holds(points):
+        return points.sum(axis=1) <= (4 if len(points) == 1 else 5)
+
+    monkeypatch.setattr("monoopt.search.prepare.JudgedAlone", Late)
+    result = monoopt.maximize(total, 0, [3] * 3, normal=holds, integer=True, algorithm=algorithm)
+    assert (result.status, result.value) == ("optimal", 4)

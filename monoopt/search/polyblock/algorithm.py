@@ -99,7 +99,8 @@ class _Search:
         for place, depth, vertex, outside in ends:
             if not self.vertices.holds(place):
                 continue
-            if depth == 0:  # The vertex has been offered, so only the co-normal set can doubt it.
+            # An offered vertex is only left if the co-normal set doubts it, or it fails alone.
+            if depth == 0 and oracle.allows(vertex[None])[0]:
                 self.vertices.give_up(place, stalls.UNDECIDED)
             else:
                 self.vertices.cut(self._apex(outside, vertex))
