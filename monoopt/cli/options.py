@@ -12,7 +12,9 @@ import typer
 from monoopt.errors import InputError
 from monoopt.options import Options
 from monoopt.plugins import ProblemFamily, Registry, build_registry, differ
-from monoopt.scenario import EMPTY, Memory, Scenario, parse_document
+from monoopt.scenario import Scenario
+from monoopt.scenario.documents import EMPTY, parse_document
+from monoopt.scenario.fields import MemorySize
 
 __all__ = [
     "Assignments",
@@ -125,7 +127,7 @@ def make_options(memory_limit: str | None = None, **numbers: float | None) -> Op
     given: dict[str, Any] = {name: value for name, value in numbers.items() if value is not None}
     try:
         if memory_limit is not None:
-            given["memory_limit"] = Scenario({}).convert(memory_limit, Memory, "memory_limit")
+            given["memory_limit"] = Scenario({}).convert(memory_limit, MemorySize, "memory_limit")
         return Options(**given)
     except InputError as error:
         raise InputError(flag_name(error.field), error.reason) from None

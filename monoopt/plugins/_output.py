@@ -10,7 +10,7 @@ from typing import Any
 
 from monoopt.plugins.family import ProblemFamily, Settings, check_return
 from monoopt.result import Result, Status
-from monoopt.scenario import make_record
+from monoopt.scenario.records import make_record
 from monoopt.search.driver import ALGORITHMS
 from monoopt.search.run import Algorithm
 

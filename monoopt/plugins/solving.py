@@ -13,7 +13,8 @@ from monoopt.plugins._output import as_json, as_record, as_summary
 from monoopt.plugins.family import ProblemFamily, Settings, check_return
 from monoopt.plugins.registry import Registry, build_registry
 from monoopt.result import Result
-from monoopt.scenario import Scenario, as_scenario
+from monoopt.scenario import Scenario
+from monoopt.scenario.scenario import as_scenario
 from monoopt.search.ambient import searching
 from monoopt.search.limits import Clock
 from monoopt.search.run import Algorithm

@@ -1,8 +1,16 @@
-"""Scenario files, the types of their values, and saved results."""
+"""Reads scenario files and the data that they name, and saves and reads results.
 
-from monoopt.scenario._documents import EMPTY as EMPTY
-from monoopt.scenario._documents import parse_document as parse_document
-from monoopt.scenario._fields import (
+`scenario` is the entry. It has `documents` parse the TOML or JSON, and `structure` fill attrs
+classes, whose field types are in `fields`. An array goes through `values`, and if it is in a file,
+through `sources` to `tables` or `arrays`. `records` turns a result into JSON and back.
+
+No proof rests on this package, but a misread number would give the optimum of another problem. So
+an input that has two readings is refused, with a message that says how to choose one.
+
+Only the names below are public. The other packages of monoopt import the rest from its module.
+"""
+
+from monoopt.scenario.fields import (
     ComplexArray,
     ComplexMatrix,
     ComplexVector,
@@ -14,22 +22,15 @@ from monoopt.scenario._fields import (
     PowerRatio,
     PowerReadings,
     Powers,
+    Readings,
     RealMatrix,
     RealVector,
     ShareReadings,
 )
-from monoopt.scenario._fields import Memory as Memory
-from monoopt.scenario._keys import tables as tables
-from monoopt.scenario._keys import within
-from monoopt.scenario._readings import Readings
-from monoopt.scenario._records import make_record as make_record
-from monoopt.scenario._records import read_result
-from monoopt.scenario._scenario import Scenario
-from monoopt.scenario._scenario import as_scenario as as_scenario
-from monoopt.scenario._units import in_one_unit as in_one_unit
-from monoopt.scenario._units import in_si as in_si
+from monoopt.scenario.keys import within
+from monoopt.scenario.records import read_result
+from monoopt.scenario.scenario import Scenario
 
-# The names above that are missing here serve monoopt's other packages, and are not public.
 __all__ = [
     "ComplexArray",
     "ComplexMatrix",

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from monoopt.errors import InputError
-from monoopt.scenario import in_one_unit, in_si
+from monoopt.scenario.units import in_one_unit, in_si
 from monoopt.studies.records import Axis
 
 # A plugin's own unit needs a space before it, so that "4G" and "5G" stay names.

@@ -12,7 +12,8 @@ import numpy as np
 from monoopt.errors import InputError
 from monoopt.options import Options
 from monoopt.plugins import Job, Registry, prepare
-from monoopt.scenario import Memory, Scenario
+from monoopt.scenario import Scenario
+from monoopt.scenario.fields import MemorySize
 from monoopt.studies.axes import make_axis
 from monoopt.studies.records import CASE, Axis
 
@@ -33,7 +34,7 @@ class _Solving:
     atol: float | None = None
     time_limit: float | None = None
     iteration_limit: int | None = None
-    memory_limit: Memory | None = None
+    memory_limit: MemorySize | None = None
 
 
 @attrs.frozen(kw_only=True)

@@ -14,7 +14,8 @@ import numpy as np
 from monoopt._signals import termination_as_interrupt
 from monoopt.errors import InputError
 from monoopt.plugins import Registry, build_registry
-from monoopt.scenario import Scenario, as_scenario
+from monoopt.scenario import Scenario
+from monoopt.scenario.scenario import as_scenario
 from monoopt.studies.backlog import Backlog
 from monoopt.studies.cluster import connected, solve_on_cluster
 from monoopt.studies.cores import usable_cores

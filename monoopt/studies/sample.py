@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.scenario import in_one_unit
+from monoopt.scenario.units import in_one_unit
 from monoopt.studies.quantities import describe, is_array, is_minimized, number_at, numbers_in
 from monoopt.studies.records import FAILED, Manifest, Record
 from monoopt.studies.selection import Selection

@@ -19,7 +19,8 @@ import cloudpickle
 
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
 from monoopt.plugins import Job, Registry, differ, explain, plugin_files
-from monoopt.scenario import Scenario, tables
+from monoopt.scenario import Scenario
+from monoopt.scenario.keys import walk_tables
 from monoopt.studies.grid import MAX_SOLVES, Grid, as_json
 from monoopt.studies.imports import find_module, own_modules
 from monoopt.studies.inputs import InputFile, digest
@@ -184,7 +185,7 @@ class _Checker:
             self.draws_differ = self.draws_differ or differ(first.instance, other.instance)
 
     def _has_new_draws(self, scenario: Scenario) -> bool:
-        sources = {repr(table) for _, table in tables(scenario.data) if "draw_axis" in table}
+        sources = {repr(table) for _, table in walk_tables(scenario.data) if "draw_axis" in table}
         is_new = not sources <= self._sources
         self._sources |= sources
         return is_new

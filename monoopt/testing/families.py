@@ -15,7 +15,8 @@ from monoopt.errors import InputError
 from monoopt.options import Options
 from monoopt.plugins import Job, ProblemFamily, Settings, get_backend
 from monoopt.result import Result, Status
-from monoopt.scenario import Scenario, as_scenario
+from monoopt.scenario import Scenario
+from monoopt.scenario.scenario import as_scenario
 from monoopt.testing._require import require
 from monoopt.testing.searches import check_result
 

@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from monoopt import InputError, UnavailableError
-from monoopt.scenario import ComplexArray, ComplexMatrix, ComplexVector, Scenario, _loading
+from monoopt.scenario import ComplexArray, ComplexMatrix, ComplexVector, Scenario, sources
 
 CUBE = np.arange(24).reshape(2, 3, 4) * (1 + 2j)
 
@@ -171,8 +171,8 @@ def test_files_must_agree_on_their_draws(tmp_path):
 
 
 def test_a_file_is_read_once_until_it_changes(tmp_path, read, monkeypatch):
-    calls, read_binary = [], _loading.read_binary
-    monkeypatch.setattr(_loading, "read_binary", lambda *it: calls.append(it) or read_binary(*it))
+    calls, read_binary = [], sources.read_binary
+    monkeypatch.setattr(sources, "read_binary", lambda *it: calls.append(it) or read_binary(*it))
     for draw in range(4):
         read(draw_axis=2, draw=draw)
     assert len(calls) == 1

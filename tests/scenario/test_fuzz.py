@@ -10,9 +10,10 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from monoopt import InputError, scenario
-from monoopt.scenario._documents import parse_document
-from monoopt.scenario._rows import Layout, split_table
-from monoopt.scenario._tables import Grid, Request
+from monoopt.scenario.documents import parse_document
+from monoopt.scenario.fields import MemorySize
+from monoopt.scenario.tables.rows import TextOptions, split_table
+from monoopt.scenario.tables.selection import Request, TableSelection
 
 more = settings(max_examples=8 * settings().max_examples)
 
@@ -28,14 +29,14 @@ values = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3),
     max_leaves=8,
 )
-KINDS = [int, float, complex, *filter(get_origin, vars(scenario).values())]
+KINDS = [int, float, complex, MemorySize, *filter(get_origin, vars(scenario).values())]
 finite = st.complex_numbers(allow_nan=False, allow_infinity=False)
 
 
-def parse_table(text, column, layout):
-    grid = Grid.of(split_table(text, layout), Request(key=column))
-    rows = grid.check(range(len(grid.numbers)), range(grid.numbers[0].size))
-    return grid.numbers[rows]
+def parse_table(text, column, options):
+    selection = TableSelection.of(split_table(text, options), Request(key=column))
+    rows = selection.check(range(len(selection.numbers)), range(selection.numbers[0].size))
+    return selection.numbers[rows]
 
 
 @more
@@ -52,15 +53,15 @@ def test_any_value_as_any_type(value):
     texts,
     st.sampled_from([None, "a"]),
     st.builds(
-        Layout,
+        TextOptions,
         st.sampled_from([None, None, ",", ";", " ", "\t"]),
         st.sampled_from([None, None, ".", ","]),
         st.none() | st.integers(0, 3),
     ),
 )
-def test_any_text_as_a_table(text, column, layout):
+def test_any_text_as_a_table(text, column, options):
     with suppress(InputError):
-        table = parse_table(text, column, layout)
+        table = parse_table(text, column, options)
         assert table.size
         assert np.isfinite(table).all()
 
@@ -91,4 +92,4 @@ def test_written_tables_read_back(matrix, form, marks, title):
         [form.format(z.real, "+-"[int(z.imag < 0)], abs(z.imag)) for z in row] for row in matrix
     ]
     text = "\n".join(delimiter.join(row) for row in cells).replace(".", decimal)
-    assert_array_equal(parse_table(title + text, None, Layout()), matrix, strict=True)
+    assert_array_equal(parse_table(title + text, None, TextOptions()), matrix, strict=True)

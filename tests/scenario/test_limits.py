@@ -11,7 +11,7 @@ import scipy.io
 import scipy.sparse
 
 from monoopt import InputError
-from monoopt.scenario import ComplexArray, Scenario, _limits
+from monoopt.scenario import ComplexArray, Scenario, limits
 
 
 def refuse(call, megabytes=50):
@@ -29,7 +29,7 @@ def read(path, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "size"), [("a.toml", _limits.DOCUMENT_BYTES), ("a.csv", _limits.TABLE_BYTES)]
+    ("name", "size"), [("a.toml", limits.DOCUMENT_BYTES), ("a.csv", _limits.TABLE_BYTES)]
 )
 def test_file_size(tmp_path, name, size):
     path = tmp_path / name
@@ -38,7 +38,7 @@ def test_file_size(tmp_path, name, size):
     refuse(lambda: Scenario.from_file(path) if name == "a.toml" else read(path), megabytes=1)
 
 
-@pytest.mark.parametrize("depth", [_limits.NESTING + 2, 50_000])
+@pytest.mark.parametrize("depth", [limits.NESTING + 2, 50_000])
 @pytest.mark.parametrize(
     ("name", "make"),
     [
@@ -102,6 +102,6 @@ def test_a_selection_that_repeats_entries(tmp_path):
 
 @pytest.mark.parametrize("cell", ["1.5,", "1.5 ", "1.5\n"])
 def test_cells_of_a_table(tmp_path, cell):
-    (tmp_path / "a.csv").write_text(cell * (_limits.TABLE_CELLS + 2))
+    (tmp_path / "a.csv").write_text(cell * (limits.TABLE_CELLS + 2))
     with pytest.raises(InputError, match="past the limit"):
         read(tmp_path / "a.csv")

@@ -9,7 +9,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from monoopt import InputError
-from monoopt.scenario import ComplexArray, PowerReadings, Scenario, _matlab
+from monoopt.scenario import ComplexArray, PowerReadings, Scenario
+from monoopt.scenario.arrays import matlab
 
 F = np.array([[1 + 2j, 3, 4], [5, 6j, 7]])
 VARIABLES = {
@@ -181,7 +182,7 @@ def test_an_object_within_a_struct_does_no_harm(tmp_path, read):
 
 def test_a_struct_is_measured_before_it_is_unpacked(tmp_path, read, monkeypatch):
     save_7(tmp_path / "a.mat", {"run": {"F": np.zeros(10**6)}, "F": F})
-    monkeypatch.setattr(_matlab, "UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(matlab, "UNPACKED_BYTES", 10**6)
     assert_array_equal(read(key="F"), F)
     with pytest.raises(InputError, match="run unpacks to 8 MB, and the limit"):
         read(key="run.F")

@@ -9,7 +9,7 @@ from studies.helpers import legend_of, run, study
 
 from monoopt import InputError, Progress, Result, Status
 from monoopt.scenario import Scenario
-from monoopt.scenario._records import make_record
+from monoopt.scenario.records import make_record
 from monoopt.studies import plot_convergence, plot_sweep, style
 from monoopt.studies.summary import better_in_logs
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import is_date, is_number_like
-from monoopt.scenario._rows import Row, Table
+from monoopt.scenario.keys import show
+from monoopt.scenario.numbers import is_date, is_number_like
+from monoopt.scenario.tables.rows import TableRow, TextTable
 
 _TOTAL = (
     "(?:sub)?totals?|totale|sums?|summe|somme|suma|gesamt|overall|σ|∑|合计|总计|"
@@ -26,7 +26,7 @@ _LAST_ROWS, _ROUNDED = 4, 5e-3
 _SUMS_UP = "seems to sum up the others"
 
 
-def check_rows(table: Table, positions: Sequence[int], first_column: int) -> None:
+def check_rows(table: TextTable, positions: Sequence[int], first_column: int) -> None:
     """Refuse a summary among these rows. Chosen on their own, summaries are data."""
     rows = [table.rows[at] for at in positions]
     names = [_name(row.cells[:first_column]) for row in rows]
@@ -65,7 +65,7 @@ def _by_name(names: Sequence[str]) -> list[int]:
     return [at for at, match in enumerate(matches) if match and is_summary]
 
 
-def _among_dates(rows: Sequence[Row], names: Sequence[str]) -> list[int]:
+def _among_dates(rows: Sequence[TableRow], names: Sequence[str]) -> list[int]:
     """The rows of numbers that have a word, or a mere number, where most have a date."""
     words = [at for at, name in enumerate(names) if re.fullmatch(r"\D+|-?\d{1,4}([.,]\d+)?", name)]
     if not words or 2 * sum(map(is_date, names)) <= len(names):
@@ -73,7 +73,7 @@ def _among_dates(rows: Sequence[Row], names: Sequence[str]) -> list[int]:
     return [at for at in words if any(map(is_number_like, rows[at].cells))]
 
 
-def _sums_up(table: Table, rows: Sequence[Row], names: Sequence[str]) -> bool:
+def _sums_up(table: TextTable, rows: Sequence[TableRow], names: Sequence[str]) -> bool:
     """Whether the last row holds the sums or means of the rows above."""
     *above, last = rows
     name, others, number = names[len(above)], names[: len(above)], table.dialect.number

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import attrs
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import GROUPED, is_number_like, parse_number, tidy
+from monoopt.scenario.keys import show
+from monoopt.scenario.numbers import GROUPED, is_number_like, parse_number, tidy
 
 _LONE_SIGN = re.compile(r"(?<=[0-9.])\s++([-+])\s++(?=[0-9.]\S*[ijIJ]|[ijIJ])")
 _LONE_UNIT = re.compile(r"(?<!\S)([^\W\d]\S*+) (?=[(\[][^\d\s]+[)\]](?!\S))")

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from monoopt.scenario._numbers import is_date, is_number_like, is_reading
+from monoopt.scenario.numbers import is_date, is_number_like, is_reading
 
 # The columns of numbers are sought in this corner of the table.
 _ROWS, _COLUMNS = 1000, 40

@@ -9,11 +9,11 @@ from itertools import accumulate, dropwhile, filterfalse, zip_longest
 import attrs
 
 from monoopt.errors import InputError
-from monoopt.scenario._header import UNIT
-from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import is_date, is_number_like, is_reading
-from monoopt.scenario._parts import names_parts, pair_columns
-from monoopt.scenario._rows import Row, Table, counts_up
+from monoopt.scenario.keys import show
+from monoopt.scenario.numbers import is_date, is_number_like, is_reading
+from monoopt.scenario.tables.header import UNIT
+from monoopt.scenario.tables.parts import names_parts, pair_columns
+from monoopt.scenario.tables.rows import TableRow, TextTable, counts_up
 
 _COUNTER_NAME = re.compile(r"|#|index|idx|id|n|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
 _NOTES_NAME = re.compile(r"notes?|comments?|remarks?|description", re.IGNORECASE)
@@ -21,12 +21,12 @@ _DECIMAL = re.compile(r"[.,]\d")
 _BRACKETS = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
 
-def cell(row: Row, index: int) -> str:
+def cell(row: TableRow, index: int) -> str:
     """The text of a cell, which is empty past the end of the row."""
     return row.cells[index] if index < len(row.cells) else ""
 
 
-def headings(table: Table) -> Sequence[str]:
+def headings(table: TextTable) -> Sequence[str]:
     """The name of each column, with its unit if a row of units follows the header."""
     lowest = table.titles[-1]
     if len(table.titles) < 2 or len(table.titles[-2]) < 2 or not all(map(UNIT.fullmatch, lowest)):
@@ -37,7 +37,7 @@ def headings(table: Table) -> Sequence[str]:
     ]
 
 
-def with_header_of(key: str, table: Table) -> Table:
+def with_header_of(key: str, table: TextTable) -> TextTable:
     """A row such as `Pin,868,915` is the header if `key` is in it, and only settings are above."""
     if any(_named(key, title) for title in table.titles):
         return table
@@ -54,7 +54,7 @@ def with_header_of(key: str, table: Table) -> Table:
     return table
 
 
-def find_column(name: str, table: Table) -> int:
+def find_column(name: str, table: TextTable) -> int:
     """The column's place in the lowest header that names it. A row of units may follow that."""
     full_names = _full_names(table)
     # Above a single column, the spaces in a heading separate nothing.
@@ -92,7 +92,7 @@ def find_column(name: str, table: Table) -> int:
     return found[0]
 
 
-def _check_words_match_cells(header: Sequence[str], rows: Sequence[Row]) -> None:
+def _check_words_match_cells(header: Sequence[str], rows: Sequence[TableRow]) -> None:
     """Between spaces, a heading or a cell of two words shifts all that follow it."""
     width = len(header) - bool(_NOTES_NAME.fullmatch(header[-1]))
     is_short = all(len(row.cells) < width for row in rows)
@@ -104,7 +104,7 @@ def _check_words_match_cells(header: Sequence[str], rows: Sequence[Row]) -> None
         )
 
 
-def _holds_units(row: Row) -> bool:
+def _holds_units(row: TableRow) -> bool:
     """Whether it has no number, and a unit or a rule such as `---`."""
     cells = [text for text in row.cells if text not in ("", "1")]
     has_unit = any(UNIT.fullmatch(it) or re.fullmatch(r"[\[(].*[\])]|[-=_]+", it) for it in cells)
@@ -125,13 +125,13 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
 
 
-def _has_curve_names(table: Table) -> bool:
+def _has_curve_names(table: TextTable) -> bool:
     """Whether the row above the header has one name for each two columns."""
     upper, lower = table.titles[-2:]
     return len(lower) == len(upper) + 1 > 2 and not any(upper[1::2])
 
 
-def _full_names(table: Table) -> list[str]:
+def _full_names(table: TextTable) -> list[str]:
     """Such as `915 MHz/X`, where a name in the row above heads several columns."""
     if len(table.titles) < 2:
         return []
@@ -141,7 +141,7 @@ def _full_names(table: Table) -> list[str]:
     return [f"{curve}/{name}" for curve, name in zip(spread, lower, strict=False)]
 
 
-def matching_rows(table: Table, name: str, wanted: float | str) -> list[Row]:
+def matching_rows(table: TextTable, name: str, wanted: float | str) -> list[TableRow]:
     """The rows that have `wanted` in the column `name`."""
     index, found = find_column(name, table), []
     for row in table.rows:
@@ -173,7 +173,7 @@ def no_match(name: str, wanted: float | str, present: Sequence[str]) -> InputErr
     return InputError("", f"has no row where {name} = {shown}; choose from {listed}")
 
 
-def check_no_gap_at_left(table: Table) -> None:
+def check_no_gap_at_left(table: TextTable) -> None:
     """Between spaces, an empty cell is lost, and those to its right would take its column."""
     first = table.rows[0]
     if table.dialect.delimiter != " " or not (first_cell := re.match(r"\s*\S+", first.text)):
@@ -184,7 +184,7 @@ def check_no_gap_at_left(table: Table) -> None:
             raise InputError("", f"{reason}; save the table with commas or tabs")
 
 
-def number_columns(table: Table) -> range:
+def number_columns(table: TextTable) -> range:
     """All columns but one of names at the left, and those of notes at the right."""
     rows, header = table.rows, headings(table)
     filled = width = max(len(row.cells) for row in rows)
@@ -208,7 +208,7 @@ def number_columns(table: Table) -> range:
     return columns[len(columns) > 1 and has_row_names(table, columns) :]
 
 
-def _are_curves(rows: Sequence[Row], header: Sequence[str], width: int) -> bool:
+def _are_curves(rows: Sequence[TableRow], header: Sequence[str], width: int) -> bool:
     """Whether rows differ in length only because curves that stand side by side end in turn."""
     # A decimal comma in a file of commas makes uneven rows, too.
     is_padded = all(len(row.cells) >= width or row.text.rstrip(" ")[-1] in ",;\t" for row in rows)
@@ -221,7 +221,7 @@ def _are_curves(rows: Sequence[Row], header: Sequence[str], width: int) -> bool:
     )
 
 
-def curve_length(rows: Sequence[Row], index: int) -> int:
+def curve_length(rows: Sequence[TableRow], index: int) -> int:
     """How many rows a column fills, if it is full or ends together with a neighbour. Else 0."""
 
     def length(column: int) -> int:
@@ -241,7 +241,7 @@ def _is_word(text: str) -> bool:
     return not (is_number_like(text) or _DECIMAL.search(text))
 
 
-def _holds_notes(table: Table, index: int, heading: str) -> bool:
+def _holds_notes(table: TextTable, index: int, heading: str) -> bool:
     """Notes have words and no plain number. Under a heading that says so, anything may be one."""
     cells = [cell(row, index) for row in table.rows]
     numbers = (table.dialect.number(text) is not None for text in cells)
@@ -251,7 +251,7 @@ def _holds_notes(table: Table, index: int, heading: str) -> bool:
     return has_words and any(_is_word(it) or is_date(it) for it in cells) and not any(numbers)
 
 
-def without_labels(table: Table, columns: Sequence[int]) -> Sequence[int]:
+def without_labels(table: TextTable, columns: Sequence[int]) -> Sequence[int]:
     """These columns, less any further ones of names or dates at the left."""
 
     def holds_labels(index: int) -> bool:
@@ -261,7 +261,7 @@ def without_labels(table: Table, columns: Sequence[int]) -> Sequence[int]:
     return list(dropwhile(holds_labels, columns)) or columns
 
 
-def has_row_names(table: Table, columns: Sequence[int]) -> bool:
+def has_row_names(table: TextTable, columns: Sequence[int]) -> bool:
     """Whether the first of these columns names or counts the rows."""
     rows, header, index = table.rows, headings(table), columns[0]
     names = [cell(row, index) for row in rows]
@@ -281,7 +281,7 @@ def has_row_names(table: Table, columns: Sequence[int]) -> bool:
     )
 
 
-def _wrong_width(row: Row, width: int, reference: str) -> InputError:
+def _wrong_width(row: TableRow, width: int, reference: str) -> InputError:
     return InputError(
         "",
         f"line {row.line} has {len(row.cells)} cells ({show(row.cells)}), but {reference} has "

@@ -5,8 +5,8 @@ import re
 from numbers import Complex
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show
-from monoopt.scenario._limits import NUMBER_LENGTH
+from monoopt.scenario.keys import show
+from monoopt.scenario.limits import NUMBER_LENGTH
 
 UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _IMAGINARY = rf"(?:{UNSIGNED} *+\*? *+(?:im|[ijIJ])|[ijIJ](?: *+\*? *+{UNSIGNED})?)"

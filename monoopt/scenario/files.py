@@ -3,12 +3,15 @@
 import math
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from charset_normalizer import from_bytes
 
-from monoopt.errors import InputError
+from monoopt.errors import InputError, MonooptError, UnavailableError
 
 # The first of these encodings that fits is wanted. Left to judge which text looks most like prose,
 # the library takes a table in UTF-8 for Windows-1252, so it gets a sample of one character.
@@ -59,6 +62,27 @@ def read_start(path: Path) -> bytes:
             return stream.read(64)
     except OSError as error:
         raise _unreadable(error) from None
+
+
+@contextmanager
+def readable(kind: str, mend: str) -> Iterator[None]:
+    """On a damaged file, the libraries that read it raise nearly every kind of exception."""
+    try:
+        yield
+    except MonooptError:
+        raise
+    except Exception as error:
+        raise InputError("", f"is not a readable {kind} ({str(error)[:200]}); {mend}") from None
+
+
+def require(package: str, extra: str, path: Path) -> None:
+    """Name the extra that reads `path`, if its package is missing."""
+    try:
+        import_module(package)
+    except ImportError:
+        raise UnavailableError(
+            f'{path} needs {package}; in the clone of monoopt, run: pip install ".[{extra}]"'
+        ) from None
 
 
 def _unreadable(error: Exception) -> InputError:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from monoopt.errors import InputError
-from monoopt.scenario._binary import readable, require
-from monoopt.scenario._limits import WORKBOOK_BYTES, check_table
-from monoopt.scenario._numbers import GROUPED, parse_number
+from monoopt.scenario.files import readable, require
+from monoopt.scenario.limits import WORKBOOK_BYTES, check_table
+from monoopt.scenario.numbers import GROUPED, parse_number
 
 DELIMITER = ";"
 UNCALCULATED = "#UNCALCULATED!"

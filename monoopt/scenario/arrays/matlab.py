@@ -15,8 +15,8 @@ from scipy.io import loadmat, matlab, whosmat
 from scipy.sparse import issparse
 
 from monoopt.errors import InputError
-from monoopt.scenario._limits import NESTED_ARRAYS, UNPACKED_BYTES
-from monoopt.scenario._trees import Cells, Group, Node, Numbers, Unreadable, matlab_class
+from monoopt.scenario.arrays.trees import Cells, Group, Item, Numbers, Unreadable, matlab_class
+from monoopt.scenario.limits import NESTED_ARRAYS, UNPACKED_BYTES
 
 # The codes of MathWorks' "MAT-File Format". Sparse arrays and those of numbers are 5 to 15.
 _CLASSES = {1: "cell", 2: "struct", 3: "object", 4: "char", 16: "function_handle"}
@@ -24,7 +24,7 @@ _OPAQUE, _MATRIX, _COMPRESSED = 17, 14, 15
 _FILE_HEADER, _VARIABLE_HEADER = 128, 4096
 
 
-class _Variable(NamedTuple):
+class _MatVariable(NamedTuple):
     name: str
     shape: tuple[int, ...]
     kind: str
@@ -35,7 +35,7 @@ class _Variable(NamedTuple):
 def open_matlab(path: Path) -> Group:
     """The variables of the file. Only those that are used get loaded."""
     if matlab.matfile_version(str(path))[0] == 0:
-        listed = [_Variable(*entry) for entry in whosmat(str(path))]
+        listed = [_MatVariable(*entry) for entry in whosmat(str(path))]
     else:
         with path.open("rb") as stream:
             listed = list(_list_variables(stream))
@@ -44,7 +44,7 @@ def open_matlab(path: Path) -> Group:
     return Group(variables, cache(lambda name: _open(path, variables[name])))
 
 
-def _open(path: Path, variable: _Variable) -> Node:
+def _open(path: Path, variable: _MatVariable) -> Item:
     @cache
     def load() -> Any:
         if variable.unpacked_bytes > UNPACKED_BYTES:
@@ -55,11 +55,11 @@ def _open(path: Path, variable: _Variable) -> Node:
             )
         with path.open("rb") as stream:
             _check_nested_arrays(stream, variable)
-        return _node(loadmat(str(path), variable_names=[variable.name])[variable.name])
+        return _item(loadmat(str(path), variable_names=[variable.name])[variable.name])
 
     if variable.kind in ("cell", "struct"):
         if math.prod(variable.shape) <= 1:
-            return cast(Node, load())
+            return cast(Item, load())
         # Too many cells are then refused by their shape, before any is loaded.
         return Cells(variable.shape, lambda index: load().open(index))
     if variable.kind in ("double", "sparse"):
@@ -70,24 +70,24 @@ def _open(path: Path, variable: _Variable) -> Node:
     return matlab_class(variable.kind)
 
 
-def _node(value: Any) -> Node:
+def _item(value: Any) -> Item:
     if isinstance(value, matlab.MatlabOpaque | matlab.MatlabFunction | matlab.MatlabObject):
         return Unreadable(
             "an object, such as a string or a table",
             "save plain numbers (for a table T, table2struct(T, 'ToScalar', true))",
         )
     if value is None:  # a struct without fields
-        return Group((), _node)
+        return Group((), _item)
     if issparse(value) or value.dtype.kind in "biufc":
         return Numbers(value.shape, lambda: _dense(value))
     if value.dtype.kind in "US":
         return matlab_class("char")
     entries = value.ravel(order="F")
     if not value.dtype.names:
-        return Cells(value.shape, lambda index: _node(entries[index]))
+        return Cells(value.shape, lambda index: _item(entries[index]))
 
-    def fields(index: int) -> Node:
-        return Group(value.dtype.names, lambda name: _node(entries[index][name]))
+    def fields(index: int) -> Item:
+        return Group(value.dtype.names, lambda name: _item(entries[index][name]))
 
     return fields(0) if value.size == 1 else Cells(value.shape, fields)
 
@@ -96,7 +96,7 @@ def _dense(array: Any) -> Any:
     return np.asarray(array if isinstance(array, np.ndarray) else array.toarray())
 
 
-def _list_variables(stream: IO[bytes]) -> Iterator[_Variable]:
+def _list_variables(stream: IO[bytes]) -> Iterator[_MatVariable]:
     """SciPy's `whosmat` fails on strings and tables, and tells no sizes in bytes."""
     order = _byte_order(stream)
     while tag := stream.read(8):
@@ -115,7 +115,7 @@ def _byte_order(stream: IO[bytes]) -> str:
     return "<" if stream.read(_FILE_HEADER).endswith(b"IM") else ">"
 
 
-def _check_nested_arrays(stream: IO[bytes], variable: _Variable) -> None:
+def _check_nested_arrays(stream: IO[bytes], variable: _MatVariable) -> None:
     """Count the arrays in a cell array or struct, at any depth. SciPy makes an object of each."""
     order = _byte_order(stream)
     read_tag = struct.Struct(order + "II").unpack_from
@@ -148,16 +148,16 @@ def _unpacked(stream: IO[bytes], offset: int, order: str) -> Iterator[bytes]:
     return chain([tag], parts)
 
 
-def _variable(head: bytes, order: str) -> _Variable:
+def _variable(head: bytes, order: str) -> _MatVariable:
     """From the first elements of a variable: its flags, its shape and its name."""
     elements = _elements(head, order)
     code = struct.unpack_from(order + "I", next(elements))[0] & 0xFF
     if code == _OPAQUE:  # It has no shape, but the names of a class system and a class.
         name, _, kind = (next(elements).decode("latin-1") for _ in range(3))
-        return _Variable(name, (), kind)
+        return _MatVariable(name, (), kind)
     shape = tuple(np.frombuffer(next(elements), order + "i4").tolist())
     size = struct.unpack_from(order + "I", head, 4)[0]
-    return _Variable(next(elements).decode("latin-1"), shape, _CLASSES.get(code, "double"), size)
+    return _MatVariable(next(elements).decode("latin-1"), shape, _CLASSES.get(code, "double"), size)
 
 
 def _elements(head: bytes, order: str) -> Iterator[bytes]:

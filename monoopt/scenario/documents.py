@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show, within
-from monoopt.scenario._limits import DOCUMENT_BYTES, NESTING
-from monoopt.scenario._text import read_text
+from monoopt.scenario.files import read_text
+from monoopt.scenario.keys import show, within
+from monoopt.scenario.limits import DOCUMENT_BYTES, NESTING
 
 EMPTY = "is empty"
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario._limits import NESTING, TABLE_CELLS, check_entries
-from monoopt.scenario._trees import TEXT, Cells, Group, Node, Numbers, Unreadable
+from monoopt.scenario.arrays.trees import TEXT, Cells, Group, Item, Numbers, Unreadable
+from monoopt.scenario.limits import NESTING, TABLE_CELLS, check_entries
 
 _HEADING = re.compile(r"^[#%] name: (\S+)\n[#%] type: (?:global )?(.+)\n", re.MULTILINE)
 _KEYWORD = re.compile(r"^[#%] (\w+): *(.*)$", re.MULTILINE)
@@ -39,7 +39,7 @@ def open_octave(text: str) -> Group:
     for block in blocks:
         if block[0] in variables:
             raise InputError("", f"holds {block[0]} twice; save it once, without -append")
-        variables[block[0]] = _node(block, blocks, 0)
+        variables[block[0]] = _item(block, blocks, 0)
     return Group(variables, variables.__getitem__)
 
 
@@ -50,17 +50,17 @@ def _blocks(text: str) -> Iterator[_Block]:
         yield heading[1], heading[2].strip(), body
 
 
-def _node(block: _Block, following: Iterator[_Block], depth: int) -> Node:
+def _item(block: _Block, following: Iterator[_Block], depth: int) -> Item:
     """The variable that begins at `block`. Its fields or cells are taken from `following`."""
     if depth > NESTING:
         raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
     _, kind, body = block
     keywords = dict(_KEYWORD.findall(body))
 
-    def members(count: int) -> list[tuple[str, Node]]:
+    def members(count: int) -> list[tuple[str, Item]]:
         check_entries([count], TABLE_CELLS)
         inner = (next(following) for _ in range(count))
-        return [(member[0], _node(member, following, depth + 1)) for member in inner]
+        return [(member[0], _item(member, following, depth + 1)) for member in inner]
 
     if _NUMBERS.fullmatch(kind):
         shape, entries = _shape(keywords, body)

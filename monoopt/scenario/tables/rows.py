@@ -9,11 +9,11 @@ from typing import NamedTuple
 import attrs
 
 from monoopt.errors import InputError
-from monoopt.scenario._dialect import Dialect, detect_dialect
-from monoopt.scenario._header import count_titles
-from monoopt.scenario._keys import show
-from monoopt.scenario._limits import TABLE_CELLS, check_table
-from monoopt.scenario._numbers import is_number_like
+from monoopt.scenario.keys import show
+from monoopt.scenario.limits import TABLE_CELLS, check_table
+from monoopt.scenario.numbers import is_number_like
+from monoopt.scenario.tables.dialect import Dialect, detect_dialect
+from monoopt.scenario.tables.header import count_titles
 
 _FILLED_LINE = re.compile(r'[\s,;|"]*+.')
 _CELL_END = re.compile(r"[,;|\t\n]|(?<![,;|\s+-])\s")
@@ -32,7 +32,7 @@ _PANDAS_HEADER = re.compile(r"[,;\t]0(?:[,;\t]\d+)*")
 _Lines = list[tuple[int, str]]
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """A line of the file, and its cells up to the last that is filled."""
 
     line: int
@@ -41,7 +41,7 @@ class Row(NamedTuple):
 
 
 @attrs.frozen
-class Layout:
+class TextOptions:
     """What a user may say about a text table, where it cannot be told from the text."""
 
     delimiter: str | None = None
@@ -50,7 +50,7 @@ class Layout:
 
 
 @attrs.frozen
-class Table:
+class TextTable:
     """The cells of the titles and headers, in order, and at least one row of data.
 
     Attributes:
@@ -62,36 +62,36 @@ class Table:
     """
 
     titles: Sequence[Sequence[str]]
-    top: Sequence[Row]
-    rows: Sequence[Row]
+    top: Sequence[TableRow]
+    rows: Sequence[TableRow]
     dialect: Dialect
     margin: int
     comments: Sequence[str]
     breaks: Mapping[int, str]
 
 
-def split_table(text: str, layout: Layout) -> Table:
+def split_table(text: str, options: TextOptions) -> TextTable:
     """The table in `text`."""
     check_size(text)
-    lines, comments = _lines(text, layout.skip_rows or 0)
+    lines, comments = _lines(text, options.skip_rows or 0)
     if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
-        layout = attrs.evolve(layout, delimiter=layout.delimiter or declared[1])
+        options = attrs.evolve(options, delimiter=options.delimiter or declared[1])
         lines = lines[1:]
     numbered = _numbered_rows(lines, comments)
     lines = sorted([*lines, *numbered.items()])
     comments = [(at, _COMMENT.sub("", line, 1)) for at, line in comments if at not in numbered]
     named = _digitiser_header([line for _, line in lines[:10]])
     texts = [line for _, line in lines[max(named - 1, 0) :]]
-    dialect = detect_dialect(texts, layout.delimiter, layout.decimal)
+    dialect = detect_dialect(texts, options.delimiter, options.decimal)
     rows, margin = _split(lines, dialect)
     start = named + count_titles([row.cells for row in rows[named:]], dialect.delimiter == " ")
-    if not start and layout.skip_rows is None and _numbers_the_columns(rows):
+    if not start and options.skip_rows is None and _numbers_the_columns(rows):
         start = 1
     if start >= len(rows):
         raise InputError("", "holds no numbers; check the file")
     above = [comment for number, comment in comments if number < rows[start].line][-10:]
     titles = [row.cells for row in rows[:start]] or [dialect.split("".join(above[-1:]))]
-    return Table(
+    return TextTable(
         titles, rows[:start], rows[start:], dialect, margin, above, _breaks(rows[start:], comments)
     )
 
@@ -141,7 +141,7 @@ def _numbered_rows(lines: _Lines, comments: _Lines) -> dict[int, str]:
     return {at: match.string for at, match in found if all_are_spaced or not match[1]}
 
 
-def _breaks(rows: Sequence[Row], comments: _Lines) -> dict[int, str]:
+def _breaks(rows: Sequence[TableRow], comments: _Lines) -> dict[int, str]:
     starts = [rows[0].line, *(row.line for up, row in pairwise(rows) if row.line > up.line + 1)]
     above: dict[int, list[str]] = {line: [] for line in starts}
     for line, comment in comments:
@@ -161,14 +161,16 @@ def _digitiser_header(lines: Sequence[str]) -> int:
     return 0
 
 
-def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[Row], int]:
+def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[TableRow], int]:
     """The rows that have cells, without the empty columns at the left, and how many those are."""
-    rows = [Row(number, line, cells) for number, line in lines if (cells := dialect.split(line))]
+    rows = [
+        TableRow(number, line, cells) for number, line in lines if (cells := dialect.split(line))
+    ]
     margin = min((len(list(takewhile("".__eq__, row.cells))) for row in rows), default=0)
     return [row._replace(cells=row.cells[margin:]) for row in rows] if margin else rows, margin
 
 
-def _numbers_the_columns(rows: Sequence[Row]) -> bool:
+def _numbers_the_columns(rows: Sequence[TableRow]) -> bool:
     """Whether the first row is a header such as the 0, 1, 2 that pandas writes."""
     if len(rows) < 2:
         return False

@@ -12,9 +12,9 @@ import numpy as np
 from monoopt._arrays import frozen_floats
 from monoopt.errors import InputError
 from monoopt.result import Progress, Result, Status
-from monoopt.scenario._documents import read_document
-from monoopt.scenario._keys import show
-from monoopt.scenario._limits import RESULT_BYTES
+from monoopt.scenario.documents import read_document
+from monoopt.scenario.keys import show
+from monoopt.scenario.limits import RESULT_BYTES
 
 FORMAT_VERSION = 1
 

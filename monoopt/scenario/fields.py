@@ -1,18 +1,22 @@
-"""Vectors of measurements, which remember where each one was written."""
+"""Types for the fields of the attrs classes that `Scenario.read` fills."""
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Annotated, TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from monoopt._arrays import Floats, frozen_floats
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show, within
-from monoopt.scenario._numbers import read_real
-from monoopt.scenario._sources import Excerpt
-from monoopt.scenario._units import POWER
-from monoopt.scenario._values import TRUST, ArrayReader, against_name, read_with_unit
+from monoopt.scenario.keys import show, within
+from monoopt.scenario.numbers import read_real
+from monoopt.scenario.sources import Excerpt
+from monoopt.scenario.structure import ReadBy
+from monoopt.scenario.units import FREQUENCY, MEMORY, PER_POWER, POWER, POWER_DENSITY, RATIO
+from monoopt.scenario.values import TRUST, ArrayReader, against_name, read_with_unit
 
 _VECTOR = ArrayReader(axes=1, real=True)
 # A unit ends a heading or stands in brackets. After a number, as in "at 0 dBm", it is a setting.
@@ -54,13 +58,15 @@ class Readings:
     @property
     def rows(self) -> Sequence[int]:
         """If the values are a column of a table, their rows as `select` counts them."""
-        return self._excerpt.positions[0] if self._excerpt and self._excerpt.stored.grid else ()
+        return (
+            self._excerpt.positions[0] if self._excerpt and self._excerpt.stored.selection else ()
+        )
 
     @property
     def where(self) -> Mapping[str, float | str]:
         """What chose the rows of a table."""
-        grid = self._excerpt and self._excerpt.stored.grid
-        return dict(grid.request.where) if grid else {}
+        selection = self._excerpt and self._excerpt.stored.selection
+        return dict(selection.request.where) if selection else {}
 
 
 def read_powers(value: object) -> Readings:
@@ -131,3 +137,24 @@ def read_shares(value: object) -> Readings:
             f"remove unit{also}, {TRUST}",
         )
     return readings
+
+
+_Complexes: TypeAlias = NDArray[np.complex128]
+_amplitudes = partial(ArrayReader, real=False, are_amplitudes=True)
+
+Power: TypeAlias = Annotated[float, ReadBy(POWER.read)]
+Powers: TypeAlias = Annotated[Floats, ReadBy(lambda value: read_powers(value).values)]
+PowerReadings: TypeAlias = Annotated[Readings, ReadBy(read_powers)]
+ShareReadings: TypeAlias = Annotated[Readings, ReadBy(read_shares)]
+PowerDensity: TypeAlias = Annotated[float, ReadBy(POWER_DENSITY.read)]
+PerPower: TypeAlias = Annotated[float, ReadBy(PER_POWER.read)]
+Frequency: TypeAlias = Annotated[float, ReadBy(FREQUENCY.read)]
+PowerRatio: TypeAlias = Annotated[float, ReadBy(RATIO.read)]
+MemorySize: TypeAlias = Annotated[float, ReadBy(MEMORY.read)]
+
+RealVector: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=1, real=True))]
+RealMatrix: TypeAlias = Annotated[Floats, ReadBy(ArrayReader(axes=2, real=True))]
+ComplexVector: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=1))]
+ComplexMatrix: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=2))]
+ComplexArray: TypeAlias = Annotated[_Complexes, ReadBy(_amplitudes(axes=None))]
+Covariance: TypeAlias = Annotated[_Complexes, ReadBy(ArrayReader(axes=2, real=False))]

@@ -4,15 +4,15 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from monoopt.errors import InputError, MonooptError, UnavailableError
-from monoopt.scenario._trees import Group, Node, Numbers, Unreadable, find_array
+from monoopt.errors import InputError
+from monoopt.scenario.arrays.trees import Group, Item, Numbers, Unreadable, find_array
+from monoopt.scenario.files import readable, require
 
 _HDF5_MARK = b"\x89HDF"
 
@@ -28,39 +28,18 @@ def read_binary(path: Path, is_whole: bool, key: str | None) -> tuple[NDArray[An
 
 
 @contextmanager
-def readable(kind: str, mend: str) -> Iterator[None]:
-    """On a damaged file, the libraries that read it raise nearly every kind of exception."""
-    try:
-        yield
-    except MonooptError:
-        raise
-    except Exception as error:
-        raise InputError("", f"is not a readable {kind} ({str(error)[:200]}); {mend}") from None
-
-
-def require(package: str, extra: str, path: Path) -> None:
-    """Name the extra that reads `path`, if its package is missing."""
-    try:
-        import_module(package)
-    except ImportError:
-        raise UnavailableError(
-            f'{path} needs {package}; in the clone of monoopt, run: pip install ".[{extra}]"'
-        ) from None
-
-
-@contextmanager
 def _open_npy(path: Path) -> Iterator[Group]:
-    yield Group(["the array"], lambda _: _npy_node(lambda: path.open("rb")))
+    yield Group(["the array"], lambda _: _npy_item(lambda: path.open("rb")))
 
 
 @contextmanager
 def _open_npz(path: Path) -> Iterator[Group]:
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        yield Group(members, lambda name: _npy_node(partial(archive.open, members[name])))
+        yield Group(members, lambda name: _npy_item(partial(archive.open, members[name])))
 
 
-def _npy_node(opened: Callable[[], IO[bytes]]) -> Node:
+def _npy_item(opened: Callable[[], IO[bytes]]) -> Item:
     def load() -> NDArray[Any]:
         with opened() as stream:
             return npy.read_array(stream, allow_pickle=False)
@@ -77,7 +56,7 @@ def _npy_node(opened: Callable[[], IO[bytes]]) -> Node:
 def _open_mat(path: Path) -> Iterator[Group]:
     from scipy.io.matlab import matfile_version
 
-    from monoopt.scenario._matlab import open_matlab
+    from monoopt.scenario.arrays.matlab import open_matlab
 
     with path.open("rb") as stream:
         is_plain_hdf5 = stream.read(4) == _HDF5_MARK
@@ -90,7 +69,7 @@ def _open_mat(path: Path) -> Iterator[Group]:
 
 def _open_hdf5(path: Path, is_matlab: bool = False) -> AbstractContextManager[Group]:
     require("h5py", "hdf5", path)
-    from monoopt.scenario._hdf5 import open_hdf5
+    from monoopt.scenario.arrays.hdf5 import open_hdf5
 
     return open_hdf5(path, is_matlab)
 

@@ -22,8 +22,8 @@ import attrs
 import cattrs
 
 from monoopt.errors import InputError, PluginError
-from monoopt.scenario._keys import check_keys, show, within
-from monoopt.scenario._numbers import read_complex, read_integer, read_real
+from monoopt.scenario.keys import check_keys, show, within
+from monoopt.scenario.numbers import read_complex, read_integer, read_real
 
 T = TypeVar("T")
 _Hook = Callable[[Any, Any], Any]

@@ -10,8 +10,16 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from monoopt.scenario._limits import CHUNKS, STORED_ENTRIES, TABLE_LINES, check_entries
-from monoopt.scenario._trees import TEXT, Cells, Group, Node, Numbers, Unreadable, matlab_class
+from monoopt.scenario.arrays.trees import (
+    TEXT,
+    Cells,
+    Group,
+    Item,
+    Numbers,
+    Unreadable,
+    matlab_class,
+)
+from monoopt.scenario.limits import CHUNKS, STORED_ENTRIES, TABLE_LINES, check_entries
 
 _MATLAB_NUMBERS = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -34,8 +42,8 @@ def open_hdf5(path: Path, is_matlab: bool) -> Iterator[Group]:
 
 
 def _group(group: Any, is_matlab: bool) -> Group:
-    def member(name: str) -> Node:
-        return _ELSEWHERE if _is_elsewhere(group, name) else _node(group[name], is_matlab)
+    def member(name: str) -> Item:
+        return _ELSEWHERE if _is_elsewhere(group, name) else _item(group[name], is_matlab)
 
     names = [name for name in group if not name.startswith("#")]
     return Group(names, member, "." if is_matlab else "/")
@@ -50,7 +58,7 @@ def _is_elsewhere(group: Any, name: str) -> bool:
     return isinstance(link, h5py.ExternalLink)
 
 
-def _node(item: Any, is_matlab: bool) -> Node:
+def _item(item: Any, is_matlab: bool) -> Item:
     if "OCTAVE_NEW_FORMAT" in item.attrs:
         return Unreadable("in Octave's own layout", "save it with save -v7")
     kind = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
@@ -77,7 +85,7 @@ def _node(item: Any, is_matlab: bool) -> Node:
     return _dataset(item, is_matlab)
 
 
-def _struct(group: Any) -> Node:
+def _struct(group: Any) -> Item:
     """In an array of structs, each field is an array of references without a class."""
     fields = _group(group, True)
     if any(_is_elsewhere(group, name) for name in fields.names):
@@ -91,9 +99,9 @@ def _struct(group: Any) -> Node:
     )
 
 
-def _referred(references: Any, index: int) -> Node:
+def _referred(references: Any, index: int) -> Item:
     check_entries(references.shape, TABLE_LINES)
-    return _node(references.file[references[np.unravel_index(index, references.shape)]], True)
+    return _item(references.file[references[np.unravel_index(index, references.shape)]], True)
 
 
 def _packing(item: Any) -> dict[str, list[Any]]:
@@ -111,12 +119,12 @@ def _is_unsigned(item: Any) -> bool:
     return "true" in str(item.attrs.get("_Unsigned")).lower()
 
 
-def _dataset(item: Any, is_matlab: bool) -> Node:
+def _dataset(item: Any, is_matlab: bool) -> Item:
     if h5py.check_string_dtype(item.dtype):
         return TEXT
     names = item.dtype.names or ()
 
-    def numbers(*fields: str) -> Node:
+    def numbers(*fields: str) -> Item:
         """All of the dataset, one field of its records, or two as real and imaginary parts."""
         kinds = [item.dtype[field] for field in fields] or [item.dtype]
         if any(kind.kind not in "biufc" for kind in kinds):

@@ -9,9 +9,9 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show
-from monoopt.scenario._limits import NUMBER_LENGTH
-from monoopt.scenario._numbers import UNSIGNED, read_real, tidy, with_decimal_point
+from monoopt.scenario.keys import show
+from monoopt.scenario.limits import NUMBER_LENGTH
+from monoopt.scenario.numbers import UNSIGNED, read_real, tidy, with_decimal_point
 
 _QUANTITY = re.compile(rf"(?P<number>[-+]? *{UNSIGNED}) *(?P<unit>.*)")
 _MICRO = str.maketrans("µμ", "uu", " ")

@@ -10,14 +10,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario import _columns
-from monoopt.scenario._columns import cell
-from monoopt.scenario._keys import show
-from monoopt.scenario._numbers import is_reading
-from monoopt.scenario._parts import Pair, is_option_line, lists_parts, names_parts, pair_columns
-from monoopt.scenario._rows import Row, Table, counts_up
-from monoopt.scenario._summaries import check_columns, check_rows
-from monoopt.scenario._workbook import RECALCULATE, UNCALCULATED
+from monoopt.scenario.keys import show
+from monoopt.scenario.numbers import is_reading
+from monoopt.scenario.tables.columns import (
+    cell,
+    check_no_gap_at_left,
+    curve_length,
+    find_column,
+    has_row_names,
+    headings,
+    matching_rows,
+    number_columns,
+    with_header_of,
+    without_labels,
+)
+from monoopt.scenario.tables.parts import (
+    ColumnPair,
+    is_option_line,
+    lists_parts,
+    names_parts,
+    pair_columns,
+)
+from monoopt.scenario.tables.rows import TableRow, TextTable, counts_up
+from monoopt.scenario.tables.summaries import check_columns, check_rows
+from monoopt.scenario.tables.workbook import RECALCULATE, UNCALCULATED
 
 _PARTS_MEND = (
     "give each part its own key or select, as { re = { file = ..., key = ... }, im = { ... } } or "
@@ -48,7 +64,7 @@ class Request:
 
 
 @attrs.frozen(eq=False)
-class Grid:
+class TableSelection:
     """The numbers of a table. A cell without one is an error only if it is used.
 
     Attributes:
@@ -57,34 +73,34 @@ class Grid:
         pairs: Positions among `columns`, if each complex number takes two.
     """
 
-    table: Table
+    table: TextTable
     request: Request
     columns: Sequence[int]
-    pairs: Sequence[Pair] | None = None
+    pairs: Sequence[ColumnPair] | None = None
 
     @classmethod
-    def of(cls, whole: Table, request: Request) -> "Grid":
+    def of(cls, whole: TextTable, request: Request) -> "TableSelection":
         """The part of a table that is asked for."""
-        _columns.check_no_gap_at_left(whole)
-        table = whole if request.key is None else _columns.with_header_of(request.key, whole)
+        check_no_gap_at_left(whole)
+        table = whole if request.key is None else with_header_of(request.key, whole)
         for name, value in request.where:
-            table = attrs.evolve(table, rows=_columns.matching_rows(table, name, value))
+            table = attrs.evolve(table, rows=matching_rows(table, name, value))
         if request.key is not None:
-            return cls(table, request, [_columns.find_column(request.key, table)])
-        columns: Sequence[int] = _columns.number_columns(whole)
+            return cls(table, request, [find_column(request.key, table)])
+        columns: Sequence[int] = number_columns(whole)
         if request.picks_columns:
             return cls(table, request, columns)
         if request.where:
-            tested = {_columns.find_column(name, table) for name, _ in request.where}
+            tested = {find_column(name, table) for name, _ in request.where}
             columns = [column for column in columns if column not in tested] or columns
-            columns = columns[len(columns) > 1 and _columns.has_row_names(table, columns) :]
-        columns = _columns.without_labels(table, columns)
-        grid = cls(table, request, columns)
-        if not request.is_real and grid._is_aligned:
-            pairs = pair_columns([grid.heading(column) for column in columns])
-            if pairs and not grid._numbers_the_pairs(pairs):
+            columns = columns[len(columns) > 1 and has_row_names(table, columns) :]
+        columns = without_labels(table, columns)
+        selection = cls(table, request, columns)
+        if not request.is_real and selection._is_aligned:
+            pairs = pair_columns([selection.heading(column) for column in columns])
+            if pairs and not selection._numbers_the_pairs(pairs):
                 return cls(table, request, columns, pairs)
-        return grid
+        return selection
 
     @cached_property
     def numbers(self) -> NDArray[np.complex128]:
@@ -106,7 +122,7 @@ class Grid:
         """Refuse a fault in this part of `numbers`. Gives its rows, up to the end of a curve."""
         matrix = self.numbers.reshape(len(self.table.rows), -1)
         if len(rows) > 1 and not self.pairs and np.isnan(matrix[-1, columns]).all():
-            ends = {_columns.curve_length(self.table.rows, self.columns[at]) for at in columns}
+            ends = {curve_length(self.table.rows, self.columns[at]) for at in columns}
             rows = [row for row in rows if row < max(ends)] if all(ends) else rows
             rows = rows or [len(matrix) - 1]
         part = matrix[np.ix_(rows, columns)]
@@ -164,10 +180,10 @@ class Grid:
 
     @cached_property
     def _headings(self) -> Sequence[str]:
-        headings = _columns.headings(self.table)
+        titles = headings(self.table)
         is_one_column = all(len(row.cells) == 1 for row in self.table.rows)
         is_spaced = self.table.dialect.delimiter == " "
-        return [" ".join(headings)] if is_one_column and is_spaced else headings
+        return [" ".join(titles)] if is_one_column and is_spaced else titles
 
     @property
     def _is_spaced(self) -> bool:
@@ -179,18 +195,18 @@ class Grid:
         width, count = max(len(row.cells) for row in self.table.rows), len(self._headings)
         return count == width or (count > width and not self._is_spaced)
 
-    def _numbers_the_pairs(self, pairs: Sequence[Pair]) -> bool:
+    def _numbers_the_pairs(self, pairs: Sequence[ColumnPair]) -> bool:
         """Whether the first row is a header's second, as `0,1,0,1` below `re,re,im,im`."""
         first = [cell(self.table.rows[0], column) for column in self.columns]
         parts = ([first[it.first] for it in pairs], [first[it.second] for it in pairs])
         return len(pairs) > 1 and parts[0] == parts[1] and counts_up(parts[0])
 
-    def _number(self, row: Row, column: int) -> complex:
+    def _number(self, row: TableRow, column: int) -> complex:
         text = cell(row, column)
         number = self.table.dialect.number(text.rstrip("% ") if self.request.is_percent else text)
         return number if number is not None and cmath.isfinite(number) else complex("nan")
 
-    def _fault(self, row: Row, position: int) -> InputError:
+    def _fault(self, row: TableRow, position: int) -> InputError:
         pair = self.pairs[position] if self.pairs else None
         columns = [self.columns[at] for at in (pair[:2] if pair else [position])]
         numbers = {column: self._number(row, column) for column in columns}

@@ -27,7 +27,7 @@ _POWER = re.compile(r"pow|pwr|watt|leistung|square|sqr?(?![a-z])|(\^|\*\*) ?2|²
 _OPTIONS = (r"[kmg]?hz", "[syzhg]", "ma|ri|db", r"r[\d.]+")
 
 
-class _Form(NamedTuple):
+class _PartNames(NamedTuple):
     """How two headings may differ. Only a form that leaves no doubt is read."""
 
     first: str
@@ -36,20 +36,20 @@ class _Form(NamedTuple):
 
 
 _FORMS = (
-    _Form(f"{_REAL}|re", f"{_IMAGINARY}|img|im", "cartesian"),
-    _Form("inphase|phase|i", "quadrature|quad|q", "cartesian"),
-    _Form(f"{_MAGNITUDE}|^", f"{_ANGLE}|theta|phi|ph|[θφ]|^", "polar"),
-    _Form("gain", f"{_ANGLE}|theta|phi|ph|[θφ]", "gain"),
-    _Form(f"{_REAL}|re|r", "i|j", "doubtful"),
-    _Form(f"{_MAGNITUDE}|mod|rho|[ρra]", "theta|phi|ph|[θφ]", "doubtful"),
-    _Form(f"(?:{_MAGNITUDE})(?:db|lin)?", f"(?:{_ANGLE})(?:deg|rad)?", "doubtful"),
-    _Form("reale|real|re", "immaginari[ao]|immag|complex|cplx|jm", "doubtful"),
-    _Form("cosinus|cosine|cos", "sinus|sine|sin", "doubtful"),
-    _Form(r"^i(?=\d*$)", r"^j(?=\d*$)", "doubtful"),
+    _PartNames(f"{_REAL}|re", f"{_IMAGINARY}|img|im", "cartesian"),
+    _PartNames("inphase|phase|i", "quadrature|quad|q", "cartesian"),
+    _PartNames(f"{_MAGNITUDE}|^", f"{_ANGLE}|theta|phi|ph|[θφ]|^", "polar"),
+    _PartNames("gain", f"{_ANGLE}|theta|phi|ph|[θφ]", "gain"),
+    _PartNames(f"{_REAL}|re|r", "i|j", "doubtful"),
+    _PartNames(f"{_MAGNITUDE}|mod|rho|[ρra]", "theta|phi|ph|[θφ]", "doubtful"),
+    _PartNames(f"(?:{_MAGNITUDE})(?:db|lin)?", f"(?:{_ANGLE})(?:deg|rad)?", "doubtful"),
+    _PartNames("reale|real|re", "immaginari[ao]|immag|complex|cplx|jm", "doubtful"),
+    _PartNames("cosinus|cosine|cos", "sinus|sine|sin", "doubtful"),
+    _PartNames(r"^i(?=\d*$)", r"^j(?=\d*$)", "doubtful"),
 )
 
 
-class Pair(NamedTuple):
+class ColumnPair(NamedTuple):
     """The two columns of one complex number.
 
     Attributes:
@@ -78,7 +78,7 @@ def from_polar(
         return np.asarray((10 ** (magnitude / 20) if is_decibels else magnitude) * turned)
 
 
-def pair_columns(headings: Sequence[str]) -> list[Pair] | None:
+def pair_columns(headings: Sequence[str]) -> list[ColumnPair] | None:
     """The columns in pairs, if each has a partner and the headings leave no doubt."""
     for form in _FORMS if len(headings) <= _MOST_COLUMNS else ():
         matches = list(_matches(headings, form))
@@ -175,7 +175,7 @@ def _words(heading: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
 
 
-def _matches(headings: Sequence[str], form: _Form) -> Iterator[tuple[int, int]]:
+def _matches(headings: Sequence[str], form: _PartNames) -> Iterator[tuple[int, int]]:
     """Columns whose headings are the same but for the part, in the order of the first parts."""
     partners: dict[str, list[int]] = {}
     for index, heading in reversed(list(enumerate(headings))):
@@ -198,12 +198,12 @@ def _stems(heading: str, part: str) -> set[str]:
     return {text[: it.start()] + text[it.end() :] for it in re.finditer(part, text)}
 
 
-def _pair(first: int, second: int, headings: Sequence[str], kind: str) -> Pair | None:
+def _pair(first: int, second: int, headings: Sequence[str], kind: str) -> ColumnPair | None:
     size_unit, angle_unit = stated_unit(headings[first]), stated_unit(headings[second])
     if _is_negated(headings[first]) or _is_negated(headings[second]):
         return None
     if kind == "cartesian":
-        return None if size_unit or angle_unit else Pair(first, second)
+        return None if size_unit or angle_unit else ColumnPair(first, second)
     # Unless it is in dB, a gain may be one of power or of amplitude.
     is_size = size_unit == "dB" or (kind == "polar" and _FIRST.search(_words(headings[first])))
     is_power = size_unit != "dB" and names_power(headings[first])
@@ -214,4 +214,4 @@ def _pair(first: int, second: int, headings: Sequence[str], kind: str) -> Pair |
         or names_loss(headings[first])
     ):
         return None
-    return Pair(first, second, angle_unit, size_unit == "dB")
+    return ColumnPair(first, second, angle_unit, size_unit == "dB")

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show
-from monoopt.scenario._limits import NESTING, STORED_ENTRIES, TABLE_LINES, check_entries
+from monoopt.scenario.keys import show
+from monoopt.scenario.limits import NESTING, STORED_ENTRIES, TABLE_LINES, check_entries
 
 _SUBSCRIPT = re.compile(r"\{([^{}]*)\}|\(([^()]*)\)")
 
@@ -31,7 +31,7 @@ class Group:
     """A file's variables, a struct's fields or an HDF5 group's members."""
 
     names: Collection[str]
-    open: Callable[[str], "Node"]
+    open: Callable[[str], "Item"]
     separator: str = "."
 
 
@@ -40,7 +40,7 @@ class Cells:
     """A cell array or a struct array. `open` counts from 0, down the columns."""
 
     shape: tuple[int, ...]
-    open: Callable[[int], "Node"]
+    open: Callable[[int], "Item"]
 
 
 @attrs.frozen
@@ -51,7 +51,7 @@ class Unreadable:
     mend: str = "save a plain array of numbers"
 
 
-Node: TypeAlias = Numbers | Group | Cells | Unreadable
+Item: TypeAlias = Numbers | Group | Cells | Unreadable
 TEXT = Unreadable("text (class char or string)")
 
 
@@ -70,24 +70,24 @@ def find_array(root: Group, key: str | None, is_whole: bool = False) -> tuple[ND
     return found.load(), re.split("[/.]", _SUBSCRIPT.sub("", found.path))[-1]
 
 
-def _find(node: Node, rest: str, path: str, depth: int, copies: int) -> Numbers:
-    """Follow `rest` from `node`, which is at `path` in each of so many cells that are read."""
+def _find(item: Item, rest: str, path: str, depth: int, copies: int) -> Numbers:
+    """Follow `rest` from `item`, which is at `path` in each of so many cells that are read."""
     if depth > NESTING:
         raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
-    if isinstance(node, Unreadable):
-        raise InputError("", f"{path} is {node.what}; {node.mend}")
-    if isinstance(node, Group):
+    if isinstance(item, Unreadable):
+        raise InputError("", f"{path} is {item.what}; {item.mend}")
+    if isinstance(item, Group):
         # To MATLAB, a lone struct is also the first of an array.
-        rest = rest if rest in node.names else rest.removeprefix("(1)").lstrip("./")
-        name, rest = _member(node, rest, path)
-        return _find(node.open(name), rest, _below(node, path, name), depth + 1, copies)
-    if isinstance(node, Cells):
-        return _find_in_cells(node, rest, path, depth + 1, copies)
+        rest = rest if rest in item.names else rest.removeprefix("(1)").lstrip("./")
+        name, rest = _member(item, rest, path)
+        return _find(item.open(name), rest, _below(item, path, name), depth + 1, copies)
+    if isinstance(item, Cells):
+        return _find_in_cells(item, rest, path, depth + 1, copies)
     if rest:
         reason = f"{path} is an array, with no {show(rest)}; choose a part of it with select"
         raise InputError("", reason)
-    check_entries(node.shape, STORED_ENTRIES)
-    return attrs.evolve(node, path=path)
+    check_entries(item.shape, STORED_ENTRIES)
+    return attrs.evolve(item, path=path)
 
 
 def _below(group: Group, path: str, name: str) -> str:
@@ -118,8 +118,8 @@ def _member(group: Group, rest: str, path: str) -> tuple[str, str]:
     return names[0], ""
 
 
-def _is_text(node: Node) -> bool:
-    return isinstance(node, Unreadable) and node.what == TEXT.what
+def _is_text(item: Item) -> bool:
+    return isinstance(item, Unreadable) and item.what == TEXT.what
 
 
 def _find_in_cells(cells: Cells, rest: str, path: str, depth: int, copies: int) -> Numbers:

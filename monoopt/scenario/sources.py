@@ -1,8 +1,9 @@
 """An array that a scenario takes from a file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
@@ -12,14 +13,108 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario._keys import show, within
-from monoopt.scenario._limits import check_entries
-from monoopt.scenario._loading import Stored, load
-from monoopt.scenario._numbers import read_real
-from monoopt.scenario._rows import Layout
-from monoopt.scenario._tables import Request
+from monoopt.scenario.arrays.binary import READERS, read_binary
+from monoopt.scenario.arrays.octave import is_octave, open_octave
+from monoopt.scenario.arrays.trees import find_array
+from monoopt.scenario.files import inspect_file, read_start, read_text, readable
+from monoopt.scenario.keys import show, within
+from monoopt.scenario.limits import BINARY_BYTES, TABLE_BYTES, check_entries
+from monoopt.scenario.numbers import read_real
+from monoopt.scenario.tables import workbook
+from monoopt.scenario.tables.columns import no_match
+from monoopt.scenario.tables.rows import TextOptions, check_size, split_table
+from monoopt.scenario.tables.selection import Request, TableSelection
 
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_OCTAVE_STARTS = (b"# Created by Octave", b"# name: ")
 _RANGE = re.compile(r"(-?[0-9]{1,18})?:(-?[0-9]{1,18})?(?::([1-9][0-9]{0,17}))?")
+
+
+@attrs.frozen(eq=False)
+class Stored:
+    """An array, after `key` and `where`.
+
+    Attributes:
+        selection: Its cells, if the file is a table.
+        kept: Otherwise, the positions along the first axis that `where` has kept.
+        name: And the name of its variable.
+    """
+
+    array: NDArray[Any]
+    selection: TableSelection | None = None
+    kept: NDArray[np.intp] | None = None
+    name: str = ""
+
+
+def load(path: Path, request: Request, options: TextOptions, sheet: str | None) -> Stored:
+    """What is asked of the file. It is read again only if it has changed."""
+    status = inspect_file(path, BINARY_BYTES)
+    version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _load(path, version, request, options, sheet)
+
+
+@lru_cache(maxsize=64)
+def _load(
+    path: Path, _: object, request: Request, options: TextOptions, sheet: str | None
+) -> Stored:
+    """Cached, because a sweep asks for the same file at every solve."""
+    suffix = path.suffix.lower()
+    if suffix in _WORKBOOK_SUFFIXES:
+        if options.delimiter:
+            raise InputError("", "delimiter is for text files; remove it")
+        text = workbook.read_sheet(path, sheet, options.decimal)
+        return _from_table(text, request, TextOptions(workbook.DELIMITER, None, options.skip_rows))
+    if sheet is not None:
+        raise InputError("", "sheet is for workbooks; remove it")
+    # Octave saves text under any name, also one that ends in .mat.
+    if suffix in _TEXT_SUFFIXES or read_start(path).startswith(_OCTAVE_STARTS):
+        text = read_text(path, TABLE_BYTES)
+        unskipped = text.split("\n", min(max(options.skip_rows or 0, 0), len(text)))[-1]
+        if is_octave(unskipped):
+            return _from_arrays(partial(_read_octave, unskipped), request)
+        return _from_table(text, request, options)
+    if suffix not in READERS:
+        suffixes = ", ".join([*READERS, *_WORKBOOK_SUFFIXES, *_TEXT_SUFFIXES])
+        raise InputError("", f"save the array as one of {suffixes}")
+    if options != TextOptions():
+        raise InputError("", "delimiter, decimal and skip_rows are for text files; remove them")
+    return _from_arrays(partial(read_binary, path, request.is_whole), request)
+
+
+def _read_octave(text: str, key: str | None) -> tuple[NDArray[Any], str]:
+    check_size(text)
+    with readable("text file of Octave", "save it again, with save -v7"):
+        return find_array(open_octave(text), key)
+
+
+def _from_table(text: str, request: Request, options: TextOptions) -> Stored:
+    selection = TableSelection.of(split_table(text, options), request)
+    return Stored(selection.numbers, selection)
+
+
+def _from_arrays(
+    read: Callable[[str | None], tuple[NDArray[Any], str]], request: Request
+) -> Stored:
+    """Here `where` names other vectors, with an entry for each row of the array."""
+    (array, own_name), kept = read(request.key), None
+    for name, value in request.where:
+        labels = read(name)[0].ravel()
+        if kept is None:
+            array = array.ravel() if array.size == labels.size else array
+            kept = np.arange(len(np.atleast_1d(array)))
+        if labels.size != len(np.atleast_1d(array)):
+            reason = f"{name} has {labels.size} entries, but the array has shape {array.shape}"
+            raise InputError("", f"{reason}; where needs one for each row, so use select")
+        # Single precision keeps seven digits.
+        close = 1e-7 if labels.dtype == np.float32 else 1e-12
+        matches = not isinstance(value, str) and np.isclose(labels[kept], value, close, 0)
+        if not np.any(matches):
+            raise no_match(name, value, [f"{label:.10g}" for label in np.unique(labels[kept])[:21]])
+        kept = kept[matches]
+    array = array if kept is None else array[kept]
+    array.flags.writeable = False
+    return Stored(array, kept=kept, name=own_name)
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -38,50 +133,52 @@ class Excerpt:
 
     def names(self) -> list[str]:
         """A table's headings and the name of a lone row, or else the variable's name."""
-        if (grid := self.stored.grid) is None:
+        if (selection := self.stored.selection) is None:
             return [self.stored.name]
         names = [heading or self.key or "" for heading in self.headings()]
-        if len(self.positions[0]) == 1 < len(self._columns) and grid.columns[0]:
-            names.append(grid.table.rows[self.positions[0][0]].cells[grid.columns[0] - 1])
+        if len(self.positions[0]) == 1 < len(self._columns) and selection.columns[0]:
+            names.append(selection.table.rows[self.positions[0][0]].cells[selection.columns[0] - 1])
         return names
 
     def headings(self) -> list[str]:
         """Of the chosen columns, if the file is a table."""
-        grid = self.stored.grid
-        if grid is None or grid.pairs:
+        selection = self.stored.selection
+        if selection is None or selection.pairs:
             return []
-        return [grid.heading(grid.columns[at]) for at in self._columns]
+        return [selection.heading(selection.columns[at]) for at in self._columns]
 
     def places(self) -> list[str]:
         """Where each entry of a vector stands in the file, counted from 1."""
-        grid, kept = self.stored.grid, self.stored.kept
-        if grid is None:
+        selection, kept = self.stored.selection, self.stored.kept
+        if selection is None:
             along = max(self.positions, key=len, default=[0])
             if kept is not None and along is self.positions[0]:
                 along = kept[along].tolist()
             return [f"entry {at + 1}" for at in along]
-        lines = [f"line {grid.table.rows[row].line}" for row in self.positions[0]]
+        lines = [f"line {selection.table.rows[row].line}" for row in self.positions[0]]
         if len(self._columns) == 1:
             return lines
-        columns = (grid.table.margin + grid.columns[at] + 1 for at in self._columns)
+        columns = (selection.table.margin + selection.columns[at] + 1 for at in self._columns)
         return [f"{lines[0]}, column {column}" for column in columns]
 
     def other_columns(self) -> dict[str, tuple[str, ...]]:
         """What stands beside a column of a table."""
-        if self.stored.grid is None or len(self._columns) > 1:
+        if self.stored.selection is None or len(self._columns) > 1:
             return {}
-        return self.stored.grid.other_columns(self.positions[0], self._columns[0])
+        return self.stored.selection.other_columns(self.positions[0], self._columns[0])
 
     def breaks(self) -> dict[int, str]:
         """Where blocks of lines begin in a column of a table, and the comments above them."""
-        if self.stored.grid is None or len(self._columns) > 1:
+        if self.stored.selection is None or len(self._columns) > 1:
             return {}
-        return self.stored.grid.breaks(self.positions[0])
+        return self.stored.selection.breaks(self.positions[0])
 
     def has_percent_signs(self) -> bool:
         """Whether the numbers are written as `45%`."""
-        grid = self.stored.grid
-        return grid is not None and grid.has_percent_signs(self.positions[0], self._columns)
+        selection = self.stored.selection
+        return selection is not None and selection.has_percent_signs(
+            self.positions[0], self._columns
+        )
 
     @property
     def _columns(self) -> range | list[int]:
@@ -89,7 +186,7 @@ class Excerpt:
 
 
 @attrs.frozen(kw_only=True)
-class Source:
+class FileKeys:
     """The keys of `{ file = ... }`. Axes and indices count from 0, in the array as stored."""
 
     file: str
@@ -108,9 +205,9 @@ class Source:
         """The chosen part of the array, for one draw. See `Request` for the flags."""
         stored = self._stored(folder, is_real, is_percent)
         indices = self._indices(stored.array.shape)
-        if stored.grid:  # Before a draw is chosen, since a total is no draw either.
+        if stored.selection:  # Before a draw is chosen, since a total is no draw either.
             with self._named(folder):
-                stored.grid.check_no_summary(*map(_positions, [*indices, 0][:2]))
+                stored.selection.check_no_summary(*map(_positions, [*indices, 0][:2]))
         if self.draw_axis is not None:
             draws = _positions(indices[self.draw_axis])
             if draw >= len(draws):
@@ -118,9 +215,9 @@ class Source:
                 raise InputError("draw_axis", reason)
             indices[self.draw_axis] = draws[draw]
         check_entries([len(index) for index in indices if not isinstance(index, int)])
-        if stored.grid:
+        if stored.selection:
             with self._named(folder):
-                rows = stored.grid.check(*map(_positions, [*indices, 0][:2]))
+                rows = stored.selection.check(*map(_positions, [*indices, 0][:2]))
             if len(rows) < len(_positions(indices[0])):
                 indices[0] = list(rows)
         array = _take(stored.array, indices)
@@ -144,9 +241,9 @@ class Source:
             is_real=is_real,
             is_percent=is_percent,
         )
-        layout = Layout(self.delimiter, self.decimal, self.skip_rows)
+        options = TextOptions(self.delimiter, self.decimal, self.skip_rows)
         with self._named(folder):
-            return load(locate(folder, self.file), request, layout, self.sheet)
+            return load(locate(folder, self.file), request, options, self.sheet)
 
     @contextmanager
     def _named(self, folder: Path) -> Iterator[None]:

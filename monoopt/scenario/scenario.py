@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError, PluginError
-from monoopt.scenario._documents import read_document
-from monoopt.scenario._keys import replace, show, tables, within
-from monoopt.scenario._sources import Source, locate
-from monoopt.scenario._structure import ORIGIN, structure
-from monoopt.scenario._values import UNIT_KEYS
+from monoopt.scenario.documents import read_document
+from monoopt.scenario.keys import replace, show, walk_tables, within
+from monoopt.scenario.sources import FileKeys, locate
+from monoopt.scenario.structure import ORIGIN, structure
+from monoopt.scenario.values import UNIT_KEYS
 
 T = TypeVar("T")
 
@@ -64,7 +64,7 @@ class Scenario:
     def from_file(cls, path: str | PathLike[str]) -> Self:
         """Read a TOML or JSON file."""
         data = read_document(Path(path))
-        for _ in tables(data):  # the walk refuses deep nesting
+        for _ in walk_tables(data):  # the walk refuses deep nesting
             pass
         return cls(data, Path(path).parent)
 
@@ -137,7 +137,7 @@ class Scenario:
             if "draw_axis" in table:
                 with within(key):
                     options = {name: table[name] for name in table if name not in UNIT_KEYS}
-                    counts[key] = structure(options, Source).count_draws(self.folder)
+                    counts[key] = structure(options, FileKeys).count_draws(self.folder)
         if len(set(counts.values())) > 1:
             found = ", ".join(f"{count} in {key}" for key, count in counts.items())
             reason = f"the numbers of draws differ ({found}); make them equal with select"
@@ -148,7 +148,7 @@ class Scenario:
         return {key: value for key, value in self.data.items() if key not in _RESERVED}
 
     def _file_tables(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
-        found = tables(self._own_keys())
+        found = walk_tables(self._own_keys())
         return ((key, table) for key, table in found if isinstance(table.get("file"), str | Path))
 
 

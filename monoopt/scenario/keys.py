@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from monoopt.errors import InputError
-from monoopt.scenario._limits import NESTING
+from monoopt.scenario.limits import NESTING
 
 _SCALARS = (str, float, int)
 _BRIEF = reprlib.Repr()
@@ -64,15 +64,17 @@ def _replace(node: Any, steps: Sequence[str], value: object) -> Any:
     return [*node[:index], _replace(node[index], rest, value), *node[index + 1 :]]
 
 
-def tables(node: object, key: str = "", depth: int = 0) -> Iterator[tuple[str, Mapping[str, Any]]]:
+def walk_tables(
+    node: object, key: str = "", depth: int = 0
+) -> Iterator[tuple[str, Mapping[str, Any]]]:
     """Every table in `node` with its key. Refuses nesting past the limit."""
     if depth > NESTING:
         raise InputError(key, f"is nested deeper than the limit of {NESTING} levels")
     if isinstance(node, Mapping):
         yield key, node
         for name, child in node.items():
-            yield from tables(child, join(key, str(name)), depth + 1)
+            yield from walk_tables(child, join(key, str(name)), depth + 1)
     elif isinstance(node, list | tuple):
         for index, child in enumerate(node):
             if not isinstance(child, _SCALARS):
-                yield from tables(child, f"{key}[{index}]", depth + 1)
+                yield from walk_tables(child, f"{key}[{index}]", depth + 1)

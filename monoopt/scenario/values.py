@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.scenario._keys import check_keys, show, within
-from monoopt.scenario._limits import NESTING, check_entries
-from monoopt.scenario._numbers import read_complex
-from monoopt.scenario._parts import (
+from monoopt.scenario.keys import check_keys, show, within
+from monoopt.scenario.limits import NESTING, check_entries
+from monoopt.scenario.numbers import read_complex
+from monoopt.scenario.sources import Excerpt, FileKeys
+from monoopt.scenario.structure import ORIGIN, structure
+from monoopt.scenario.tables.parts import (
     from_polar,
     may_be_power,
     names_angle,
@@ -22,8 +24,6 @@ from monoopt.scenario._parts import (
     own_unit,
     stated_unit,
 )
-from monoopt.scenario._sources import Excerpt, Source
-from monoopt.scenario._structure import ORIGIN, structure
 
 UNIT_KEYS = ("unit", "trust_unit")
 TRUST = "or if the unit is right, add trust_unit = true"
@@ -96,7 +96,7 @@ def _numbers(value: object, is_real: bool = False) -> NDArray[np.complex128]:
         return _inline(value, 0)
     if value.keys() & _PARTS:
         return _from_parts(value)
-    return _numbers(structure(value, Source).read(*ORIGIN.get(), is_real).array)
+    return _numbers(structure(value, FileKeys).read(*ORIGIN.get(), is_real).array)
 
 
 class WithUnit(NamedTuple):
@@ -129,7 +129,7 @@ def read_with_unit(value: object, is_real: bool) -> WithUnit:
         check_keys(value, ("values", "file", *UNIT_KEYS))
         return WithUnit(_numbers(value.get("values", [])), unit, None, is_trusted)
     rest = {key: entry for key, entry in value.items() if key not in UNIT_KEYS}
-    excerpt = structure(rest, Source).read(*ORIGIN.get(), is_real, is_percent=unit == "%")
+    excerpt = structure(rest, FileKeys).read(*ORIGIN.get(), is_real, is_percent=unit == "%")
     return WithUnit(_numbers(excerpt.array), unit, excerpt, is_trusted)
 
 
@@ -176,7 +176,7 @@ def _real(part: NDArray[np.complex128]) -> Floats:
 def _cartesian_part(value: object) -> Floats:
     if not isinstance(value, Mapping) or "file" not in value:
         return _real(_numbers(value))
-    excerpt = structure(value, Source).read(*ORIGIN.get(), is_real=False)
+    excerpt = structure(value, FileKeys).read(*ORIGIN.get(), is_real=False)
     for heading in filter(names_angle, excerpt.headings()):
         mend = "write magnitude and angle in place of re and im"
         raise InputError("", f"the column is headed {show(heading)}; {mend}")
