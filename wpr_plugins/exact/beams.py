@@ -17,23 +17,6 @@ def factorize(covariance: Complexes, negligible: float = 1e-13) -> Complexes:
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
-def top_up(beams: Complexes, channels: Complexes, wanted: Floats) -> Complexes:
-    """Add a beam for each relay that receives less than `wanted`, and scale to unit power.
-
-    A solver's error is small beside what a relay could receive, but not beside what it needs.
-    """
-    shortfall = wanted - (np.abs(channels.conj() @ beams) ** 2).sum(axis=1)
-    short = shortfall > 0
-    aimed = channels[short].T
-    beams = np.hstack(
-        [beams, aimed * (np.sqrt(shortfall[short]) / (np.abs(aimed) ** 2).sum(axis=0))]
-    )
-    power = np.vdot(beams, beams).real
-    return (
-        np.asarray(beams / math.sqrt(power)) if power > 0 else np.eye(len(beams), 1, dtype=complex)
-    )
-
-
 def reduce_rank(beams: Complexes, channels: Complexes, weights: Floats | None = None) -> Complexes:
     """At most `sqrt(relays)` beams that give each relay the same, with no more power.
 
@@ -55,6 +38,16 @@ def one_beam(beams: Complexes, channels: Complexes) -> Complexes:
 def strongest(beams: Complexes) -> Complexes:
     """The direction, of unit norm, in which these beams send most."""
     return np.asarray(np.linalg.eigh(beams @ beams.conj().T)[1][:, -1])
+
+
+def random_mixtures(count: int, beams: int) -> Complexes:
+    """Returns `count` rows of weights on that many beams, for Gaussian randomisation.
+
+    Every second row has phases alone, which suit orthogonal channels. The draws are seeded.
+    """
+    weights = np.random.default_rng(0).normal(size=(count, beams, 2)) @ np.array([1, 1j])
+    weights[::2] /= np.abs(weights[::2])
+    return np.asarray(weights)
 
 
 def single_beam(network: Network, covariance: ArrayLike) -> Complexes:

@@ -12,16 +12,14 @@ import numpy as np
 import monoopt
 from monoopt import HalfSpace, InputError, Member, NormalSet, Polytope, Problem
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.draft import Allocation, Phase, Query, Term
-from wpr_plugins.exact.reduced import ReducedNetwork
-from wpr_plugins.exact.repair import Repair
+from wpr_plugins.exact.layout import Phase, Query, Term
+from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
+from wpr_plugins.exact.repair import Allocation, Repair
 from wpr_plugins.exact.start import first_designs
 from wpr_plugins.model.design import Design, best_phases
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight
 
-# Leaves room for rounding in the box's limits and in cuts.
-ROOM = 1 + 1e-12
 # How far past a point's X a solve may go. Further would spoil its scaling.
 _REACH = 30
 

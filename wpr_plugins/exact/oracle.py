@@ -10,15 +10,16 @@ import numpy as np
 import monoopt
 from monoopt import Answer, HalfSpace, Member, Options, Status, Verdict
 from monoopt.conic import ConicSolver
+from wpr_plugins.exact.beams import random_mixtures
 from wpr_plugins.exact.chords import Chords
-from wpr_plugins.exact.draft import INFORMATION, Allocation, Draft, Phase, Query
 from wpr_plugins.exact.findings import Findings
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.harvest import Harvest
+from wpr_plugins.exact.layout import INFORMATION, Phase, Query
 from wpr_plugins.exact.power_limits import PowerLimits
 from wpr_plugins.exact.program import RelayProgram, Solved
 from wpr_plugins.exact.questions import Oracle
-from wpr_plugins.exact.repair import Repair
+from wpr_plugins.exact.repair import Allocation, Draft, Repair
 from wpr_plugins.exact.restriction import Restriction
 from wpr_plugins.exact.subspace import Subspace
 from wpr_plugins.exact.switches import Switches
@@ -285,8 +286,5 @@ class RelaySet(Oracle):
 
 def _promising_beams(repair: Repair) -> Complexes:
     """The best of many random mixtures of the draft's beams. The draws are always the same."""
-    shape = (_RANDOM_BEAMS, repair.beams.shape[1], 2)
-    weights = np.random.default_rng(0).normal(size=shape) @ np.array([1, 1j])
-    weights[::2] /= np.abs(weights[::2])  # Phases alone suit channels that are orthogonal.
-    beams, snr = repair.mixtures(weights)
+    beams, snr = repair.mixtures(random_mixtures(_RANDOM_BEAMS, repair.beams.shape[1]))
     return np.asarray(beams[np.argsort(-snr)[:_REFINED_BEAMS]])

@@ -14,10 +14,11 @@ import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder, ConicSolver, Variables
 from wpr_plugins.exact.chords import Chords
-from wpr_plugins.exact.draft import INFORMATION, Draft, Phase, Query, Term
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.harvest import Harvest
+from wpr_plugins.exact.layout import INFORMATION, Phase, Query, Term
 from wpr_plugins.exact.power_limits import PowerLimits
+from wpr_plugins.exact.repair import Draft
 from wpr_plugins.exact.subspace import Subspace, price_beams
 from wpr_plugins.exact.switches import Switches
 from wpr_plugins.exact.transmit import AnyBeams, OneBeam, Transmission

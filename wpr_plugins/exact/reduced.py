@@ -13,6 +13,8 @@ from wpr_plugins.model.harvesters import is_linear, output_of_each
 from wpr_plugins.model.limits import solo_loads
 from wpr_plugins.model.network import Network, all_limits, per_relay, receiver_noise
 
+# Leaves room for rounding in the box's limits and in cuts.
+ROOM = 1 + 1e-12
 # More than the rounding in what a relay receives.
 INPUT_MARGIN = 1e-13
 # An input of this many times a floor is safely on it.
@@ -93,7 +95,7 @@ class ReducedNetwork:
         weakest = self.channels * ((1 - errors[:relays]) / np.sqrt(disturbance))[:, None]
         strengths = np.linalg.eigvalsh(weakest.conj().T @ weakest).tolist()
         self.most_in_total = min(max(strengths, default=0.0), float(self.most_snr.sum()))
-        self.most_in_total *= 1 + 1e-12
+        self.most_in_total *= ROOM
 
     @property
     def relays(self) -> int:

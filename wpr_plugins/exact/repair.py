@@ -5,11 +5,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.draft import INFORMATION, Allocation, Draft
+from wpr_plugins.exact.chords import Chords
 from wpr_plugins.exact.harvest import Harvest
+from wpr_plugins.exact.layout import INFORMATION, Phase, Query
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.switches import rounded
 from wpr_plugins.model.fields import Complexes, Floats
@@ -17,6 +19,60 @@ from wpr_plugins.model.fields import Complexes, Floats
 TINY = 1e-300
 
 _Curves = Callable[[Floats], Floats]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Draft:
+    """A solver's proposal, which may break any constraint a little.
+
+    Attributes:
+        query: What it was asked for.
+        charging: τ.
+        is_frugal: Whether the HAP's power has a cost. If not, beams may be turned up.
+        covariances: That of each phase, for each unit of its time.
+        power: p_n, which is only a cap.
+        amplitude: v_n.
+        input_snr: κ_n.
+        shares: z_n, if it matters which relays are on.
+        chords: Those of its node, if it has any.
+    """
+
+    query: Query
+    charging: float
+    is_frugal: bool
+    covariances: dict[Phase, Complexes]
+    power: Floats
+    amplitude: Floats
+    input_snr: Floats
+    shares: Floats | None
+    chords: Chords | None
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Allocation:
+    """What the live relays do, and what comes of it.
+
+    Attributes:
+        beam: The information beam in the span; a relaxation has none.
+        feed: The scheme's own choice of how to feed the harvesters, such as split ratios.
+        charging: τ.
+        inputs: What enters each harvester.
+        power: p_n.
+        amplitude: v_n.
+        noise: X.
+        direct: D.
+        radiated: `tr W + τ tr W_e`, if that has a cost.
+    """
+
+    beam: Complexes | None
+    feed: Any
+    charging: float
+    inputs: Floats
+    power: Floats
+    amplitude: Floats
+    noise: float
+    direct: float = 0.0
+    radiated: float = 0.0
 
 
 class Repair(ABC):

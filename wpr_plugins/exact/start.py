@@ -6,8 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wpr_plugins.exact.draft import Allocation, Phase, Term
+from wpr_plugins.exact.layout import Phase, Term
 from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.objectives.objective import Objective
 

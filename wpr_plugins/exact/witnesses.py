@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from monoopt import Answer, ConvexSet, HalfSpace, InputError, Member, Problem, Verdict
-from wpr_plugins.exact.draft import Allocation
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.questions import Oracle
 from wpr_plugins.exact.reduced import INPUT_MARGIN
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.design import Design, evaluate
 from wpr_plugins.model.fields import Floats
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from monoopt import Member
 from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.draft import INFORMATION, Allocation
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.harvest import LinearHarvest
+from wpr_plugins.exact.layout import INFORMATION
 from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.relaxations import RelayRelaxation, cannot_branch
-from wpr_plugins.exact.repair import Repair
+from wpr_plugins.exact.repair import Allocation, Repair
 from wpr_plugins.model.network import harvests_linearly
 from wpr_plugins.nonlinear_eh.envelope import Envelope
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells

@@ -9,7 +9,7 @@ import numpy as np
 
 from monoopt import Answer, Member, NormalSet, Problem, Projection, Ray, Status, Verdict
 from monoopt.conic import ConicBuilder, ConicSolver
-from wpr_plugins.exact.beams import factorize, top_up
+from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.methods.attempt import Attempt, Steps
 from wpr_plugins.model.design import Design, evaluate
@@ -134,7 +134,7 @@ class SwitchingSet(NormalSet):
         reduced, charging = self._reduced, (1 - 2 * share) / share
         power, paid = np.maximum(solution[: reduced.relays], 0), charging * reduced.efficiency
         beams = factorize(self._energy.value(solution) / charging)
-        beams = top_up(beams, reduced.channels, power / paid)
+        beams = reduced.hap.topped_up(beams, power / paid)
         power = np.minimum(power, paid * reduced.heard(beams.T).sum(axis=0))
         power /= max(1.0, reduced.load(power))
         snr = (self._signal_gain @ np.sqrt(power)) ** 2 / (1 + self._noise_gain @ power)

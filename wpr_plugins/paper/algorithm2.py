@@ -12,7 +12,7 @@ import numpy as np
 
 from monoopt import Answer, Member, NormalSet, Problem, Projection, Ray, Status, Verdict
 from monoopt.conic import ConicBuilder, ConicSolver
-from wpr_plugins.exact.beams import factorize, one_beam, top_up
+from wpr_plugins.exact.beams import factorize, one_beam
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.methods.attempt import Attempt, Steps
 from wpr_plugins.model.design import Design
@@ -105,7 +105,7 @@ class SplittingSet(NormalSet):
         """The member nearest to a solver's draft."""
         reduced, reach = self.reduced, slope * self.reduced.link_gain
         needed = snr + snr * (snr + 1) / (reach * reduced.efficiency)
-        beams = top_up(factorize(covariance), reduced.channels, needed)
+        beams = reduced.hap.topped_up(factorize(covariance), needed)
         snr = np.minimum(snr, self._affordable(reduced.heard(beams.T).sum(axis=0), reach))
         snr /= max(1.0, reduced.load(snr * (snr + 1) / reach))
         point = np.array([snr.sum() / slope, snr.sum()])

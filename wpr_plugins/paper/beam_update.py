@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from monoopt.conic import ConicBuilder, ConicSolver
-from wpr_plugins.exact.beams import factorize, one_beam, top_up
+from wpr_plugins.exact.beams import factorize, one_beam
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.design import Design
 
@@ -44,7 +44,7 @@ def update_beam(reduced: ReducedNetwork, solver: ConicSolver, design: Design) ->
         return None
     wanted = np.clip(solution[snr.span], 1e-12 * heard, heard)
     beam = one_beam(
-        top_up(factorize(covariance.value(solution)), reduced.channels, wanted), reduced.channels
+        reduced.hap.topped_up(factorize(covariance.value(solution)), wanted), reduced.channels
     )
     signal = solution[amplitude.span] ** 2 / max(solution[scale.span].item(), 1e-12 * usual_scale)
     power = np.minimum(caps, signal * (1 + 1 / wanted) / reduced.link_gain)

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.draft import INFORMATION, Allocation, Phase
 from wpr_plugins.exact.formulation import Formulation
+from wpr_plugins.exact.layout import INFORMATION, Phase
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.power_splitting.repair import SplittingRepair

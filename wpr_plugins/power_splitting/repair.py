@@ -3,7 +3,7 @@
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.draft import INFORMATION
+from wpr_plugins.exact.layout import INFORMATION
 from wpr_plugins.exact.reduced import ABOVE_FLOOR
 from wpr_plugins.exact.repair import TINY, Repair
 from wpr_plugins.model.fields import Floats

@@ -9,9 +9,10 @@ import numpy as np
 
 from monoopt import HalfSpace
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.draft import INFORMATION, Allocation, Phase, Query, Term
-from wpr_plugins.exact.formulation import ROOM, Formulation
-from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.formulation import Formulation
+from wpr_plugins.exact.layout import INFORMATION, Phase, Query, Term
+from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight

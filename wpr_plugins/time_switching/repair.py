@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.draft import Phase, Term
+from wpr_plugins.exact.layout import Phase, Term
 from wpr_plugins.exact.repair import Repair
 from wpr_plugins.model.fields import Complexes, Floats
 

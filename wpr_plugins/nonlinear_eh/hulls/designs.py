@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpr_plugins.exact.draft import Allocation
-from wpr_plugins.exact.formulation import ROOM
+from wpr_plugins.exact.reduced import ROOM
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize, reduce_rank
-from wpr_plugins.exact.draft import Allocation
 from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.columns import Guide

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wpr_plugins.exact.formulation import ROOM
-from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.harvesters import Harvester, is_linear, is_logistic
 from wpr_plugins.model.subclasses import inherits

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpr_plugins.exact.formulation import ROOM
+from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.nonlinear_eh.hulls.node import Node, Prices
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments

@@ -10,7 +10,8 @@ import math
 import attrs
 import numpy as np
 
-from wpr_plugins.exact.formulation import ROOM, Formulation
+from wpr_plugins.exact.formulation import Formulation
+from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Floats
 
 _NOISE_CELLS = 16

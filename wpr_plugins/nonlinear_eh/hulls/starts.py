@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize, reduce_rank
-from wpr_plugins.exact.draft import Allocation
 from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.nonlinear_eh.hulls.node import Prices
 from wpr_plugins.nonlinear_eh.hulls.paths import Booleans, Paths
