@@ -69,10 +69,11 @@ def users_frame() -> FrameType | None:
     return frame
 
 
-def users_step() -> str:
-    """The name of the bytecode instruction that the user's code is running."""
+def users_steps() -> Iterator[str]:
+    """The names of the bytecode instruction that the user's code is running, and of the next."""
     frame = users_frame()
-    return dis.opname[frame.f_code.co_code[frame.f_lasti]] if frame else ""
+    names = (dis.opname[it] for it in (frame.f_code.co_code[frame.f_lasti :: 2] if frame else ()))
+    return (name for name in names if name not in ("CACHE", "EXTENDED_ARG"))
 
 
 class Graph:
@@ -81,7 +82,7 @@ class Graph:
     Attributes:
         check_time: Raises if the search must end.
         needs_stand_ins: Whether NumPy's protocols alone are known to trace the problem wrongly.
-        allows_complex: Whether the function that is being traced may make complex terms.
+        is_first_try: Whether the function that is being traced can still be run with stand-ins.
         field: The argument that is being traced.
         refusal: The first thing that could not be traced, even if its exception was caught.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
@@ -103,7 +104,7 @@ class Graph:
         self.squares: dict[Node, Form] = {}
         self.removable: set[Node] = set()
         self.hides_nan = False
-        self.allows_complex = True
+        self.is_first_try = False
         self.field = "objective"
         self.refusal: InputError | None = None
         self._places: dict[Node, int] = {}

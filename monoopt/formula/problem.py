@@ -1,5 +1,6 @@
 """A problem whose functions are to be traced, and the ways in which users state them."""
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
@@ -113,14 +114,18 @@ def _statement(field: str, constraint: Any) -> Statement:
         if (kind := constraint.get("type")) not in ("eq", "ineq"):
             raise InputError.unknown(f"{field}['type']", kind, ("eq", "ineq"))
         between = _between(field, 0.0, 0.0 if kind == "eq" else np.inf)
-        extra = constraint.get("args", ())
-        return Statement(field, constraint["fun"], lambda f, x: between(lambda x: f(x, *extra), x))
+        function = functools.partial(_with_extra, constraint["fun"], constraint.get("args", ()))
+        return Statement(field, function, between)
     mend = "give it as normal=" if isinstance(constraint, NormalSet) else "give a function of x"
     raise InputError(
         field,
         f"got {constraint!r}; {mend}. A constraint is a function such as "
         "lambda x: x.sum() <= 1, or SciPy's LinearConstraint or NonlinearConstraint",
     )
+
+
+def _with_extra(function: Callable[..., Any], extra: Any, x: Any) -> Any:
+    return function(x, *extra)
 
 
 def _between(field: str, lower: Any, upper: Any) -> Call:

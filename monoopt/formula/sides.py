@@ -109,7 +109,7 @@ def _measure(condition: Condition, point: Floats, row: Row) -> None:
             excesses.extend(np.ravel(excess).tolist() if shape else (excess,))
             sizes.extend(np.ravel(size).tolist() if shape else (size,))
         has_constants = event.constants is not None and shape == event.shape
-        if has_constants and np.any(abs(excess - event.constants) > MISMATCH * size):
+        if has_constants and event.has_moved(excess, MISMATCH * size):
             raise MismatchError(field, "compares what its trace takes as fixed", point)
         return visit[0].compare(left, right)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
 from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, check_conversion
-from monoopt.formula.tracing.writes import after_write, link_part
+from monoopt.formula.tracing.writes import after_write, link_part, linked_part
 
 _MOST_LIFTED = 100_000  # A larger array is data, and would be slow as objects.
 
@@ -20,7 +20,7 @@ class Traced(np.ndarray[Any, Any], Operand):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         check_operand(value)
-        if not (is_traced(value) or (self.size and isinstance(self.flat[0], Relation | bool))):
+        if not (is_traced(value) or _holds_verdicts(self)):
             value = np.asarray(numbers(value)) * 1.0  # As NumPy converts integers and booleans.
         super().__setitem__(index, value)
         after_write(self)
@@ -35,15 +35,26 @@ class Traced(np.ndarray[Any, Any], Operand):
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+    def astype(self, dtype: Any, *_: Any, **named: Any) -> Any:
+        kind = complex if is_complex(self) else float
+        if not (named.get("copy", True) or _holds_verdicts(self)) and np.dtype(dtype) == kind:
+            return self
         if not is_traced(self):
             return lifted(numbers(self).astype(dtype))
         for scalar in self.flat:
             check_conversion(scalar, dtype)
         return self.copy()
 
+    def conjugate(self) -> Any:
+        """Unlike the function, this method returns a real array itself."""
+        return np.conjugate(self) if is_complex(self) else self
+
+    conj = conjugate
+
     def _part(self, name: str) -> Any:
         """NumPy takes every object for a real number, and its own parts are views."""
+        if (known := linked_part(self, name)) is not None:
+            return traced(known)
         part = each(operator.attrgetter(name), self)
         if isinstance(part, Traced):
             link_part(self, name, part)
@@ -54,6 +65,10 @@ class Traced(np.ndarray[Any, Any], Operand):
 
     real: Any = property(lambda it: it._part("real"), lambda it, to: it._set_part("real", to))
     imag: Any = property(lambda it: it._part("imag"), lambda it, to: it._set_part("imag", to))
+
+
+def _holds_verdicts(array: Traced) -> bool:
+    return bool(array.size) and isinstance(array.flat[0], Relation | bool)
 
 
 def is_traced(value: object) -> bool:

@@ -1,14 +1,14 @@
 """A constraint function's comparisons: as forms when it is traced, and as numbers at a point.
 
-Both runs use one watched copy of the function. It cannot branch on a variable, so the same visit to
-the same site is the same comparison in both.
+Both runs use the same sites. The function cannot branch on a variable, so the same visit to the
+same site is the same comparison in both.
 """
 
 import functools
 import math
 import operator
 from collections.abc import Callable
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any
 
 import attrs
@@ -16,13 +16,14 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
+from monoopt.formula.graph import current
 from monoopt.formula.problem import Statement
 from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
 from monoopt.formula.tracing.operands import check_argument
-from monoopt.formula.tracing.rebinding import Rebinder
+from monoopt.formula.tracing.rebinding import LIBRARIES, Rebinder
 from monoopt.formula.tracing.running import describe, flattened, run
 from monoopt.formula.tracing.terms import Comparison, Relation, Scalar
-from monoopt.formula.watching import Site, observed, watched, with_sites
+from monoopt.formula.watching import Helpers, Site, observed, watched
 
 Visit = tuple[Site, int]
 _NAMED = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal", "eq": "equal"}
@@ -32,8 +33,8 @@ _SITES: dict[Any, Site] = {
     for function in (getattr(operator, kind), getattr(np, name))
 }
 _HIDDEN = (
-    "makes a comparison where it cannot be checked, as in compiled code or in a method of a "
-    "container; let that code return the numbers, and compare them here: lambda x: g(x) <= 0"
+    "makes a comparison where it cannot be checked, as in compiled code or in eval; let that code "
+    "return the numbers, and compare them here: lambda x: g(x) <= 0"
 )
 
 
@@ -50,6 +51,12 @@ class Event:
     relations: dict[int, Relation]
     constants: Any = None
 
+    def has_moved(self, excess: Any, allowed: Any) -> bool:
+        """Whether a difference that was traced as a constant is another at a point."""
+        is_lost = np.array(np.isnan(self.constants) & (excess == excess))  # See `writes`.
+        is_lost.flat[list(self.relations)] = False
+        return bool(np.any(is_lost | (abs(excess - self.constants) > allowed)))
+
 
 @attrs.frozen(eq=False)
 class Condition:
@@ -57,7 +64,7 @@ class Condition:
 
     Attributes:
         statement: The user's function.
-        watched: Its copy with sites.
+        watched: The function or its copy, whose comparisons are sites while `helpers` runs it.
         returned: What it returned for the variables.
         events: Its comparisons that involve a term. If it returned a fixed verdict, also those of
             floats, since a variable may have been lost on the way there.
@@ -65,6 +72,7 @@ class Condition:
 
     statement: Statement
     watched: Statement
+    helpers: Helpers
     returned: list[Relation]
     events: dict[Visit, Event]
 
@@ -88,28 +96,44 @@ class Condition:
                 return observer(visit, left, right)
             return site.compare(left, right)
 
-        verdicts: list[Any] = observed(observe, lambda: flattened(self.watched(point)))
+        verdicts: list[Any] = self.helpers.run(
+            observed, observe, lambda: flattened(self.watched(point))
+        )
         return verdicts
 
 
 def trace_condition(statement: Statement, inside: Floats) -> Condition:
-    """Trace a constraint. Its helpers are only copied if they turn out to compare."""
-    condition = _trace(statement, watched(statement.function), inside)
+    """Trace a constraint. Its helpers are only watched if they turn out to compare."""
+    condition = _trace(statement, watched(statement.function), Helpers(), inside)
     if _is_all_seen(condition, with_constants=True):
         return condition
-    copy = Rebinder(_with_named_sites, with_sites, enters_classes=True).rebound(statement.function)
-    try:
-        deeper = _trace(statement, copy, inside)
-        if _forms(deeper) == _forms(condition):
-            condition = deeper
-    except (InputError, TypeError, AttributeError):
-        pass  # The copy's proxies do not do all that the user's objects do.
+    helpers = Helpers.of(lambda: flattened(statement(inside)), _is_helper)
+    condition = _trace(statement, statement.function, helpers, inside)
+    if not _is_all_seen(condition, with_constants=True):
+        condition = _with_named_comparisons(condition, inside)
     if not _is_all_seen(condition, with_constants=False):
         raise InputError(statement.field, _HIDDEN)
     return condition
 
 
-def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
+def _is_helper(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0] not in LIBRARIES
+
+
+def _with_named_comparisons(condition: Condition, inside: Floats) -> Condition:
+    """The same from a copy in which `np.less_equal` and its kin are sites too, if that works."""
+    statement, helpers = condition.statement, condition.helpers
+    rebinder = Rebinder(_with_named_sites, enters_classes=True)
+    try:
+        copy = helpers.run(rebinder.rebound, statement.function)
+        deeper = _trace(statement, copy, helpers, inside)
+    except Exception:  # The copy's proxies do not do all that the user's objects do.
+        current().check_time()
+        return condition
+    return deeper if _forms(deeper) == _forms(condition) else condition
+
+
+def _trace(statement: Statement, function: Any, helpers: Helpers, inside: Floats) -> Condition:
     events: dict[Visit, Event] = {}
     visits: dict[Site, int] = {}
 
@@ -128,7 +152,7 @@ def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
         visits.clear()
 
     copy = attrs.evolve(statement, function=function)
-    scalars = observed(observe, run, copy, inside, restart)
+    scalars = helpers.run(observed, observe, run, copy, inside, restart)
     for scalar in scalars:
         if not isinstance(scalar, Relation | bool | np.bool_):
             raise InputError(
@@ -139,7 +163,7 @@ def _trace(statement: Statement, function: Any, inside: Floats) -> Condition:
     returned = [Relation.of(scalar) for scalar in scalars]
     if all(it.excess.weights for relation in returned for it in relation.comparisons):
         events = {visit: event for visit, event in events.items() if event.relations}
-    return Condition(statement, copy, returned, events)
+    return Condition(statement, copy, helpers, returned, events)
 
 
 def _is_series_of_terms(value: Any) -> bool:

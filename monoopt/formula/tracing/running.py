@@ -16,7 +16,7 @@ from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.stand_ins import with_stand_ins
-from monoopt.formula.tracing.terms import ComplexTermError, Relation, Scalar, Term, form_of
+from monoopt.formula.tracing.terms import Relation, Scalar, StandInsWantedError, Term, form_of
 from monoopt.formula.tracing.writes import following_writes
 
 _SCALARS = (float, np.bool_, bool, Scalar)
@@ -39,13 +39,13 @@ def run(
     whose `.real` and `.imag` are wrong.
     `inside` is a point of the box, to tell a function that is broken from one that is untraceable.
     """
-    graph, is_complex = current(), False
+    graph, may_suffice = current(), False
     graph.field = statement.field
     try:
         if not graph.needs_stand_ins:
-            return _attempt(statement, allows_complex=False)
-    except ComplexTermError:
-        is_complex = True
+            return _attempt(statement, is_first_try=True)
+    except StandInsWantedError:
+        may_suffice = True
     except Exception as error:
         if isinstance(error, MonooptError) and graph.refusal is None:
             raise
@@ -54,7 +54,7 @@ def run(
         return _attempt(attrs.evolve(statement, function=with_stand_ins(statement.function)))
     except Exception as error:
         failure = error
-    if is_complex and graph.refusal is None:  # The copy's proxies may be what failed.
+    if may_suffice and graph.refusal is None:  # The copy's proxies may be what failed.
         restart()
         with contextlib.suppress(Exception):
             return _attempt(statement)
@@ -72,10 +72,10 @@ def run(
     ) from failure
 
 
-def _attempt(statement: Statement, allows_complex: bool = True) -> list[Any]:
+def _attempt(statement: Statement, is_first_try: bool = False) -> list[Any]:
     graph = current()
     graph.check_time()
-    graph.refusal, graph.allows_complex = None, allows_complex
+    graph.refusal, graph.is_first_try = None, is_first_try
     with following_writes():
         scalars = flattened(statement(variables()), check_argument)
     graph.check_time()  # The function may have caught that error, or the next, and gone on.

@@ -8,8 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from monoopt.formula.graph import refuse
-from monoopt.formula.tracing.arrays import is_traced, lifted, numbers, objects, traced
+from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
 from monoopt.formula.tracing.operands import Operand
+from monoopt.formula.tracing.writes import note_copy
 
 
 def is_sparse(value: object) -> bool:
@@ -22,7 +23,12 @@ def with_stand_in(value: Any) -> Any:
     """What a library has returned, in a form that can compute with terms."""
     if is_sparse(value):
         return Sparse(value, isinstance(value, sys.modules["scipy.sparse"].spmatrix))
-    return lifted(value)
+    if type(value) in (list, tuple):
+        return type(value)(map(with_stand_in, value))
+    copy = value if isinstance(value, Traced) else lifted(value)
+    if isinstance(copy, Traced) and value.dtype != object:
+        note_copy(value, copy)
+    return copy
 
 
 def plain(value: Any) -> Any:
@@ -95,6 +101,12 @@ class Sparse(Operand):
 
     def __neg__(self) -> "Sparse":
         return Sparse(-self.entries, self.is_matrix)
+
+    def __abs__(self) -> "Sparse":
+        return Sparse(abs(self.entries), self.is_matrix)
+
+    def __pow__(self, exponent: Any) -> Any:
+        return self.__getattr__("__pow__")(exponent)
 
     def _result(self, entries: Any, other: Any) -> Any:
         """A sum or a product is sparse if both operands are."""

@@ -6,17 +6,18 @@ NumPy only hands over a call if an argument is a term or an array of its class. 
 """
 
 from collections.abc import Callable
-from types import ModuleType
+from types import MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from monoopt.formula.tracing import rules
-from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, objects, traced
+from monoopt.formula.tracing.arrays import Traced, is_traced, objects, traced
 from monoopt.formula.tracing.operands import check_argument, check_operand
 from monoopt.formula.tracing.rebinding import Rebinder, package_of
 from monoopt.formula.tracing.sparse import is_sparse, plain, with_stand_in
 from monoopt.formula.tracing.terms import check_conversion
+from monoopt.formula.tracing.writes import set_for_the_call
 
 _CONVERSIONS = {"array", "asarray", "asanyarray", "ascontiguousarray", "fromiter"}
 _SEQUENCES = {"stack", "hstack", "vstack", "concatenate", "column_stack", "block", "multi_dot"}
@@ -88,9 +89,9 @@ class _FloatType(type):
     dtype = np.dtype(float)
 
     def __call__(cls, value: Any = 0.0) -> Any:
-        if not is_traced(value):
-            return float(value) if np.ndim(value) == 0 else lifted(np.float64(plain(value)))
-        return traced(objects(value)).astype(float)
+        if is_traced(value) or isinstance(value, Traced):
+            return traced(objects(value)).astype(float, copy=False)
+        return float(value) if np.ndim(value) == 0 else with_stand_in(np.float64(plain(value)))
 
     def __instancecheck__(cls, value: object) -> bool:
         return isinstance(value, float)
@@ -105,6 +106,8 @@ def _stand_in(value: Any) -> Any:
         return _Float
     if isinstance(value, np.ndarray) or is_sparse(value):
         return with_stand_in(value)
+    if isinstance(value, MethodType) and is_sparse(value.__self__):
+        return getattr(with_stand_in(value.__self__), value.__name__)
     if isinstance(value, np.ufunc):
         return _Function(value)
     if package_of(value) not in ("numpy", "scipy"):
@@ -120,4 +123,5 @@ def _stand_in(value: Any) -> Any:
 
 def with_stand_ins(function: Callable[..., Any]) -> Any:
     """A copy of a function that sees the stand-ins, as do the functions that it calls."""
-    return Rebinder(_stand_in).rebound(function)
+    # It is made within the call, which follows the writes to its arrays.
+    return lambda *given: Rebinder(_stand_in, set_for_the_call).rebound(function)(*given)

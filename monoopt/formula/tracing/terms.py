@@ -8,7 +8,7 @@ from typing import Any, Literal, NoReturn
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import Form, current, refuse, users_step
+from monoopt.formula.graph import Form, current, refuse, users_steps
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
 from monoopt.formula.tracing.operands import NO_ROOM, NO_STEPS, Operand, check_operand, is_exact
@@ -25,8 +25,8 @@ _NO_NUMBER = (
 _NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
 
 
-class ComplexTermError(BaseException):
-    """A complex term was made where none is allowed. The user's `except Exception` lets it pass."""
+class StandInsWantedError(BaseException):
+    """A step is safer with stand-ins. The user's `except Exception` lets this pass."""
 
 
 class Scalar(Operand):
@@ -213,7 +213,7 @@ class Term(Scalar):
         return apply("absolute", abs, self)
 
     def __float__(self) -> NoReturn:
-        refuse(NO_ROOM if users_step() == "STORE_SUBSCR" else _NO_NUMBER)
+        refuse(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
 
     def __round__(self, *_: object) -> NoReturn:
         refuse(NO_STEPS)
@@ -231,8 +231,8 @@ class ComplexTerm(Scalar):
     __slots__ = ("imag", "real")
 
     def __init__(self, real: Any, imag: Any) -> None:
-        if not current().allows_complex:
-            raise ComplexTermError
+        if current().is_first_try:
+            raise StandInsWantedError
         self.real, self.imag = real, imag
 
     def _plus(self, other: Any) -> "ComplexTerm":
