@@ -16,7 +16,6 @@ nav:
       - measured-harvesters.md
       - checking-designs.md
       - sweeps.md
-      - clusters.md
       - plots.md
       - formulas.md
       - engine.md

@@ -1,4 +1,4 @@
-"""The SQLite file of a sweep folder. docs/sweeps.md fixes its format for every later release."""
+"""The SQLite file of a sweep folder. docs/command-line.md fixes its format for good."""
 
 import json
 import sqlite3
