@@ -29,7 +29,7 @@ def read(path, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "size"), [("a.toml", limits.DOCUMENT_BYTES), ("a.csv", _limits.TABLE_BYTES)]
+    ("name", "size"), [("a.toml", limits.DOCUMENT_BYTES), ("a.csv", limits.TABLE_BYTES)]
 )
 def test_file_size(tmp_path, name, size):
     path = tmp_path / name

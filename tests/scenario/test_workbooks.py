@@ -14,7 +14,7 @@ from monoopt.scenario import (
     PowerReadings,
     Scenario,
     ShareReadings,
-    _limits,
+    limits,
 )
 
 
@@ -118,7 +118,7 @@ def test_workbooks_that_cannot_be_read(tmp_path, monkeypatch, read_book):
         zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("sheet.xml", "w") as member,
     ):
-        for _ in range(_limits.WORKBOOK_BYTES // 10**6 + 1):
+        for _ in range(limits.WORKBOOK_BYTES // 10**6 + 1):
             member.write(bytes(10**6))
     refuse(InputError, "the limit is 200 MB")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
