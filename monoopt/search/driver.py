@@ -155,7 +155,7 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
                 run.check_time()
                 run._check_futility()
                 # An algorithm's bound need only cover what beats the value that it ends with.
-                latest = max(float(next(steps)), run.value)
+                latest = max(float(next(steps)), run.value, run.dropped)
                 bound = min(_covering_value(run, bound), latest)
         if run.best is not None:
             run._audit.check_around(run.best.x)

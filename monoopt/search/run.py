@@ -28,7 +28,8 @@ class Run:
         problem: Always a maximisation, with vectorised functions.
         best: The best feasible point so far.
         value: The objective there, or `-inf`.
-        cutoff: A region with a bound at or below this needs no more work, but stays in the bound.
+        cutoff: A region with a bound at or below this needs no more work, and goes to `drop`.
+        dropped: The highest bound given to `drop` or `leave_open`, or `-inf`.
         tolerance: The gap at which the search ends.
         counts: The work done, by kind.
         reason: What `leave_open` was told about the highest bound.
@@ -45,7 +46,7 @@ class Run:
         self.problem = problem
         self.options = options
         self.best: Member | None = None
-        self.value = self.cutoff = -math.inf
+        self.value = self.cutoff = self.dropped = -math.inf
         self.tolerance = options.atol or 0.0
         self.counts: Counter[str] = Counter()
         self.reason = ""
@@ -72,8 +73,14 @@ class Run:
         if self.options.memory_limit is not None and size > self.options.memory_limit:
             raise LimitError(Status.MEMORY_LIMIT)
 
+    def drop(self, bound: float) -> None:
+        """Keep the bound of a region that will not be searched again in every later bound."""
+        if not bound <= self.dropped:
+            self.dropped = math.inf if math.isnan(bound) else float(bound)
+
     def leave_open(self, bound: float, cause: str, near: Floats | None = None) -> None:
-        """Say why a region with this `bound` is given up, in case the search ends for it."""
+        """`drop` a region that the algorithm gives up on, and say why, for `Result.reason`."""
+        self.drop(bound)
         if bound > max(self._open_bound, self.cutoff):
             self._open_bound = bound
             self.reason = cause if near is None else f"near {self._audit.show(near)}, {cause}"
@@ -174,8 +181,8 @@ class Algorithm(ABC):
     def search(self, run: Run) -> Generator[float, None, Status]:
         """Offer points to `run`, and after each iteration yield a bound.
 
-        The bound covers every feasible point that is better than `run.value`, those in regions
-        dropped within tolerance too. A later point that beats it is an error. The driver stops
-        the generator once the gap is closed. If nothing more can be done before that, return the
-        status, and say why with `run.leave_open`.
+        The bound covers every feasible point that is better than `run.value`, except those in
+        regions given to `run.drop` or `run.leave_open`, which the driver adds. A later point that
+        beats it is an error. The driver stops the generator once the gap is closed. If nothing
+        more can be done before that, return the status, and say why with `run.leave_open`.
         """

@@ -192,6 +192,23 @@ def test_an_algorithm_of_ones_own():
     assert (result.status, result.design, result.bound) == ("heuristic", "mine", 2.9)
 
 
+@pytest.mark.parametrize(("dropped", "bound"), [(2.5, 2.5), (0.5, 2), (np.nan, 3)])
+@pytest.mark.parametrize("is_given_up", [False, True])
+def test_the_driver_adds_what_was_dropped_to_every_bound(dropped, bound, is_given_up):
+    class Forgetful(monoopt.Algorithm):
+        def search(self, run):
+            if is_given_up:
+                run.leave_open(dropped, "no idea")
+            else:
+                run.drop(dropped)
+            run.drop(0.1)
+            yield 2.2
+            yield 2.0
+            return monoopt.Status.STALLED
+
+    assert monoopt.maximize(linear, 0, [1, 1], algorithm=Forgetful()).bound == bound
+
+
 def test_importing_loads_no_modelling_layer():
     code = "import monoopt, sys; print({'cvxpy', 'picos', 'scipy'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -85,7 +85,7 @@ def solve_on_ball(way, objective, lower, upper, ball=None, **keywords):
         return call
 
     region = form(ball or Ball())
-    keywords = {"rtol": 1e-2, "time_limit": 3, **keywords}
+    keywords = {"rtol": 1e-2, "iteration_limit": 5000, **keywords}
     normal = guarded(region) if callable(region) else region
     result = monoopt.maximize(
         guarded(objective), lower, upper, normal=normal, algorithm=algorithm, **keywords

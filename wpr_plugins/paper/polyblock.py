@@ -25,7 +25,7 @@ def search(attempt: Attempt, problem: Problem) -> Steps:
         except StopIteration as finished:
             return Status.OPTIMAL if bounds[-1] <= run.cutoff else Status(finished.value)
         values.append(run.value)
-        bounds.append(max(min(bound, bounds[-1]), run.value))
+        bounds.append(max(min(max(bound, run.dropped), bounds[-1]), run.value))
         attempt.details["restricted_bound"] = bounds[-1]
         yield
     return Status.OPTIMAL

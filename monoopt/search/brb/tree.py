@@ -45,12 +45,11 @@ class Tree:
         self._reduces = run._form.is_increasing and dim <= _MOST_REDUCED_VARIABLES
         self._is_discrete = bool(problem.integer.all())
         self._is_constrained = problem.conormal is not None or run._form.is_constrained
-        self._dropped_bound = -math.inf
 
     @property
     def bound(self) -> float:
-        """A bound on every point that beats the run's value, dropped boxes included."""
-        return max(self.frontier.bound, self._dropped_bound)
+        """The highest bound of an open box. The run keeps that of the dropped boxes."""
+        return self.frontier.bound
 
     @property
     def is_open(self) -> bool:
@@ -105,7 +104,6 @@ class Tree:
     def leave_open(self, bounds: Floats, points: Floats, cause: str) -> None:
         """Give up on the regions at `points`, which stay in the bound."""
         if len(bounds):
-            self._dropped_bound = float(bounds.max(initial=self._dropped_bound))
             self.run.leave_open(bounds.max(), cause, points[bounds.argmax()])
 
     def store(self, batch: Batch, piece: int) -> None:
@@ -123,7 +121,7 @@ class Tree:
         most = 4 * len(axes) + _SPARE_SLIVERS
         while len(axes):
             self._tighten(batch, may_reduce=False)
-            is_open = self._drop_closed(batch.bounds) & (batch.bounds > self._dropped_bound)
+            is_open = self._drop_closed(batch.bounds) & (batch.bounds > self.run.dropped)
             batch, axes = batch.where(is_open), axes[is_open]
             slivers = Slivers(self.run, batch, axes)
             is_thin = slivers.unsettled(self.allows)
@@ -145,8 +143,8 @@ class Tree:
 
     def _drop_closed(self, bounds: Floats) -> Booleans:
         is_open = bounds > self.run.cutoff
-        if self._dropped_bound < self.run.cutoff:
-            self._dropped_bound = float(bounds[~is_open].max(initial=self._dropped_bound))
+        if self.run.dropped < self.run.cutoff:
+            self.run.drop(bounds[~is_open].max(initial=-math.inf))
         return is_open
 
     def _tighten(self, batch: Batch, may_reduce: bool = True) -> None:
@@ -179,7 +177,7 @@ class Tree:
         run = self.run
         bounds = run.bounds(points, points)
         if not self._is_discrete:  # The best of what is cut off lies all but at the cutoff.
-            self._dropped_bound = max(self._dropped_bound, run.cutoff)
+            run.drop(run.cutoff)
         if not self._is_constrained:
             return self._drop_closed(bounds)
         is_reachable = run.reachable(points, points)

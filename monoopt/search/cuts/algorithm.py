@@ -64,7 +64,7 @@ class Cuts(Algorithm):
         """See `Algorithm.search`."""
         nodes, memory = [_root(run)], Memory(run)
         yield nodes[0].bound
-        closed_bound, status, due = -math.inf, Status.STALLED, _FIRST_RECOVERY
+        status, due = Status.STALLED, _FIRST_RECOVERY
         # Nodes below one that was given up cannot lower the bound, but may hold a better point.
         while nodes and nodes[0].bound > run.cutoff:
             node = heapq.heappop(nodes)
@@ -73,16 +73,19 @@ class Cuts(Algorithm):
             if is_due := len(successors) > 1 and run.counts["nodes"] >= due:
                 due *= 2
             if is_due or not successors:
-                yield from _recover(run, node, max([closed_bound, *(n.bound for n in nodes[:1])]))
-            if not successors and node.bound > closed_bound:
-                closed_bound = node.bound
+                yield from _recover(run, node, _best_bound(nodes))
+            if not successors and node.bound > run.dropped:
                 status = _give_up(run, node)
             for successor in successors:
                 heapq.heappush(nodes, successor)
             if len(successors) > 1:
                 run.check_memory(sum(node.polytope.nbytes for node in nodes))
-            yield max([closed_bound, *(best.bound for best in nodes[:1])])
+            yield _best_bound(nodes)
         return status
+
+
+def _best_bound(heap: list[_Node]) -> float:
+    return heap[0].bound if heap else -math.inf
 
 
 def _root(run: Run) -> _Node:

@@ -23,7 +23,8 @@ _PATIENCE = 24
 class BoxedPolytope(Polytope):
     """Boxes that cover the polytope. They last from one peak to the next, since cuts only add.
 
-    Its peaks are in the co-normal set, and whole where due.
+    Its peaks are in the co-normal set, and whole where due. Its bounds leave out the boxes that it
+    has given to `run.drop`.
     """
 
     def __init__(self, run: Run) -> None:

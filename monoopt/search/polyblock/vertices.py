@@ -22,7 +22,6 @@ class Vertices:
         self._points = run.problem.upper[:, None].copy()
         self._values: Floats = np.empty(0)
         self._size = 1
-        self._dropped_bound = -math.inf
         self.settle()
 
     def __len__(self) -> int:
@@ -30,8 +29,8 @@ class Vertices:
 
     @property
     def bound(self) -> float:
-        """The best objective over the polyblock and all that was dropped. Valid once settled."""
-        return float(self._values.max(initial=self._dropped_bound))
+        """The highest value of a vertex. It is valid after `settle`."""
+        return float(self._values.max(initial=-math.inf))
 
     def best(self, count: int) -> tuple[Indices, Floats, Floats]:
         """The places, `(count, dim)` points and values of the best vertices, best first."""
@@ -51,7 +50,6 @@ class Vertices:
     def leave_open(self, values: Floats, points: Floats, cause: str) -> None:
         """Give up on the regions below `points`, which stay in the bound."""
         if len(values):
-            self._dropped_bound = values.max(initial=self._dropped_bound)
             self._run.leave_open(values.max(), cause, points[values.argmax()])
 
     def above(self, corner: Floats) -> Floats:
@@ -87,7 +85,7 @@ class Vertices:
             )
             run.counts["vertices"] += len(fresh)
         closed = alive & (values <= run.cutoff)
-        self._dropped_bound = values.max(where=closed, initial=self._dropped_bound)
+        run.drop(values.max(where=closed, initial=-math.inf))
         kept = np.flatnonzero(alive & ~closed)
         self._points[:, : len(kept)] = self._points.take(kept, axis=1)
         self._values, self._size = values[kept], len(kept)
