@@ -10,25 +10,19 @@ nav:
   - idea.md
   - gallery.md
   - How-to guides:
-      - relay-networks.md
-      - relay-extensions.md
-      - channel-files.md
-      - measured-harvesters.md
-      - checking-designs.md
-      - sweeps.md
-      - plots.md
       - formulas.md
       - engine.md
       - own-models.md
-      - conic-oracles.md
+      - relay-networks.md
+      - relay-extensions.md
+      - data-files.md
+      - sweeps.md
+      - plots.md
       - plugins.md
-      - testing-plugins.md
   - Explanation:
       - guarantees.md
       - relay-problem.md
-      - many-relays.md
       - paper.md
-      - algorithms.md
       - benchmarks.md
   - Reference:
       - command-line.md
