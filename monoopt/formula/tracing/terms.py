@@ -218,8 +218,13 @@ class Term(Scalar):
     def __round__(self, *_: object) -> NoReturn:
         refuse(NO_STEPS)
 
+    def __index__(self) -> NoReturn:
+        if next(users_steps(), "") == "BINARY_OP":  # NumPy 2.0 asks an exponent, and then goes on.
+            raise TypeError("a variable is no index")
+        refuse(NO_STEPS)
+
     __complex__ = __float__
-    __int__ = __index__ = __floor__ = __ceil__ = __trunc__ = __round__
+    __int__ = __floor__ = __ceil__ = __trunc__ = __round__
     __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __round__
     __pos__ = conjugate = conj = Scalar._itself
     real = property(Scalar._itself)
