@@ -11,7 +11,8 @@ import typer
 
 from monoopt.errors import InputError
 from monoopt.options import Options
-from monoopt.plugins import ProblemFamily, Registry, build_registry, differ
+from monoopt.plugins import ProblemFamily, Registry, build_registry
+from monoopt.plugins.family import instances_differ
 from monoopt.scenario import Scenario
 from monoopt.scenario.documents import EMPTY, parse_document
 from monoopt.scenario.fields import MemorySize
@@ -101,7 +102,9 @@ def warn_of_unused_draw(
         others["--seed"] = scenario.with_draw(draw, seed + 1)
     for flag, other in others.items():
         with suppress(InputError):  # Only a different draw can fail where this one loads.
-            if not differ(family.load(scenario.with_draw(draw, seed)), family.load(other)):
+            if not instances_differ(
+                family.load(scenario.with_draw(draw, seed)), family.load(other)
+            ):
                 message = f"{flag} changes nothing, as no value of the scenario depends on it"
                 warnings.warn(message, stacklevel=2)
 

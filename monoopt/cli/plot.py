@@ -8,9 +8,9 @@ import typer
 from monoopt.cli.options import flag_name
 from monoopt.errors import InputError
 from monoopt.studies import plot_convergence, plot_sweep
-from monoopt.studies.figure_files import table_files
-from monoopt.studies.plots import KINDS
-from monoopt.studies.tables import plain
+from monoopt.studies.figures.files import table_files
+from monoopt.studies.figures.plots import KINDS
+from monoopt.studies.report.tables import plain
 
 
 def plot(

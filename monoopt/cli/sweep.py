@@ -14,10 +14,10 @@ from monoopt import studies
 from monoopt.cli import options
 from monoopt.errors import InputError
 from monoopt.scenario import Scenario
-from monoopt.studies.grid import Grid
-from monoopt.studies.records import FAILED
-from monoopt.studies.store import MAT, reading
-from monoopt.studies.summary import summarise
+from monoopt.studies.plan.grid import Grid
+from monoopt.studies.report.summary import summarise
+from monoopt.studies.store.records import FAILED
+from monoopt.studies.store.store import MAT, reading
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Mat = Annotated[bool, typer.Option("--mat", help="Also write results.mat, with the designs.")]

@@ -91,3 +91,13 @@ def check_return(family: ProblemFamily[Any], method: str, value: object, kind: t
         raise PluginError(
             f"the problem {family.name}: {method} returned {got}; return a {kind.__name__}"
         )
+
+
+def instances_differ(one: object, other: object) -> bool:
+    """Whether two instances of a family may differ."""
+    import cloudpickle
+
+    try:
+        return bool(cloudpickle.dumps(one) != cloudpickle.dumps(other))
+    except Exception:  # Instances need not pickle, and then there is no telling.
+        return True

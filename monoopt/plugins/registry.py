@@ -16,9 +16,9 @@ import pluggy
 from monoopt.conic import Backend
 from monoopt.errors import InputError, PluginError
 from monoopt.plugins import hookspecs
-from monoopt.plugins._loading import explain, load_file
 from monoopt.plugins.family import ProblemFamily
 from monoopt.plugins.hookspecs import Command
+from monoopt.plugins.loading import explain, load_file
 from monoopt.search.driver import ALGORITHMS
 from monoopt.search.run import Algorithm
 

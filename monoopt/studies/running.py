@@ -16,20 +16,16 @@ from monoopt.errors import InputError
 from monoopt.plugins import Registry, build_registry
 from monoopt.scenario import Scenario
 from monoopt.scenario.scenario import as_scenario
-from monoopt.studies.backlog import Backlog
-from monoopt.studies.cluster import connected, solve_on_cluster
-from monoopt.studies.cores import usable_cores
-from monoopt.studies.folder import adopt, export
-from monoopt.studies.inputs import versions
-from monoopt.studies.local import solve_locally
-from monoopt.studies.merging import merge
-from monoopt.studies.progress import progress_report
-from monoopt.studies.records import Record
-from monoopt.studies.results import SweepResults
-from monoopt.studies.store import Store, writing
-from monoopt.studies.study import Study
-
-__all__ = ["merge", "sweep"]
+from monoopt.studies.folders import adopt, export
+from monoopt.studies.plan.inputs import versions
+from monoopt.studies.plan.study import Study
+from monoopt.studies.report.results import SweepResults
+from monoopt.studies.run.backlog import Backlog
+from monoopt.studies.run.cluster import connected, solve_on_cluster
+from monoopt.studies.run.local import solve_locally
+from monoopt.studies.run.progress import progress_report
+from monoopt.studies.store.records import Record
+from monoopt.studies.store.store import Store, writing
 
 MAX_WORKERS = 1024
 
@@ -122,7 +118,9 @@ def _check_division(workers: int | None, scheduler: object, shard: tuple[int, in
 @contextmanager
 def _runner(workers: int | None, scheduler: Any) -> Iterator[_Runner]:
     if scheduler is None:
-        yield partial(solve_locally, workers=workers or usable_cores())
+        from joblib import cpu_count  # It takes 0.1 s to import.
+
+        yield partial(solve_locally, workers=workers or cpu_count())
     else:
         with connected(scheduler) as client:
             yield partial(solve_on_cluster, client=client)

@@ -33,7 +33,7 @@ finally:
 TIMED = """
 import time
 from monoopt.plugins import Job, hookimpl
-from monoopt.studies.grid import Point
+from monoopt.studies.plan.grid import Point
 
 clocks = {}
 

@@ -1,7 +1,5 @@
-"""Damaged stores, file systems without locks, and CPU quotas."""
+"""Damaged stores."""
 
-import errno
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,10 +9,8 @@ import pytest
 from studies.helpers import run, study, tables
 
 from monoopt import InputError
-from monoopt.scenario import RealMatrix, Scenario
 from monoopt.studies import SweepResults, merge
-from monoopt.studies.cores import usable_cores
-from monoopt.studies.store import reading, writing
+from monoopt.studies.store.store import reading
 
 PAGE = 4096
 
@@ -96,63 +92,3 @@ def test_an_emptied_store_does_not_cost_the_tables(finished, tmp_path):
     with pytest.raises(InputError, match="is damaged"):
         run(study(draws=1), tmp_path / "bad")
     assert tables(tmp_path / "bad") == tables(finished.folder)
-
-
-@pytest.mark.filterwarnings("ignore:the file system")
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
-def test_without_locks_a_sweep_runs_and_still_keeps_a_second_out(
-    code, finished, tmp_path, monkeypatch
-):
-    def refuse(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "lockf", refuse)
-    with pytest.warns(UserWarning, match="has no locks"):
-        merge(finished.folder, tmp_path)
-    assert tables(tmp_path) == tables(finished.folder)
-    with reading(tmp_path) as store, writing(tmp_path, store.manifest):
-        assert (tmp_path / ".lock.lock").is_dir()
-        with pytest.raises(InputError, match=r"without locks.*remove .*\.lock\.lock"):
-            run(study(), tmp_path)
-    assert run(study(), tmp_path).summary()[0].count == 20
-
-
-def test_without_locks_a_matlab_file_is_read(tmp_path, monkeypatch):
-    h5py, path = pytest.importorskip("h5py"), tmp_path / "F.mat"
-    with h5py.File(path, "w", userblock_size=512) as file:
-        file["F"] = np.eye(2)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    usual = h5py.File
-
-    def lockless(*arguments, locking=None, **more):
-        if locking is not False:
-            raise OSError(errno.ENOLCK, "unable to lock file")
-        return usual(*arguments, locking=locking, **more)
-
-    monkeypatch.setattr(h5py, "File", lockless)
-    assert Scenario({}).convert({"file": str(path)}, RealMatrix).tolist() == [[1, 0], [0, 1]]
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "cores"),
-    [
-        ("0::/", {"cpu.max": "250000 100000"}, 3),
-        ("0::/", {"cpu.max": "max 100000"}, 64),
-        ("0::/job/step", {"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, 4),
-        ("0::/", {"cpu.max": "10000 100000"}, 1),
-        (
-            "2:cpu,cpuacct:/unseen",
-            {"cpu/cpu.cfs_quota_us": "200", "cpu/cpu.cfs_period_us": "100"},
-            2,
-        ),
-        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 64),
-    ],
-)
-def test_the_default_workers_keep_to_a_cpu_quota(groups, files, cores, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in {"proc/self/cgroup": groups, **named}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert usable_cores(tmp_path) == cores

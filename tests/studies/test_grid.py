@@ -6,9 +6,9 @@ from studies.helpers import REGISTRY, run, study
 
 from monoopt import InputError
 from monoopt.scenario import Scenario
-from monoopt.studies.axes import make_axis
-from monoopt.studies.grid import Grid
-from monoopt.studies.study import Study
+from monoopt.studies.plan.axes import make_axis
+from monoopt.studies.plan.grid import Grid
+from monoopt.studies.plan.study import Study
 
 
 def points(scenario):

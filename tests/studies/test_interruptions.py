@@ -19,7 +19,7 @@ from studies.helpers import (
 )
 
 from monoopt import InputError, UnavailableError
-from monoopt.studies import process as workers
+from monoopt.studies.run import process as workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 

@@ -14,7 +14,7 @@ from studies.helpers import table, true_rate
 
 from monoopt import InputError, MonooptError
 from monoopt.studies import SweepResults, merge
-from monoopt.studies.tables import _cell, distinct, plain
+from monoopt.studies.report.tables import _cell, distinct, plain
 
 
 def execute(folder, script):

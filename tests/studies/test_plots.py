@@ -1,6 +1,7 @@
 import json
 import math
 import struct
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,9 @@ from studies.helpers import legend_of, run, study
 from monoopt import InputError, Progress, Result, Status
 from monoopt.scenario import Scenario
 from monoopt.scenario.records import make_record
-from monoopt.studies import plot_convergence, plot_sweep, style
-from monoopt.studies.summary import better_in_logs
+from monoopt.studies import plot_convergence, plot_sweep
+from monoopt.studies.figures import files as figure_files
+from monoopt.studies.report.summary import better_in_logs
 
 pytest.importorskip("matplotlib", reason="needs the plot extra")
 
@@ -24,7 +26,7 @@ def drawn(monkeypatch, tmp_path_factory):
     """The figures, in place of their files."""
     monkeypatch.chdir(tmp_path_factory.mktemp("numbers"))
     figures = []
-    monkeypatch.setattr(style, "_save", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr(figure_files, "_save", lambda figure, _: figures.append(figure))
     return figures
 
 
@@ -152,3 +154,18 @@ def test_a_family_labels_its_keys_and_a_legend_keeps_every_name(drawn, tmp_path)
     (axes,) = drawn[0].axes
     assert axes.get_xlabel() == "HAP power (mW)"
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["_a", "b"]
+
+
+def test_letters_come_from_another_font_or_give_a_warning(finished, tmp_path, caplog):
+    with warnings.catch_warnings(action="error"):
+        # Armenian is not in the usual font, but in another that comes with Matplotlib.
+        plot_sweep(finished, tmp_path / "a.pdf", x_label="Հզորություն")
+    assert b"DejaVu" in (tmp_path / "a.pdf").read_bytes()
+    assert "findfont" not in caplog.text
+    with pytest.warns(UserWarning, match="Glyph 101120 .*missing from"):
+        plot_sweep(finished, tmp_path / "a.png", x_label="\U00018b00")
+
+
+def test_a_legend_keeps_a_name_that_starts_with_an_underscore(tmp_path):
+    results = run(study(1, {"link.power": ["1 mW", "2 mW"]}, {"_a": {}, "b": {}}), tmp_path)
+    assert [text.get_text() for text in legend_of(plot_sweep(results)).get_texts()] == ["_a", "b"]

@@ -25,8 +25,9 @@ from monoopt import InputError
 from monoopt.plugins import build_registry
 from monoopt.scenario import Scenario
 from monoopt.studies import merge
-from monoopt.studies.records import Task
-from monoopt.studies.study import Solver, Study
+from monoopt.studies.plan.study import Study
+from monoopt.studies.run.solver import Solver
+from monoopt.studies.store.records import SweepTask
 
 
 def test_every_curve_sees_the_same_draws_in_the_grids_order(finished):
@@ -157,10 +158,10 @@ def test_changed_inputs_are_refused_but_a_moved_study_is_not(finished, tmp_path)
     with pytest.raises(InputError, match=r"toy\.py has changed"):
         run(Scenario(scenario, home), home / "out", registry=build_registry(files=[edited]))
     solver = Solver(Study.check(Scenario(scenario, home), REGISTRY).pack())
-    assert solver.solve(Task(0, 0)).value == 2
+    assert solver.solve(SweepTask(0, 0)).value == 2
     (home / "gains.csv").write_text("1\n30\n")
     with pytest.raises(InputError, match="changed since the sweep began"):
-        solver.solve(Task(0, 0))
+        solver.solve(SweepTask(0, 0))
     with pytest.raises(InputError, match=r"gains\.csv has changed"):
         run(Scenario(scenario, home), home / "out")
     with pytest.raises(InputError, match="another study"):

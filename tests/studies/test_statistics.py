@@ -1,6 +1,5 @@
 """Any number of the results: its means, gaps, outage and distribution, as tables and figures."""
 
-import math
 import shutil
 import warnings
 from pathlib import Path
@@ -8,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from studies.helpers import TOY, helped_plugin, legend_of, run, study, table, tables, true_rate
+from studies.helpers import TOY, legend_of, run, study, table, tables, true_rate
 
 from monoopt import InputError, Result, Status
 from monoopt.plugins import build_registry
 from monoopt.scenario import Scenario
 from monoopt.studies import plot_sweep
-from monoopt.studies.tables import plain
+from monoopt.studies.report.tables import plain
 
 RATES = np.array([[true_rate(power, draw) for draw in range(20)] for power in (1, 10, 100)])
 GAINS = np.array(
@@ -210,24 +209,6 @@ def test_a_legend_stays_on_the_page_and_off_the_data(odd, plot, where):
     for line in axes.lines:
         ends = axes.transData.transform(line.get_xydata())
         assert not box.count_contains(np.linspace(ends[0], ends[-1], 200))
-
-
-def test_letters_get_a_font_or_one_warning(plot, tmp_path, finished):
-    with warnings.catch_warnings(action="error"):
-        # Armenian is not in the usual font, but in another that comes with Matplotlib.
-        label = plot(finished, tmp_path / "a.pdf", x_label="Հզորություն").axes[0].xaxis.label
-    assert len(label.get_fontfamily()) == 2
-    with pytest.warns(UserWarning, match="no installed font") as caught:
-        plot(finished, tmp_path / "a.pdf", tmp_path / "a.png", x_label="\U00018b00\U00018b01")
-    assert len(caught) == 1
-
-
-def test_a_workers_imports_are_not_counted_as_solve_time(tmp_path):
-    registry = build_registry(files=[helped_plugin(tmp_path)])
-    (tmp_path / "aid" / "factors.py").write_text("import time; time.sleep(1); FACTOR = 1")
-    (point,) = run(study(1, vary={}), tmp_path / "out", registry=registry).summary("seconds")
-    assert 0 < point.mean < 1
-    assert math.isnan(point.bound)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,143 @@
+"""Figures that can go into a two-column paper as they are."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from monoopt._files import replacing, unwritable
+from monoopt.errors import InputError, UnavailableError
+from monoopt.studies.report.tables import Cell, write_csv
+from monoopt.studies.store.store import EXPORTS, STORE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Without a date, the same numbers give the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".pdf": {"CreationDate": None},
+    ".png": {},
+    ".svg": {"Date": None},
+    ".eps": {},
+}
+# How the header of each kind of figure's table ends.
+_OUR_HEADER = re.compile(rb"(low[^,]*,[^,]*high[^,]*,[^,]*count|_cdf|^iteration,value,bound,gap)\n")
+
+
+@contextmanager
+def paper_figure(
+    *paths: str | PathLike[str], width: float = 3.5, height: float = 2.6
+) -> Iterator["Figure"]:
+    """An empty Matplotlib figure, saved to each of `paths` at the end of the `with` block.
+
+    It has 9-point type, embedded fonts and curves that differ in greyscale. It needs no screen,
+    shows inline in a notebook, and Matplotlib's settings are as before afterwards.
+
+    Args:
+        paths: Files that end in `.pdf`, `.png`, `.svg` or `.eps`.
+        width: Inches. The default is one IEEE column.
+        height: Inches.
+    """
+    files = [Path(path) for path in paths]
+    for file in files:
+        if file.suffix.lower() not in _METADATA:
+            raise InputError(str(file), "give a file name that ends in .svg, .eps, .pdf or .png")
+    try:
+        from monoopt.studies.figures.style import PaperFigure, styled
+    except ImportError as error:
+        raise UnavailableError(
+            'plots need Matplotlib: run pip install ".[plot]" in your clone of monoopt'
+        ) from error
+    with styled():
+        figure = PaperFigure(figsize=(width, height), layout="constrained")
+        yield figure
+        for file in files:
+            _save(figure, file)
+
+
+def axis_title(name: str, unit: str) -> str:
+    return literal(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
+
+
+def literal(text: str) -> str:
+    """Matplotlib would read what lies between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+@contextmanager
+def drawable(field: str) -> Iterator[None]:
+    """Make an `InputError` of mathematics that Matplotlib cannot read."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(field, f"cannot be drawn: {' '.join(str(error).split())}") from error
+
+
+def make_parent(file: Path) -> None:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(file, error) from error
+
+
+def _save(figure: "Figure", file: Path) -> None:
+    stream, suffix = io.BytesIO(), file.suffix.lower()
+    with drawable(str(file)):
+        figure.savefig(stream, format=suffix[1:], metadata=_METADATA[suffix])
+    picture = stream.getvalue()
+    if suffix == ".eps":
+        picture = re.sub(rb"%%CreationDate: .*\n", b"", picture, count=1)
+    make_parent(file)
+    with replacing(file) as draft:
+        draft.write(picture)
+
+
+@contextmanager
+def tabulated_figure(
+    paths: Iterable[str | PathLike[str]], table: Iterable[Sequence[Cell]], height: float
+) -> Iterator["Figure"]:
+    """As `paper_figure`, but `table` is written too. A path may itself end in `.csv`."""
+    files = list(map(Path, paths))
+    for file in filter(_is_of_a_sweep, files):
+        raise InputError(str(file), "is one of the sweep's own tables; choose another name")
+    pictures = [file for file in files if not _is_table(file)]
+    with paper_figure(*pictures, height=height) as figure, drawable("a label"):
+        yield figure
+    rows = list(table)
+    for file in table_files(files):
+        make_parent(file)
+        write_csv(file, rows)
+
+
+def table_files(files: Sequence[Path]) -> list[Path]:
+    """Where the numbers go: to the CSV files that are named, or else beside each picture."""
+    return list(dict.fromkeys(filter(_is_table, files)) or dict.fromkeys(map(_beside, files)))
+
+
+def _beside(picture: Path) -> Path:
+    """The picture's name, unless a table that is not a figure's has it already."""
+    file = picture.with_suffix(".csv")
+    while _is_of_a_sweep(file) or _is_foreign(file):
+        file = file.with_suffix(".figure.csv")
+    return file
+
+
+def _is_table(file: Path) -> bool:
+    return file.suffix.lower() == ".csv"
+
+
+def _is_of_a_sweep(file: Path) -> bool:
+    return file.name.lower() in EXPORTS and file.with_name(STORE).exists()
+
+
+def _is_foreign(file: Path) -> bool:
+    try:
+        with file.open("rb") as stream:
+            return not _OUR_HEADER.search(stream.readline(10**6))
+    except OSError as error:
+        return isinstance(error, IsADirectoryError)

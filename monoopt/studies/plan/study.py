@@ -1,0 +1,163 @@
+"""A sweep that has been checked as a whole, and the solving of its rows."""
+
+import pickle
+import re
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Self
+
+import attrs
+import cloudpickle
+
+from monoopt.errors import InputError, PluginError
+from monoopt.plugins import Registry
+from monoopt.plugins.family import instances_differ
+from monoopt.plugins.loading import explain
+from monoopt.plugins.registry import plugin_files
+from monoopt.scenario import Scenario
+from monoopt.scenario.keys import walk_tables
+from monoopt.studies.plan.grid import MAX_SOLVES, Grid, as_json
+from monoopt.studies.plan.inputs import InputFile, digest, own_modules
+from monoopt.studies.store.records import Manifest
+
+
+@attrs.frozen(eq=False)
+class Study:
+    """A grid whose every point can be read and solved as asked."""
+
+    grid: Grid
+    registry: Registry
+    manifest: Manifest
+    inputs: tuple[InputFile, ...]
+    timings: tuple[tuple[float | None, float], ...]  # Each point's, as `SweepTask` has them.
+
+    @classmethod
+    def check(cls, scenario: Scenario, registry: Registry) -> Self:
+        grid = Grid.of(scenario)
+        draws = _count_draws(grid)
+        checker = _Checker(grid, registry, draws)
+        with _one_warning_of_a_kind():
+            for index in range(grid.points):
+                checker.check(index)
+        if draws > 1 and not checker.draws_differ:
+            warnings.warn(
+                f"sweep.draws is {draws}, but nothing in the scenario differs between draws",
+                stacklevel=3,
+            )
+        files = {_name(path, scenario.folder): path for path in sorted(checker.files)}
+        plugins = enumerate(plugin_files(registry), 1)
+        files |= {f"plugin {number}: {path.name}": path for number, path in plugins}
+        inputs = {name: InputFile(path, digest(path)) for name, path in files.items()}
+        objectives, units = map(set, zip(*checker.objectives, strict=True))
+        manifest = Manifest(
+            scenario=as_json(scenario.data),
+            inputs={name: file.digest for name, file in inputs.items()},
+            axes=tuple(
+                attrs.evolve(axis, title=checker.labels.get(axis.key, "")) for axis in grid.axes
+            ),
+            draws=draws,
+            seed=int(grid.base.seed),
+            objective=objectives.pop() if len(objectives) == 1 else "value",
+            unit=units.pop() if len(units) == 1 else "",
+            modules={name: digest(file) for name, file in own_modules(registry).items()},
+            labels=checker.labels,
+            settling_keys=tuple(sorted(checker.settling_keys)),
+        )
+        return cls(grid, registry, manifest, tuple(inputs.values()), tuple(checker.timings))
+
+    def pack(self) -> bytes:
+        """What a `Solver` in another process starts from."""
+        try:
+            work = cloudpickle.dumps((self.grid, self.registry, self.manifest.settling_keys))
+        except Exception as error:
+            raise PluginError(
+                f"a plugin or the scenario cannot be sent to workers ({explain(error)}); "
+                "put the plugin in a file, and give that to build_registry"
+            ) from error
+        return pickle.dumps((version("monoopt"), self.inputs, self.manifest.modules, work))
+
+
+class _Checker:
+    """Loads each point at its first and last draw, and every draw that a file holds."""
+
+    def __init__(self, grid: Grid, registry: Registry, draws: int) -> None:
+        self.files: set[Path] = set()
+        self.objectives: set[tuple[str, str]] = set()
+        self.labels: dict[str, str] = {}
+        self.settling_keys: set[str] = set()
+        self.timings: list[tuple[float | None, float]] = []
+        self.draws_differ = False
+        self._grid, self._registry, self._draws = grid, registry, draws
+        self._sources: set[str] = set()
+
+    def check(self, index: int) -> None:
+        started = time.perf_counter()
+        with self._grid.naming_point(index):
+            point = self._grid.point(index)
+            first = point.prepare(0, self._registry)
+        self.timings.append((point.options.time_limit, time.perf_counter() - started))
+        self.files.update(point.scenario.files())
+        self.objectives.add(first.family.measure(first.instance))
+        self.labels.update(first.family.labels)
+        self.settling_keys.update(first.family.settling_keys)
+        later = range(1, self._draws)
+        for draw in later if self._has_new_draws(point.scenario) else later[-1:]:
+            with self._grid.naming_point(index, f"draw {draw}"):
+                other = point.prepare(draw, self._registry)
+            self.draws_differ = self.draws_differ or instances_differ(
+                first.instance, other.instance
+            )
+
+    def _has_new_draws(self, scenario: Scenario) -> bool:
+        sources = {repr(table) for _, table in walk_tables(scenario.data) if "draw_axis" in table}
+        is_new = not sources <= self._sources
+        self._sources |= sources
+        return is_new
+
+
+def _count_draws(grid: Grid) -> int:
+    """As asked for, or else as many as the files hold, or else one."""
+    if grid.draws is not None:
+        _check_solves(grid.points, grid.draws)
+    held = set()
+    for index in range(grid.points):
+        with grid.naming_point(index):
+            held.add(grid.point(index).scenario.count_draws())
+    counts = sorted(count for count in held if count is not None)
+    if counts and counts[0] < (grid.draws or counts[-1]):
+        reason = f"a file holds {counts[0]:,} draws; ask for at most that many"
+        raise InputError("sweep.draws", reason)
+    draws = grid.draws or max(counts, default=1)
+    _check_solves(grid.points, draws)
+    return draws
+
+
+def _check_solves(points: int, draws: int) -> None:
+    if points * draws > MAX_SOLVES:
+        raise InputError(
+            "sweep.draws",
+            f"{draws:,} draws at {points:,} points pass the limit of {MAX_SOLVES:,} solves; "
+            "ask for fewer, or split the study",
+        )
+
+
+@contextmanager
+def _one_warning_of_a_kind() -> Iterator[None]:
+    """Of warnings about one key that read alike up to their first number, give the first."""
+    kinds: dict[tuple[str, str], warnings.WarningMessage] = {}
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield
+    for warning in caught:
+        key, _, text = str(warning.message).partition(": ")
+        kinds.setdefault((key, re.split(r"\d", text, maxsplit=1)[0]), warning)
+    for it in kinds.values():
+        warnings.warn_explicit(it.message, it.category, it.filename, it.lineno)
+
+
+def _name(path: Path, folder: Path) -> str:
+    """As the scenario names it, so that a study can move to another folder or machine."""
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

@@ -1,0 +1,183 @@
+"""The CSV and JSON files of a sweep folder, all derived from its store."""
+
+import csv
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import zip_longest
+from pathlib import Path
+
+import attrs
+
+from monoopt._arrays import Floats
+from monoopt._files import replacing
+from monoopt.result import Status
+from monoopt.studies.report.summary import (
+    MeanCurve,
+    Summary,
+    along,
+    horizontal_axis,
+    or_nan,
+    rising,
+    summarise,
+)
+from monoopt.studies.store.records import FAILED, Axis, Manifest
+from monoopt.studies.store.store import ABOUT, FORMAT, Store
+
+Cell = str | float
+Table = Iterator[Sequence[Cell]]
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+# Spreadsheets in many countries split cells at semicolons, whatever the quoting around them.
+_FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[-+=@＝＋－＠])""")
+
+
+def write_tables(store: Store, folder: Path) -> None:
+    manifest = store.manifest
+    summaries = summarise(manifest, store.records())
+    axis = horizontal_axis(manifest)
+    curves = curves_table(axis, along(axis, summaries), "mean", manifest.unit)
+    write_csv(folder / "results.csv", _results(store))
+    write_csv(folder / "summary.csv", summary_table(manifest, summaries))
+    write_csv(folder / "curves.csv", curves)
+    write_provenance(store, folder)
+
+
+def write_provenance(store: Store, folder: Path) -> None:
+    with replacing(folder / ABOUT, "utf-8") as stream:
+        stream.write(provenance(store) + "\n")
+
+
+def provenance(store: Store) -> str:
+    """The study, its seed, and the versions and code that solved it, as JSON."""
+    study = {"format": FORMAT, "environments": store.environments(), "revisions": store.revisions()}
+    return json.dumps(study | attrs.asdict(store.manifest), indent=2)
+
+
+def _results(store: Store) -> Table:
+    manifest = store.manifest
+    labels = [tuple(manifest.settings(position).values()) for position in manifest.positions()]
+    fixed = ["draw", "status", "value", "bound", "reason"]
+    yield [*distinct((axis.key for axis in manifest.axes), taken=fixed), *fixed]
+    for record in store.records():
+        numbers = or_nan(record.value), or_nan(record.bound)
+        yield [*labels[record.point], record.draw, record.status, *numbers, record.reason]
+
+
+def summary_table(manifest: Manifest, summaries: Sequence[Summary]) -> Table:
+    """A header, and then a row for each point."""
+    seen = (status for summary in summaries for status in summary.statuses)
+    statuses = list(dict.fromkeys([*map(str, Status), FAILED, *seen]))
+    fixed = ["count", "mean", "low", "high", "bound", *statuses, "missing", "assumed"]
+    keys = distinct((axis_name(axis) for axis in manifest.axes), taken=fixed)
+    yield [*keys, *fixed]
+    for position, point in zip(manifest.positions(), summaries, strict=True):
+        yield [
+            *(axis_values(axis)[at] for axis, at in zip(manifest.axes, position, strict=True)),
+            *(point.count, point.mean, point.low, point.high, point.bound),
+            *(point.statuses.get(status, 0) for status in statuses),
+            point.missing,
+            point.assumed,
+        ]
+
+
+def curves_table(axis: Axis, curves: Sequence[MeanCurve], centre: str, unit: str) -> Table:
+    """A row for each x, and columns for each curve. pgfplots reads no quotes, so none is needed."""
+    names, figures = _curve_names(curve.settings for curve in curves), _figures(centre, unit)
+    yield [axis_name(axis), *(f"{name}_{figure}" for name in names for figure in figures)]
+    places = axis.numbers or distinct(plain(label) or "x" for label in axis.labels)
+    for at in rising(axis):
+        points = (curve.points[at] for curve in curves)
+        yield [places[at], *(x for p in points for x in (p.mean, p.low, p.high, p.count))]
+
+
+def cells_table(manifest: Manifest, summaries: Sequence[Summary], centre: str, unit: str) -> Table:
+    """A row for each cell of a heat map."""
+    figures = _figures(centre, unit)
+    yield [*distinct(map(axis_name, manifest.axes), taken=figures), *figures]
+    for position, p in zip(manifest.positions(), summaries, strict=True):
+        place = (axis_values(axis)[at] for axis, at in zip(manifest.axes, position, strict=True))
+        yield [*place, p.mean, p.low, p.high, p.count]
+
+
+def distributions_table(
+    settings: Sequence[Mapping[str, str]], steps: Sequence[tuple[Floats, Floats]], quantity: str
+) -> Table:
+    """For each curve, a column of sorted numbers and one of the share of draws up to each."""
+    yield [f"{name}_{it}" for name in _curve_names(settings) for it in (plain(quantity), "cdf")]
+    columns = (it.tolist() for numbers, shares in steps for it in (numbers, shares[1:]))
+    yield from zip_longest(*columns, fillvalue=math.nan)
+
+
+def _curve_names(settings: Iterable[Mapping[str, str]]) -> list[str]:
+    return distinct(plain(" ".join(each.values())) or "value" for each in settings)
+
+
+def _figures(centre: str, unit: str) -> list[str]:
+    suffix = plain(unit.replace("%", "percent"))
+    return [*(f"{figure}_{suffix}".rstrip("_") for figure in (centre, "low", "high")), "count"]
+
+
+def axis_name(axis: Axis) -> str:
+    """A column name with the unit, such as `network_hap_power_mW`."""
+    return plain(f"{axis.key} {axis.unit}") or "x"
+
+
+def axis_values(axis: Axis) -> Sequence[Cell]:
+    return axis.numbers or axis.labels
+
+
+def plain(text: str) -> str:
+    """`text` in ASCII letters, digits and underscores: `-0.5 µW` gives `m0p5_uW`."""
+    text = "".join(map(_in_ascii, unicodedata.normalize("NFKC", text))).replace("/", " per ")
+    text = re.sub(r"(?<=\d)\.(?=\d)", "p", re.sub(r"(?<!\w)-(?=\d)", "m", text))
+    return "_".join(re.findall("[A-Za-z0-9]+", text))
+
+
+def _in_ascii(letter: str) -> str:
+    """Latin letters lose their accents, Greek ones are named, and others give their code points."""
+    bare = unicodedata.normalize("NFKD", letter.replace("μ", "u").replace("−", "-"))[0]
+    if bare.isascii():
+        return bare
+    if unicodedata.category(letter)[0] in "PZC":
+        return " "
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(letter, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        return f" {name.title() if greek[1] == 'CAPITAL' else name} "
+    return f"u{ord(letter):04X}"
+
+
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """`names`, with a number after each that was used before."""
+    used, last, chosen = set(taken), dict[str, int](), []
+    for name in names:
+        candidate = name
+        while candidate in used:
+            last[name] = last.get(name, 1) + 1
+            candidate = f"{name}_{last[name]}"
+        used.add(candidate)
+        chosen.append(candidate)
+    return chosen
+
+
+def write_csv(file: Path, table: Iterable[Sequence[Cell]]) -> None:
+    with replacing(file, "utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in table)
+
+
+def _cell(cell: Cell) -> str:
+    """Numbers read back exactly."""
+    if isinstance(cell, str):
+        return _text(cell)
+    return repr(cell) if math.isfinite(cell) else "nan"
+
+
+@lru_cache(maxsize=1024)
+def _text(text: str) -> str:
+    """Text stays on one line, and no spreadsheet takes it for code."""
+    if _NUMBER.fullmatch(text):
+        return text
+    return _FORMULA_START.sub(r"\1'", re.sub(r"[\x00-\x1f]", " ", text))

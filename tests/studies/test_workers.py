@@ -1,0 +1,44 @@
+"""How many workers start, what they time, and how their progress shows."""
+
+import math
+import os
+
+from studies.helpers import helped_plugin, run, study
+
+from monoopt.plugins import build_registry
+from monoopt.studies import running
+from monoopt.studies.run.progress import progress_report
+
+
+def test_the_default_workers_are_the_granted_cores(tmp_path, monkeypatch):
+    asked = []
+
+    def solve_nothing(study, backlog, workers):
+        asked.append(workers)
+        yield []
+
+    monkeypatch.setattr(running, "solve_locally", solve_nothing)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+    run(study(1), tmp_path, workers=None)
+    assert asked == [1]
+
+
+def test_a_workers_imports_are_not_counted_as_solve_time(tmp_path):
+    registry = build_registry(files=[helped_plugin(tmp_path)])
+    (tmp_path / "aid" / "factors.py").write_text("import time; time.sleep(1); FACTOR = 1")
+    (point,) = run(study(1, vary={}), tmp_path / "out", registry=registry).summary("seconds")
+    assert 0 < point.mean < 1
+    assert math.isnan(point.bound)
+
+
+def test_a_log_gets_whole_lines_that_count_the_stored_solves(capsys):
+    with progress_report(1000, 1500, shown=True) as advance:
+        for _ in range(500):
+            advance(1)
+    lines = capsys.readouterr().err.split("\n")
+    assert [line.partition(" solves")[0] for line in lines] == [
+        "1,000 of 1,500",
+        "1,500 of 1,500",
+        "",
+    ]
