@@ -42,13 +42,13 @@ def replacing(path: str | os.PathLike[str], encoding: str | None = None) -> Iter
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
-    """The error for a file or folder that cannot be written."""
+    """Return the error for a file or folder that cannot be written."""
     mend = "make room" if is_full(error) else "get access, or choose another place"
     return InputError(str(path), f"cannot be written ({error.strerror or error}); {mend}")
 
 
 def is_full(error: OSError) -> bool:
-    """Whether a disk, a quota or the size allowed for one file is used up."""
+    """Return whether a disk, a quota or the size allowed for one file is used up."""
     return error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+# Tuning: a longer cell, in letters, shows more and can swamp a notebook.
 _LONGEST_CELL = 500
 
 
 def html_table(
     rows: Iterable[Sequence[object]], header: Sequence[object] = (), caption: str = ""
 ) -> str:
-    """A table in which no text is taken for markup or for mathematics."""
+    """Return a table in which no text is taken for markup or for mathematics."""
     title = f"<caption>{escape(caption)}</caption>" if caption else ""
     head = f"<thead>{_row(header, 'th')}</thead>" if header else ""
     body = "".join(_row(row, "td") for row in rows)

@@ -1,4 +1,4 @@
-"""Being asked to end, as by a job scheduler at its walltime."""
+"""Handling a request to end, such as a job scheduler's at its time limit."""
 
 import signal
 import threading

@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _run(words: list[str]) -> int | str | None:
-    """The exit code."""
+    """Run a command line, and return its exit code."""
     try:
         try:
             with _plain_warnings():
@@ -83,7 +83,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _build_app(chosen: str) -> typer.Typer:
-    """The application, with only the chosen command imported."""
+    """Return the application, with only the chosen command imported."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

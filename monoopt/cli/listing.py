@@ -27,7 +27,7 @@ def list_plugins(plugins: options.PluginFiles = None) -> None:
 
 
 def _summary(entry: object) -> str:
-    """An entry that has no `summary` is described by the first line of its docstring."""
+    """Return an entry's `summary`, or else the first line of its docstring."""
     first_line = (type(entry).__doc__ or "").partition("\n")[0].rstrip(".")
     return getattr(entry, "summary", first_line)
 

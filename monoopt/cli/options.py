@@ -72,7 +72,7 @@ MemoryLimit = Annotated[
 
 
 def load_registry(files: Iterable[Path] | None = None, *, warn: bool = True) -> Registry:
-    """The installed plugins and `files`. Broken plugins are reported on standard error."""
+    """Return the installed plugins and `files`, and report broken ones on standard error."""
     with redirect_stdout(sys.stderr):
         registry = build_registry(files=files or ())
     if warn:
@@ -82,7 +82,7 @@ def load_registry(files: Iterable[Path] | None = None, *, warn: bool = True) -> 
 
 
 def load_scenario(file: Path, assignments: Iterable[str] | None = None) -> Scenario:
-    """The scenario in `file`, changed by each `KEY=VALUE`."""
+    """Return the scenario in `file`, changed by each `KEY=VALUE`."""
     try:
         scenario = Scenario.from_file(file)
     except InputError as error:
@@ -110,7 +110,7 @@ def warn_of_unused_draw(
 
 
 def read_assignments(assignments: Iterable[str] | None) -> dict[str, object]:
-    """The value of each `KEY=VALUE`, by its key."""
+    """Return the value of each `KEY=VALUE`, by its key."""
     return dict(map(_assignment, assignments or ()))
 
 
@@ -126,7 +126,7 @@ def _assignment(text: str) -> tuple[str, object]:
 
 
 def make_options(memory_limit: str | None = None, **numbers: float | None) -> Options:
-    """`Options` from those that are not `None`. Errors name the flag."""
+    """Return `Options` with the arguments that are not `None`. Errors name the flag."""
     given: dict[str, Any] = {name: value for name, value in numbers.items() if value is not None}
     try:
         if memory_limit is not None:
@@ -137,5 +137,5 @@ def make_options(memory_limit: str | None = None, **numbers: float | None) -> Op
 
 
 def flag_name(setting: str) -> str:
-    """The flag for a setting such as `time_limit`."""
+    """Return the flag for a setting such as `time_limit`."""
     return "--" + setting.replace("_", "-")

@@ -87,6 +87,6 @@ def _read_where(texts: list[str] | None) -> dict[str, list[str]] | None:
 
 
 def _default_name(kind: str | None, y: str | None, reference: str | None) -> str:
-    """Figures of different kinds or numbers do not replace each other."""
+    """Return a file name that differs between figures of different kinds or numbers."""
     parts = ["curves" if kind in (None, "mean") else kind, y != "value" and y, reference and "gap"]
     return "-".join(plain(part) for part in parts if part)

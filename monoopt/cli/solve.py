@@ -76,7 +76,7 @@ def solve(
 
 
 def _warn_of_sweep(scenario: Scenario, replaced: Collection[str]) -> None:
-    """One solve takes only the seed from `[sweep]`. What the user has replaced needs no word."""
+    """Warn of the keys of `[sweep]` that one solve ignores and the user has not replaced."""
     ignored = []
     for key, value in scenario.sweep.items():
         settings = list(value) if key == "vary" and isinstance(value, dict) else [key]
@@ -91,7 +91,7 @@ def _warn_of_sweep(scenario: Scenario, replaced: Collection[str]) -> None:
 
 
 def _check_output(out: Path, inputs: list[Path]) -> None:
-    """Fail before the solve, which may be long."""
+    """Refuse a bad `--out` before the solve, which may be long."""
     if os.path.isdir(out) or not os.path.isdir(out.parent):  # noqa: PTH112 (never raises)
         raise InputError("--out", f"cannot write {out}; name a file in a folder that exists")
     if out.resolve() in [path.resolve() for path in inputs]:

@@ -87,7 +87,7 @@ def _name(algorithm: Algorithm | str | None) -> str | None:
 
 
 def _rounded_bound(result: Result) -> float:
-    """Seven digits, rounded away from the value, so that what is printed is still a bound."""
+    """Return the bound in seven digits, rounded away from the value so that it still holds."""
     if result.bound == result.value:
         return result.bound
     outward = ROUND_CEILING if result.bound > result.value else ROUND_FLOOR

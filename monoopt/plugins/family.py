@@ -65,7 +65,7 @@ class ProblemFamily(ABC, Generic[Instance]):
         """Read and validate a scenario. Raise `InputError` for anything wrong with it."""
 
     def measure(self, instance: Instance) -> tuple[str, str]:
-        """`objective` and `unit` for one instance, if scenarios can choose what is optimised."""
+        """Return `objective` and `unit` for one instance, if scenarios choose the objective."""
         return self.objective, self.unit
 
     def check(self, instance: Instance, settings: Settings) -> None:
@@ -76,11 +76,11 @@ class ProblemFamily(ABC, Generic[Instance]):
         """Solve one instance."""
 
     def report(self, instance: Instance, result: Result) -> Mapping[str, Any]:
-        """Entries for the result's JSON, `design` among them. Values may be NumPy arrays."""
+        """Return entries for the result's JSON, `design` among them. They may hold arrays."""
         return {"design": {"x": result.x}}
 
     def describe(self, instance: Instance, result: Result) -> str:
-        """The design in words and tables, to follow the value and bound in a summary."""
+        """Return the design in words and tables, to follow the value and bound in a summary."""
         return f"x = {result.x}"
 
 
@@ -94,7 +94,7 @@ def check_return(family: ProblemFamily[Any], method: str, value: object, kind: t
 
 
 def instances_differ(one: object, other: object) -> bool:
-    """Whether two instances of a family may differ."""
+    """Return whether two instances may differ, which tells if a draw or a seed matters."""
     import cloudpickle
 
     try:

@@ -36,6 +36,6 @@ def load_file(path: Path) -> ModuleType:
 
 
 def explain(error: BaseException) -> str:
-    """An exception in one line."""
+    """Return an exception's type and message in one line."""
     text = " ".join(str(error).split())
     return text if isinstance(error, PluginError) else f"{type(error).__name__}: {text}"

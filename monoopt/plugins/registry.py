@@ -60,11 +60,11 @@ class Registry:
         return tuple(hook for hook, entries in self._entries.items() if entries)
 
     def entries(self, hook: str) -> Mapping[str, Any]:
-        """What all plugins returned from `hook`, by name."""
+        """Return what all plugins returned from `hook`, by name."""
         return MappingProxyType(self._entries[hook])
 
     def find(self, hook: str, name: str | None, field: str) -> Any:
-        """One entry of `hook`. An unknown name is an `InputError` about `field`."""
+        """Return one entry of `hook`. An unknown name is an `InputError` about `field`."""
         entries = self._entries[hook]
         if name in entries:
             return entries[name]
@@ -77,12 +77,12 @@ class Registry:
         raise InputError(field, reason)
 
     def problem(self, name: str | None) -> ProblemFamily[Any]:
-        """The problem family of this name."""
+        """Return the problem family of this name."""
         family: ProblemFamily[Any] = self.find("monoopt_problems", name, "problem")
         return family
 
     def backend(self, backend: Backend | str | None = None) -> Backend:
-        """The backend of this name, the default for `None`, or `backend` itself."""
+        """Return the backend of this name, the default for `None`, or `backend` itself."""
         if isinstance(backend, Backend):
             return backend
         name = DEFAULT_BACKEND if backend is None else backend
@@ -90,7 +90,7 @@ class Registry:
         return found
 
     def algorithm(self, algorithm: Algorithm | str | None) -> Algorithm | str | None:
-        """What `monoopt.solve` takes for a name: a plugin's algorithm, or a built-in one's name."""
+        """Return a plugin's algorithm of this name, or a built-in one's name as it is."""
         if isinstance(algorithm, Algorithm | None) or algorithm in list(ALGORITHMS):
             return algorithm
         name = algorithm if isinstance(algorithm, str) else repr(algorithm)
@@ -103,7 +103,7 @@ class Registry:
 
 
 class _ImportedAgain:
-    """Pickles as a module, which pickle cannot do alone."""
+    """A stand-in that unpickles as a module, since a module itself cannot be pickled."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -117,7 +117,7 @@ def _by_name(plugin: object) -> object:
 
 
 class _Builder:
-    """Asks each plugin on its own, so that one's failure does not silence the others."""
+    """A builder that asks each plugin alone, so that one's failure does not hide the others."""
 
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
@@ -246,12 +246,12 @@ def _checked(hook: str, entries: object) -> Iterator[object]:
 
 
 def plugin_files(registry: Registry) -> tuple[Path, ...]:
-    """The files that a registry was built from."""
+    """Return the files that a registry was built from."""
     return registry._files
 
 
 def plugin_objects(registry: Registry) -> tuple[object, ...]:
-    """The modules and objects that a registry was given."""
+    """Return the modules and objects that a registry was given."""
     return registry._plugins
 
 
@@ -294,7 +294,7 @@ def _plugin_path(file: object) -> Path:
 
 
 def get_backend(backend: Backend | str | None = None) -> Backend:
-    """An installed backend by its name, the default for `None`, or `backend` itself."""
+    """Return the installed backend of this name, the default for `None`, or `backend` itself."""
     if isinstance(backend, Backend):
         return backend
     built_in = _built_in_backends().get(DEFAULT_BACKEND if backend is None else backend)
@@ -302,7 +302,7 @@ def get_backend(backend: Backend | str | None = None) -> Backend:
 
 
 def installed_algorithms() -> Mapping[str, Algorithm]:
-    """The built-in algorithms and those of the installed plugins, by name."""
+    """Return the built-in algorithms and those of the installed plugins, by name."""
     return _installed().entries("monoopt_algorithms")
 
 

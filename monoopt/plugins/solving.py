@@ -43,15 +43,15 @@ class Job:
         return notes.added_to(result)
 
     def record(self, result: Result) -> dict[str, Any]:
-        """`result` in the plain types of strict JSON."""
+        """Return `result` in the plain types of strict JSON."""
         return as_record(self.family, self.instance, self.settings, result)
 
     def to_json(self, result: Result) -> str:
-        """`result` as `monoopt solve --json` prints it, one top-level key a line."""
+        """Return `result` as `monoopt solve --json` prints it, one top-level key a line."""
         return as_json(self.record(result))
 
     def summary(self, result: Result) -> str:
-        """`result` as `monoopt solve` prints it."""
+        """Return `result` as `monoopt solve` prints it."""
         return as_summary(self.family, self.instance, self.settings, result)
 
 

@@ -1,4 +1,13 @@
-"""Sweeps over scenarios and random draws, their results, and figures."""
+"""Sweeps over scenarios and random draws, their results, and figures.
+
+`running.sweep` is the main loop. It checks a study (`plan`), has its rows solved (`run`), commits
+them (`store`), and exports the tables (`report`). `folders` extends and merges folders, and
+`figures` draws them.
+
+No proof of optimality is made here: each row keeps the value and bound of its solve. That the rows
+belong to the study and are whole rests on `plan/growth.py`, `plan/inputs.py` and `store`. The rest
+schedules or presents them.
+"""
 
 from monoopt._files import replacing
 from monoopt.studies.figures.convergence import plot_convergence

@@ -1,4 +1,4 @@
-"""Joining the folders of a study."""
+"""Adopting a folder for a study, exporting its tables, and merging other folders into it."""
 
 import glob
 import warnings
@@ -16,6 +16,9 @@ from monoopt.studies.report.results import SweepResults
 from monoopt.studies.report.tables import write_provenance, write_tables
 from monoopt.studies.store.records import FAILED, Manifest
 from monoopt.studies.store.store import ABOUT, MAT, Store, reading, salvaging, writing
+
+# Tuning: more rows to a commit merge faster, and hold more results in memory.
+_COMMIT_ROWS = 1000
 
 
 def merge(
@@ -66,7 +69,7 @@ def merge(
 
 
 def _matches(pattern: Path) -> Iterator[Path]:
-    """Windows's shells leave patterns to the program."""
+    """Return the paths that match `pattern`, which Windows's shells leave to the program."""
     found = [] if pattern.exists() else glob.glob(str(pattern))  # noqa: PTH207 (it may be absolute)
     return map(Path, sorted(found) or [str(pattern)])
 
@@ -74,7 +77,7 @@ def _matches(pattern: Path) -> Iterator[Path]:
 def _common_study(
     manifests: dict[Path, Manifest], extend: bool
 ) -> tuple[Manifest, dict[Path, list[int]]]:
-    """The largest study, and where each folder's points lie in it."""
+    """Return the largest study, and the indices of each folder's points in it."""
     largest = max(manifests, key=lambda source: manifests[source].solves)
     modules = {name: it for each in manifests.values() for name, it in each.modules.items()}
     manifest, places = attrs.evolve(manifests[largest], modules=modules), {}
@@ -94,7 +97,7 @@ def _common_study(
 
 def _copy(shard: Store, places: Sequence[int], store: Store) -> None:
     records = (it._replace(point=places[it.point]) for it in shard.records(results=True))
-    while batch := list(islice(records, 1000)):
+    while batch := list(islice(records, _COMMIT_ROWS)):
         store.add(batch)
 
 
@@ -139,6 +142,7 @@ def adopt(
 
 
 def export(store: Store, folder: Path) -> None:
+    """Write the folder's tables again from its store, and its MATLAB file if it has one."""
     write_tables(store, folder)
     if (folder / MAT).exists():
         write_mat(store, folder / MAT)

@@ -27,6 +27,7 @@ from monoopt.studies.run.progress import progress_report
 from monoopt.studies.store.records import Record
 from monoopt.studies.store.store import Store, writing
 
+# Limit: more local processes than this are taken for a typing mistake.
 MAX_WORKERS = 1024
 
 _Runner = Callable[[bytes, Backlog], Generator[list[Record], None, None]]

@@ -85,7 +85,7 @@ def test_an_extension_that_breaks_off_moves_no_row(finished, copy):
 
 
 def test_a_reader_notices_an_extension_and_gives_no_row_of_another_point(copy, monkeypatch):
-    monkeypatch.setattr("monoopt.studies.store.store._PAGE_ROWS", 10)
+    monkeypatch.setattr("monoopt.studies.store.store.PAGE_ROWS", 10)
     rows = SweepResults(copy).rows()
     next(rows)
     run(study(vary=VARY | {"method": ["half", "exact"]}), copy, extend=True)

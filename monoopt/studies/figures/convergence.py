@@ -15,6 +15,7 @@ from monoopt.studies.report.tables import Cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Tuning: up to this many steps each has a marker. More would run together.
 _MAX_MARKERS = 15
 
 

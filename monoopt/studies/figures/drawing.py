@@ -1,4 +1,4 @@
-"""Curves, distributions and heat maps on a figure. Importing this module imports Matplotlib."""
+"""Curves, distributions, heat maps, legends and titles. Importing this imports Matplotlib."""
 
 import math
 import textwrap
@@ -20,10 +20,14 @@ from monoopt.studies.figures.files import literal
 from monoopt.studies.report.summary import MeanCurve, better_in_logs, rising
 from monoopt.studies.store.records import Axis
 
+# Tuning: more markers on a curve, ticks on an axis, or letters on a line of a tick's label show
+# more, and crowd a figure of one column.
 _MOST_MARKERS = 20
 _MOST_TICKS = 12
 _TICK_LETTERS = 20
-_LINE_INCHES = 0.14  # Inches.
+# The height of a line of tick labels.
+_LINE_INCHES = 0.14
+# Tuning: a legend with more entries hides too much of the axes, and goes below them.
 _MOST_INSIDE = 4
 _PLACES: tuple[Any, ...] = (
     "upper left",
@@ -33,12 +37,14 @@ _PLACES: tuple[Any, ...] = (
     "center right",
     "center left",
 )
-_MARGIN_INCHES = 0.05  # Inches.
-_HANDLE_INCHES = 0.55  # Inches, with the space around it.
+# The clear space around a legend.
+_MARGIN_INCHES = 0.05
+# The width of a legend's line sample, with the space around it.
+_HANDLE_INCHES = 0.55
 
 
 def draw_curves(axes: Axes, axis: Axis, curves: Sequence[MeanCurve], bars: bool) -> list[Any]:
-    """On an axis of names, the markers of different curves are set side by side."""
+    """Draw the curves and return their lines. On an axis of names, markers stand side by side."""
     order, lines = rising(axis), []
     for curve, shift in zip(curves, np.linspace(-0.3, 0.3, len(curves) + 2)[1:-1], strict=True):
         places = [axis.numbers[at] if axis.numbers else at + shift for at in order]
@@ -67,7 +73,10 @@ def draw_curves(axes: Axes, axis: Axis, curves: Sequence[MeanCurve], bars: bool)
 
 
 def draw_distributions(axes: Axes, steps: Sequence[tuple[Floats, Floats]]) -> list[Any]:
-    """Each pair is the sorted numbers, and the share of draws below the first and up to each."""
+    """Draw a CDF for each pair of `steps`, and return the lines.
+
+    A pair holds the sorted numbers, and the shares of draws below the first and up to each.
+    """
     lines = []
     for index, (numbers, shares) in enumerate(steps):
         x = np.append(numbers[:1], numbers)
@@ -83,7 +92,7 @@ def draw_distributions(axes: Axes, steps: Sequence[tuple[Floats, Floats]]) -> li
 def draw_heat_maps(
     figure: Figure, across: Axis, up: Axis, maps: Sequence[Floats], log: bool
 ) -> tuple[list[Axes], Axes]:
-    """A panel for each `(up, across)` array, on one colour scale. Gives them and the colour bar."""
+    """Draw each `(up, across)` array on one colour scale. Return the panels and colour bar."""
     shown = np.array(maps)[:, rising(up)][:, :, rising(across)]
     shown = np.where(shown > 0, shown, np.nan) if log else shown
     scale = (LogNorm if log else Normalize)(np.nanmin(shown), np.nanmax(shown))
@@ -120,7 +129,7 @@ def scale_x(axes: Axes, axis: Axis, log: bool | None) -> None:
 
 
 def name_ticks(axes: Axes, axis: Axis, letters: int) -> None:
-    """A tick for each value. If they pass so many `letters` side by side, they stand upright."""
+    """Label each value. Labels that need more than `letters` side by side stand upright."""
     places, labels = _ticks(axis)
     room = max(1, letters // len(labels))
     broken = [textwrap.wrap(label, room, break_long_words=False) for label in labels]
@@ -150,7 +159,7 @@ def _pale(colour: Any, strength: float) -> Any:
 
 
 def add_legend(axes: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
-    """In a free corner of the axes, or else below them, on a page that grows to hold it."""
+    """Put a legend in a free corner, or else below the axes, on a page that grows to hold it."""
     figure = cast(Figure, axes.figure)
 
     if len(names) <= _MOST_INSIDE:
@@ -176,7 +185,7 @@ def add_legend(axes: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def fit_titles(axes: Axes, width: float, height: float) -> None:
-    """Wrap the titles to these inches."""
+    """Wrap the titles to `width` and `height`, in inches."""
     wrap(axes.title, width)
     wrap(axes.xaxis.label, width)
     wrap(axes.yaxis.label, height)

@@ -1,4 +1,4 @@
-"""Figures that can go into a two-column paper as they are."""
+"""Making a figure, and saving it as pictures with a CSV file of its numbers beside them."""
 
 import io
 import re
@@ -63,7 +63,7 @@ def axis_title(name: str, unit: str) -> str:
 
 
 def literal(text: str) -> str:
-    """Matplotlib would read what lies between dollar signs as mathematics."""
+    """Return `text` with its dollar signs escaped, which Matplotlib would read as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -101,7 +101,7 @@ def _save(figure: "Figure", file: Path) -> None:
 def tabulated_figure(
     paths: Iterable[str | PathLike[str]], table: Iterable[Sequence[Cell]], height: float
 ) -> Iterator["Figure"]:
-    """As `paper_figure`, but `table` is written too. A path may itself end in `.csv`."""
+    """Yield a `paper_figure`, and write `table` too. A path may itself end in `.csv`."""
     files = list(map(Path, paths))
     for file in filter(_is_of_a_sweep, files):
         raise InputError(str(file), "is one of the sweep's own tables; choose another name")
@@ -115,12 +115,12 @@ def tabulated_figure(
 
 
 def table_files(files: Sequence[Path]) -> list[Path]:
-    """Where the numbers go: to the CSV files that are named, or else beside each picture."""
+    """Return the files for the numbers: the CSV files named, or else one beside each picture."""
     return list(dict.fromkeys(filter(_is_table, files)) or dict.fromkeys(map(_beside, files)))
 
 
 def _beside(picture: Path) -> Path:
-    """The picture's name, unless a table that is not a figure's has it already."""
+    """Return the picture's name with `.csv`, or `.figure.csv` if another table has that name."""
     file = picture.with_suffix(".csv")
     while _is_of_a_sweep(file) or _is_foreign(file):
         file = file.with_suffix(".figure.csv")

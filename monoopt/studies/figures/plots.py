@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 KINDS = ("mean", "cdf", "outage", "heatmap")
 
-_MOST_CURVES = 40  # As many as the style can tell apart.
+# Limit: the style tells this many curves apart.
+_MOST_CURVES = 40
+# Limit: more heat maps than this, one above the other, are far taller than a page.
 _MOST_PANELS = 6
 # In inches: the page's height, and the room for a title along each side of the axes.
 _HEIGHT = 2.6
@@ -215,7 +217,7 @@ def _is_log_y(means: Iterable[float], look: _PlotOptions) -> bool:
 
 
 def _warn_of_gaps(sample: Sample, counts_designless: bool) -> None:
-    """A mean over fewer draws than its neighbours' looks no different in the picture."""
+    """Warn of the solves that the figure leaves out, since the picture does not show them."""
     missing = sum(point.missing for point in sample.summaries)
     failed = sum(point.statuses.get(FAILED, 0) for point in sample.summaries)
     designless = int(sample.designless.sum())
@@ -241,7 +243,7 @@ def _outage_title(sample: Sample, level: float) -> str:
 
 
 def _name(settings: Mapping[str, str], manifest: Manifest) -> str:
-    """Names speak for themselves. Numbers, truth values and lists need their key."""
+    """Return a curve's name. Numbers, truth values and lists come with their key."""
     axes = {axis.key: axis for axis in manifest.axes}
     parts = (
         f"{_words(axes[key])} = {label}"

@@ -1,4 +1,4 @@
-"""The class of our figures. Importing this module imports Matplotlib."""
+"""The style and the class of our figures. Importing this module imports Matplotlib."""
 
 import io
 from contextlib import AbstractContextManager

@@ -10,11 +10,12 @@ from monoopt.studies.store.records import Axis
 
 # A plugin's own unit needs a space before it, so that "4G" and "5G" stay names.
 _OTHER_QUANTITY = re.compile(r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(?: (\D+))?")
+# Tuning: longer labels, in letters, say more and widen every table.
 _LONGEST_LABEL = 100
 
 
 def make_axis(key: str, values: Sequence[object]) -> Axis:
-    """A table or an array that is too long to show is labelled by its place, from 0."""
+    """Return the axis of `values`. A table or array too long to show is labelled by its index."""
     labels = [_label(value) for value in values]
     for index, value in enumerate(values):
         if len(labels[index]) > _LONGEST_LABEL and not isinstance(value, str):
@@ -29,7 +30,7 @@ def make_axis(key: str, values: Sequence[object]) -> Axis:
 
 
 def find_value(axis: Axis, value: object) -> int | None:
-    """The place of `value` on an axis, by its label, or as a quantity in any unit."""
+    """Return the index of `value` on `axis`, matched by label or as a quantity in any unit."""
     label = _label(value)
     squeezed = [it.replace(" ", "") for it in axis.labels]
     if label in axis.labels:
@@ -41,7 +42,7 @@ def find_value(axis: Axis, value: object) -> int | None:
 
 
 def si_values(axis: Axis) -> Sequence[float | str]:
-    """Quantities as numbers in SI units, and decibels as ratios. Names stay as they are."""
+    """Return quantities as numbers in SI units, decibels as ratios, and names as they are."""
     if set(axis.labels) <= {"true", "false"}:
         return [label == "true" for label in axis.labels]
     if axis.numbers is None:
@@ -61,7 +62,7 @@ def _label(value: object) -> str:
 
 
 def _measure(labels: Sequence[str]) -> tuple[tuple[float, ...] | None, str]:
-    """The labels as numbers in the first one's unit, if they are quantities of one kind."""
+    """Return the labels' numbers and their common unit, or `(None, "")` if there is none."""
     if quantities := in_one_unit(labels):
         # Rounding drops the noise of a change of units.
         return tuple(float(f"{number:.13g}") for number in quantities[0]), quantities[1]

@@ -18,7 +18,9 @@ from monoopt.scenario.fields import MemorySize
 from monoopt.studies.plan.axes import make_axis
 from monoopt.studies.store.records import CASE, Axis
 
+# Limit: every point is loaded before the first solve.
 MAX_POINTS = 100_000
+# Limit: a figure holds a number for each solve in memory.
 MAX_SOLVES = 10_000_000
 
 Values = Mapping[str, Any]
@@ -117,7 +119,7 @@ class Grid:
         return Point(self.base.with_values(ordered), choices, options)
 
     def describe(self, index: int) -> list[str]:
-        """Where a point lies, for messages."""
+        """Return `KEY = LABEL` for each axis at a point, for messages."""
         places = zip(self.axes, self._position(index), strict=True)
         return [f"{axis.key} = {axis.labels[at]}" for axis, at in places]
 
@@ -132,7 +134,7 @@ class Grid:
             raise
 
     def replacer(self, key: str) -> str | None:
-        """What replaces the scenario's value at `key` at every point, if anything does."""
+        """Return the name of what replaces the scenario's `key` at every point, or `None`."""
         steps = _steps(key)
         if key.startswith("sweep.") and steps[-1] in self.solving.keys() - self.base.data.keys():
             steps = steps[1:]
@@ -151,7 +153,7 @@ class Grid:
 
 
 def as_json(value: object) -> Any:
-    """`value` as it comes back from the store."""
+    """Return `value` as it would come back from the store's JSON."""
 
     def plain(other: object) -> object:
         if isinstance(other, np.ndarray | np.generic):
@@ -164,7 +166,7 @@ def as_json(value: object) -> Any:
 
 
 def _varied(table: Values, prefix: str = "") -> dict[str, Sequence[Any]]:
-    """TOML reads a dotted key without quotes as nested tables, so those are flattened."""
+    """Return the values of each dotted key. TOML reads an unquoted one as nested tables."""
     varied: dict[str, Sequence[Any]] = {}
     for name, values in table.items():
         key = f"{prefix}{name}"
@@ -182,7 +184,7 @@ def _varied(table: Values, prefix: str = "") -> dict[str, Sequence[Any]]:
 
 
 def _listed(values: Any) -> Any:
-    """An array, or `{ values = [1, 2], unit = "mW" }`, as a list. Anything else as it is."""
+    """Turn an array, or `{ values = [1, 2], unit = "mW" }`, into a list, and leave all else."""
     if isinstance(values, np.ndarray):
         return values.tolist()
     if not isinstance(values, Mapping) or values.keys() != {"values", "unit"}:
@@ -197,7 +199,7 @@ def _listed(values: Any) -> Any:
 
 
 def _laid_over(base: Any, case: Values, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A case's values by dotted key. Its tables change those of the scenario key by key."""
+    """Yield a case's values by dotted key. Its tables change the scenario's key by key."""
     for name, value in case.items():
         below = base
         for step in _steps(name):

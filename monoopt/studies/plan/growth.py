@@ -17,7 +17,7 @@ _PLUGIN = re.compile(r"plugin \d+: ")
 
 
 class MismatchError(Exception):
-    """Stored rows do not belong to a study. The message says why, of the stored one."""
+    """Stored rows do not belong to a study. The message describes the stored study."""
 
 
 @attrs.frozen
@@ -61,7 +61,7 @@ def compare(stored: Manifest, new: Manifest) -> Growth:
 
 
 def _inputs(manifest: Manifest) -> tuple[dict[str, str], dict[str, str]]:
-    """The checksums of the data files, and of the plugin files by names without their numbers."""
+    """Return the checksums of the data files, and of the plugin files by unnumbered names."""
     files, plugins = {}, dict[str, str]()
     for name, digest in manifest.inputs.items():
         if number := _PLUGIN.match(name):
@@ -79,7 +79,7 @@ def _extent(manifest: Manifest) -> tuple[int, list[str]]:
 
 
 def _settled(node: Any, keys: Collection[str]) -> Any:
-    """Part of a scenario without the keys that only lift a refusal, and so change no row."""
+    """Return `node` without the keys that only lift a refusal, which change no row."""
     if isinstance(node, list):
         return [_settled(entry, keys) for entry in node]
     if not isinstance(node, Mapping):
@@ -112,7 +112,7 @@ def _difference(stored: Manifest, new: Manifest) -> str | None:
 
 
 def _places(stored: Manifest, new: Manifest) -> list[int]:
-    """A point is known by all that its solves depend on, and by its case's name if it had one."""
+    """Return each stored point's new index, matched by its scenario, settings and case's name."""
     try:
         old_grid, grid = (Grid.of(Scenario(it.scenario)) for it in (stored, new))
     except InputError:
@@ -150,7 +150,7 @@ def _number(text: str) -> float:
 
 
 def _why_lost(old_grid: Grid, index: int, grid: Grid, keys: Collection[str]) -> str | None:
-    """What sets a stored point apart from the new one with the same labels."""
+    """Return why a stored point has no equal in the new grid, or `None` if that is unclear."""
     labels = old_grid.describe(index)
     known = {f"{axis.key} = {label}" for axis in grid.axes for label in axis.labels}
     if lost := [label for label in labels if label not in known]:

@@ -1,6 +1,7 @@
-"""The user's own modules that plugins import, found without running any of them.
+"""What a study's numbers depend on besides its scenario: files, versions and the user's modules.
 
-Reading the source also finds an import inside a function that has not been called yet.
+The modules that plugins import are found by reading their source, without running it. That also
+finds an import inside a function that has not been called yet.
 """
 
 import ast
@@ -46,7 +47,7 @@ class InputFile:
     _stamp: tuple[int, ...] = ()
 
     def check(self) -> None:
-        """Cheap enough for every solve: the file is read again only if it was touched."""
+        """Raise `InputError` if the content has changed. Only a touched file is read again."""
         try:
             status = self.path.stat()
         except OSError as error:
@@ -60,6 +61,7 @@ class InputFile:
 
 
 def digest(path: Path) -> str:
+    """Return the SHA-256 of a file."""
     try:
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -68,7 +70,7 @@ def digest(path: Path) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Of Python, the numerical packages and the installed plugins."""
+    """Return the versions of Python, the numerical packages and the installed plugins."""
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
@@ -78,13 +80,13 @@ def versions() -> dict[str, str]:
 
 
 def search_path(files: Iterable[Path] = ()) -> list[str]:
-    """Where a worker finds modules: as we do, but in no folder of another study's plugins."""
+    """Return a worker's `sys.path`: ours, without the folders of other studies' plugins."""
     ours = (str(entry) or str(Path.cwd()) for entry in sys.path if entry not in PLUGIN_FOLDERS)
     return [*ours, *(str(file.parent) for file in files)]
 
 
 def own_modules(registry: Registry) -> dict[str, Path]:
-    """The file of each module that is not installed, and that a plugin is in or leads to."""
+    """Return the file of each uninstalled module that holds a plugin or is imported by one."""
     PathFinder.invalidate_caches()
     path = search_path(plugin_files(registry))
     names = [name for file in plugin_files(registry) for name in _imported(file, "")]
@@ -105,7 +107,7 @@ def own_modules(registry: Registry) -> dict[str, Path]:
 
 
 def find_module(name: str, path: list[str]) -> Path | None:
-    """The file that importing `name` would run, unless an installed package provides it."""
+    """Return the file that importing `name` would run, or `None` if it is installed."""
     parts = name.split(".")
     if parts[0] in sys.stdlib_module_names or parts[0] in _released_packages():
         return None
@@ -148,5 +150,5 @@ def _installed_folders() -> list[Path]:
 
 @cache
 def _released_packages() -> set[str]:
-    """Installed plugins are known by their versions, even if they run from a clone."""
+    """Return the packages that are tracked by version, even if they run from a clone."""
     return {"monoopt", *(it.module.partition(".")[0] for it in entry_points(group="monoopt"))}

@@ -1,4 +1,4 @@
-"""A sweep that has been checked as a whole, and the solving of its rows."""
+"""A sweep that has been checked as a whole, before its first solve."""
 
 import pickle
 import re
@@ -37,6 +37,7 @@ class Study:
 
     @classmethod
     def check(cls, scenario: Scenario, registry: Registry) -> Self:
+        """Load every point, and return the study. A bad point raises `InputError`."""
         grid = Grid.of(scenario)
         draws = _count_draws(grid)
         checker = _Checker(grid, registry, draws)
@@ -70,7 +71,7 @@ class Study:
         return cls(grid, registry, manifest, tuple(inputs.values()), tuple(checker.timings))
 
     def pack(self) -> bytes:
-        """What a `Solver` in another process starts from."""
+        """Return the bytes from which another process builds its `Solver`."""
         try:
             work = cloudpickle.dumps((self.grid, self.registry, self.manifest.settling_keys))
         except Exception as error:
@@ -82,7 +83,7 @@ class Study:
 
 
 class _Checker:
-    """Loads each point at its first and last draw, and every draw that a file holds."""
+    """A check that loads each point at its first and last draw, and every draw of a file."""
 
     def __init__(self, grid: Grid, registry: Registry, draws: int) -> None:
         self.files: set[Path] = set()
@@ -120,7 +121,7 @@ class _Checker:
 
 
 def _count_draws(grid: Grid) -> int:
-    """As asked for, or else as many as the files hold, or else one."""
+    """Return the number of draws: as asked, or else as many as the files hold, or else 1."""
     if grid.draws is not None:
         _check_solves(grid.points, grid.draws)
     held = set()
@@ -147,7 +148,7 @@ def _check_solves(points: int, draws: int) -> None:
 
 @contextmanager
 def _one_warning_of_a_kind() -> Iterator[None]:
-    """Of warnings about one key that read alike up to their first number, give the first."""
+    """Pass on only the first of a key's warnings that agree up to their first number."""
     kinds: dict[tuple[str, str], warnings.WarningMessage] = {}
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield
@@ -159,5 +160,5 @@ def _one_warning_of_a_kind() -> Iterator[None]:
 
 
 def _name(path: Path, folder: Path) -> str:
-    """As the scenario names it, so that a study can move to another folder or machine."""
+    """Return `path` as the scenario names it, so that a study can move to another machine."""
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

@@ -24,8 +24,10 @@ from monoopt.studies.report.tables import (
 from monoopt.studies.store.records import CASE
 from monoopt.studies.store.store import Store
 
-_MAX_BYTES = 2**31  # What one variable of a version 5 file can hold.
-_NAME_LENGTH = 56  # MATLAB allows 63, and `distinct` may add a number.
+# Limit: one variable of a version 5 file holds no more.
+_MAX_BYTES = 2**31
+# MATLAB allows 63 letters, and `distinct` may add a number.
+_NAME_LENGTH = 56
 
 
 def write_mat(store: Store, file: Path) -> None:
@@ -60,7 +62,7 @@ def _column(cells: Sequence[Cell | None]) -> NDArray[Any]:
 
 
 def _designs(store: Store, file: Path) -> dict[str, NDArray[Any]]:
-    """Each entry of the designs with the row as its first axis, padded with NaN."""
+    """Return each entry of the designs as an array with the row first, padded with NaN."""
     found: dict[str, dict[int, NDArray[Any]]] = {}
     rows = 0
     for rows, record in enumerate(store.records(results=True), start=1):

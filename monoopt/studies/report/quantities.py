@@ -12,7 +12,7 @@ _INFINITIES = ("Infinity", "-Infinity")
 
 
 def numbers_in(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
-    """Each real number with its key, and the mean of each real array as `KEY.mean`."""
+    """Yield each real number with its key, and the mean of each real array as `KEY.mean`."""
     for name, entry in table.items():
         if isinstance(entry, dict) and entry.keys() != {"re", "im"}:
             yield from numbers_in(entry, f"{prefix}{name}.")
@@ -21,17 +21,17 @@ def numbers_in(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def number_at(result: Mapping[str, Any], key: str) -> float | None:
-    """The number at `key`, or the mean of the array there. A key may leave out its table."""
+    """Return the number at `key`, or the mean of the array there. A key may omit its table."""
     return _as_number(_find(result, key))
 
 
 def is_array(result: Mapping[str, Any], key: str) -> bool:
-    """Whether `number_at` takes a mean."""
+    """Return whether `key` holds an array, of which `number_at` takes the mean."""
     return isinstance(_find(result, key), list)
 
 
 def describe(key: str, labels: Mapping[str, str]) -> tuple[str, str]:
-    """The words and the unit for a key. A family's label may end in a unit, as in `power (W)`."""
+    """Return a key's words and unit. A family's label may end in a unit, as in `power (W)`."""
     name, index = re.findall(r"(?s)^(.*?)((?:\[\d+\])*)$", key.removesuffix(_MEAN))[0]
     words = labels.get(name) or labels.get(f"design.{name}")
     words = words or name.rpartition(".")[2].replace("_", " ")
@@ -41,12 +41,13 @@ def describe(key: str, labels: Mapping[str, str]) -> tuple[str, str]:
 
 
 def is_minimized(result: Mapping[str, Any]) -> bool | None:
-    """Which way a result's objective goes, if the side of its bound or of its infinity tells."""
+    """Return whether a result is of a minimisation, or `None` if its numbers do not tell."""
     value, bound = _as_number(result.get("value")), _as_number(result.get("bound"))
     if value is None or bound is None or math.isnan(bound):
         return None
     if math.isinf(value):
         return value > 0
+    # A bound that differs from the value only by rounding may lie on either side of it.
     return None if math.isclose(value, bound, rel_tol=1e-12) else bound < value
 
 

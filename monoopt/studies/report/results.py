@@ -20,6 +20,7 @@ from monoopt.studies.report.summary import Summary, or_nan, summarise
 from monoopt.studies.report.tables import distinct
 from monoopt.studies.store.store import Store, reading
 
+# Tuning: a notebook's table with more points shows more, and is slower to scroll past.
 _MOST_SHOWN = 60
 _FIXED = ("draw", "status", "value", "bound", "reason", "seconds")
 
@@ -174,7 +175,7 @@ def _make_frame(store: Store, reference: str | None) -> Any:
 
 
 def _gaps(store: Store, reference: str | None) -> dict[int, Any]:
-    """By point, for all but the reference's own."""
+    """Return each draw's gap to the reference by point, for all points but the reference's own."""
     if reference is None:
         return {}
     points = Selection.of(store.manifest, None, reference).points.tolist()

@@ -59,7 +59,7 @@ class Sample:
         relative: bool = False,
         where: Mapping[str, object] | None = None,
     ) -> Self:
-        """The arguments are those of `SweepResults.summary`."""
+        """Read a sample from `store`. The other arguments are those of `SweepResults.summary`."""
         if not isinstance(y, str) or not y.strip(".[] "):
             raise InputError("y", f"got {y!r}; give the key of a number in the results")
         if relative and reference is None:
@@ -90,7 +90,7 @@ class Sample:
         )
 
     def outcomes(self, point: int) -> Floats:
-        """A point's numbers in rising order. A draw without a design is infinitely bad."""
+        """Return a point's numbers in rising order. A draw without a design is infinitely bad."""
         if self.larger_is_worse is None:
             reason = "some points are minimised and others maximised; choose those of one kind"
             raise InputError("where", reason)
@@ -99,7 +99,7 @@ class Sample:
         return np.sort(numbers[~np.isnan(numbers)])
 
     def outages(self, threshold: float) -> list[Summary]:
-        """The share of draws worse than `threshold`, with Clopper and Pearson's interval."""
+        """Return the shares of draws worse than `threshold`, with Clopper–Pearson intervals."""
         from scipy.special import betaincinv
 
         summaries = []
@@ -119,7 +119,7 @@ class Sample:
         return summaries
 
     def read_threshold(self, threshold: float | str) -> float:
-        """A number in the sample's unit, from that or from a quantity such as `"10 dBm"`."""
+        """Return `threshold`, a number or a quantity such as `"10 dBm"`, in the sample's unit."""
         if self.unit and (quantities := in_one_unit([f"1 {self.unit}", threshold])):
             return float(quantities[0][1])
         try:
@@ -166,7 +166,7 @@ class _StoredNumbers:
         return None if len(found) > 1 else any(found)
 
     def gaps(self, chosen: Selection) -> Floats:
-        """How much worse each value is than its reference's. Other numbers have no better side."""
+        """Return each number minus its reference's. For values, the sign makes worse positive."""
         assert chosen.references is not None
         differences: Floats = self.numbers[chosen.points] - self.numbers[chosen.references]
         if self._key in _IN_OBJECTIVE_UNITS:

@@ -30,7 +30,7 @@ class Selection:
 
     @classmethod
     def of(cls, whole: Manifest, where: Mapping[str, object] | None, reference: str | None) -> Self:
-        """The points that `where` allows, without those of the `reference` itself."""
+        """Return the points that `where` allows, without those of the `reference` itself."""
         if not isinstance(where, Mapping | None):
             raise InputError("where", f"got {where!r}; give a dictionary of varied keys and values")
         kept = {axis.key: list(range(len(axis.labels))) for axis in whole.axes}
@@ -56,7 +56,7 @@ def find_axis(manifest: Manifest, key: str, field: str) -> Axis:
 
 
 def _places(axis: Axis, values: object) -> list[int]:
-    """A list is several values, unless it is itself one of the axis's."""
+    """Return the indices of `values`. A list is several values, unless the axis has it as one."""
     if (at := find_value(axis, values)) is not None:
         return [at]
     if isinstance(values, list | tuple) and values:
@@ -65,7 +65,7 @@ def _places(axis: Axis, values: object) -> list[int]:
 
 
 def _find_reference(manifest: Manifest, name: str) -> tuple[Axis, int]:
-    """A case, a value that only one key takes, or `KEY=VALUE`."""
+    """Return the axis and index of a case, of a value that one key takes, or of `KEY=VALUE`."""
     found = [(axis, axis.labels.index(name)) for axis in manifest.axes if name in axis.labels]
     if len(found) == 1 or (found and found[0][0].key == CASE):
         return found[0]

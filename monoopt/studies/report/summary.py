@@ -109,7 +109,7 @@ def _mean_and_half_width(numbers: Sequence[float]) -> tuple[float, float]:
 
 
 def ranked_axes(manifest: Manifest) -> list[Axis]:
-    """Those with several values first, and among them the numeric ones, lists, and then names."""
+    """Return the axes, those with several values first: numbers, then lists, then names."""
 
     def rank(axis: Axis) -> tuple[bool, ...]:
         return len(axis.labels) == 1, axis.numbers is None, not axis.labels[0].startswith("[")
@@ -118,7 +118,7 @@ def ranked_axes(manifest: Manifest) -> list[Axis]:
 
 
 def horizontal_axis(manifest: Manifest, key: str | None = None) -> Axis:
-    """The axis named `key`. By default, the first of the numeric axes that have several values."""
+    """Return the axis named `key`, or by default the first numeric one with several values."""
     if key is not None:
         return find_axis(manifest, key, "x")
     ranked = sorted(manifest.axes, key=lambda a: (len(a.labels) == 1, a.numbers is None))
@@ -126,7 +126,7 @@ def horizontal_axis(manifest: Manifest, key: str | None = None) -> Axis:
 
 
 def along(axis: Axis, summaries: Iterable[Summary]) -> list[MeanCurve]:
-    """A curve along `axis` for each combination of the other axes."""
+    """Return a curve along `axis` for each combination of the other axes."""
     groups: dict[tuple[tuple[str, str], ...], list[Summary]] = {}
     for summary in summaries:
         others = tuple(item for item in summary.settings.items() if item[0] != axis.key)
@@ -139,13 +139,13 @@ def along(axis: Axis, summaries: Iterable[Summary]) -> list[MeanCurve]:
 
 
 def rising(axis: Axis) -> list[int]:
-    """The indices of an axis's values: by size for numbers, and as listed for names."""
+    """Return the indices of an axis's values: by size for numbers, and as listed for names."""
     indices = range(len(axis.labels))
     return sorted(indices, key=axis.numbers.__getitem__) if axis.numbers else list(indices)
 
 
 def better_in_logs(numbers: Sequence[float]) -> bool:
-    """Whether the values span a decade, and the widest hole between them is smaller in logs."""
+    """Return whether the values span a decade, and their widest gap is smaller in logs."""
     values = np.sort(numbers)
     if values[-1] < 10 * values[0]:
         return False

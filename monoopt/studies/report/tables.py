@@ -52,7 +52,7 @@ def write_provenance(store: Store, folder: Path) -> None:
 
 
 def provenance(store: Store) -> str:
-    """The study, its seed, and the versions and code that solved it, as JSON."""
+    """Return as JSON the study, its seed, and the versions and code that solved it."""
     study = {"format": FORMAT, "environments": store.environments(), "revisions": store.revisions()}
     return json.dumps(study | attrs.asdict(store.manifest), indent=2)
 
@@ -68,7 +68,7 @@ def _results(store: Store) -> Table:
 
 
 def summary_table(manifest: Manifest, summaries: Sequence[Summary]) -> Table:
-    """A header, and then a row for each point."""
+    """Yield a header, and then a row for each point."""
     seen = (status for summary in summaries for status in summary.statuses)
     statuses = list(dict.fromkeys([*map(str, Status), FAILED, *seen]))
     fixed = ["count", "mean", "low", "high", "bound", *statuses, "missing", "assumed"]
@@ -85,7 +85,7 @@ def summary_table(manifest: Manifest, summaries: Sequence[Summary]) -> Table:
 
 
 def curves_table(axis: Axis, curves: Sequence[MeanCurve], centre: str, unit: str) -> Table:
-    """A row for each x, and columns for each curve. pgfplots reads no quotes, so none is needed."""
+    """Yield a row for each x, with columns for each curve, and no quotes, for pgfplots."""
     names, figures = _curve_names(curve.settings for curve in curves), _figures(centre, unit)
     yield [axis_name(axis), *(f"{name}_{figure}" for name in names for figure in figures)]
     places = axis.numbers or distinct(plain(label) or "x" for label in axis.labels)
@@ -95,7 +95,7 @@ def curves_table(axis: Axis, curves: Sequence[MeanCurve], centre: str, unit: str
 
 
 def cells_table(manifest: Manifest, summaries: Sequence[Summary], centre: str, unit: str) -> Table:
-    """A row for each cell of a heat map."""
+    """Yield a header, and then a row for each cell of a heat map."""
     figures = _figures(centre, unit)
     yield [*distinct(map(axis_name, manifest.axes), taken=figures), *figures]
     for position, p in zip(manifest.positions(), summaries, strict=True):
@@ -106,7 +106,7 @@ def cells_table(manifest: Manifest, summaries: Sequence[Summary], centre: str, u
 def distributions_table(
     settings: Sequence[Mapping[str, str]], steps: Sequence[tuple[Floats, Floats]], quantity: str
 ) -> Table:
-    """For each curve, a column of sorted numbers and one of the share of draws up to each."""
+    """Yield two columns for each curve: sorted numbers, and the share of draws up to each."""
     yield [f"{name}_{it}" for name in _curve_names(settings) for it in (plain(quantity), "cdf")]
     columns = (it.tolist() for numbers, shares in steps for it in (numbers, shares[1:]))
     yield from zip_longest(*columns, fillvalue=math.nan)
@@ -122,7 +122,7 @@ def _figures(centre: str, unit: str) -> list[str]:
 
 
 def axis_name(axis: Axis) -> str:
-    """A column name with the unit, such as `network_hap_power_mW`."""
+    """Return a column name with the unit, such as `network_hap_power_mW`."""
     return plain(f"{axis.key} {axis.unit}") or "x"
 
 
@@ -131,7 +131,7 @@ def axis_values(axis: Axis) -> Sequence[Cell]:
 
 
 def plain(text: str) -> str:
-    """`text` in ASCII letters, digits and underscores: `-0.5 µW` gives `m0p5_uW`."""
+    """Return `text` in ASCII letters, digits and underscores: `-0.5 µW` gives `m0p5_uW`."""
     text = "".join(map(_in_ascii, unicodedata.normalize("NFKC", text))).replace("/", " per ")
     text = re.sub(r"(?<=\d)\.(?=\d)", "p", re.sub(r"(?<!\w)-(?=\d)", "m", text))
     return "_".join(re.findall("[A-Za-z0-9]+", text))
@@ -151,7 +151,7 @@ def _in_ascii(letter: str) -> str:
 
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-    """`names`, with a number after each that was used before."""
+    """Return `names`, with a number after each that was used before."""
     used, last, chosen = set(taken), dict[str, int](), []
     for name in names:
         candidate = name
@@ -169,7 +169,7 @@ def write_csv(file: Path, table: Iterable[Sequence[Cell]]) -> None:
 
 
 def _cell(cell: Cell) -> str:
-    """Numbers read back exactly."""
+    """Return a cell's text, from which a number reads back exactly."""
     if isinstance(cell, str):
         return _text(cell)
     return repr(cell) if math.isfinite(cell) else "nan"
@@ -177,7 +177,7 @@ def _cell(cell: Cell) -> str:
 
 @lru_cache(maxsize=1024)
 def _text(text: str) -> str:
-    """Text stays on one line, and no spreadsheet takes it for code."""
+    """Return `text` on one line, and escaped so that no spreadsheet takes it for a formula."""
     if _NUMBER.fullmatch(text):
         return text
     return _FORMULA_START.sub(r"\1'", re.sub(r"[\x00-\x1f]", " ", text))

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from monoopt.studies.store.records import FAILED, Record, SweepTask
 from monoopt.studies.store.store import Store
 
-# Reaching a worker takes a millisecond or more, so quick solves travel together.
+# Tuning: longer batches save messages to workers, and lose more work if a Dask worker dies.
 _BATCH_SECONDS = 0.25
+# Tuning: this many solves cap a batch, in case later ones are far slower than the last.
 _LARGEST_BATCH = 50
 
 
 class Backlog:
-    """What one shard lacks. Any thread may take from it.
+    """The solves that one shard still lacks. Any thread may take from it.
 
     Solves go draw by draw, so that an unfinished sweep has all its curves and the pace is even.
 
@@ -50,8 +51,9 @@ class Backlog:
         self._turn = threading.Lock()
 
     def take(self, workers: int) -> list[SweepTask]:
-        """The next batch. Batches shrink towards the end, so that the workers finish together."""
+        """Return the next batch. Batches shrink at the end, so that workers finish together."""
         with self._turn:
+            # No batch is more than an eighth of what is left for each worker.
             size = max(1, min(self._size, self.left // (8 * workers)))
             batch = list(islice(self._tasks, size))
             self.left -= len(batch)

@@ -19,14 +19,17 @@ from monoopt.studies.run.backlog import Backlog
 from monoopt.studies.run.process import Worker
 from monoopt.studies.store.records import DIED, Record, SweepTask
 
+# Tuning: counting more often uses new workers sooner, and loads the scheduler.
 _RECOUNT_SECONDS = 2.0
+# Tuning: polling more often refills the workers sooner, and costs the client CPU.
 _POLL_SECONDS = 0.01
+# Tuning: an idle process that stays longer saves a restart, and holds its memory.
 _IDLE_SECONDS = 30.0
 
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """A client for an address, closed afterwards, or the caller's own client, left open."""
+    """Yield a client: the caller's own, left open, or one for an address, closed afterwards."""
     try:
         import distributed
     except ImportError as error:
@@ -73,7 +76,7 @@ def solve_on_cluster(
 
 
 class _Dispatcher:
-    """Keeps two batches in flight for each thread, so that memory does not grow with the grid."""
+    """A feeder that keeps two batches in flight for each thread, which bounds its memory."""
 
     def __init__(self, study: bytes, client: Any) -> None:
         self._study = study
@@ -111,7 +114,7 @@ class _Dispatcher:
         self._in_flight[self._client.submit(_solve_batch, *work, key=key)] = batch
 
     def _collect(self) -> tuple[list[Record], list[SweepTask]]:
-        """Wait for some batches. Gives their records, and the tasks whose workers kept dying."""
+        """Wait for batches. Return their records, and the tasks whose workers kept dying."""
         from distributed import KilledWorker
 
         while not (done := [future for future in self._in_flight if future.done()]):
@@ -192,7 +195,7 @@ def _solve_batch(sweep: str, study: bytes, batch: Sequence[list[Any]]) -> list[R
     key = worker.get_current_task()
 
     def is_wanted() -> bool:
-        """Dask cannot stop a running task whose client is gone, but it marks it."""
+        """Return whether the task still has a client. Dask marks it, but cannot stop it."""
         return getattr(worker.state.tasks.get(key), "state", None) != "cancelled"
 
     helper = _processes.setdefault((sweep, threading.get_ident()), _SweepProcess(study))

@@ -1,4 +1,4 @@
-"""Solving in processes on this machine, with a thread to mind each."""
+"""Solving in processes on this machine, with a thread to feed each."""
 
 import threading
 from collections.abc import Generator, Iterator
@@ -8,8 +8,8 @@ from monoopt.studies.run.backlog import Backlog
 from monoopt.studies.run.process import Worker
 from monoopt.studies.store.records import Record
 
-# A commit costs half a quick solve, so solves that end this close together share one. No wait is
-# longer, since on Windows Ctrl-C does not reach a thread that waits.
+# Tuning: solves that end this close together share a commit, which costs half a quick solve. A
+# longer wait would delay Ctrl-C, which on Windows does not reach a waiting thread.
 _GATHER_SECONDS = 0.5
 
 _Message = Record | Exception | None
@@ -22,7 +22,7 @@ def solve_locally(
     outbox: SimpleQueue[_Message] = SimpleQueue()
     ended = threading.Event()
 
-    def mind(worker: Worker) -> None:
+    def feed(worker: Worker) -> None:
         try:
             while batch := backlog.take(workers):
                 records = []
@@ -40,7 +40,7 @@ def solve_locally(
     pool = [Worker(study) for _ in range(workers)]
     try:
         for worker in pool:
-            threading.Thread(target=mind, args=(worker,), daemon=True).start()
+            threading.Thread(target=feed, args=(worker,), daemon=True).start()
         yield from _gather(outbox, ended, workers)
     finally:
         for worker in pool:
@@ -50,7 +50,7 @@ def solve_locally(
 def _gather(
     outbox: SimpleQueue[_Message], ended: threading.Event, busy: int
 ) -> Iterator[list[Record]]:
-    """All that is waiting goes into one batch, so a slow disk never holds the workers up."""
+    """Yield all waiting records as one batch, so that a slow disk never holds the workers up."""
     while busy:
         messages: list[_Message | KeyboardInterrupt] = []
         try:

@@ -21,10 +21,13 @@ from monoopt.errors import MonooptError
 from monoopt.studies.plan.inputs import search_path
 from monoopt.studies.store.records import DIED, Record, SweepTask
 
-# A row is ended after so many times its limit, and some seconds for imports and a busy machine.
+# Limit: a solve is ended after this many times its time limit, plus `OVERRUN_SECONDS` for imports
+# and a busy machine.
 OVERRUN_FACTOR = 3
 OVERRUN_SECONDS = 10.0
+# Tuning: a shorter tick notices a hang sooner, and wakes the parent more often.
 _TICK_SECONDS = 0.2
+# Tuning: reading more quick solves at once saves the parent CPU, and delays their storing.
 _ROWS_PER_WAKE = 4
 
 _THREAD_VARIABLES = (
@@ -60,7 +63,7 @@ class Worker:
         self._guard = threading.Lock()
 
     def solve(self, batch: Sequence[SweepTask]) -> Iterator[Record]:
-        """A first death may be chance, such as a kill from outside. A second is the solve's."""
+        """Yield each task's record. A task fails if it hangs, or if its process dies twice."""
         left, has_died = list(batch), False
         while left:
             process = self._ready()
@@ -132,12 +135,13 @@ class Worker:
 
 
 def _timeout(task: SweepTask) -> float:
+    """Return the seconds after which a task counts as hung."""
     limit = math.inf if task.time_limit is None else task.time_limit
     return OVERRUN_FACTOR * (limit + task.reading) + OVERRUN_SECONDS
 
 
 class _Process:
-    """One run of `_worker`, with whatever processes its plugins start."""
+    """One process that runs `worker.py`, with whatever processes its plugins start."""
 
     def __init__(self) -> None:
         self._timeout = math.inf
@@ -198,7 +202,7 @@ class _Process:
 
 
 def _start() -> tuple[subprocess.Popen[bytes], IO[bytes]]:
-    """The process, and a pipe that nothing is written to: its closing says that we are gone."""
+    """Return a new process, and an unused pipe whose closing tells it that its parent is gone."""
     variables = dict.fromkeys(_THREAD_VARIABLES, "1") | {
         "PYTHONPATH": os.pathsep.join(search_path())
     }

@@ -1,4 +1,4 @@
-"""A sweep that has been checked as a whole, and the solving of its rows."""
+"""Solving one row of a study, inside a worker process."""
 
 import json
 import math
@@ -17,6 +17,7 @@ from monoopt.plugins.loading import explain
 from monoopt.studies.plan.inputs import InputFile, find_module
 from monoopt.studies.store.records import ASSUMED, Record, SweepTask
 
+# Tuning: a longer reason, in letters, says more and swells the store when many rows fail.
 _LONGEST_REASON = 500
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
@@ -41,7 +42,7 @@ class Solver:
         self._point = lru_cache(maxsize=1024)(self._grid.point)
 
     def solve(self, task: SweepTask) -> Record:
-        """Whatever the solve raises becomes a failed row, unless every other row would fail too.
+        """Return the task's record. An error gives a failed row, unless it must stop the sweep.
 
         Raises:
             InputError: If an input file has changed, or a draw needs a settling key. Without

@@ -11,7 +11,9 @@ from typing import Any
 
 from monoopt.studies.store.records import FAILED, Manifest, Record
 
-# A solve's status and numbers stand in its result too, so each copy checks the other.
+# A solve's status and numbers stand in its result too, so each copy checks the other. SQLite's
+# parsing of JSON may be off in the last digits: 1e-14 allows 45 times a float's precision, and
+# 1e-300 covers numbers that underflow.
 _AGREES = """coalesce(CASE json_type(result, '$.{0}') WHEN 'real'
     THEN coalesce(abs({0} - json_extract(result, '$.{0}')) <= 1e-14 * abs({0}) + 1e-300, 0)
     END, 1)"""
@@ -27,17 +29,25 @@ _IS_SOUND = f"""typeof(point) = 'integer' AND point BETWEEN 0 AND :points - 1
 _IS_INDEXED = "rowid = (SELECT rowid FROM solves WHERE point = it.point AND draw = it.draw)"
 _ROWS = f"""SELECT rowid, {{}}, {{}}, {", ".join(Record._fields)} FROM solves AS it
     WHERE rowid > :last ORDER BY rowid LIMIT {{}}"""
-_SMALLEST_ROW_BYTES = 16  # Bytes.
+# No row takes less, so a file's size caps the rows that a salvage must try.
+_SMALLEST_ROW_BYTES = 16
+# Tuning: more rows to a query read faster, and keep a running sweep waiting for longer.
+PAGE_ROWS = 256
 
 
 def checksum(record: Record) -> int | None:
-    """Of what has no second copy. A failed row has none, as any release may replace it."""
+    """Return the CRC-32 of a row's draw, reason and result, or `None` for a failed row.
+
+    Its status, value and bound are checked against its result instead. A failed row has no
+    checksum, since a release that knows none may replace it.
+    """
     if record.status == FAILED:
         return None
     return zlib.crc32(f"{record.draw} {record.reason} {record.result}".encode())
 
 
 def has_checksums(connection: sqlite3.Connection) -> bool:
+    """Return whether the store has the `checksum` column, which the first release lacked."""
     columns = connection.execute("PRAGMA table_info(solves)").fetchall()
     return any(name == "checksum" for _, name, *_ in columns)
 
@@ -51,7 +61,7 @@ def check_store(connection: sqlite3.Connection, file: Path, manifest: Manifest) 
         )
         if file.stat().st_size < pages * size:
             raise sqlite3.DatabaseError("its end is missing")
-    query = _query(connection, f"{_IS_SOUND} AND {_IS_INDEXED}", 256)
+    query = _query(connection, f"{_IS_SOUND} AND {_IS_INDEXED}", PAGE_ROWS)
     where = {"points": manifest.points, "draws": manifest.draws, "last": 0}
     while page := connection.execute(query, where).fetchall():
         if not all(map(_is_whole, page)) or page[-1][0] <= where["last"]:
@@ -61,7 +71,7 @@ def check_store(connection: sqlite3.Connection, file: Path, manifest: Manifest) 
 
 @contextmanager
 def padded_copy(file: Path) -> Iterator[sqlite3.Connection]:
-    """A private copy of a store. SQLite reads nothing of a file that is shorter than it says."""
+    """Yield a copy of a store, padded to its stated length, as SQLite reads no shorter file."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(shutil.copyfile(file, Path(folder, file.name)))
         if (journal := Path(f"{file}-journal")).exists():
@@ -78,7 +88,7 @@ def padded_copy(file: Path) -> Iterator[sqlite3.Connection]:
 def sound_records(
     connection: sqlite3.Connection, file: Path, manifest: Manifest
 ) -> Iterator[Record]:
-    """Every row that can still be reached and is whole, one by one, stepping over the rest."""
+    """Yield every row that can still be reached and is whole, stepping over the rest."""
     query = _query(connection, _IS_SOUND, 1)
     where = {"points": manifest.points, "draws": manifest.draws, "last": 0}
     tries = min(manifest.solves, file.stat().st_size // _SMALLEST_ROW_BYTES)

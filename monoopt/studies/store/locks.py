@@ -12,12 +12,13 @@ from pathlib import Path
 
 from monoopt.errors import InputError
 
+# Tuning: a longer wait outlasts slower commits, and reports a stale lock later.
 _TIMEOUT_SECONDS = 60.0
 
 
 @contextmanager
 def connect(file: Path, timeout: float = _TIMEOUT_SECONDS) -> Iterator[sqlite3.Connection]:
-    """A connection that waits `timeout` seconds for another to let go."""
+    """Yield a connection that waits `timeout` seconds for another's lock."""
     # SQLite's default rollback journal stays: its faster write-ahead log is unsafe on the
     # network file systems of clusters.
     locks, target = has_locks(file), str(file.absolute())
@@ -41,7 +42,11 @@ def connect(file: Path, timeout: float = _TIMEOUT_SECONDS) -> Iterator[sqlite3.C
 
 @contextmanager
 def only_writer(folder: Path) -> Iterator[None]:
-    """Lock an empty database: that works on every system, and ends with a killed process."""
+    """Keep other writers out of `folder`, or raise `InputError` if one is there.
+
+    The lock is that of an empty database, which works on every system and ends with a killed
+    process.
+    """
     file = folder / ".lock"
     locks = has_locks(file)
     with connect(file, timeout=0) as lock:
@@ -63,7 +68,7 @@ def only_writer(folder: Path) -> Iterator[None]:
 
 
 def has_locks(file: Path) -> bool:
-    """Whether the file system of `file` can lock. SQLite reports one that cannot as busy."""
+    """Return whether the file system of `file` can lock. SQLite calls one that cannot busy."""
     if sys.platform == "win32":
         return True
     import fcntl

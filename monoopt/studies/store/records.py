@@ -106,9 +106,9 @@ class Manifest:
         return self.points * self.draws
 
     def positions(self) -> Iterator[tuple[int, ...]]:
-        """For each point in turn, its index along each axis."""
+        """Yield each point's index along each axis, in the grid's order."""
         return itertools.product(*(range(len(axis.labels)) for axis in self.axes))
 
     def settings(self, position: tuple[int, ...]) -> dict[str, str]:
-        """The label on each axis at one position."""
+        """Return the label on each axis at one position."""
         return {axis.key: axis.labels[at] for axis, at in zip(self.axes, position, strict=True)}

@@ -12,6 +12,7 @@ import attrs
 from monoopt._files import remove_drafts
 from monoopt.errors import InputError, MonooptError
 from monoopt.studies.store.damage import (
+    PAGE_ROWS,
     check_store,
     checksum,
     has_checksums,
@@ -21,6 +22,7 @@ from monoopt.studies.store.damage import (
 from monoopt.studies.store.locks import connect, only_writer
 from monoopt.studies.store.records import FAILED, Axis, Manifest, Record
 
+# The store's format, which SQLite keeps as `user_version`.
 FORMAT = 1
 STORE = "sweep.sqlite"
 MAT = "results.mat"
@@ -38,7 +40,6 @@ _TABLES = (
 # A store gets each of these when it first needs it.
 _EXTENSIONS = "CREATE TABLE IF NOT EXISTS extensions (points TEXT NOT NULL, draws INTEGER NOT NULL)"
 _REVISIONS = "CREATE TABLE IF NOT EXISTS revisions (revision TEXT PRIMARY KEY)"
-_PAGE_ROWS = 256
 
 
 class StorageError(MonooptError):
@@ -46,7 +47,7 @@ class StorageError(MonooptError):
 
 
 class Store:
-    """An open sweep folder. `reading` and `writing` give one."""
+    """An open sweep folder, as `reading` and `writing` yield it."""
 
     def __init__(self, connection: sqlite3.Connection, manifest: Manifest) -> None:
         self._connection = connection
@@ -69,10 +70,10 @@ class Store:
             )
 
     def records(self, *, results: bool = False) -> Iterator[Record]:
-        """Every solve, by point and then by draw, with its result's JSON if `results` is set."""
+        """Yield every solve, by point and then by draw, with its JSON if `results` is set."""
         columns = ", ".join(Record._fields if results else [*Record._fields[:-1], "NULL"])
         query = f"""SELECT {columns} FROM solves WHERE (point, draw) > (?, ?)
-            ORDER BY point, draw LIMIT {_PAGE_ROWS}"""
+            ORDER BY point, draw LIMIT {PAGE_ROWS}"""
         # An open cursor would hold a lock, and a slow reader would then stall a running sweep.
         last = (-1, -1)
         while page := self._connection.execute(query, last).fetchall():
@@ -89,15 +90,15 @@ class Store:
             )
 
     def environments(self) -> list[dict[str, str]]:
-        """Each set of versions that has solved a part of the study."""
+        """Return each set of versions that has solved a part of the study."""
         return list(map(json.loads, self._column("environments", "versions")))
 
     def revisions(self) -> list[dict[str, Any]]:
-        """Each time that rows were kept although plugins had changed."""
+        """Return an entry for each time that rows were kept although plugins had changed."""
         return list(map(json.loads, self._column("revisions", "revision")))
 
     def earlier_grids(self) -> list[tuple[list[int], int]]:
-        """For each extension, oldest first: where the points before it lie now, and their draws."""
+        """Return each earlier grid, oldest first, as its points' indices now and its draws."""
         places = map(json.loads, self._column("extensions", "points"))
         return list(zip(places, self._column("extensions", "draws"), strict=True))
 
@@ -107,7 +108,7 @@ class Store:
         places: Sequence[int] | None = None,
         revisions: Iterable[Mapping[str, Any]] = (),
     ) -> None:
-        """Become the store of `manifest`, with each point moved to its place: all or nothing."""
+        """Store `manifest` and move each point `i` to `places[i]`, in one transaction."""
         execute = self._connection.execute
         with self._connection:
             execute("BEGIN IMMEDIATE")
@@ -159,7 +160,7 @@ class _DamagedStore(Store):
 
 @contextmanager
 def reading(folder: Path, *, checked: bool = True) -> Iterator[Store]:
-    """The store in `folder`, which a sweep may be writing to meanwhile."""
+    """Yield the store in `folder`, which a sweep may be writing to meanwhile."""
     with _explained(folder, "read"), connect(_store_file(folder)) as connection:
         manifest = _stored_manifest(connection, folder)
         if manifest is None:
@@ -172,7 +173,7 @@ def reading(folder: Path, *, checked: bool = True) -> Iterator[Store]:
 
 @contextmanager
 def salvaging(folder: Path) -> Iterator[Store]:
-    """The sound rows of the store in `folder`, which is left as it is."""
+    """Yield a store of the sound rows in `folder`, which is left as it is."""
     with _explained(folder, "read"), padded_copy(_store_file(folder)) as connection:
         try:
             manifest = _stored_manifest(connection, folder)
@@ -189,7 +190,7 @@ def salvaging(folder: Path) -> Iterator[Store]:
 
 @contextmanager
 def writing(folder: Path, manifest: Manifest) -> Iterator[Store]:
-    """The store in `folder`, closed to other writers. A new one is made for `manifest`."""
+    """Yield the store in `folder`, closed to other writers. A new one is made for `manifest`."""
     with _explained(folder, "write"):
         _make_folder(folder)
         with only_writer(folder), connect(folder / STORE) as connection:
@@ -258,7 +259,7 @@ def _explained(folder: Path, verb: str) -> Iterator[None]:
 
 
 def _is_of_the_disk(error: sqlite3.DatabaseError) -> bool:
-    """Garbled text and a garbled schema are operational errors too, but of no particular code."""
+    """Return whether the disk is at fault. Garbled content gives only the generic code."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
     return isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR
 
@@ -274,7 +275,7 @@ def _create(connection: sqlite3.Connection, manifest: Manifest) -> None:
 
 
 def _stored_manifest(connection: sqlite3.Connection, folder: Path) -> Manifest | None:
-    """`None` for an empty database, which is what a kill during `_create` leaves."""
+    """Return the manifest, or `None` for the empty database that an early kill leaves."""
     if not connection.execute("SELECT name FROM sqlite_master").fetchall():
         if any((folder / name).exists() for name in EXPORTS):
             raise sqlite3.DatabaseError("it is empty")
@@ -291,7 +292,7 @@ def _stored_manifest(connection: sqlite3.Connection, folder: Path) -> Manifest |
 
 
 def _manifest(text: str) -> Manifest:
-    """Unknown keys are passed over, so that a later release can add some within this format."""
+    """Parse a manifest. Unknown keys are ignored, so that a later release can add some."""
     try:
         stored = json.loads(text)
         fields = {name: stored[name] for name in attrs.fields_dict(Manifest) if name in stored}
