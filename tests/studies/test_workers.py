@@ -2,7 +2,9 @@
 
 import math
 import os
+import sys
 
+import pytest
 from studies.helpers import helped_plugin, run, study
 
 from monoopt.plugins import build_registry
@@ -42,3 +44,12 @@ def test_a_log_gets_whole_lines_that_count_the_stored_solves(capsys):
         "1,500 of 1,500",
         "",
     ]
+
+
+def test_a_terminal_without_a_size_gets_a_bar(monkeypatch):
+    ours, theirs = pytest.importorskip("pty").openpty()
+    with os.fdopen(ours, "rb", buffering=0) as screen, os.fdopen(theirs, "w") as terminal:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        with progress_report(2, 4, shown=True):
+            print(file=terminal, flush=True)
+        assert b"2 of 4 solves" in screen.readline()

@@ -1,6 +1,7 @@
 """The progress of a sweep: a bar on a terminal or in a notebook, and lines in a log."""
 
 import io
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -40,7 +41,9 @@ def _destination() -> dict[str, Any]:
         bar = '<progress value="{n}" max="{total}"></progress> ' + _COUNTS
         return {"file": _Lines(lambda line: output.update(HTML(line))), "bar_format": bar}
     if sys.stderr and sys.stderr.isatty():
-        return {"bar_format": "{bar:40} " + _COUNTS}
+        # On a terminal that reports no size, as a container's may, tqdm alone would draw nothing.
+        columns, rows = shutil.get_terminal_size()
+        return {"bar_format": "{bar} " + _COUNTS, "ncols": columns - 1, "nrows": rows}
     log = _Lines(lambda line: print(line, file=sys.stderr))
     return {"file": log, "bar_format": _COUNTS, "mininterval": _LOG_INTERVAL_SECONDS}
 
