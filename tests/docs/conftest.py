@@ -1,11 +1,11 @@
+import sys
+
 import pytest
 
 
 @pytest.fixture(autouse=True)
 def shared_bytecode(monkeypatch, tmp_path_factory):
-    """Lets the samples' many processes compile each module once, not once each.
-
-    uv installs no bytecode, and containers often set PYTHONDONTWRITEBYTECODE.
-    """
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+    """Where Python may not write bytecode, each process of the samples would compile it anew."""
+    if sys.dont_write_bytecode:
+        monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
