@@ -4,7 +4,7 @@ import attrs
 
 from monoopt.plugins import hookimpl
 from wpr_plugins import hookspecs
-from wpr_plugins.exact import relaxations
+from wpr_plugins.exact import scheme
 from wpr_plugins.hookspecs import HarvesterModel, Method
 from wpr_plugins.methods.exact import EXACT
 from wpr_plugins.model.harvesters import LinearHarvester
@@ -29,7 +29,7 @@ _LINEAR = HarvesterModel(
 @hookimpl
 def monoopt_hookspecs() -> list[object]:
     """The relay hooks."""
-    return [hookspecs, relaxations]
+    return [hookspecs, scheme]
 
 
 @hookimpl

@@ -6,7 +6,8 @@ from relay_reference import faults
 
 import monoopt
 from wpr_plugins import solve
-from wpr_plugins.nonlinear_eh.branching import BranchingSet
+from wpr_plugins.exact.branching import BranchingSet
+from wpr_plugins.nonlinear_eh.branching import CellRule
 
 PEAKS = ["antenna peaks", "HAP interference"]
 DIRECT = ["antenna peaks", "direct link", "beam limit"]
@@ -32,7 +33,7 @@ def test_cells_close_the_gap_to_one_beam(names, seed, scheme, monkeypatch):
     assert denied.value < result.value <= denied.bound
 
     monkeypatch.undo()
-    monkeypatch.setattr(BranchingSet, "_by_cells", lambda *_: [])
+    monkeypatch.setattr(CellRule, "children", lambda *_: [])
     unsplit = solve(network, scheme)
     assert unsplit.status == "relaxation_gap"
     assert unsplit.value <= result.bound < unsplit.bound

@@ -177,7 +177,7 @@ def test_tangents_and_the_lmi_of_a_correlated_user_agree(scheme, monkeypatch):
     user = CellularUser(np.full(3, 0.05), factor @ factor.conj().T, 2e-8)
     network = paper_network(cellular_users=[user])
     by_lmi = optimum(network, scheme)
-    monkeypatch.setattr(power_limits, "_LARGEST_LMI", 0)
+    monkeypatch.setattr(power_limits, "_MOST_LMI_RANK", 0)
     assert_overlap(by_lmi, optimum(network, scheme))
 
 

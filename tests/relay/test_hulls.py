@@ -25,7 +25,7 @@ from wpr_plugins import (
     PowerLimit,
     solve,
 )
-from wpr_plugins.nonlinear_eh import choice
+from wpr_plugins.nonlinear_eh import branching
 from wpr_plugins.objectives.rate import Rate
 from wpr_plugins.power_splitting.scheme import PowerSplitting
 
@@ -153,13 +153,13 @@ def test_branching_closes_the_gap_between_a_covariance_and_one_beam():
 
 
 def test_that_branching_goes_on_while_it_halves_the_gap(monkeypatch):
-    monkeypatch.setattr(choice, "_PATIENCE", 20)
+    monkeypatch.setattr(branching, "_PATIENCE_SOLVES", 20)
     relaxed = solve(NEEDS_TWO_BEAMS, "ps", algorithm="cuts")
     assert proven(NEEDS_TWO_BEAMS, "ps", rtol=1e-4).iterations > relaxed.iterations + 25
 
 
 def test_only_a_limit_lets_that_branching_go_on_without_progress(monkeypatch):
-    monkeypatch.setattr(choice, "_PATIENCE", 2)
+    monkeypatch.setattr(branching, "_PATIENCE_SOLVES", 2)
     result = solve(NEEDS_TWO_BEAMS, "ps", rtol=1e-3)
     assert result.status == "relaxation_gap"
     assert "give a time limit" in result.reason

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monoopt import Answer, ConvexSet, HalfSpace, Member, Verdict
-from wpr_plugins.exact.restriction import Restriction
+from wpr_plugins.exact.local_search import Restriction
 
 CUT = HalfSpace([1.0, 1.0], -1.0)
 

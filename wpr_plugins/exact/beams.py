@@ -1,4 +1,8 @@
-"""From a covariance to beams. Only what each relay receives matters."""
+"""From a covariance to beams, by rank reduction (Huang and Palomar, 2010).
+
+Only what each relay receives matters. While r beams have more real degrees of freedom, r², than
+there are relays, their covariance can move unnoticed until one eigenvalue is zero.
+"""
 
 import math
 
@@ -9,18 +13,24 @@ from monoopt import InputError
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import Network
 
+# Tuning:
+# By default an eigenvalue below this share of the largest counts as rounding, and gives no beam.
+_NEGLIGIBLE_EIGENVALUE_SHARE = 1e-13
+# A step is divided by at least this, so that a direction with no negative eigenvalue is harmless.
+_LEAST_EIGENVALUE = 1e-100
 
-def factorize(covariance: Complexes, negligible: float = 1e-13) -> Complexes:
-    """Beams, as columns from weak to strong, whose covariance is the positive part of this one."""
+
+def factorize(covariance: Complexes, negligible: float = _NEGLIGIBLE_EIGENVALUE_SHARE) -> Complexes:
+    """Returns beams, as columns from weak to strong, for the positive part of a covariance."""
     values, vectors = np.linalg.eigh(covariance)
     kept = values > negligible * max(values[-1], 0)
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
 def reduce_rank(beams: Complexes, channels: Complexes, weights: Floats | None = None) -> Complexes:
-    """At most `sqrt(relays)` beams that give each relay the same, with no more power.
+    """Returns at most `sqrt(relays)` beams that give each relay the same, with no more power.
 
-    With `weights`, what is kept is each of their rows' sums of what the channels deliver.
+    With `weights`, they keep `weights @ received` instead of each received power.
     """
     most = max(math.isqrt(len(channels if weights is None else weights)), 1)
     beams = factorize(beams @ beams.conj().T)
@@ -31,12 +41,12 @@ def reduce_rank(beams: Complexes, channels: Complexes, weights: Floats | None = 
 
 
 def one_beam(beams: Complexes, channels: Complexes) -> Complexes:
-    """One beam of unit norm in place of several. Up to three relays receive no less from it."""
+    """Returns one beam of unit norm, from which up to three relays receive no less."""
     return strongest(reduce_rank(beams, channels))
 
 
 def strongest(beams: Complexes) -> Complexes:
-    """The direction, of unit norm, in which these beams send most."""
+    """Returns the direction, of unit norm, in which these beams send most."""
     return np.asarray(np.linalg.eigh(beams @ beams.conj().T)[1][:, -1])
 
 
@@ -75,5 +85,5 @@ def _drop_one(beams: Complexes, channels: Complexes, weights: Floats | None) -> 
     if np.vdot(beams, beams @ direction).real > 0:
         direction = -direction
     values, vectors = np.linalg.eigh(direction)
-    shares = 1 + values[1:] / max(-values[0], 1e-100)
+    shares = 1 + values[1:] / max(-values[0], _LEAST_EIGENVALUE)
     return np.asarray(beams @ (vectors[:, 1:] * np.sqrt(np.maximum(shares, 0))))

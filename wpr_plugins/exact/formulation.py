@@ -1,8 +1,8 @@
-"""All that the exact method needs to know of a scheme."""
+"""All that the exact method needs to know of a scheme: its coordinates, box, cuts and designs."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,18 +10,31 @@ import attrs
 import numpy as np
 
 import monoopt
-from monoopt import HalfSpace, InputError, Member, NormalSet, Polytope, Problem
+from monoopt import HalfSpace, Member, NormalSet, Polytope, Problem
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.layout import Phase, Query, Term
-from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
+from wpr_plugins.exact.layout import Phase, Query
+from wpr_plugins.exact.reduced import INPUT_MARGIN, ROOM, ReducedNetwork
 from wpr_plugins.exact.repair import Allocation, Repair
-from wpr_plugins.exact.start import first_designs
-from wpr_plugins.model.design import Design, best_phases
-from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.design import Design, best_phases, evaluate
+from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight
 
-# How far past a point's X a solve may go. Further would spoil its scaling.
-_REACH = 30
+# Soundness: an engineering margin on bounds that rest on a harvester's own curve. It must reach the
+# share by which the model lets a curve's output pass its input through rounding, and equals that.
+_CURVE_ROOM = 1 + 1e-9
+
+# Tuning:
+# A solve along the gradient may go to this multiple of a point's X. Further spoils its scaling.
+_MOST_NOISE_FACTOR = 30
+# A closed-form cut replaces a solve if the point is this many times too high. A tangent of a root
+# is loose nearby, so it needs more than a cut that is exact along a ray.
+_TANGENT_CUT_FACTOR, RAY_CUT_FACTOR = 1.5, 1.001
+# A V² below this share of D counts as 0, as a solve could not resolve it.
+_LEAST_SIGNAL_SHARE = 1e-11
+# The shares of its power that the HAP tries for the start, if power has a cost.
+_START_POWER_SHARES = np.exp(-np.arange(20.0))
+# A budget that falls by more than this share with a slightly smaller input is at a jump.
+_LEAST_JUMP_SHARE = 1e-9
 
 
 class Formulation(ABC):
@@ -34,74 +47,102 @@ class Formulation(ABC):
     Attributes:
         phases: When the HAP sends. `INFORMATION` is the first.
         harvest_phase: The phase that feeds the harvesters.
-        repair: Turns its drafts into allocations.
-        axes: The names of the coordinates.
+        repair: Turns its solutions into allocations.
+        idle_charging: τ in a design that charges no relay.
+        scheme_axes: Its coordinates in the basic model.
+        axes: The names of the coordinates, with those that the network and the objective add.
         is_gain: 1 for the coordinates that are not negated, else 0.
         energy_weight: β.
         most_harvested: What each relay harvests from a beam of its own.
-        hopeless: The relays that can never pay for their circuits.
         start: The best design with one relay or none, among a grid of them.
     """
 
     phases: ClassVar[tuple[Phase, ...]]
     harvest_phase: ClassVar[Phase]
     repair: ClassVar[type[Repair]]
-    height: ClassVar[str] = "V"
+    idle_charging: ClassVar[float]
+    scheme_axes: ClassVar[tuple[str, ...]]
 
     def __init__(self, reduced: ReducedNetwork, objective: Objective) -> None:
         self.reduced, self.objective = reduced, objective
         self.energy_weight = radiation_weight(objective, reduced.network)
-        self._is_timed = self.harvest_phase.duration is Term.CHARGING
-        cost = "-C" if self.energy_weight else "-τ" if self._is_timed else ""
-        axes = (self.height, "-X", cost, "D" if reduced.most_direct else "")
+        height, noise, *time = self.scheme_axes
+        cost = "-C" if self.energy_weight else "".join(time)
+        axes = (height, noise, cost, "D" if reduced.most_direct else "")
         self.axes, self._has_cost = tuple(filter(None, axes)), bool(cost)
         self._kept = np.array([index for index, axis in enumerate(axes) if axis])
         self.is_gain = np.array([1.0, 0.0, 0.0, 1.0])[self._kept]
         self.most_harvested = reduced.harvest(reduced.most_received * ROOM)
-        self.hopeless = self.most_harvested <= (0 if self._is_timed else reduced.circuit)
-        self.start = max(map(self.member, first_designs(self)), key=self.value)
+        self.start = max(map(self.member, self._first_allocations()), key=self.value)
 
     @abstractmethod
     def impose(
         self, builder: ConicBuilder, received: Mapping[Phase, Affine], snr: Affine
     ) -> Affine:
-        """Tie κ_n to what the relays receive in each phase. Gives what the harvesters take in.
+        """Tie κ_n to what the relays receive in each phase. Returns the harvesters' inputs.
 
         Any variable that it adds lies between 0 and 1.
         """
 
     @abstractmethod
+    def extra_time(self, charging: Any) -> Any:
+        """Returns the time that charging for τ adds to the two hops."""
+
+    @abstractmethod
+    def unaffordable_relays(self) -> Flags:
+        """Returns the relays that can never pay for their circuits."""
+
+    @abstractmethod
+    def most_cost_and_charging(self) -> tuple[float, float]:
+        """Returns a cost and a τ within which some optimum lies."""
+
+    @abstractmethod
+    def most_power_per_cost(self) -> Floats:
+        """Returns the most that each relay sends for each unit of extra time, or infinity."""
+
+    @abstractmethod
+    def ceiling(self) -> float:
+        """Returns a value that no design passes, as if each relay had a beam of its own."""
+
+    @abstractmethod
     def single_relay_grid(self) -> tuple[Floats, Floats, Floats]:
-        """Choices of τ, and of the shares of its input that a relay harvests and forwards."""
+        """Returns a grid of choices: τ, the harvested share and the forwarded share."""
 
     @abstractmethod
     def single_relay_feed(self, beam: Complexes, harvested: Floats) -> Any:
-        """`Allocation.feed`, if the relays harvest these shares of this beam."""
+        """Returns `Allocation.feed`, if the relays harvest these shares of this beam."""
 
     @abstractmethod
     def design_fields(self, allocation: Allocation) -> dict[str, Any]:
-        """The time share, and the fields of `Design` that are the scheme's own."""
+        """Returns the time share, and the fields of `Design` that are the scheme's own."""
 
     @abstractmethod
     def with_inputs_scaled(self, design: Design, factors: Floats | float) -> Design:
-        """A design in which each harvester gets at least its factor, near 1, times its input."""
+        """Returns a design in which each harvester's input is multiplied by at least its factor."""
+
+    def charging_with_circuits(self, charging: Floats, harvested: Floats) -> Floats:
+        """Returns the grid's τ, made long enough to pay for circuits if the scheme can do that."""
+        return charging
+
+    def check_box(self, problem: Problem) -> None:  # noqa: B027
+        """Raise `InputError` if `problem` is another search, whose optimum the box may not hold."""
 
     def point(self, amplitude: float, noise: float, cost: float, direct: float = 0.0) -> Floats:
-        """The coordinates of V, X, the cost and D."""
+        """Returns the coordinates of V, X, the cost and D."""
         return np.array([amplitude, -noise, -cost, direct]).take(self._kept)
 
     def snr_and_share(self, points: Floats) -> tuple[Floats, Floats]:
-        """`D + V² / (1 + X)` and `1 / (2 + cost)` at each point."""
+        """Returns `D + V² / (1 + X)` and `1 / (2 + cost)` at each point."""
         snr = points[:, 0] * (points[:, 0] / (1 - points[:, 1]))
         share = 1 / (2 - points[:, 2]) if self._has_cost else np.full(len(points), 0.5)
         return snr + points[:, -1] if self.reduced.most_direct else snr, share
 
     def cost(self, charging: Any, radiated: Any) -> Any:
-        """The cost of a charging time and of the energy that the HAP radiates."""
-        return self._is_timed * charging + self.energy_weight * radiated
+        """Returns the cost of a charging time and of the energy that the HAP radiates."""
+        return self.extra_time(charging) + self.energy_weight * radiated
 
     def query(self, point: Floats) -> Query:
-        """The solve that decides whether `point` is reached, or with a direct link, beaten."""
+        """Returns the solve that decides whether `point` is reached (with D: is beaten)."""
         amplitude, noise, cost, _ = self._parts(point)
         if not self.reduced.most_direct:
             return Query(noise, cost if self._has_cost else 1.0)
@@ -111,65 +152,69 @@ class Formulation(ABC):
         return Query(noise, cost, signal=2 * amplitude / (1 + noise), direct=1.0)
 
     def gradient_query(self, point: Floats) -> Query:
-        """The solve along the SNR's gradient, which cuts off a point above the best at its cost.
+        """Returns the solve along the SNR's gradient, which cuts off a point that is too good.
 
         The gradient of `V² / (1 + X)` prices X at `V / (2 (1 + X))` for each unit of V.
         """
         query, (amplitude, noise, _, _) = self.query(point), self._parts(point)
         price = query.signal * amplitude / (2 * (1 + noise))
-        return query._replace(noise=_REACH * query.noise, price=price)
+        return query._replace(noise=_MOST_NOISE_FACTOR * query.noise, price=price)
 
     def cut(self, bound: Floats, query: Query) -> HalfSpace:
-        """The half-space that follows from the bound of a solve."""
+        """Returns the half-space that follows from the bound of a solve."""
         constant, noise, cost, budget = bound.tolist()
         slopes = max(noise, 0) * ROOM, max(cost, 0) * ROOM
         offset = constant + budget + (ROOM - 1) * (abs(constant) + abs(budget))
         return HalfSpace(np.array([query.signal, *slopes, query.direct])[self._kept], offset)
 
     def empty_cut(self) -> HalfSpace:
-        """What closes a node that holds no design."""
+        """Returns the cut that closes a node that holds no design."""
         return HalfSpace(self.is_gain, 0.0)
 
-    def free_cuts(self, point: Floats) -> list[HalfSpace]:
-        """Cuts that need no solve, if `point` is well outside them. They keep X and the cost off 0.
+    def closed_form_cuts(self, point: Floats) -> list[HalfSpace]:
+        """Returns the cuts that need no solve and that `point` is well outside.
 
-        They are tangents of `V² <= X Σ κ_n`, and of V² against the cost if each relay had it all.
+        They are tangents of `V² <= X Σ κ_n`, and of V² against the cost if each relay had all the
+        energy. They keep X and the cost away from 0, where the program has no interior.
         """
         amplitude, noise, cost, direct = self._parts(point)
         normals: list[tuple[list[float], float]] = []
-        for axis, size, slope in ((1, noise, self.reduced.most_in_total), *self._cost_slope(cost)):
-            if amplitude**2 > 1.5 * size * slope:
+        slopes = [(1, noise, self.reduced.most_in_total)]
+        if self._has_cost:
+            slopes.append((2, cost, self._signal_per_cost))
+        for axis, size, slope in slopes:
+            if amplitude**2 > _TANGENT_CUT_FACTOR * size * slope:
                 touch = math.sqrt(size * slope) or amplitude / 2
                 normal = [1.0, 0.0, 0.0, 0.0]
                 normal[axis] = slope / (2 * touch)
                 normals.append((normal, touch / 2))
-        if self.energy_weight and direct > 1.001 * cost * self._direct_per_cost:
+        if self.energy_weight and direct > RAY_CUT_FACTOR * cost * self._direct_per_cost:
             normals.append(([0.0, 0.0, self._direct_per_cost, 1.0], 0.0))
         return [HalfSpace(np.array(normal)[self._kept], offset) for normal, offset in normals]
 
     def member(self, allocation: Allocation, design: object = None) -> Member:
-        """The point that an allocation reaches, by default with that as its witness."""
+        """Returns the point that an allocation reaches, by default with that as its witness."""
         cost = self.cost(allocation.charging, allocation.radiated)
         amplitude = float(allocation.amplitude.sum())
         point = self.point(amplitude, allocation.noise, cost, allocation.direct)
         return Member(point, design or allocation)
 
     def values(self, points: Floats) -> Floats:
-        """The objective at each point."""
+        """Returns the objective at each point."""
         return self.objective.of(*self.snr_and_share(points))
 
     def value(self, member: Member) -> float:
-        """The objective at one member."""
+        """Returns the objective at one member."""
         return float(self.values(member.x[None])[0])
 
     def without_relays(self, beam: Complexes | None) -> Allocation:
-        """The HAP sends this beam, and spends no time on charging."""
+        """Returns the allocation in which the HAP sends this beam, and every relay is off."""
         assert beam is not None
         hap, nothing = self.reduced.hap, np.zeros(self.reduced.relays)
         return Allocation(
             beam=beam,
             feed=self.single_relay_feed(beam, nothing),
-            charging=0.0 if self._is_timed else 1.0,
+            charging=self.idle_charging,
             inputs=nothing,
             power=nothing,
             amplitude=nothing,
@@ -179,7 +224,19 @@ class Formulation(ABC):
         )
 
     def design(self, allocation: Allocation) -> Design:
-        """An allocation on the whole network, in watts."""
+        """Returns the allocation on the whole network, in watts, safe against rounding."""
+        network, design = self.reduced.network, self._in_watts(allocation)
+        if not self.reduced.is_linear:
+            # A relay whose best input is exactly its threshold must not miss it by rounding.
+            fainter = evaluate(network, self.with_inputs_scaled(design, 1 - INPUT_MARGIN))
+            is_at_jump = design.relay_power > fainter.power_budget * (1 + _LEAST_JUMP_SHARE)
+            design = self.with_inputs_scaled(design, 1 + 4 * INPUT_MARGIN * is_at_jump)
+        budget = evaluate(network, design).power_budget
+        if (design.relay_power > budget).any():
+            return attrs.evolve(design, relay_power=np.minimum(design.relay_power, budget))
+        return design
+
+    def _in_watts(self, allocation: Allocation) -> Design:
         assert allocation.beam is not None
         beam = self.reduced.basis @ allocation.beam
         # A beam's common phase is free. Fixing it makes equal designs look equal.
@@ -192,70 +249,20 @@ class Formulation(ABC):
         )
 
     def problem(self, region: NormalSet, start: Member) -> Problem:
-        """The search of `region`, in a box that holds an optimum."""
-        return Problem(_AtPoints(self, region), *self._box(), normal=region, start=start)
+        """Returns the search of `region`, in a box that holds an optimum."""
+        return Problem(PointObjective(self, region), *self.box(), normal=region, start=start)
 
-    def _box(self) -> tuple[Floats, Floats]:
-        cost = self.most_cost()
-        power = self._most_power(np.array([cost]))[0]
+    def box(self) -> tuple[Floats, Floats]:
+        """Returns the lower and the upper corner of a box that holds an optimum."""
+        cost, charging = self.most_cost_and_charging()
+        power = self._most_power(np.array([charging]))[0]
         noise = float(self.reduced.link_gain @ power) * ROOM
         lower = self.point(0.0, noise, cost)
         upper = self.point(self.most_amplitude(power), 0.0, 0.0, self.reduced.most_direct * ROOM)
         return lower, upper
 
-    def check_box(self, problem: Problem) -> None:
-        """Refuse another search in this formulation's box, which leaves out long charging times.
-
-        No box holds all designs, as τ has no limit. This one only holds an optimum of the
-        formulation's own objective, with nothing else demanded. A box with a shorter τ, or with
-        limits that are all the user's, says by itself which designs are meant.
-        """
-        if not self._is_timed or problem.lower.size != len(self.axes):
-            return
-        lower, upper = self._box()
-        is_inherited = (problem.lower[1:3] == lower[1:3]).any() or problem.upper[0] == upper[0]
-        if problem.lower[2] > lower[2] or not is_inherited:
-            return
-        objective = problem.objective
-        changes = {
-            "objective": not (isinstance(objective, _AtPoints) and objective.formulation is self),
-            "conormal": problem.conormal is not None,
-            "integer": problem.integer.any(),
-            "lower": (problem.lower > lower).any(),
-            "upper": (problem.upper < upper).any(),
-        }
-        for field in filter(changes.get, changes):
-            raise InputError(
-                field,
-                f"is not what this box was made for: it ends at {self.axes[2]} = "
-                f"{lower[2]:.6g}, past which no design has a better {self.objective.name}, so "
-                "the new optimum may lie outside. Give a wpr_plugins.Objective as "
-                "wpr_plugins.problem(..., objective=...). To search only shorter charging times "
-                "on purpose, raise lower[2]",
-            )
-
-    def most_cost(self) -> float:
-        """A cost that no optimum passes. Past it, not even the highest SNR beats the start."""
-        if not self._is_timed:
-            return self.energy_weight * ROOM
-        reduced, at_start = self.reduced, -float(self.start.x[2])
-        snr = min(reduced.most_in_total, self.most_amplitude(reduced.most_allowed) ** 2)
-        share = self.objective.least_time_share(snr + reduced.most_direct, self.value(self.start))
-        return max(ROOM / share - 2, at_start)
-
-    def ceiling(self) -> float:
-        """A value that no design passes: each relay gets a beam of its own, and its own limit.
-
-        Between two values of τ, the SNR is at most the longer one's, and t the shorter one's.
-        """
-        if not self._is_timed:
-            return float(self.objective.of(self.most_snr(np.ones(1)), np.full(1, 0.5))[0])
-        steps, reduced = np.exp(np.arange(-10.0, 30.0, 0.125)), self.reduced
-        snr = np.append(self.most_snr(steps), reduced.most_in_total + reduced.most_direct * ROOM)
-        return float(self.objective.of(snr, 1 / (2 + np.append(0, steps))).max())
-
     def most_amplitude(self, power: Floats) -> Any:
-        """`V <= Σ sqrt(|g_n|² p_n κ_n / (1 + κ_n))`, if each relay had a beam of its own."""
+        """Returns the bound `Σ sqrt(|g_n|² p_n κ_n / (1 + κ_n))` on V, at the largest κ_n."""
         reduced = self.reduced
         each = np.sqrt(reduced.link_gain * power * (reduced.most_snr / (1 + reduced.most_snr)))
         if reduced.most_active < reduced.relays:
@@ -263,49 +270,86 @@ class Formulation(ABC):
         return each.sum(axis=-1) * ROOM
 
     def most_snr(self, charging: Floats) -> Floats:
-        """An SNR that no design passes at each τ."""
+        """Returns an SNR that no design passes at each τ."""
         signal = self.most_amplitude(self._most_power(charging)) ** 2
         # V² is below both `signal` and `X * total`.
         relayed = signal / (1 + signal / (self.reduced.most_in_total or 1.0))
-        return np.asarray((relayed + self.reduced.most_direct) * (1 + 1e-9))
+        return np.asarray((relayed + self.reduced.most_direct) * _CURVE_ROOM)
 
     def _most_power(self, charging: Floats) -> Floats:
-        """What each relay may send at each τ."""
-        times = charging[:, None] if self._is_timed else np.ones((len(charging), 1))
-        return np.clip(
-            times * self.most_harvested - self.reduced.circuit, 0, self.reduced.most_allowed
-        )
+        """Returns the most that each relay may send, with a row for each τ."""
+        harvested = charging[:, None] * self.most_harvested
+        return np.clip(harvested - self.reduced.circuit, 0, self.reduced.most_allowed)
 
     def _parts(self, point: Floats) -> tuple[float, float, float, float]:
-        """V, X, the cost and D. A V that is as nothing beside D is 0."""
+        """Returns V, X, the cost and D. A V that is negligible beside D is returned as 0."""
         amplitude, noise, *rest = point.tolist()
         direct = max(rest[-1], 0.0) if self.reduced.most_direct else 0.0
-        is_heard = amplitude > 0 and amplitude**2 > 1e-11 * direct
+        is_heard = amplitude > 0 and amplitude**2 > _LEAST_SIGNAL_SHARE * direct
         return amplitude * is_heard, -noise, -rest[0] if self._has_cost else 0.0, direct
-
-    def _cost_slope(self, cost: float) -> list[tuple[int, float, float]]:
-        return [(2, cost, self._signal_per_cost)] if self._has_cost else []
 
     @cached_property
     def _signal_per_cost(self) -> float:
-        """No relay sends more than τ times its most, nor more than reaches its antenna."""
+        """A bound on V² over the cost. No relay sends more than reaches its antenna."""
         network = self.reduced.network
-        per_cost = self.most_harvested if self._is_timed else np.inf
+        per_cost = self.most_power_per_cost()
         if self.energy_weight:
             received = network.most_received[self.reduced.live] / network.noise_power
-            received = received * (self.reduced.efficiency if self.reduced.is_linear else 1 + 1e-9)
+            received = received * (
+                self.reduced.efficiency if self.reduced.is_linear else _CURVE_ROOM
+            )
             per_cost = np.minimum(per_cost, received / self.energy_weight)
-        return float(self.most_amplitude(np.asarray(per_cost))) ** 2
+        return float(self.most_amplitude(per_cost)) ** 2
 
     @cached_property
     def _direct_per_cost(self) -> float:
+        """A bound on D over the cost C."""
         hap = self.reduced.hap
         gain = float(np.linalg.norm(hap.channels[-1] / hap.lengths)) ** 2
         return gain / self.energy_weight * ROOM
 
+    def _first_allocations(self) -> Iterator[Allocation]:
+        """Yield starts that need no solve: the direct link alone, and the best relay alone."""
+        reduced = self.reduced
+        levels = _START_POWER_SHARES if self.energy_weight else np.ones(1)
+        for level in levels.tolist() if reduced.most_direct else ():
+            yield self.without_relays(math.sqrt(level) * reduced.hap.aims[0][-1])
+        if reduced.relays:
+            yield self._best_single_relay(levels[:, None, None])
+
+    def _best_single_relay(self, levels: Floats) -> Allocation:
+        """Returns the best on a grid whose axes are the HAP's power, the choice and the relay."""
+        reduced = self.reduced
+        beams, gains = reduced.hap.aims[0][: reduced.relays], reduced.hap.aims[1][: reduced.relays]
+        charging, split, forwarded = (it[:, None] for it in self.single_relay_grid())
+        inputs, snr = split * levels * gains, reduced.input_snr(levels * gains, forwarded)
+        harvested = reduced.harvest(inputs)
+        charging = self.charging_with_circuits(charging, harvested)
+        power = np.clip(charging * harvested - reduced.circuit, 0, reduced.most_allowed / ROOM)
+        noise = reduced.link_gain * power / (1 + snr)
+        direct = levels * (reduced.hap.heard(beams)[:, -1] if reduced.most_direct else 0.0)
+        radiated = levels * (np.abs(beams * reduced.hap.lengths) ** 2).sum(axis=1)
+        radiated = radiated * (1 + self.extra_time(charging))
+        shares = 1 / (2 + self.cost(charging, radiated))
+        values = self.objective.of((direct + snr * noise / (1 + noise)).ravel(), shares.ravel())
+        level, choice, relay = best = np.unravel_index(np.argmax(values), snr.shape)
+        alone = np.arange(reduced.relays) == relay
+        beam = math.sqrt(levels[level, 0, 0]) * beams[relay]
+        return Allocation(
+            beam=beam,
+            feed=self.single_relay_feed(beam, alone * split[choice]),
+            charging=float(np.broadcast_to(charging, snr.shape)[best]),
+            inputs=alone * inputs[best],
+            power=alone * power[best],
+            amplitude=alone * math.sqrt(snr[best] * noise[best]),
+            noise=float(noise[best]),
+            direct=float(np.broadcast_to(direct, snr.shape)[best]),
+            radiated=float(radiated[best]),
+        )
+
 
 @attrs.frozen(eq=False)
-class _AtPoints(monoopt.Objective):
+class PointObjective(monoopt.Objective):
     """A relay objective as a function of a scheme's coordinates."""
 
     formulation: Formulation
@@ -315,7 +359,7 @@ class _AtPoints(monoopt.Objective):
         return self.formulation.values(points)
 
     def polytope(self, problem: Problem) -> Polytope | None:
-        """It rests on the form of the scheme's cuts, and on a box with a corner at zero."""
+        """Returns the fast polytope, which needs the scheme's own set and a corner at zero."""
         formulation = self.formulation
         corner = np.where(formulation.is_gain, problem.lower, problem.upper)
         if problem.normal is not self._region or corner.any():

@@ -1,4 +1,7 @@
-"""The HAP as the solvers see it: who listens to its beams, and what limits them."""
+"""The HAP as the solvers see it: who listens to its beams, and what limits them.
+
+The listeners are the live relays, then the receiver if there is a direct link.
+"""
 
 import math
 from functools import cached_property
@@ -11,7 +14,20 @@ from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.model.network import Network, hap_limits
 from wpr_plugins.model.uncertainty import least_of_one_beam, worst_case
 
-_EPSILON = float(np.finfo(float).eps)
+# Soundness:
+# A direction is left out of the span if no channel has more than this share of its norm in it.
+# That is the rounding of the decomposition that finds the span, and a hundredth of `ROOM`.
+_LEAST_SINGULAR_VALUE = 1e-14
+# The whitened basis is stretched by this, so that no allowed covariance has a trace above 1. It is
+# an engineering margin on singular values that are at least 1, and are rounded by about 1e-16 times
+# the largest. So it holds for nulls of up to some 150 dB.
+_WHITENING_ROOM = 1 + 1e-8
+# A design keeps this share of a load's largest possible value free, which is 16 unit roundoffs.
+# It is an engineering margin on the rounding of that load when it is computed on the antennas.
+_LOAD_MARGIN = 8 * float(np.finfo(float).eps)
+
+# Tuning: beams with less than this share of the HAP's power are too faint to be scaled up.
+_LEAST_POWER_SHARE = 1e-250
 
 
 class Hap:
@@ -32,7 +48,7 @@ class Hap:
         radii: The norm of each listener's largest error, on the antennas.
         rows: With `weights`, the loads `weights @ |rowsᴴ w|²`, each of which is at most 1. The
             first is the radiated power, and the others are the limits that can bind.
-        most_received: What no beams give each listener more than.
+        most_received: An upper bound on what each listener receives from any beams.
     """
 
     def __init__(self, network: Network, channels: Complexes, errors: Floats) -> None:
@@ -54,11 +70,14 @@ class Hap:
 
     @property
     def has_one_best_beam(self) -> bool:
-        """Whether one beam does all that any covariance does, as it does for three forms."""
+        """Whether one beam does all that any covariance does.
+
+        Rank reduction shows that for up to three quadratic forms besides the radiated power.
+        """
         return len(self.channels) + len(self.weights) <= 4 and not self.is_uncertain
 
     def heard(self, beams: Complexes) -> Floats:
-        """What each listener gets from one beam, or from each row of `beams` by itself."""
+        """Returns what each listener receives from one beam, or from each row by itself."""
         amplitudes = np.abs(beams @ self.channels.conj().T)
         if not self.is_uncertain:
             return np.asarray(amplitudes**2)
@@ -66,43 +85,47 @@ class Hap:
         return least_of_one_beam(amplitudes, self.radii, norms)
 
     def delivered(self, beams: Complexes) -> Floats:
-        """What each listener gets, at worst."""
+        """Returns what each listener receives from all beams, under its worst error."""
         if self.is_uncertain and beams.size:
             return self._worst_case(beams)[0]
+        return self.nominal(beams)
+
+    def nominal(self, beams: Complexes) -> Floats:
+        """Returns what each listener receives from all beams, without an error."""
         return np.asarray((np.abs(self.channels.conj() @ beams) ** 2).sum(axis=1))
 
     def worst_channels(self, covariance: Complexes) -> Complexes:
-        """The channels with the errors that are worst for this covariance."""
+        """Returns the channels with the errors that are worst for this covariance."""
         if not self.is_uncertain or not (beams := factorize(covariance)).size:
             return self.channels
         return np.asarray(self.channels + self._worst_case(beams)[1] * self.lengths)
 
     def radiated(self, beams: Complexes) -> float:
-        """The share of the HAP's power that they take."""
+        """Returns the share of the HAP's power that the beams take."""
         scaled = beams.T * self.lengths if self.is_limited else beams
         return float(np.vdot(scaled, scaled).real)
 
     def scaled(self, beams: Complexes, power: float = 1.0) -> Complexes:
-        """`beams`, or one beam, scaled up or down to radiate `power`, if the limits allow that."""
+        """Returns the beams, or one beam, scaled to radiate `power`, or what the limits allow."""
         load = self.radiated(beams) / min(power, 1.0)
         if self.is_limited:
             forms = np.abs(self.rows.conj() @ beams.reshape(len(beams), -1)) ** 2
             load = max(load, float((self.weights @ forms.sum(axis=1) + self._margins * load).max()))
         return beams / math.sqrt(load)
 
-    def topped_up(self, beams: Complexes, wanted: Floats, *, frugal: bool = False) -> Complexes:
+    def topped_up(self, beams: Complexes, wanted: Floats, *, keep_power: bool = False) -> Complexes:
         """Add a beam for each of the first listeners that gets less than it wants, and scale.
 
         A solver's error is small beside what a relay could receive, but not beside what it needs.
-        The result is as strong as is allowed, or if `frugal`, no stronger than it has to be.
+        The result is as strong as is allowed, or with `keep_power`, no stronger than it has to be.
         """
         shortfall = wanted - self.delivered(beams)[: len(wanted)]
         if len(short := np.flatnonzero(shortfall > 0)):
             aims, gains = self.aims
             beams = np.hstack([beams, aims[short].T * np.sqrt(shortfall[short] / gains[short])])
-        if not (power := self.radiated(beams)) > 1e-250:
-            beams, power = np.eye(len(beams), 1, dtype=complex), 1e-250
-        return self.scaled(beams, power if frugal else 1.0)
+        if not (power := self.radiated(beams)) > _LEAST_POWER_SHARE:
+            beams, power = np.eye(len(beams), 1, dtype=complex), _LEAST_POWER_SHARE
+        return self.scaled(beams, power if keep_power else 1.0)
 
     @cached_property
     def aims(self) -> tuple[Complexes, Floats]:
@@ -116,7 +139,7 @@ class Hap:
         return beams[gains.argmax(axis=0), np.arange(len(self.channels))], gains.max(axis=0)
 
     def fewer_beams(self, beams: Complexes, listeners: slice | Flags = slice(None)) -> Complexes:
-        """As few beams as rank reduction finds for these listeners, if there were no errors."""
+        """Returns as few beams as rank reduction finds for these listeners, ignoring errors."""
         if not self.is_limited:
             return reduce_rank(beams, self.channels[listeners])
         channels, span = self.channels[listeners], len(self.lengths)
@@ -127,7 +150,7 @@ class Hap:
         ).T
 
     def one_beam(self, beams: Complexes, listeners: Flags, power: float) -> Complexes:
-        """One beam in place of several, which radiates `power` if it may."""
+        """Returns one beam in place of several, which radiates `power` if it may."""
         return self.scaled(strongest(self.fewer_beams(beams, listeners)), power)
 
     def _worst_case(self, beams: Complexes) -> tuple[Floats, Complexes]:
@@ -139,13 +162,13 @@ class Hap:
         definite = weights[(weights >= 0).all(axis=1)]
         factor = np.sqrt(definite.sum(axis=0))[:, None] * (rows.conj() @ self.basis)
         _, gains, axes = np.linalg.svd(np.vstack([self.rows, factor]), full_matrices=False)
-        self.lengths = math.sqrt(1 + len(definite)) * (1 + 1e-8) / gains
+        self.lengths = math.sqrt(1 + len(definite)) * _WHITENING_ROOM / gains
         self.basis = self.basis @ axes.conj().T * self.lengths
         self.rows = np.vstack([self.rows, rows @ self.basis.conj()])
         self.weights = _block_diagonal([self.lengths**2], weights)
         # On the antennas, a load is rounded in proportion to the most that it could be.
-        self._margins = (
-            8 * _EPSILON * np.append(0, np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1))
+        self._margins = _LOAD_MARGIN * np.append(
+            0, np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1)
         )
 
 
@@ -156,6 +179,6 @@ def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:
 
 
 def _span(directions: Complexes) -> Complexes:
-    """An orthonormal basis for rows of unit norm."""
+    """Returns an orthonormal basis, as columns, for rows of unit norm."""
     _, strengths, basis = np.linalg.svd(directions, full_matrices=False)
-    return np.asarray(basis[strengths > 1e-14].T)
+    return np.asarray(basis[strengths > _LEAST_SINGULAR_VALUE].T)

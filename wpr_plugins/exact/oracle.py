@@ -1,290 +1,273 @@
-"""The points that a scheme can reach, as a normal set that the engine can question."""
+"""The points that one node reaches, as a convex set that the engine can question."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from abc import abstractmethod
+from typing import Self
 
 import attrs
 import numpy as np
 
-import monoopt
-from monoopt import Answer, HalfSpace, Member, Options, Status, Verdict
+from monoopt import Answer, ConvexSet, HalfSpace, Member, Projection, Ray, Relaxation, Verdict
 from monoopt.conic import ConicSolver
-from wpr_plugins.exact.beams import random_mixtures
-from wpr_plugins.exact.chords import Chords
-from wpr_plugins.exact.findings import Findings
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.exact.harvest import Harvest
 from wpr_plugins.exact.layout import INFORMATION, Phase, Query
+from wpr_plugins.exact.node import RelayNode
 from wpr_plugins.exact.power_limits import PowerLimits
-from wpr_plugins.exact.program import RelayProgram, Solved
-from wpr_plugins.exact.questions import Oracle
-from wpr_plugins.exact.repair import Allocation, Draft, Repair
-from wpr_plugins.exact.restriction import Restriction
+from wpr_plugins.exact.program import ProgramResult, RelayProgram, SharedProgram
+from wpr_plugins.exact.reduced import TINY
+from wpr_plugins.exact.repair import NEGLIGIBLE_SHARE, Allocation, ProgramSolution
 from wpr_plugins.exact.subspace import Subspace
-from wpr_plugins.exact.switches import Switches
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.scheme import Task
 
-_ROUNDS = 100
-# With more relays that send, or a wider span, branching on the beam is too slow to be of use.
-_MOST_FOR_ONE_BEAM, _WIDEST_SPAN = 3, 8
-# Chords are split only where errors explain this much of what one beam loses.
-_LEAST_SHARE = 0.1
-_RANDOM_BEAMS = 512
-_REFINED_BEAMS = 3
-_REFINEMENTS = 30
-_FINAL_ITERATIONS = 40
+# Tuning:
+# A query is solved again with more tangents or columns at most this often. It ends a stall.
+_MOST_ROUNDS = 100
+# A cut may miss the set by this share of how far it lies below the point. A larger share saves
+# solves on each cut, and needs more cuts.
+_INEXACT_CUT_SHARE = 0.2
+# Missing tangents, or missing columns, may each take this share of the error that is allowed.
+_ROUND_ERROR_SHARE = 1 / 4
+# A failed solve gives a true cut that is so far away that it could overflow. One that lies this
+# many times higher than the point is dropped.
+_MOST_CUT_HEIGHT = 1e6
+
+
+class RelayOracle(Relaxation):
+    """A set that answers all of the engine's questions by one method.
+
+    Cutting planes gain most from a solve along the SNR's gradient. The other algorithms ask about
+    one point, and gain most from the largest V at its X and τ.
+    """
+
+    @abstractmethod
+    def answer(self, point: Floats, *, along_gradient: bool) -> Answer:
+        """Decide about `point`, by the largest V at its X and τ if nothing else decides."""
+
+    def separate(self, point: Floats) -> Answer:
+        """See `ConvexSet.separate`."""
+        return self.answer(point, along_gradient=True)
+
+    def contains(self, point: Floats) -> Answer:
+        """See `NormalSet.contains`."""
+        return self.answer(point, along_gradient=False)
+
+    def project(self, ray: Ray) -> Projection:
+        """See `ConvexSet.project`."""
+        return _WithoutGradient(self).project(ray)
+
+
+@attrs.frozen
+class _WithoutGradient(ConvexSet):
+    _oracle: RelayOracle
+
+    def separate(self, point: Floats) -> Answer:
+        return self._oracle.contains(point)
 
 
 @attrs.define(eq=False)
-class RelaySet(Oracle):
-    """All that a scheme reaches with any number of information beams and a concave harvest.
-
-    With a linear harvester, no switches and up to three quadratic forms of the beam, that is
-    exactly what real designs reach.
+class AnswerBuilder:
+    """Keeps the deepest cut and the best members of all solves about one point.
 
     Attributes:
-        switches: Which relays are on, if that matters.
         accuracy: The relative error that the search can bear.
-        chords: How well the beam is aimed at each relay, once errors have made that matter.
-        walls: Matrices G with `tr(G W) >= 0`, once the information beam is held to a cell. Like
-            `chords` they are not priced, so they need the whole span as that beam's subspace.
+        height: The share of the point's V, and D, that the cut allows at its X and τ.
+    """
+
+    formulation: Formulation
+    point: Floats
+    accuracy: float
+    cut: HalfSpace | None = None
+    height: float = math.inf
+    member: Member | None = None
+    relaxed: Member | None = None
+    is_inside: bool = False
+
+    def add_cut(self, cut: HalfSpace) -> None:
+        """Keep `cut` if it is the deepest so far."""
+        gains = cut.normal * self.formulation.is_gain
+        ceiling = cut.offset - float((cut.normal - gains) @ self.point)
+        height = ceiling / max(float(gains @ self.point), TINY)
+        if height < self.height:
+            self.cut, self.height = cut, height
+
+    def add_points(self, member: Member, relaxed: Member | None) -> None:
+        """Keep each if it is the best so far, or proves the point inside."""
+        self.is_inside = bool((member.x >= self.point).all())
+        self.member = member if self.is_inside else self._better(self.member, member)
+        self.relaxed = self._better(self.relaxed, relaxed)
+
+    @property
+    def is_outside(self) -> bool:
+        """Whether the cut removes the point."""
+        return self.cut is not None and self.cut.excludes(self.point)
+
+    @property
+    def allowed_error(self) -> float:
+        """The relative error that does not matter here. It grows with the point's distance."""
+        return max(self.accuracy, _INEXACT_CUT_SHARE * (1 - self.height))
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether the point is inside, or the cut all but touches the set."""
+        if self.is_inside or self.height <= 0:
+            return True
+        best = self._better(self.member, self.relaxed)
+        if best is None or self.cut is None:
+            return False
+        reached = self.cut.normal * self.formulation.is_gain @ best.x
+        return bool(self.cut.offset - self.cut.normal @ best.x <= self.allowed_error * reached)
+
+    def answer(self) -> Answer:
+        """Returns what has been found, in the engine's form."""
+        verdict = Verdict.OUTSIDE if self.is_outside else Verdict.UNDECIDED
+        cuts = [self.cut] if self.cut and self.height < _MOST_CUT_HEIGHT else []
+        return Answer(
+            Verdict.INSIDE if self.is_inside else verdict, self.member, cuts, self.relaxed
+        )
+
+    def _better(self, first: Member | None, second: Member | None) -> Member | None:
+        if first is None or second is None:
+            return first or second
+        return max(first, second, key=self.formulation.value)
+
+
+@attrs.define(eq=False)
+class RelaySet(RelayOracle):
+    """All that a scheme reaches at one node, with any number of information beams.
+
+    With a linear harvester, no switches and up to three quadratic forms of the beam, that is
+    exactly what real designs reach. A member's witness is an `Allocation`, and a relaxed point's
+    is the `Repair` of the solution that gave it.
+
+    Attributes:
+        subspaces: Where each phase's covariance is sought. Column generation replaces them.
+        accuracy: The relative error that the search can bear.
         anchor: If given, the set holds only what single beams near this one reach.
     """
 
     formulation: Formulation
     solver: ConicSolver
-    harvest: Harvest
-    switches: Switches | None
+    node: RelayNode
     power_limits: PowerLimits
-    accuracy: float
     subspaces: dict[Phase, Subspace]
-    chords: Chords | None = None
-    walls: Complexes | None = None
+    accuracy: float
     anchor: Complexes | None = None
-    _is_fresh: bool = True
+    _is_first_question: bool = True
+    _shared: SharedProgram | None = attrs.field(default=None, init=False)
     _program: RelayProgram | None = attrs.field(default=None, init=False)
 
-    @classmethod
-    def whole(cls, task: Task, formulation: Formulation, harvest: Harvest) -> Self:
-        """The set that holds every design."""
-        reduced, accuracy = formulation.reduced, min(max(task.options.rtol / 8, 1e-9), 1e-3)
-        subspaces = dict.fromkeys(formulation.phases, Subspace.first(reduced.hap.channels))
-        switches = Switches.first(reduced, formulation.hopeless) if reduced.has_switches else None
-        limits = PowerLimits(reduced)
-        return cls(formulation, task.solver, harvest, switches, limits, accuracy, subspaces)
-
-    def with_harvest(self, harvest: Harvest) -> Self:
-        """The set under a tighter harvest."""
-        return self._child(harvest=harvest)
-
-    def _child(self, **changes: Any) -> Self:
-        child = attrs.evolve(self, **changes)
-        child._program = self._program if child.subspaces is self.subspaces else None
+    def at(self, node: RelayNode) -> Self:
+        """Returns the set of a child node, which starts from this one's tangents and program."""
+        child = attrs.evolve(self, node=node)
+        if node.switches is not self.node.switches:
+            child.power_limits = self.power_limits.copy()
+        if node.limits_beams and not self.subspaces[INFORMATION].is_whole:
+            whole = Subspace.whole(self.formulation.reduced.span)
+            child.subspaces = self.subspaces | {INFORMATION: whole}
+        else:
+            child._shared = self._shared
         return child
 
     def answer(self, point: Floats, *, along_gradient: bool) -> Answer:
-        """See `Oracle.answer`."""
-        if point[0] <= 0 and not (point * self.formulation.is_gain > 0).any():
+        """See `RelayOracle.answer`. The cheapest ways to decide come first."""
+        formulation = self.formulation
+        if point[0] <= 0 and not (point * formulation.is_gain > 0).any():
             return Answer(Verdict.INSIDE)
-        if point[0] > 0 and self._is_silent:
+        if point[0] > 0 and not self.node.may_send.any():
             return Answer(Verdict.OUTSIDE, cuts=[HalfSpace(np.eye(len(point))[0], 0.0)])
-        cuts = self.formulation.free_cuts(point)
-        findings = Findings(self.formulation, point, self.accuracy)
-        for guess in self._guesses([] if cuts else [point]) if along_gradient else ():
-            self._solve(findings, self.formulation.gradient_query(guess))
-            if not cuts and (
-                findings.is_inside or (findings.is_outside and self._suffice(findings))
-            ):
-                return findings.answer()
+        cuts = formulation.closed_form_cuts(point)
+        found = AnswerBuilder(formulation, point, self.accuracy)
+        for where in self._gradient_points([] if cuts else [point]) if along_gradient else ():
+            self.solve(found, formulation.gradient_query(where))
+            if not cuts and (found.is_inside or (found.is_outside and self._is_enough(found))):
+                return found.answer()
         if cuts:
-            found = findings.answer()
-            return Answer(Verdict.OUTSIDE, found.member, [*cuts, *found.cuts], found.relaxed)
-        query = self.formulation.query(point)
-        draft = self._solve(findings, query)
-        if not findings.suffice and self.harvest.is_out_of_reach:
-            findings.add_cut(self.formulation.empty_cut())
-        if not findings.suffice:
-            self._solve(findings, query, guide=draft)
-        return findings.answer()
+            answer = found.answer()
+            return Answer(Verdict.OUTSIDE, answer.member, [*cuts, *answer.cuts], answer.relaxed)
+        query = formulation.query(point)
+        solution = self.solve(found, query)
+        if not found.is_tight and self.node.harvest.is_infeasible:
+            found.add_cut(formulation.empty_cut())
+        if not found.is_tight:
+            self.solve(found, query, earlier=solution)
+        return found.answer()
 
-    def branch(self, relaxed: Member) -> Sequence["RelaySet"]:
-        """See `Relaxation.branch`. A concave harvest leaves nothing to split."""
-        return self._by_switches(relaxed) or self._by_chords(relaxed)
+    def solve(
+        self, found: AnswerBuilder, query: Query, earlier: ProgramSolution | None = None
+    ) -> ProgramSolution | None:
+        """Solve a query, and again for as long as tangents or columns are missing.
 
-    def _by_switches(self, relaxed: Member) -> list[Self]:
-        """Decide about the relay that gains most from being on in part, if any does."""
-        repair: Repair = relaxed.design
-        if self.switches is None or not (free := self.switches.free).any():
-            return []
-        if self.is_as_good(repair.with_whole_relays(), relaxed):
-            return []
-        assert repair.draft.shares is not None
-        gains = repair.relaxed.amplitude * (1 - repair.draft.shares)
-        relay = int(np.argmax(np.where(free, gains, -1)))
-        return [
-            self._child(switches=switches, power_limits=self.power_limits.branched())
-            for switches in self.switches.branches(relay)
-        ]
-
-    def _by_chords(self, relaxed: Member) -> list[Self]:
-        """Split at the relay that gains most from several beams."""
-        repair: Repair = relaxed.design
-        reduced = self.formulation.reduced
-        if not reduced.hap.is_uncertain or (whole := self._to_split_beams(repair)) is None:
-            return []
-        chords, beams = self.chords or Chords.whole(reduced.hap), repair.any_rank[0]
-        true = repair.if_delivered(chords.of_one_beam(beams))
-        if self.is_as_good(true, relaxed):
-            return []
-        if self.loss(true, relaxed) < _LEAST_SHARE * self.loss(repair.with_one_beam(), relaxed):
-            return []
-        # What a relay loses is amplitude, or else the SNR that kept its noise low.
-        lost = 1 - chords.of_one_beam(beams) / np.maximum(repair.any_rank[1], 1e-300)
-        promised = repair.relaxed.amplitude
-        gains = promised - true.amplitude + 1e-3 * promised * lost[: reduced.relays]
-        branches = chords.branches(int(np.argmax(gains)), beams)
-        return [self._child(chords=it, subspaces=whole) for it in branches]
-
-    def _to_split_beams(self, repair: Repair) -> dict[Phase, Subspace] | None:
-        """The subspaces of children that limit the information beam, unless that is futile."""
-        reduced = self.formulation.reduced
-        if repair.needs_one_beam or reduced.most_active > _MOST_FOR_ONE_BEAM:
-            return None
-        if self.subspaces[INFORMATION].is_whole:
-            return self.subspaces
-        whole = Subspace(np.eye(reduced.span, dtype=complex))
-        return self.subspaces | {INFORMATION: whole} if reduced.span <= _WIDEST_SPAN else None
-
-    def is_as_good(self, allocation: Allocation, relaxed: Member) -> bool:
-        """Whether it falls short of a relaxed point by no more than the search can bear."""
-        return self.loss(allocation, relaxed) <= self.accuracy * abs(
-            self.formulation.value(relaxed)
-        )
+        Every cut and member goes to `found`. Returns the last solution, if there is one.
+        """
+        for rounds in range(1, _MOST_ROUNDS):
+            result = self._current_program().solve(self.solver, query, earlier)
+            self._record(found, query, result)
+            allowed = found.allowed_error * _ROUND_ERROR_SHARE
+            is_coarse = result.solution is not None and self.power_limits.tighten(
+                result.solution.power, allowed, self.node.switches
+            )
+            for phase, (reduced_cost, columns) in result.pricing.items():
+                if reduced_cost > self.accuracy * NEGLIGIBLE_SHARE:
+                    self._add_columns(phase, result.solution, columns, rounds)
+                is_coarse |= reduced_cost > allowed
+            if not is_coarse or self._is_enough(found):
+                break
+        return result.solution
 
     def loss(self, allocation: Allocation, relaxed: Member) -> float:
-        """How far its value is below that of a relaxed point."""
+        """Returns how far the allocation's value is below that of a relaxed point."""
         formulation = self.formulation
         return formulation.value(relaxed) - formulation.value(formulation.member(allocation))
 
-    def recover(self, relaxed: Member) -> Iterator[Member]:
-        """Find one information beam: draw some, refine the best, and choose X and τ anew."""
-        repair: Repair = relaxed.design
-        if repair.needs_one_beam or self.anchor is not None:
-            return
-        if self.is_as_good(repair.with_one_beam(), relaxed):
-            return
-        used = {
-            phase: Subspace.used_by(covariance, self.formulation.reduced.hap)
-            for phase, covariance in repair.draft.covariances.items()
-            if phase != INFORMATION
-        }
-        near = attrs.evolve(self, chords=None, walls=None, subspaces=self.subspaces | used)
-        best = self.formulation.member(repair.real())
-        for beam in (best.design.beam, *_promising_beams(repair)):
-            for member in near._refine(beam, repair.draft):
-                best = max(best, member, key=self.formulation.value)
-                yield member
-        nearby = Restriction(
-            attrs.evolve(near, anchor=best.design.beam), best, self.formulation.is_gain
-        )
-        options = Options(rtol=self.accuracy, atol=0, iteration_limit=_FINAL_ITERATIONS)
-        result = monoopt.solve(self.formulation.problem(nearby, best), "cuts", options)
-        yield max(nearby.members, key=self.formulation.value)
-        if result.status is Status.INTERRUPTED:
-            raise KeyboardInterrupt
+    def is_negligible(self, loss: float, relaxed: Member) -> bool:
+        """Returns whether the search can bear that loss at a relaxed point."""
+        return loss <= self.accuracy * abs(self.formulation.value(relaxed))
 
-    @property
-    def _is_silent(self) -> bool:
-        asleep = self.harvest.asleep
-        return bool((asleep if self.switches is None else asleep | self.switches.off).all())
-
-    def _suffice(self, findings: Findings) -> bool:
+    def _is_enough(self, found: AnswerBuilder) -> bool:
         """Where relays are still to be chosen, a branch tends to gain more than a closer cut."""
-        return findings.suffice or (self.switches is not None and findings.is_outside)
+        return found.is_tight or (self.node.switches is not None and found.is_outside)
 
-    def _guesses(self, points: list[Floats]) -> list[Floats]:
-        """Where to take the gradient. A search's first point is much further off than the start."""
-        start, is_fresh, self._is_fresh = self.formulation.start.x, self._is_fresh, False
-        return [start, *points] if is_fresh and start[0] > 0 else points
+    def _gradient_points(self, points: list[Floats]) -> list[Floats]:
+        """A search's first point is much further from the optimum than the start, so that leads."""
+        start, is_first = self.formulation.start.x, self._is_first_question
+        self._is_first_question = False
+        return [start, *points] if is_first and start[0] > 0 else points
 
-    def _refine(self, beam: Complexes, draft: Draft) -> Iterator[Member]:
-        """Successive convex approximation of the solve that gave the draft."""
-        query, value = draft.query, -math.inf
-        point = self.formulation.point(1e100, query.noise, query.charging, 1e100)
-        for _ in range(_REFINEMENTS):
-            findings = Findings(self.formulation, point, self.accuracy)
-            attrs.evolve(self, anchor=beam)._solve(findings, query)
-            if findings.member is None:
-                return
-            yield findings.member
-            previous, value = value, self.formulation.value(findings.member)
-            if value - previous <= self.accuracy / 4 * abs(value):
-                return
-            beam = findings.member.design.beam
-
-    def _solve(self, findings: Findings, query: Query, guide: Draft | None = None) -> Draft | None:
-        """Solve, and again for as long as tangents or directions are missing."""
-        for rounds in range(1, _ROUNDS):
-            solved = self._current_program().solve(self.solver, query, guide)
-            self._record(findings, query, solved)
-            allowance = findings.allowance / 4
-            is_coarse = solved.draft is not None and self.power_limits.tighten(
-                solved.draft.power, allowance, self.switches
-            )
-            for phase, (reduced_cost, columns) in solved.pricing.items():
-                if reduced_cost > self.accuracy / 16:
-                    self._add_columns(phase, solved.draft, columns, rounds)
-                is_coarse |= reduced_cost > allowance
-            if not is_coarse or self._suffice(findings):
-                break
-        return solved.draft
-
-    def _record(self, findings: Findings, query: Query, solved: Solved) -> None:
-        formulation, reduced = self.formulation, self.formulation.reduced
-        if solved.bound is not None:
-            findings.add_cut(formulation.cut(solved.bound, query))
-        if solved.draft is None:
+    def _record(self, found: AnswerBuilder, query: Query, result: ProgramResult) -> None:
+        """Turn the bound into a cut, and the solution into a member and a relaxed point."""
+        formulation, reduced, node = self.formulation, self.formulation.reduced, self.node
+        if result.bound is not None:
+            found.add_cut(formulation.cut(result.bound, query))
+        if result.solution is None:
             return
-        repair = formulation.repair(reduced, self.harvest, solved.draft, self.accuracy)
+        repair = formulation.repair(reduced, result.solution, self.accuracy)
         is_exact = (
-            self.harvest.is_exact
-            and (repair.needs_one_beam or reduced.hap.has_one_best_beam)
-            and (self.switches is None or not self.switches.free.any())
+            node.harvest.is_exact
+            and (repair.is_rank_one or reduced.hap.has_one_best_beam)
+            and (node.switches is None or not node.switches.free.any())
         )
         relaxed = None if is_exact else formulation.member(repair.relaxed, repair)
-        findings.add_points(formulation.member(real := repair.real()), relaxed)
-        if reduced.most_direct and not findings.is_inside:
-            findings.add_points(formulation.member(formulation.without_relays(real.beam)), None)
+        found.add_points(formulation.member(real := repair.real()), relaxed)
+        if reduced.most_direct and not found.is_inside:
+            found.add_points(formulation.member(formulation.without_relays(real.beam)), None)
 
     def _add_columns(
-        self, phase: Phase, draft: Draft | None, columns: Complexes, rounds: int
+        self, phase: Phase, solution: ProgramSolution | None, columns: Complexes, rounds: int
     ) -> None:
+        """Keep the directions that the solution uses, and add more with each round."""
         subspace, hap = self.subspaces[phase], self.formulation.reduced.hap
-        if draft is not None:
-            subspace = Subspace.used_by(draft.covariances[phase], hap)
+        if solution is not None:
+            subspace = Subspace.used_by(solution.covariances[phase], hap)
         improved = subspace.extended(columns, self.subspaces[phase], 2 + rounds, hap)
         self.subspaces = self.subspaces | {phase: improved}
-        self._program = None
+        self._shared = None
 
     def _current_program(self) -> RelayProgram:
-        if self._program is None or self._program.tangents < len(self.power_limits.tangents):
-            self._program = RelayProgram(
-                self.formulation,
-                self.harvest,
-                self.switches,
-                self.chords,
-                self.walls,
-                self.power_limits,
-                self.subspaces,
-                self.anchor,
+        if self._shared is None or self._shared.tangents < len(self.power_limits.tangents):
+            self._shared = SharedProgram(
+                self.formulation, self.power_limits, self.subspaces, self.anchor
             )
-        self._program = self._program.for_node(self.harvest, self.switches, self.chords, self.walls)
+            self._program = None
+        if self._program is None:
+            self._program = RelayProgram(self._shared, self.node)
         return self._program
-
-
-def _promising_beams(repair: Repair) -> Complexes:
-    """The best of many random mixtures of the draft's beams. The draws are always the same."""
-    beams, snr = repair.mixtures(random_mixtures(_RANDOM_BEAMS, repair.beams.shape[1]))
-    return np.asarray(beams[np.argsort(-snr)[:_REFINED_BEAMS]])

@@ -1,4 +1,4 @@
-"""The limits on relay powers as conic constraints."""
+"""The limits on relay powers as conic constraints, or by outer approximation with tangents."""
 
 import copy
 import math
@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder, outer_products
+from wpr_plugins.exact.node import Switches
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.subsets import Subsets
-from wpr_plugins.exact.switches import Switches
 from wpr_plugins.model.chance import (
     ChanceConstraint,
     covariance_factor,
@@ -21,8 +21,11 @@ from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.limits import PowerLimit, is_linear_limit
 from wpr_plugins.model.network import all_limits
 
+# Tuning:
 # Past this rank of a user's covariance, a few rounds of tangents cost less than its LMI.
-_LARGEST_LMI = 6
+_MOST_LMI_RANK = 6
+# With switches, a solve holds only this many recent tangents of each limit. More make it slower,
+# and fewer must be found again.
 _RECENT_TANGENTS = 60
 
 
@@ -49,14 +52,17 @@ class PowerLimits:
                 self._add(limit.tangent(typical))
         self._first = len(self.tangents)
 
-    def branched(self) -> Self:
-        """For a node with fewer choices of relays, whose further tangents hold only there."""
+    def copy(self) -> Self:
+        """Returns a copy for a node with fewer free relays, whose new tangents hold only there."""
         twin = copy.copy(self)
         twin.tangents = self.tangents.copy()
         return twin
 
     def tighten(self, power: Floats, allowance: float, switches: Switches | None) -> bool:
-        """Add a tangent of each limit that `power` breaks by more than that share, if any."""
+        """Add a tangent of each limit that `power` breaks by more than the share `allowance`.
+
+        Returns whether it added any.
+        """
         known = len(self.tangents)
         if self._curved and power.any():
             watts = self._reduced.in_watts(power)
@@ -79,7 +85,7 @@ class PowerLimits:
             self._impose_chance(builder, constraint, power, budget)
 
     def _in_use(self) -> Floats:
-        """Tangents for other choices of relays only slow a solve, so older ones are left out."""
+        """Returns the tangents to impose. Old ones, for other choices of relays, are left out."""
         if not self._reduced.has_switches:
             return np.array(self.tangents)
         first, later = self.tangents[: self._first], self.tangents[self._first :]
@@ -88,10 +94,11 @@ class PowerLimits:
     def _add(self, weights: Floats) -> None:
         self.tangents.append(weights[self._reduced.live] * self._reduced.network.noise_power)
 
-    def _each(self, builder: ConicBuilder, multiplier: Affine) -> Affine:
-        """The multiplier as each relay sees it. One that is off needs none, so k of them is all.
+    def _per_relay(self, builder: ConicBuilder, multiplier: Affine) -> Affine:
+        """Returns each relay's copy of the multiplier. Only the k relays that send need theirs.
 
-        Without that, the relaxation would spread the power over more relays than may send.
+        So the copies sum to at most k times the multiplier. Without that, the relaxation would
+        spread the power over more relays than may send.
         """
         reduced = self._reduced
         if reduced.most_active == reduced.relays:
@@ -104,7 +111,7 @@ class PowerLimits:
     def _impose_chance(
         self, builder: ConicBuilder, constraint: ChanceConstraint, power: Affine, budget: Affine
     ) -> None:
-        """The level of `model.chance`, with a Schur complement for its inverse."""
+        """Keep the level of `model.chance` within the budget, by a Schur complement."""
         user, live = constraint.user, self._reduced.live
         share = power * (self._reduced.network.noise_power / user.interference_limit)
         mean = user.mean[live] / math.sqrt(constraint.odds)
@@ -114,7 +121,7 @@ class PowerLimits:
             variance, excess = variances(user)[live], builder.variables(len(live))
             pull = np.sqrt(variance) * np.abs(mean) * share
             builder.squares_below_product(
-                [pull], variance * share + self._each(builder, multiplier), excess
+                [pull], variance * share + self._per_relay(builder, multiplier), excess
             )
         else:
             rank, excess = covariance_factor(user).shape[1], builder.variables(1)
@@ -149,5 +156,5 @@ def _is_linear(limit: PowerLimit) -> bool:
 def _has_small_form(constraint: ChanceConstraint) -> bool:
     return (
         is_uncorrelated(constraint.user)
-        or covariance_factor(constraint.user).shape[1] <= _LARGEST_LMI
+        or covariance_factor(constraint.user).shape[1] <= _MOST_LMI_RANK
     )

@@ -1,4 +1,4 @@
-"""A network without what cannot matter, in units of its noise power.
+"""A network without the relays and directions that cannot matter, in units of its noise power.
 
 The solvers take each relay's quantities from here, as vectors over the live relays.
 """
@@ -13,14 +13,22 @@ from wpr_plugins.model.harvesters import is_linear, output_of_each
 from wpr_plugins.model.limits import solo_loads
 from wpr_plugins.model.network import Network, all_limits, per_relay, receiver_noise
 
-# Leaves room for rounding in the box's limits and in cuts.
+# Soundness:
+# Upper bounds and cuts are multiplied by this. It is an engineering margin of 9,000 unit roundoffs.
+# It must exceed the relative rounding of a sum of positive terms, which is at most one a term.
 ROOM = 1 + 1e-12
-# More than the rounding in what a relay receives.
+# An engineering margin of 900 unit roundoffs on what a relay receives. It must exceed the relative
+# rounding of `|fᴴ w|²` for a beam aimed at the relay, which is typically the root of the number
+# of antennas. It is small, so that a relay that sits on its harvester's threshold loses nothing.
 INPUT_MARGIN = 1e-13
-# An input of this many times a floor is safely on it.
+# A design aims this far above a floor, so that it is still on it after losing a few input margins.
 ABOVE_FLOOR = 1 + 10 * INPUT_MARGIN
-# A path with less than this SNR counts as cut, well before products of its numbers underflow.
+# A path with less than this SNR counts as cut, well before products of its numbers underflow. So
+# the bound ignores a signal amplitude of up to 1e-100 for each such path.
 _NO_SNR = 1e-200
+
+# A denominator is at least this, which is near the smallest normal float.
+TINY = 1e-300
 
 
 class ReducedNetwork:
@@ -30,12 +38,12 @@ class ReducedNetwork:
         network: The whole network, in watts.
         live: The relays that hear the HAP, harvest something and reach the receiver.
         hap: Its listeners are the live relays, then the receiver if there is a direct link.
-        basis: That of `hap`.
-        channels: Those of `hap` that lead to relays.
-        most_received: What no beams give each relay more than.
-        most_snr: The same for its SNR κ_n.
-        most_in_total: The same for the sum of all κ_n.
-        most_direct: The same for the direct link's SNR D. It is 0 if there is none.
+        basis: `hap.basis`, which turns a beam in the span into one on the antennas.
+        channels: The rows of `hap.channels` that lead to relays.
+        most_received: An upper bound on what each relay receives from any beams.
+        most_snr: An upper bound on each relay's SNR κ_n.
+        most_in_total: An upper bound on `Σ κ_n`.
+        most_direct: An upper bound on the direct link's SNR D. It is 0 if there is none.
         noise: c_n, each relay's own noise.
         interference: a_n, at each relay's antenna.
         circuit: What each relay's circuit takes, if it sends.
@@ -109,38 +117,38 @@ class ReducedNetwork:
 
     @property
     def efficiency(self) -> Floats:
-        """η_n, if the harvesters are linear."""
+        """The efficiency η_n of each harvester. All must be linear."""
         assert self.is_linear
         return output_of_each(self.harvesters, np.ones(self.relays))
 
     def harvest(self, inputs: Floats) -> Floats:
-        """The harvesters' true outputs."""
+        """Returns the harvesters' true outputs."""
         return output_of_each(self.harvesters, inputs * self._input_unit) / self.network.noise_power
 
     def input_snr(self, received: Floats, forwarded: Floats | float = 1.0) -> Floats:
-        """κ_n, if each relay amplifies that share of what reaches its antenna."""
+        """Returns κ_n, if each relay amplifies that share of what reaches its antenna."""
         return forwarded * received / (forwarded * self.interference + self.noise)
 
     def received(self, covariance: Complexes) -> Floats:
-        """What each relay receives from beams with this covariance, if channels have no error."""
+        """Returns what each relay receives from this covariance, if channels have no error."""
         forms = (self.channels.conj() @ covariance * self.channels).sum(axis=1)
         return np.asarray(np.maximum(forms.real, 0))
 
     def delivered(self, beams: Complexes) -> Floats:
-        """What each relay receives from the columns of `beams` together."""
+        """Returns what each relay receives from the columns of `beams` together."""
         return self.hap.delivered(beams)[: self.relays]
 
     def heard(self, beams: Complexes) -> Floats:
-        """What each relay receives from a beam, or from each row of `beams`."""
+        """Returns what each relay receives from a beam, or from each row of `beams`."""
         return self.hap.heard(beams)[..., : self.relays]
 
     def in_watts(self, power: Floats) -> Floats:
-        """The live relays' powers as those of all relays."""
+        """Returns the powers of all relays in watts, given those of the live ones."""
         watts = np.zeros(self.network.relays)
         watts[self.live] = power * self.network.noise_power
         return watts
 
     def load(self, power: Floats) -> float:
-        """The factor by which `power` is too large for the tightest power limit."""
+        """Returns the factor by which `power` is too large for the tightest power limit."""
         watts = self.in_watts(power)
         return max((limit.load(watts) for limit in all_limits(self.network)), default=0.0)

@@ -13,14 +13,26 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from wpr_plugins.exact.reduced import TINY
 from wpr_plugins.model.chance import ChanceConstraint, covariance_factor, variances
 from wpr_plugins.model.fields import Complexes, Floats
 
-_MOST_ENTRIES = 500_000
+# Soundness:
+# Subsets whose correlation matrix has a smaller eigenvalue than this get no tangent. The largest
+# is at most the subset's size k, so the inverse is then rounded by a share of about k * 1e-12.
 _LEAST_EIGENVALUE = 1e-4
+# The shift is shortened by this factor, an engineering margin of 1000 / k times that rounding.
+_SHIFT_FACTOR = 1 - 1e-9
+
+# Tuning:
+# The subsets' matrices may hold this many numbers in all. With more, there is no such tangent.
+_MOST_ENTRIES = 500_000
+# More steps give a deeper tangent, and take longer.
 _STEPS = 30
-# More than the rounding in the inverse of a matrix with no smaller eigenvalue than the above.
-_MARGIN = 1 - 1e-9
+# Means that pull less than this share of the odds leave nothing for a shift to gain.
+_LEAST_PULL_SHARE = 1e-9
+# These keep the matrix regular and the iterates above zero. Any values give a true tangent.
+_RIDGE, _LEAST_LENGTH, _LEAST_MULTIPLIER = 1e-12, 1e-30, 1e-100
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +45,7 @@ class Subsets:
     room: int
 
     def tangent(self, power: Floats) -> Floats | None:
-        """Weights that hold for all these subsets, and that `power` loads about most, if known.
+        """Returns a tangent near `power` that holds for all these subsets, if it finds one.
 
         The multiplicative algorithm of optimal design finds the multiplier of each subset. Its
         shift is then shortened to fit them all, so the weights are true however far it got.
@@ -41,20 +53,22 @@ class Subsets:
         constraint, user, odds = self.constraint, self.constraint.user, self.constraint.odds
         relays = np.append(self.on, self.free)
         spread, mean = np.sqrt(variances(user)[relays]), user.mean[relays]
-        share = power[relays] / max(float(constraint.base_weights @ power), 1e-300)
+        share = power[relays] / max(float(constraint.base_weights @ power), TINY)
         pulls = share * spread * mean
-        if (forms := self._forms) is None or not np.linalg.norm(pulls) > 1e-9 * odds:
+        if (forms := self._forms) is None or not np.linalg.norm(pulls) > _LEAST_PULL_SHARE * odds:
             return None
         multipliers = np.full(len(forms), np.linalg.norm(pulls) / math.sqrt(odds) / len(forms))
-        curvature, gains = np.diag(share * spread**2 + 1e-12), np.zeros(len(relays))
+        curvature, gains = np.diag(share * spread**2 + _RIDGE), np.zeros(len(relays))
         for _ in range(_STEPS):
             step = np.linalg.solve(curvature + (multipliers @ forms).reshape(-1, len(mean)), pulls)
-            lengths = np.maximum((forms @ np.outer(step.conj(), step).ravel()).real / odds, 1e-30)
-            shift = spread * step * (_MARGIN / math.sqrt(max(lengths.max(), 1)))
+            lengths = np.maximum(
+                (forms @ np.outer(step.conj(), step).ravel()).real / odds, _LEAST_LENGTH
+            )
+            shift = spread * step * (_SHIFT_FACTOR / math.sqrt(max(lengths.max(), 1)))
             trial = (shift.conj() * (2 * mean - shift)).real / odds
             gains = trial if trial @ share > gains @ share else gains
-            typical = max(float(multipliers @ lengths / multipliers.sum()), 1e-30)
-            multipliers = np.maximum(multipliers * lengths / math.sqrt(typical), 1e-100)
+            typical = max(float(multipliers @ lengths / multipliers.sum()), _LEAST_LENGTH)
+            multipliers = np.maximum(multipliers * lengths / math.sqrt(typical), _LEAST_MULTIPLIER)
         weights = constraint.base_weights.copy()
         weights[relays] += gains
         return np.asarray(np.maximum(weights, 0) / user.interference_limit)

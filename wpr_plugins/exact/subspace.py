@@ -13,10 +13,20 @@ from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.hap import Hap
 from wpr_plugins.model.fields import Complexes, Floats
 
+# Soundness: the largest eigenvalue is raised by this share of `Σ |weight| ‖row‖²`, which bounds
+# the matrix's norm. It is an engineering margin of 90 unit roundoffs. It must exceed the rounding
+# in forming and decomposing the matrix, which is typically a few, and grows slowly with its order.
+_EIGENVALUE_MARGIN = 1e-14
+
+# Tuning: more directions make each solve dearer, and save rounds of column generation.
+# The first subspace has this many directions.
 _FIRST_ORDER = 4
+# A span of up to this many directions is taken whole.
 _SMALL_SPAN = 5
 # Limits and errors can draw in ever more directions, until one solve outlasts any time limit.
-_MOST_IF_LIMITED, _MOST_IF_UNCERTAIN = 20, 11
+_MOST_ORDER_IF_LIMITED, _MOST_ORDER_IF_UNCERTAIN = 20, 11
+# A direction with less than this share of the strongest one's power is the solver's error.
+_UNUSED_POWER_SHARE = 1e-7
 
 
 @attrs.frozen(eq=False)
@@ -26,16 +36,21 @@ class Subspace:
     basis: Complexes
 
     @staticmethod
+    def whole(span: int) -> "Subspace":
+        """Returns the subspace that leaves nothing out."""
+        return Subspace(np.eye(span, dtype=complex))
+
+    @staticmethod
     def first(channels: Complexes) -> "Subspace":
-        """The directions in which the relays hear most."""
+        """Returns the directions in which the relays hear most."""
         if channels.shape[1] <= _SMALL_SPAN:
-            return Subspace(np.eye(channels.shape[1], dtype=complex))
+            return Subspace.whole(channels.shape[1])
         return Subspace._of(_eigenpairs(channels, np.ones(len(channels)))[1], _FIRST_ORDER)
 
     @staticmethod
     def used_by(covariance: Complexes, hap: Hap) -> "Subspace":
-        """The fewest directions that deliver what `covariance` does."""
-        beams = factorize(covariance, 1e-7)
+        """Returns the fewest directions that deliver what `covariance` does."""
+        beams = factorize(covariance, _UNUSED_POWER_SHARE)
         if not beams.size:
             beams = np.eye(len(beams), 1, dtype=complex)
         elif not hap.is_uncertain:  # A worst case is no quadratic form.
@@ -55,8 +70,8 @@ class Subspace:
     def extended(
         self, columns: Complexes, previous: "Subspace", spare: int, hap: Hap
     ) -> "Subspace":
-        """With `spare` more directions: the best of `columns`, and some of the previous ones."""
-        most = _MOST_IF_UNCERTAIN if hap.is_uncertain else _MOST_IF_LIMITED
+        """Returns it with `spare` more directions, from the best `columns` and from `previous`."""
+        most = _MOST_ORDER_IF_UNCERTAIN if hap.is_uncertain else _MOST_ORDER_IF_LIMITED
         most = most if hap.is_uncertain or hap.is_limited else len(columns)
         fresh = min(spare + 1, most) // 2
         kept = self.basis if self.order + fresh <= most else self.basis[:, : most - fresh]
@@ -67,20 +82,20 @@ class Subspace:
     def _of(directions: Complexes, order: int) -> "Subspace":
         span = len(directions)
         if span <= max(_SMALL_SPAN, order + 1):
-            return Subspace(np.eye(span, dtype=complex))
+            return Subspace.whole(span)
         return Subspace(np.linalg.qr(directions[:, :order])[0])
 
 
 def price_beams(hap: Hap, channels: Complexes, prices: Floats) -> tuple[float, Complexes]:
-    """The pricing problem: the most that a beam gains, and beams from best to worst.
+    """Solve the pricing problem. Returns the most that a beam gains, and beams from best to worst.
 
-    That is `λmax(Σ μ_n f_n f_nᴴ - Σ ν_j A_j)`, where `prices` are μ for what each listener gets,
+    The gain is `λmax(Σ μ_n f_n f_nᴴ - Σ ν_j A_j)`, where `prices` are μ for each listener,
     then -ν for each load. With errors, any channels that they allow give a true bound.
     """
     rows, gains = np.vstack([channels, hap.rows]), np.maximum(prices[: len(channels)], 0)
     weights = np.append(gains, prices[len(channels) :] @ hap.weights)
     values, vectors = _eigenpairs(rows, weights)
-    rounding = 1e-14 * float(np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1))
+    rounding = _EIGENVALUE_MARGIN * float(np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1))
     return max(float(values[0]) + rounding, 0), vectors
 
 

@@ -8,26 +8,29 @@ from monoopt.conic import Affine, ConicBuilder, outer_products
 from wpr_plugins.exact.hap import Hap
 from wpr_plugins.model.fields import Complexes, Floats
 
-# Keeps an interior for a listener that hears nothing of the anchor.
-_FAINT = 1e-9
+# Tuning: a listener that hears nothing of the anchor is given this share of the most that it could
+# receive, so that the program has an interior. The repair takes it away again.
+_FAINT_SHARE = 1e-9
 
 
 class Transmission(ABC):
-    """Variables that are no larger than the transmission's duration, if its loads are not.
+    """The beams of one phase. If no load passes the phase's duration, no variable does.
 
     Attributes:
-        received: What each listener gets, at worst.
-        loads: Those of `Hap.weights`.
+        span: Where its variables stand in the program.
+        received: What each listener receives under its worst error.
+        loads: The radiated power, then the load of each limit, as in `Hap.rows`.
         degrees: Each variable grows with this power of the radiated power.
     """
 
+    span: slice
     received: Affine
     loads: Affine
     degrees: Floats | float = 1.0
 
     @abstractmethod
     def covariance(self, solution: Floats) -> Complexes:
-        """The transmission in a solution."""
+        """Returns the covariance of the transmission in a solution."""
 
 
 class AnyBeams(Transmission):
@@ -38,6 +41,7 @@ class AnyBeams(Transmission):
     """
 
     def __init__(self, builder: ConicBuilder, hap: Hap, basis: Complexes) -> None:
+        first = builder.size
         self._basis, self._matrix = basis, builder.covariance(basis.shape[1])
         channels = hap.channels @ basis.conj()
         self.received, self.loads = self._matrix.quadratic_forms(channels), self._matrix.trace()
@@ -56,19 +60,20 @@ class AnyBeams(Transmission):
                     for index, (radius, channel, size) in listeners
                 ]
             )
+        self.span = slice(first, builder.size)
 
     def covariance(self, solution: Floats) -> Complexes:
         """See `Transmission.covariance`."""
         return self._basis @ self._matrix.value(solution) @ self._basis.conj().T
 
-    def weighed(self, matrices: Complexes) -> Affine:
-        """`tr(G W)` for each Hermitian G."""
+    def inner_products(self, matrices: Complexes) -> Affine:
+        """Returns `tr(G W)` for each Hermitian G."""
         values, vectors = np.linalg.eigh(self._basis.conj().T @ matrices @ self._basis)
         rows = [weights @ _forms(axes.T) for weights, axes in zip(values, vectors, strict=True)]
         return Affine.of(np.array(rows) @ self._matrix.entries)
 
     def _least(self, builder: ConicBuilder, rows: Complexes) -> Affine:
-        """An h below `(f + E δ)ᴴ W (f + E δ)` for all `‖δ‖ <= 1`, where `rows` is `[E f]ᵀ`.
+        """Returns an h below `(f + E δ)ᴴ W (f + E δ)` for all `‖δ‖ <= 1`, where `rows` is `[E f]ᵀ`.
 
         By the S-lemma, `[E f]ᴴ W [E f] + diag(μ I, -h - μ)` is then PSD for some `μ >= 0`.
         """
@@ -86,7 +91,7 @@ class AnyBeams(Transmission):
 
 
 class OneBeam(Transmission):
-    """One beam. What a listener gets gives way to its tangent at `anchor`, which lies below it."""
+    """One beam. Each received power is replaced by its tangent at `anchor`, which lies below it."""
 
     def __init__(self, builder: ConicBuilder, hap: Hap, anchor: Complexes) -> None:
         first = builder.size
@@ -107,8 +112,9 @@ class OneBeam(Transmission):
             builder.squares_below_product(entries, norm, norm)
             amplitude = amplitude - hap.radii * norm
             self.degrees = np.append(self.degrees, 0.5)
-        faint = _FAINT * hap.most_received * (reached == 0)
+        faint = _FAINT_SHARE * hap.most_received * (reached == 0)
         self.received = 2 * reached * amplitude - (reached**2 - faint)
+        self.span = slice(first, builder.size)
 
     def covariance(self, solution: Floats) -> Complexes:
         """See `Transmission.covariance`."""
@@ -119,7 +125,7 @@ class OneBeam(Transmission):
         return Affine.of(np.hstack([rows.real, rows.imag]) @ self._parts)
 
     def _limits(self, builder: ConicBuilder, hap: Hap, anchor: Complexes) -> Affine:
-        """Squares with a negative weight give way to their tangents."""
+        """Returns each limit's load, with tangents in place of squares of negative weight."""
         rows, weights = hap.rows[len(anchor) :], hap.weights[1:, len(anchor) :]
         sizes = np.linalg.norm(rows, axis=1)
         rows, weights = rows / sizes[:, None], weights * sizes**2
@@ -134,7 +140,7 @@ class OneBeam(Transmission):
 
 
 def _forms(vectors: Complexes) -> Floats:
-    """The weights on a Hermitian matrix's real numbers that give `fᴴ W f`, for each row f."""
+    """Returns, for each row f, the weights on W's real numbers that give `fᴴ W f`."""
     weights = outer_products(vectors)
     weights[:, vectors.shape[1] :] *= 2
     return weights

@@ -1,105 +1,133 @@
-"""Spatial branch-and-bound on the harvesters' inputs, with concave envelopes as relaxations."""
+"""Spatial branch-and-bound on the harvesters' inputs and on the beam, and the choice of search.
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Self
+This adds two rules to those of `exact.branching`. With many relays, it also brings in the hull
+search, before or after the cutting planes.
+"""
+
+import math
+from collections.abc import Generator
 
 import attrs
 import numpy as np
 
-from monoopt import Member
+from monoopt import Algorithm, Cuts, Member, Run, Status
 from wpr_plugins.exact.beams import factorize
+from wpr_plugins.exact.branching import BranchingRule, BranchingSet, may_split_beams
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.exact.harvest import LinearHarvest
 from wpr_plugins.exact.layout import INFORMATION
+from wpr_plugins.exact.node import LinearHarvest, RelayNode
 from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.reduced import ReducedNetwork
-from wpr_plugins.exact.relaxations import RelayRelaxation, cannot_branch
-from wpr_plugins.exact.repair import Allocation, Repair
+from wpr_plugins.exact.repair import Repair
+from wpr_plugins.exact.scheme import RelayRelaxation, cannot_branch
 from wpr_plugins.model.network import harvests_linearly
 from wpr_plugins.nonlinear_eh.envelope import Envelope
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
+from wpr_plugins.nonlinear_eh.hulls.scope import is_modelled
+from wpr_plugins.nonlinear_eh.hulls.search import HullSearch
 from wpr_plugins.scheme import Task
 
-# A gap that so many covers leave is one that the solver cannot resolve, or could take hours.
-_MOST_COVERS, _MOST_RECOVERIES = 200, 3
-_LEAST_SECOND_BEAM = 1e-9
+# Tuning:
+# A search splits into cells at most this often. A gap that is left then is one that the solver
+# cannot resolve, or that could take hours.
+_MOST_CELL_SPLITS = 200
+# A second beam with less than this share of the first one's power is the solver's error.
+_LEAST_SECOND_BEAM_SHARE = 1e-9
+# With up to this many relays one beam is as good as a covariance, and envelopes need few nodes.
+_FEW_RELAYS = 3
+# With linear harvesters the gap that cuts leave is small, yet closing it can take hours. Unless
+# the user has set a limit, the search goes on only while it halves the gap in this many solves.
+_PATIENCE_SOLVES = 50
+# The warning below is given if the envelope passes the curve by this factor at one of these shares
+# of the largest input. More samples miss fewer bends.
+_LEAST_OVERSTATEMENT, _SAMPLED_SHARES = 1 + 1e-9, np.geomspace(1e-6, 1, 128)
+
 _NO_BRANCHING = (
     "polyblock and brb do not branch on this harvester's curve, so their gap may stay wide; "
     "leave the algorithm out, or choose 'cuts'"
 )
 
 
-@attrs.define(eq=False)
-class BranchingSet(RelaySet):
-    """A relay set that also splits its `Envelope`, if it has one, and covers its beams by cells.
+class EnvelopeRule(BranchingRule):
+    """Splits the inputs of the harvester whose envelope overstates its relay's signal most."""
 
-    Attributes:
-        spent: The work on cells, which all nodes of a search share.
-    """
+    stage = 2
 
-    spent: Counter[str] = attrs.field(factory=Counter, kw_only=True)
-
-    def branch(self, relaxed: Member) -> Sequence[RelaySet]:
-        """Split what overstates more: the envelope of the curves, or several beams for one."""
-        if children := super().branch(relaxed):
-            return children
+    def gain(self, region: RelaySet, relaxed: Member) -> float:
+        """See `BranchingRule.gain`."""
         repair: Repair = relaxed.design
-        splits = [] if self.harvest.is_exact else [(repair.on_true_curves(), self._by_envelope)]
-        if not (repair.needs_one_beam or self.formulation.reduced.hap.has_one_best_beam):
-            splits.append((repair.with_one_beam(), self._by_cells))
-        splits.sort(key=lambda split: -self.loss(split[0], relaxed))
-        for true, split in splits:
-            if not self.is_as_good(true, relaxed) and (children := split(repair, true)):
-                return children
-        return ()
+        return 0.0 if region.node.harvest.is_exact else region.loss(repair.on_true_curves, relaxed)
 
-    def recover(self, relaxed: Member) -> Iterator[Member]:
-        """See `Relaxation.recover`. Cells lie close together, so the best few stand for all."""
-        self.spent["recoveries"] += self.walls is not None
-        if self.walls is None or self.spent["recoveries"] <= _MOST_RECOVERIES:
-            yield from super().recover(relaxed)
-
-    def _by_envelope(self, repair: Repair, true: Allocation) -> list[Self]:
-        """Of the intervals with room, split that whose envelope overstates a signal most."""
-        assert isinstance(self.harvest, Envelope)
-        promised = repair.relaxed
-        overstated = promised.amplitude - true.amplitude
+    def children(self, region: RelaySet, relaxed: Member) -> list[RelayNode]:
+        """See `BranchingRule.children`. It passes over intervals that have no room."""
+        repair: Repair = relaxed.design
+        envelope, promised = region.node.harvest, repair.relaxed
+        assert isinstance(envelope, Envelope)
+        overstated = promised.amplitude - repair.on_true_curves.amplitude
         for relay in np.argsort(-overstated)[: np.count_nonzero(overstated > 0)].tolist():
-            if envelopes := self.harvest.split(relay, float(promised.inputs[relay])):
-                return [self.with_harvest(envelope) for envelope in envelopes]
+            if halves := envelope.split(relay, float(promised.inputs[relay])):
+                return [attrs.evolve(region.node, harvest=it) for it in halves]
         return []
 
-    def _by_cells(self, repair: Repair, true: Allocation) -> list[Self]:
-        """Cells that hold every single beam, and not the draft's covariance."""
-        covariance, whole = repair.draft.covariances[INFORMATION], self._to_split_beams(repair)
-        has_two = factorize(covariance, _LEAST_SECOND_BEAM).shape[1] > 1
-        if whole is None or not has_two or self.spent["covers"] >= _MOST_COVERS:
+
+class CellRule(BranchingRule):
+    """Covers all single beams by cells, none of which holds the solution's covariance."""
+
+    stage = 2
+
+    def __init__(self) -> None:
+        self._splits = 0
+
+    def gain(self, region: RelaySet, relaxed: Member) -> float:
+        """See `BranchingRule.gain`."""
+        repair: Repair = relaxed.design
+        if repair.is_rank_one or region.formulation.reduced.hap.has_one_best_beam:
+            return 0.0
+        return region.loss(repair.with_one_beam, relaxed)
+
+    def children(self, region: RelaySet, relaxed: Member) -> list[RelayNode]:
+        """See `BranchingRule.children`."""
+        repair: Repair = relaxed.design
+        covariance, node = repair.solution.covariances[INFORMATION], region.node
+        has_two = factorize(covariance, _LEAST_SECOND_BEAM_SHARE).shape[1] > 1
+        if not (has_two and may_split_beams(region, repair)) or self._splits >= _MOST_CELL_SPLITS:
             return []
-        self.spent["covers"] += 1
-        kept = [] if self.walls is None else [self.walls]
+        self._splits += 1
+        kept = [] if node.cell is None else [node.cell]
         return [
-            self._child(walls=np.concatenate([*kept, walls]), subspaces=whole)
-            for walls in covering_cells(covariance)
+            attrs.evolve(node, cell=np.concatenate([*kept, rows]))
+            for rows in covering_cells(covariance)
         ]
 
 
-class EnvelopeBranching(RelayRelaxation):
+class BranchingRelaxation(RelayRelaxation):
     """Takes every network, as even one with linear harvesters may need cells."""
 
-    name = "envelopes"
-    summary = "Branches on the input of each nonlinear harvester"
+    name = "branching"
+    summary = "Branches on nonlinear harvesters, and between a covariance and one beam"
 
     def fits(self, task: Task) -> bool:
         """See `RelayRelaxation.fits`."""
         return True
 
-    def region(self, task: Task, formulation: Formulation) -> RelaySet:
-        """See `RelayRelaxation.region`."""
-        if formulation.reduced.is_linear:  # Any other harvesters are at relays that are dead.
-            return BranchingSet.whole(task, formulation, LinearHarvest(formulation.reduced))
-        envelope = Envelope.whole(formulation.reduced, task.solver)
-        return BranchingSet.whole(task, formulation, envelope)
+    def region(self, task: Task, formulation: Formulation) -> BranchingSet:
+        """See `RelayRelaxation.region`. Only the harvesters of live relays count."""
+        reduced = formulation.reduced
+        harvest = (
+            LinearHarvest(reduced) if reduced.is_linear else Envelope.root(reduced, task.solver)
+        )
+        return BranchingSet.root(task, formulation, harvest, EnvelopeRule(), CellRule())
+
+    def algorithm(self, task: Task, region: BranchingSet) -> Algorithm | str:
+        """See `RelayRelaxation.algorithm`. With linear harvesters, cuts alone usually suffice."""
+        formulation, options = region.formulation, task.options
+        if formulation.reduced.relays <= _FEW_RELAYS or not is_modelled(task, formulation.reduced):
+            return super().algorithm(task, region)
+        if not region.node.harvest.is_exact:
+            return _InTurn(HullSearch(formulation, task.solver), Cuts())
+        is_endless = options.time_limit is None and options.iteration_limit is None
+        patience = _PATIENCE_SOLVES if is_endless else math.inf
+        return _InTurn(Cuts(), HullSearch(formulation, task.solver, patience))
 
     def caveat(self, task: Task) -> str:
         """See `RelayRelaxation.caveat`."""
@@ -109,10 +137,25 @@ class EnvelopeBranching(RelayRelaxation):
 
 
 def _needs_branching(task: Task) -> bool:
-    """Whether the first envelope lies above the harvester's curve by more than rounding."""
+    """Returns whether the first envelope lies above the harvester's curve by more than rounding."""
     reduced = ReducedNetwork(task.network)
     if reduced.relays == 0:
         return False
-    envelope = Envelope.whole(reduced, task.solver)
-    samples = np.outer(np.geomspace(1e-6, 1, 128), reduced.most_received)
-    return any((envelope.output(row) > reduced.harvest(row) * (1 + 1e-9)).any() for row in samples)
+    envelope = Envelope.root(reduced, task.solver)
+    samples = np.outer(_SAMPLED_SHARES, reduced.most_received)
+    return any(
+        (envelope.output(row) > reduced.harvest(row) * _LEAST_OVERSTATEMENT).any()
+        for row in samples
+    )
+
+
+@attrs.frozen
+class _InTurn(Algorithm):
+    """Runs the second search if the first gives up. The driver keeps the lowest bound of either."""
+
+    first: Algorithm
+    second: Algorithm
+
+    def search(self, run: Run) -> Generator[float, None, Status]:
+        yield from self.first.search(run)
+        return (yield from self.second.search(run))

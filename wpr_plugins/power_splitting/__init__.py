@@ -1,4 +1,8 @@
-"""Power splitting: each relay harvests a share of the signal that it forwards."""
+"""Power splitting: each relay harvests a share of the signal that it forwards.
+
+`scheme` has the physical model, which judges every design. The bound rests on the rows and the box
+in `formulation`. The repair there only proposes designs.
+"""
 
 from monoopt.plugins import Registry, hookimpl
 from wpr_plugins.common import monoopt_harvesters, monoopt_hookspecs, monoopt_relay_methods

@@ -14,7 +14,7 @@ from wpr_plugins.power_splitting.formulation import SplittingFormulation
 
 
 class PowerSplitting(ConicScheme):
-    """`p_n <= E(ρ_n P |f_nᴴ w|²)`, and the share `1 - ρ_n` is forwarded. Each hop has t = 1/2."""
+    """Relay n forwards the share `1 - ρ_n` with `p_n <= E(ρ_n P |f_nᴴ w|²)`, and t is 1/2."""
 
     name = "ps"
     summary = "Wireless-powered relays with power splitting"

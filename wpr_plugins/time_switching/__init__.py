@@ -1,4 +1,8 @@
-"""Time switching: the relays harvest first, and forward afterwards."""
+"""Time switching: the relays harvest first, and forward afterwards.
+
+`scheme` has the physical model, which judges every design. The bound rests on the rows, the box
+and the cuts in `formulation`. The repair there only proposes designs.
+"""
 
 from monoopt.plugins import Registry, hookimpl
 from wpr_plugins.common import monoopt_harvesters, monoopt_hookspecs, monoopt_relay_methods

@@ -12,7 +12,7 @@ from wpr_plugins.time_switching.formulation import HomogeneousFormulation, Switc
 
 
 class TimeSwitching(ConicScheme):
-    """`p_n <= τ E(P f_nᴴ W_e f_n)`, with `τ = (1 - 2t) / t` and `tr W_e <= 1`."""
+    """Relay n sends `p_n <= τ E(P f_nᴴ W_e f_n)`, with `τ = (1 - 2t) / t` and `tr W_e <= 1`."""
 
     name = "ts"
     summary = "Wireless-powered relays with time switching"
