@@ -8,10 +8,12 @@ import pytest
 from relay_networks import gaussian, paper_network
 from relay_reference import faults
 
+import monoopt
 from monoopt import Options, Polyblock
 from monoopt.plugins import get_backend, solve_scenario
 from monoopt.testing import Fault, FaultyBackend
 from wpr_plugins import LinearHarvester, Network, TableHarvester, solve
+from wpr_plugins.nonlinear_eh.branching import _InTurn
 
 CONVEX = Network(
     hap_to_relay=[[0.02, 0.01], [0.01, -0.015]],
@@ -116,3 +118,16 @@ def test_a_curve_that_needs_no_branching_gets_no_warning(harvester):
     with warnings.catch_warnings(action="error"):
         result = solve(network, "ps", algorithm="polyblock", options=Options(rtol=1e-2))
     assert (result.status, result.reason) == ("optimal", "")
+
+
+def test_a_second_search_closes_what_the_first_left_open():
+    class GivesUp(monoopt.Algorithm):
+        def search(self, run):
+            run.leave_open(0.9, "it is too hard")
+            yield 0.9
+            return monoopt.Status.STALLED
+
+    problem = monoopt.Problem(lambda x: x[:, 0], [0], [1], normal=lambda x: x[:, 0] <= 0.5)
+    result = monoopt.solve(problem, _InTurn(GivesUp(), monoopt.BranchReduceBound()))
+    assert result.status == "optimal"
+    assert result.value <= 0.5 <= result.bound < 0.501

@@ -19,8 +19,8 @@ from wpr_plugins.model.design import Design, best_phases, evaluate
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight
 
-# Soundness: an engineering margin on bounds that rest on a harvester's own curve. It must reach the
-# share by which the model lets a curve's output pass its input through rounding, and equals that.
+# Soundness: an engineering margin on bounds that rest on a harvester's curve. `check_physical` lets
+# a curve fall, or pass its input, by a share of 1e-12. The margin is a thousand times that.
 _CURVE_ROOM = 1 + 1e-9
 
 # Tuning:

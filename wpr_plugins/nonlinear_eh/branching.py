@@ -158,4 +158,5 @@ class _InTurn(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         yield from self.first.search(run)
+        run.dropped = -math.inf  # The second searches again what the first has given up.
         return (yield from self.second.search(run))
