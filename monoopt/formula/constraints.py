@@ -13,7 +13,7 @@ from monoopt.formula.tracing.terms import Comparison, Relation
 
 _EQUATION_TOLERANCE = 1e-8
 _RESOLVABLE = 1e-12  # Floats meet an equation only to some thousand roundings of its terms.
-_SLACK = 4e-15  # As in `kernel.Constraint`: eighteen roundings.
+_SLACK = 4e-15  # As in `kernel.NodeLimits`: eighteen roundings.
 
 
 @attrs.frozen
@@ -58,7 +58,7 @@ class _Limits:
     size: float = 0.0
 
 
-def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.Constraint]:
+def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.NodeLimits]:
     """The kernel's constraints, one for each node that is limited."""
     found: dict[Node, _Limits] = {}
     for demand in demands:
@@ -68,7 +68,7 @@ def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.Constraint]:
         old = found.setdefault(node, new)
         old.low, old.high = max(old.low, new.low), min(old.high, new.high)
         old.size = max(old.size, new.size)
-    return [kernel.Constraint(node, it.low, it.high, it.size) for node, it in found.items()]
+    return [kernel.NodeLimits(node, it.low, it.high, it.size) for node, it in found.items()]
 
 
 def _limited_node(demand: Demand) -> tuple[Node, _Limits]:

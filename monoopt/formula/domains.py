@@ -33,10 +33,10 @@ _PARTIAL = (kernel.Ratio, kernel.Rate, kernel.Perspective, kernel.Power, kernel.
 def prove_domains(
     graph: Graph,
     used: list[Node],
-    limits: list[kernel.Constraint],
+    limits: list[kernel.NodeLimits],
     samples: Floats,
     judge: Judge,
-) -> list[kernel.Constraint]:
+) -> list[kernel.NodeLimits]:
     """Raise for a requirement that cannot be proven, and return the domains as constraints."""
     if not graph.requirements:
         return []
@@ -50,13 +50,13 @@ def prove_domains(
     for key, requirement in graph.requirements.items():
         node = requirement.argument
         if requirement.kind == "not negative":
-            fault = kernel.Constraint(node, -math.inf, -_edge(graph, node, ranges[key]), 0.0)
+            fault = kernel.NodeLimits(node, -math.inf, -_edge(graph, node, ranges[key]), 0.0)
             if node in restricted:  # Else the result is never used, and must not cut the box.
-                domains.append(kernel.Constraint(node, 0.0, math.inf, 0.0))
+                domains.append(kernel.NodeLimits(node, 0.0, math.inf, 0.0))
         elif node in graph.removable and node not in dividing:
             continue
         else:
-            fault = kernel.Constraint(node, 0.0, 0.0, 0.0)
+            fault = kernel.NodeLimits(node, 0.0, 0.0, 0.0)
         graph.check_time()
         others = [limit for limit in limits if node not in risks[limit.node]]
         # A negative number has whole powers, which the graph knows nothing of.
@@ -111,8 +111,8 @@ def _varied(
 
 
 def _look_for(
-    graph: Graph, limits: list[kernel.Constraint], wanted: int
-) -> tuple[kernel.Search, list[list[float]]]:
+    graph: Graph, limits: list[kernel.NodeLimits], wanted: int
+) -> tuple[kernel.BranchAndBound, list[list[float]]]:
     """A search for points within `limits`, and those that it found."""
     found: list[list[float]] = []
 
@@ -123,7 +123,7 @@ def _look_for(
     objective = kernel.Linear(0.0, {})
     nodes = [*graph.below(limit.node for limit in limits), objective]
     search = new_search(kernel.Program(nodes, objective, limits), judge, graph.check_time)
-    while search.is_open() and len(found) < wanted and not search.specks:
+    while search.is_open() and len(found) < wanted and not search.unsplittable:
         if search.nodes * len(nodes) > _MOST_WORK:
             break
         search.advance(_BOXES_AT_ONCE if search.nodes > wanted else 1)

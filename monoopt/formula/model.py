@@ -84,8 +84,8 @@ class Model:
 
     def _proves_increase(self, graph: Graph, objective: kernel.Linear) -> bool:
         program = kernel.Program([*graph.below(objective.arguments()), objective], objective, [])
-        program.push()
-        return not any(v.lowered if self.sign > 0 else v.raised for v in program.variables)
+        program.propagate_direction()
+        return not any(v.gains_down if self.sign > 0 else v.gains_up for v in program.variables)
 
     def from_program(self, bound: float) -> float:
         """A bound on `sign` times the user's objective, from one on the program's."""
@@ -139,7 +139,7 @@ class Model:
                 found.append(np.array(point))
             return is_accepted
 
-        kernel.Heuristics(self.program, judge).offer_within(corner.tolist(), side)
+        kernel.PrimalHeuristics(self.program, judge).offer_within(corner.tolist(), side)
         return found[-1]
 
     def check(self, point: Floats) -> None:
@@ -170,7 +170,7 @@ def _require_finite(graph: Graph, objective: kernel.Linear) -> None:
     """log(0) is a pole where the objective has just been found to gain from it."""
     if objective.high == math.inf:
         for node in graph.below(objective.arguments()):
-            if isinstance(node, kernel.Log) and node.lowered and node.a in graph.logarithms:
+            if isinstance(node, kernel.Log) and node.gains_down and node.a in graph.logarithms:
                 requirement = graph.logarithms[node.a]
                 graph.requirements.setdefault((node.a, requirement.kind), requirement)
 

@@ -158,14 +158,14 @@ def test_the_gradient_is_the_derivative(name):
 def test_an_argument_that_is_only_raised_never_lowers_the_value(name):
     true = OPERATIONS[name][1]
     for node, x, y, _, _ in boxes(name, count=40):
-        node.raised = True
-        node.push()
+        node.gains_up = True
+        node.propagate_direction()
         with np.errstate(all="ignore"):
             along = true(np.sort(x), y * 0 + y[0]), true(x * 0 + x[0], np.sort(y))
             for argument, w in zip((node.a, node.b), along, strict=True):
                 noise = 1e-15 * abs(w[1:])
-                assert argument.lowered or not (np.diff(w) < -noise).any()
-                assert argument.raised or not (np.diff(w) > noise).any()
+                assert argument.gains_down or not (np.diff(w) < -noise).any()
+                assert argument.gains_up or not (np.diff(w) > noise).any()
 
 
 def test_a_linear_form_keeps_every_point_forwards_and_backwards():

@@ -1,4 +1,9 @@
-"""The search over a formula's graph, in typed Python that Cython can compile.
+"""Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
+
+The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `program` and
+`operations`; on the rows that `relaxation` and `rows` make of them; on `Simplex.certify`; on the
+certified limits of `tightening`; and on `search` and `frontier` losing no box. `branching`,
+`heuristics` and the simplex's pivots only advise: a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:
@@ -12,7 +17,7 @@ becomes plain C, the code keeps to a few rules:
 """
 
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
-from monoopt.formula.kernel.heuristics import Heuristics
+from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.node import Atom, Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
@@ -23,17 +28,16 @@ from monoopt.formula.kernel.operations.products import Product, Ratio
 from monoopt.formula.kernel.operations.rates import Perspective, Rate
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
-from monoopt.formula.kernel.program import Constraint, Program
-from monoopt.formula.kernel.search import Search
+from monoopt.formula.kernel.program import NodeLimits, Program
+from monoopt.formula.kernel.search import BranchAndBound
 
 __all__ = [
     "Atom",
-    "Constraint",
+    "BranchAndBound",
     "ErfRise",
     "EvenPower",
     "Exp",
     "Expm1",
-    "Heuristics",
     "Hypot",
     "Interval",
     "Linear",
@@ -44,14 +48,15 @@ __all__ = [
     "Maximum",
     "Monotone",
     "Node",
+    "NodeLimits",
     "OddPower",
     "Perspective",
     "Power",
+    "PrimalHeuristics",
     "Product",
     "Program",
     "Rate",
     "Ratio",
-    "Search",
     "Tanh",
     "Variable",
     "XLogX",

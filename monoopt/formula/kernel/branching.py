@@ -1,16 +1,29 @@
-"""Where to split a box: along whatever is most to blame for the relaxation's error."""
+"""Where to split a box, by violation transfer (Tawarmalani and Sahinidis).
+
+An atom's violation is how far the relaxation's solution is off its graph, times its dual price.
+Each node passes its violation on to its arguments, and the one that collects most is split. A
+fractional integer goes first.
+"""
 
 from monoopt.formula.kernel.native import floor, isfinite, sqrt
 from monoopt.formula.kernel.node import Atom, Node, Variable
-from monoopt.formula.kernel.relaxation import Relaxation
+from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 
-_FRACTIONAL = 1e-6
-_UNPRICED = 1e-3  # The weight of an error that the bound does not yet feel.
-_SUSPICIOUS = 1e-2  # Of the largest error.
-_NARROW = 1e-6  # Of its size, for an atom that an equation has all but fixed.
-_FOR_WIDTH = 0.1
-_STARVED = 0.03
+# Tuning: any split keeps the bound true.
+_FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
+_UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
+_MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
+_NARROW = 1e-6  # The least width of an atom, as a share of its size, for when an equation fixes it.
+_WIDTH_WEIGHT = 0.1  # How much a candidate's width counts beside its violation.
+_MIN_WIDTH = 0.03  # As a share of the widest candidate's. It keeps that one from waiting for ever.
+_MIDDLE_WEIGHT = 0.75  # A split at the middle halves a box, and one at the solution cuts that off.
+_NEAR_ZERO = 0.25  # The share of the width at which a range that starts at zero is split.
+_LEAST_PIECE = 0.1  # The least share of the width below a geometric mean.
+_FINEST_VARIABLE = 1e-100  # As a share of the first box. It ends the halving towards zero.
+_FINEST_FORM = (
+    1e-9  # As a share of its size. Beyond this the linear program cannot tell the halves.
+)
 
 
 class Branching:
@@ -25,73 +38,74 @@ class Branching:
     node: Node
     below: float
     above: float
-    _relaxation: Relaxation
+    _relaxation: LinearRelaxation
     _candidates: list[Node]
 
-    def __init__(self, relaxation: Relaxation, candidates: list[Node]) -> None:
+    def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
         for node in candidates:
             node.branchable = True
 
     def choose(self, gap: float) -> bool:
-        """False if the box is too small to split."""
-        total = self._blame(gap if isfinite(gap) else 1.0)
+        """Set `node`, `below` and `above`. False if the box is too small to split."""
+        total = self._transfer_violations(gap if isfinite(gap) else 1.0)
         if self._choose_fraction():
             return True
-        if self._choose_by_error(total) or self._choose_widest():
+        if self._choose_by_violation(total) or self._choose_widest():
             self._place()
             return True
         return False
 
-    def _blame(self, gap: float) -> float:
-        """Give each atom its price times its error, pass that down, and return the total."""
+    def _transfer_violations(self, gap: float) -> float:
+        """Give each atom its violation, pass that on to the arguments, and return the total."""
         program = self._relaxation.program
         self._relaxation.price_atoms()
         node: Node
         for node in program.nodes:
-            node.error, node.suspect = 0.0, False
+            node.violation, node.is_candidate = 0.0, False
         total = largest = 0.0
         for atom in program.atoms:
-            atom.error = self._error(atom, gap)
-            total += atom.error
-            largest = max(largest, atom.error)
+            atom.violation = self._violation(atom, gap)
+            total += atom.violation
+            largest = max(largest, atom.violation)
         for atom in program.atoms:
-            atom.suspect = atom.error > _SUSPICIOUS * largest
+            atom.is_candidate = atom.violation > _MIN_VIOLATION * largest
         for node in reversed(program.nodes):
-            if node.error > 0 or node.suspect:
-                node.blame()
+            if node.violation > 0 or node.is_candidate:
+                node.transfer_violation()
         return total
 
-    def _error(self, atom: Atom, gap: float) -> float:
+    def _violation(self, atom: Atom, gap: float) -> float:
         width = atom.high - atom.low
         if not isfinite(width):
             return gap
         price = atom.price
-        if atom.raised if atom.excess > 0 else atom.lowered:
+        if atom.gains_up if atom.excess > 0 else atom.gains_down:
             price += _UNPRICED * gap * (atom.share() if atom.column >= 0 else 1.0)
         miss = abs(atom.excess) / (width + _NARROW * atom.magnitude() + TINY)
         return clip(price * min(miss, 1.0), 0.0, 1e300)
 
     def _choose_fraction(self) -> bool:
+        """Choose the integer with the largest fraction times violation, if any is fractional."""
         best = -1.0
         for variable in self._relaxation.program.variables:
             if variable.integer and variable.low < variable.relaxed < variable.high:
                 whole = floor(variable.relaxed)
                 fraction = min(variable.relaxed - whole, whole + 1 - variable.relaxed)
-                score = fraction * (variable.error + TINY)
+                score = fraction * (variable.violation + TINY)
                 if fraction > _FRACTIONAL and score > best:
                     best, self.node, self.below, self.above = score, variable, whole, whole + 1
         return best >= 0
 
-    def _choose_by_error(self, total: float) -> bool:
+    def _choose_by_violation(self, total: float) -> bool:
         widest = 0.0
         for node in self._candidates:
-            if node.suspect and self._can_split(node):
+            if node.is_candidate and self._can_split(node):
                 widest = max(widest, node.share())
         best = 0.0
         for node in self._candidates:
-            if node.suspect and self._can_split(node) and node.share() >= _STARVED * widest:
-                score = node.error + _FOR_WIDTH * total * node.share()
+            if node.is_candidate and self._can_split(node) and node.share() >= _MIN_WIDTH * widest:
+                score = node.violation + _WIDTH_WEIGHT * total * node.share()
                 if score > best:
                     best, self.node = score, node
         return best > 0
@@ -106,20 +120,23 @@ class Branching:
     def _can_split(self, node: Node) -> bool:
         width = node.high - node.low
         if isinstance(node, Variable):
-            return width > 4 * EPSILON * node.magnitude() + 1e-100 * node.span
-        return width > 1e-9 * (node.magnitude() + node.span)
+            return width > 4 * EPSILON * node.magnitude() + _FINEST_VARIABLE * node.span
+        return width > _FINEST_FORM * (node.magnitude() + node.span)
 
     def _place(self) -> None:
         """Split near the middle, but lower next to zero, where logarithms and ratios bend most."""
         node = self.node
         width, inside = node.high - node.low, clip(node.relaxed, node.low, node.high)
-        self.below = self.above = node.low + 0.375 * width + 0.25 * (inside - node.low)
+        offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
+        self.below = self.above = node.low + offset
         if node.low == 0:
-            self.below = self.above = 0.25 * width
+            self.below = self.above = _NEAR_ZERO * width
         if isinstance(node, Variable):
             variable: Variable = node
             if variable.integer:
                 self.below = min(floor(self.below), variable.high - 1)
                 self.above = self.below + 1
         elif node.low > 0:
-            self.below = self.above = max(sqrt(node.low) * sqrt(node.high), node.low + 0.1 * width)
+            self.below = self.above = max(
+                sqrt(node.low) * sqrt(node.high), node.low + _LEAST_PIECE * width
+            )

@@ -2,10 +2,11 @@
 
 from heapq import heappop, heappush
 
-from monoopt.formula.kernel.native import Memory, Reals, exported, inf
+from monoopt.formula.kernel.native import Arena, Reals, exported, inf
 from monoopt.formula.kernel.node import Node
 
-_BYTES_BESIDE_NUMBERS = 96
+_BYTES_PER_NODE = 24  # Three doubles.
+_BYTES_PER_BOX = 96  # About what the object, its allocation and its place in the heap take.
 
 
 class Box:
@@ -29,17 +30,17 @@ class Frontier:
     _heap: list[Box]
     _spare: list[Box]
     _serial: int
-    _memory: Memory
+    _arena: Arena
 
     def __init__(self, nodes: list[Node]) -> None:
         self._nodes, self._heap, self._spare, self._serial = nodes, [], [], 0
-        self._memory = Memory()
+        self._arena = Arena()
 
     @exported
     def nbytes(self) -> int:
         """The memory that the boxes take."""
         boxes = len(self._heap) + len(self._spare)
-        return boxes * (24 * len(self._nodes) + _BYTES_BESIDE_NUMBERS)
+        return boxes * (_BYTES_PER_NODE * len(self._nodes) + _BYTES_PER_BOX)
 
     def is_empty(self) -> bool:
         return len(self._heap) == 0
@@ -55,7 +56,7 @@ class Frontier:
         """Keep the box that the nodes hold."""
         if len(self._spare) == 0:
             box: Box = Box()
-            box.numbers = self._memory.reals(3 * len(self._nodes))
+            box.numbers = self._arena.reals(3 * len(self._nodes))
         else:
             box = self._spare.pop()
         self._serial += 1

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from monoopt.formula.kernel.native import (
+    Arena,
     Matrix,
-    Memory,
     Reals,
     add_multiple,
     exported,
@@ -15,49 +15,59 @@ from monoopt.formula.kernel.native import (
     sqrt,
 )
 from monoopt.formula.kernel.node import Variable
-from monoopt.formula.kernel.program import Constraint, Program
-from monoopt.formula.kernel.rounding import EPSILON, clip, times
+from monoopt.formula.kernel.program import NodeLimits, Program
+from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, times
 
-_NEWTON_STEPS = 12
-_OVERSHOOT = 1e-3
-_DEPENDENT = 1e-7
-_ASCENT_STEPS = 40
+# Tuning: every point is tried on the user's functions, so these only decide how soon good ones
+# come.
+_NEWTON_STEPS = 12  # More repair harder points, and waste more on hopeless ones.
+_OVERSHOOT = 1e-3  # The share of a violation that a step goes beyond, so that it ends inside.
+_DEPENDENT = 1e-7  # A unit normal with less left beside the earlier ones gets no step of its own.
+_FIRST_MARGIN = 1e-15  # A refused point is moved inside by this share, and then by more.
+_MARGIN_GROWTH = 1000.0
+_LAST_MARGIN = 1e-8  # A larger move would cost more than the usual gap allows.
+_LEAST_UNIT = 1e-3  # The share of the first box by which a repair may move even in a tiny box.
+_ASCENT_STEPS = 40  # More come nearer to a local maximum, at an evaluation each.
+_FIRST_STEP = 0.1  # An ascent's first step, as a share of the first box.
+_LONGEST_STEP = 1e6  # In the same unit. It only guards against overflow, as steps are clipped.
+_SHORTEST_STEP = 1e-10  # In the same unit. Backtracking ends here.
+_LEAST_GAIN_OF_A_STEP = 1e-11  # The share of the value below which an ascent ends.
 
 
-class Heuristics:
-    """Moves the variables' values, and shows promising points to the judge.
+class PrimalHeuristics:
+    """Moves the variables' values, and has promising points tried.
 
     Args:
-        judge: Tries a point on the user's own functions. False if they refuse it.
+        try_point: Tries a point on the user's own functions. False if they refuse it.
     """
 
     _program: Program
-    _judge: Callable[[list[float]], bool]
+    _try_point: Callable[[list[float]], bool]
     _size: int
     _units: Reals
     _step: Reals
     _before: Reals
     _slopes: Reals
     _normals: Matrix
-    _held: list[Constraint]
-    _memory: Memory
+    _held: list[NodeLimits]
+    _arena: Arena
 
-    def __init__(self, program: Program, judge: Callable[[list[float]], bool]) -> None:
-        self._program, self._judge, self._held = program, judge, []
-        memory, size = Memory(), len(program.variables)
-        self._memory, self._size, self._normals = memory, size, memory.matrix(size + 1, size)
-        self._units, self._step = memory.reals(size), memory.reals(size)
-        self._before, self._slopes = memory.reals(size), memory.reals(size)
+    def __init__(self, program: Program, try_point: Callable[[list[float]], bool]) -> None:
+        self._program, self._try_point, self._held = program, try_point, []
+        arena, size = Arena(), len(program.variables)
+        self._arena, self._size, self._normals = arena, size, arena.matrix(size + 1, size)
+        self._units, self._step = arena.reals(size), arena.reals(size)
+        self._before, self._slopes = arena.reals(size), arena.reals(size)
 
     @exported
     def offer(self, wanted: float) -> bool:
-        """Repair the point, and have it judged if it beats `wanted`. True if it was accepted."""
+        """Repair the point, and have it tried if it beats `wanted`. True if it was accepted."""
         margin = 0.0
-        while margin < 1e-8 and self._repair(wanted, margin):
-            if self._judge(self._program.point()):
+        while margin < _LAST_MARGIN and self._repair(wanted, margin):
+            if self._try_point(self._program.point()):
                 return True
             # The user's rounding differs, or their function is 0 * log(0) just here.
-            margin = max(1e-15, 1000 * margin)
+            margin = max(_FIRST_MARGIN, _MARGIN_GROWTH * margin)
             for variable in self._program.variables:
                 middle = (variable.lower + variable.upper) / 2
                 variable.move(variable.value + margin * (middle - variable.value))
@@ -88,7 +98,7 @@ class Heuristics:
         i: int
         variable: Variable
         for i, variable in enumerate(program.variables):
-            width = variable.high - variable.low + 1e-3 * variable.span
+            width = variable.high - variable.low + _LEAST_UNIT * variable.span
             self._units[i] = 0.0 if variable.integer else width
         self._held.clear()
         for done in range(_NEWTON_STEPS):
@@ -99,7 +109,7 @@ class Heuristics:
                 return True
             if done == _NEWTON_STEPS - 1 or not self._newton_step(margin):
                 break
-        # A set without an interior is only ever met to within rounding. Let the judge decide.
+        # A set without an interior is only ever met to within rounding. Let the user's code decide.
         return self._is_nearly_feasible()
 
     def _hold_violated(self, margin: float) -> bool:
@@ -137,7 +147,8 @@ class Heuristics:
             moved = moved or target != before
         return moved
 
-    def _mend(self, constraint: Constraint, count: int, margin: float) -> bool:
+    def _mend(self, constraint: NodeLimits, count: int, margin: float) -> bool:
+        """Extend the step to meet one more constraint, by Gram-Schmidt. False if it cannot."""
         self._program.differentiate(constraint.node)
         normal, value = self._normals[count], constraint.node.value
         size, largest = abs(value), 0.0
@@ -148,7 +159,7 @@ class Heuristics:
             normal[i] = slope * self._units[i]
             size += abs(slope * variable.value)
             largest = max(largest, abs(normal[i]))
-        if not 1e-300 < largest < inf:
+        if not TINY < largest < inf:
             return False
         inside = _OVERSHOOT * max(constraint.violation(), 0.0) + (margin + 2 * EPSILON) * size
         inside = min(inside, (constraint.high - constraint.low) / 2)
@@ -173,7 +184,7 @@ class Heuristics:
             total += x[i] * y[i]
         return total
 
-    def climb(self) -> None:
+    def ascend(self) -> None:
         """The spectral projected gradient method, for a problem without constraints."""
         program = self._program
         value, length = program.evaluate(), 0.0
@@ -182,10 +193,13 @@ class Heuristics:
             if not length > 0:
                 return
             reached = self._try_step(length)
-            while not reached >= value and self._dot(self._step, self._step) > 1e-20:
+            while (
+                not reached >= value
+                and self._dot(self._step, self._step) > _SHORTEST_STEP * _SHORTEST_STEP
+            ):
                 length /= 4
                 reached = self._try_step(length)
-            if not reached > value + 1e-11 * abs(value):
+            if not reached > value + _LEAST_GAIN_OF_A_STEP * abs(value):
                 if not reached >= value:
                     self._try_step(0.0)
                 return
@@ -203,13 +217,14 @@ class Heuristics:
             bend += (self._slopes[i] - slope) * self._step[i]
             self._slopes[i], self._before[i] = slope, variable.value
             steepest = max(steepest, abs(slope))
-        if not steepest > 1e-300:
+        if not steepest > TINY:
             return 0.0
         if length > 0 and bend > 0:
-            return min(self._dot(self._step, self._step) / bend, 1e6 / steepest)
-        return min(4 * length, 1e6 / steepest) if length > 0 else 0.1 / steepest
+            return min(self._dot(self._step, self._step) / bend, _LONGEST_STEP / steepest)
+        return min(4 * length, _LONGEST_STEP / steepest) if length > 0 else _FIRST_STEP / steepest
 
     def _try_step(self, length: float) -> float:
+        """Move along the gradient, projected onto the box, and return the objective there."""
         for i in range(self._size):
             variable: Variable = self._program.variables[i]
             variable.move(self._before[i] + length * self._slopes[i] * variable.span)

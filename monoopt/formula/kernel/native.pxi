@@ -36,7 +36,7 @@ def reset_arithmetic():
 
 
 @cython.final
-cdef class Memory:
+cdef class Arena:
     cdef void** last  # Each block starts with a pointer to the one before.
 
     cdef void* take(self, Py_ssize_t size) except NULL:

@@ -26,7 +26,7 @@ def inline(function: _Function) -> _Function:
     return function
 
 
-class Memory:
+class Arena:
     """Arrays of zeros, which live as long as this object."""
 
     def reals(self, size: int) -> Reals:

@@ -3,6 +3,7 @@
 from monoopt.formula.kernel.native import divide, exported, floor, inf, inline, isfinite, nan
 from monoopt.formula.kernel.rounding import EPSILON, clip
 
+# Tuning: a limit this near to a whole number keeps it. Limits are already rounded outwards.
 _NEARLY_WHOLE = 1e-9
 
 
@@ -11,17 +12,17 @@ class Node:
 
     Attributes:
         low: The least that it can be at a point of the box that is still of interest.
-        high: The most.
+        high: The most that it can be there.
         binding: Whether those limits say more than the arguments' limits do.
         value: Its value at the point last evaluated.
         adjoint: The derivative with respect to it, of the node last differentiated.
-        relaxed: Its value in the linear programme's solution.
-        column: Its column in the linear programme, or -1.
-        raised: Whether the objective or a constraint can gain if it is higher.
-        lowered: The same, if it is lower.
+        relaxed: Its value in the linear program's solution.
+        column: Its column in the linear program, or -1.
+        gains_up: Whether the objective or a constraint can gain if it is higher.
+        gains_down: Whether one of them can gain if it is lower.
         price: How much the bound would fall if it were held back by its whole width.
-        error: How much of the bound's excess it is blamed for.
-        suspect: Whether a large error lies in it, or in a node that depends on it.
+        violation: Its share of the relaxation's error, by which `Branching` scores it.
+        is_candidate: Whether it, or a node that depends on it, has a large violation.
         branchable: Whether boxes may be split along it.
         span: Its width in the first box.
     """
@@ -33,17 +34,17 @@ class Node:
     adjoint: float
     relaxed: float
     column: int
-    raised: bool
-    lowered: bool
+    gains_up: bool
+    gains_down: bool
     price: float
-    error: float
-    suspect: bool
+    violation: float
+    is_candidate: bool
     branchable: bool
     span: float
 
     def __init__(self) -> None:
-        self.value = self.adjoint = self.relaxed = self.price = self.error = self.span = 0.0
-        self.binding = self.raised = self.lowered = self.suspect = self.branchable = False
+        self.value = self.adjoint = self.relaxed = self.price = self.violation = self.span = 0.0
+        self.binding = self.gains_up = self.gains_down = self.is_candidate = self.branchable = False
         self.column = -1
         self.reset()
 
@@ -69,11 +70,11 @@ class Node:
     def backward(self) -> None:
         """Narrow the arguments' limits to what this node's limits allow."""
 
-    def push(self) -> None:
-        """Pass `raised` and `lowered` on to the arguments."""
+    def propagate_direction(self) -> None:
+        """Pass `gains_up` and `gains_down` on to the arguments."""
 
-    def blame(self) -> None:
-        """Pass `error` and `suspect` on to the arguments."""
+    def transfer_violation(self) -> None:
+        """Pass `violation` and `is_candidate` on to the arguments."""
 
     def noise(self) -> float:
         """About how far rounding moves `value`, in the user's way of computing it."""
@@ -95,9 +96,9 @@ class Node:
 
     @inline
     def follow(self, parent: "Node", trend: float) -> None:
-        """Be pushed by a parent that rises (1), falls (-1) or may do either (0) with this node."""
-        self.raised |= (parent.raised and trend >= 0) or (parent.lowered and trend <= 0)
-        self.lowered |= (parent.lowered and trend >= 0) or (parent.raised and trend <= 0)
+        """Take the directions of a parent that rises (1), falls (-1) or either (0) with it."""
+        self.gains_up |= (parent.gains_up and trend >= 0) or (parent.gains_down and trend <= 0)
+        self.gains_down |= (parent.gains_down and trend >= 0) or (parent.gains_up and trend <= 0)
 
     @inline
     def sign(self) -> float:
@@ -149,8 +150,8 @@ class Atom(Node):
     """A nonlinear operation on `a` and `b`. With one argument, both are the same node.
 
     An operation gives `at`, `gradient`, `forward` and `plane`, and if it can, `backward` and
-    `push`. Its intervals are rounded outwards. Its planes may be off by a few rounding errors of
-    their largest term, which the relaxation allows for.
+    `propagate_direction`. Its intervals are rounded outwards. Its planes may be off by a few
+    rounding errors of their largest term, which the relaxation allows for.
 
     Attributes:
         excess: How far `relaxed` is above the operation's value at the relaxed arguments.
@@ -196,7 +197,7 @@ class Atom(Node):
         self.offset = nan
 
     def share_of_a(self) -> float:
-        """The part of the error that comes from the width of `a`, and not of `b`."""
+        """The part of the violation that comes from the width of `a`, and not of `b`."""
         share = self.a.share()
         return clip(divide(share, share + self.b.share()), 0.0, 1.0)
 
@@ -209,13 +210,13 @@ class Atom(Node):
         if self.slope_b != 0:
             self.b.adjoint += self.adjoint * self.slope_b
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, 0.0)
         self.b.follow(self, 0.0)
 
-    def blame(self) -> None:
+    def transfer_violation(self) -> None:
         share = self.share_of_a()
-        self.a.error += self.error * share
-        self.b.error += self.error * (1 - share)
-        self.a.suspect |= self.suspect
-        self.b.suspect |= self.suspect
+        self.a.violation += self.violation * share
+        self.b.violation += self.violation * (1 - share)
+        self.a.is_candidate |= self.is_candidate
+        self.b.is_candidate |= self.is_candidate

@@ -6,8 +6,8 @@ from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.rounding import ROUNDING
 
 
-class Constraint:
-    """Limits on a node.
+class NodeLimits:
+    """A constraint, as limits on a node.
 
     Attributes:
         slack: How far past its limits rounding may put a point that the user's function accepts.
@@ -21,9 +21,10 @@ class Constraint:
     def __init__(self, node: Node, low: float, high: float, size: float) -> None:
         self.node, self.low, self.high = node, low, high
         size = max(size, abs(low) if low > -inf else 0.0, abs(high) if high < inf else 0.0)
-        self.slack = 2 * ROUNDING * size
+        self.slack = 2 * ROUNDING * size  # Once for each side of the user's comparison.
 
     def impose(self) -> None:
+        """Narrow the node to these limits, widened by the slack."""
         self.node.narrow(self.low - self.slack, self.high + self.slack)
 
     def violation(self) -> float:
@@ -48,10 +49,10 @@ class Program:
     atoms: list[Atom]
     forms: list[Linear]
     objective: Linear
-    constraints: list[Constraint]
-    cuts: list[Constraint]
+    constraints: list[NodeLimits]
+    cuts: list[NodeLimits]
 
-    def __init__(self, nodes: list[Node], objective: Linear, constraints: list[Constraint]) -> None:
+    def __init__(self, nodes: list[Node], objective: Linear, constraints: list[NodeLimits]) -> None:
         self.nodes, self.objective, self.constraints = nodes, objective, constraints
         self.variables, self.atoms, self.forms, self.cuts = [], [], [], []
         for node in nodes:
@@ -68,12 +69,12 @@ class Program:
         """Give each node the limits that hold on the whole box, whatever the constraints."""
         for node in self.nodes:
             node.reset()
-            node.raised = node.lowered = node.branchable = False
+            node.gains_up = node.gains_down = node.branchable = False
 
     @exported
     def add_cut(self, form: Linear, most: float) -> None:
         """Keep a new linear form of the variables at or below `most`."""
-        cut = Constraint(form, -inf, most, 0.0)
+        cut = NodeLimits(form, -inf, most, 0.0)
         cut.impose()
         self.nodes.append(form)
         self.forms.append(form)
@@ -81,15 +82,15 @@ class Program:
         self.cuts.append(cut)
 
     @exported
-    def push(self) -> None:
-        """Mark the directions in which the objective and the constraints push each node."""
-        self.objective.raised = True
+    def propagate_direction(self) -> None:
+        """Mark the directions in which each node can help the objective or a constraint."""
+        self.objective.gains_up = True
         for constraint in self.constraints:
-            constraint.node.raised |= constraint.low > -inf
-            constraint.node.lowered |= constraint.high < inf
+            constraint.node.gains_up |= constraint.low > -inf
+            constraint.node.gains_down |= constraint.high < inf
         node: Node
         for node in reversed(self.nodes):
-            node.push()
+            node.propagate_direction()
 
     def surround(self, point: list[float], radius: float) -> None:
         """Make the box one around a point, of a share of the first box, with integers fixed."""
@@ -104,7 +105,11 @@ class Program:
             constraint.impose()
 
     def propagate(self, cutoff: float) -> bool:
-        """Narrow all limits to where the objective reaches `cutoff`. False if it nowhere does."""
+        """Narrow all limits to where the objective reaches `cutoff`. False if it nowhere does.
+
+        This is feasibility-based bound tightening (FBBT): intervals go forwards through the graph,
+        then backwards from each node whose limits bind, and forwards again.
+        """
         self.objective.narrow(cutoff, inf)
         if not self._forward():
             return False

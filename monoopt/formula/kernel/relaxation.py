@@ -1,6 +1,9 @@
-"""The linear programme of one box: a column for each variable and atom, and planes as rows.
+"""The linear relaxation of one box: a column for each variable and atom, and planes as rows.
 
-Column `t` stands for `low + t * (high - low)`, so the programme does not depend on units. A node
+This is the auxiliary-variable method (McCormick; Smith and Pantelides), with planes added in rounds
+where the solution violates them, as in outer approximation.
+
+Column `t` stands for `low + t * (high - low)`, so the program does not depend on units. A node
 that is fixed, or has no finite limits, gets no column: rows use the limit that weakens them.
 """
 
@@ -15,20 +18,25 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, Simplex
 
-_NARROWEST = 1e-13
-_WIDEST = 1e150
-_LEAST_DIAGONAL = 1e-7
+# Soundness: a row is moved outwards by `EPSILON` times the absolute values of its terms, twice for
+# each term and this many times more. The first covers the row's own products and sums. This covers
+# the plane: a slope and an offset each come from up to two values that are off by up to eight
+# units.
 _PLANE_ROUNDINGS = 32
-_PIVOTS_AT_ONCE = 100
-_MOST_ROUNDS = 40
+# Tuning: the bound is true whatever these are.
+_NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts as fixed.
+_WIDEST = 1e150  # A wider node gets no column, since products of its limits could overflow.
+_LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
+_PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
+_MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
 
 
-class Relaxation:
+class LinearRelaxation:
     """Bounds the objective on the box that the program's nodes hold.
 
     Attributes:
         columns: The node of each column.
-        base: The objective is at most this plus the programme's.
+        base: The objective is at most this plus the program's.
     """
 
     program: Program
@@ -51,10 +59,11 @@ class Relaxation:
         self.base = self._constant = self._size = 0.0
         self._terms = 0
 
-    def bound(self, cutoff: float, haste: float) -> float:
-        """A true bound. It also leaves the solution in the nodes, where it finds the last one.
+    def bound(self, cutoff: float, min_gap_closed: float) -> float:
+        """Return a true bound on the objective, and leave the solution in each node's `relaxed`.
 
-        It stops adding planes once a round closes less than `haste` of the gap to the cutoff.
+        The first planes are placed at the previous solution. No more are added once a round closes
+        less than the share `min_gap_closed` of the gap to the cutoff.
         """
         self._choose_columns()
         if not self._set_objective():
@@ -72,7 +81,7 @@ class Relaxation:
                 return bound
             self._read_solution()
             gap = before - target if cutoff > -inf else abs(before)
-            slow = before - simplex.value < haste * gap
+            slow = before - simplex.value < min_gap_closed * gap
             if outcome != SOLVED:
                 break
             count = self.rows.count
@@ -80,13 +89,16 @@ class Relaxation:
                 continue
             if not slow:
                 self._separate_forms()
-                self._separate_atoms(haste * (simplex.value - target) if cutoff > -inf else 0.0)
+                self._separate_atoms(
+                    min_gap_closed * (simplex.value - target) if cutoff > -inf else 0.0
+                )
             if self.rows.count == count:
                 break
             before = simplex.value
         return up(self.base + simplex.bound())
 
     def _solve(self, target: float) -> int:
+        """Pivot for a number of steps that grows with the size, and look at the clock between."""
         outcome = SOLVED
         for _ in range(2 + self.simplex.size // 10):
             pivots = self.simplex.pivots
@@ -108,6 +120,7 @@ class Relaxation:
         self.simplex.size, self.rows.count = len(self.columns), 0
 
     def _set_objective(self) -> bool:
+        """Set the costs and `base`. False if a node without a column leaves no finite bound."""
         rows, simplex = self.rows, self.simplex
         self.base = -self.draft(self.program.objective, -1.0)
         for j in range(simplex.size):
@@ -143,9 +156,9 @@ class Relaxation:
     def _seed(self) -> None:
         """Add the planes that are likely to be needed, and the constraints."""
         for atom in self.program.atoms:
-            if atom.raised:
+            if atom.gains_up:
                 self._seed_side(atom, 1.0)
-            if atom.lowered:
+            if atom.gains_down:
                 self._seed_side(atom, -1.0)
             atom.limit_plane()
             self._add_plane(atom, 1.0, 0.0)
@@ -198,7 +211,7 @@ class Relaxation:
     def _violation(self, atom: Atom) -> float:
         """Set the atom's plane at the solution, and return the share of its width that is cut."""
         side, width = 1.0 if atom.excess > 0 else -1.0, atom.high - atom.low
-        if not ((atom.raised if side > 0 else atom.lowered) and atom.excess != 0):
+        if not ((atom.gains_up if side > 0 else atom.gains_down) and atom.excess != 0):
             return 0.0
         a = clip(atom.a.relaxed, atom.a.low, atom.a.high)
         b = clip(atom.b.relaxed, atom.b.low, atom.b.high)
@@ -221,6 +234,7 @@ class Relaxation:
                 owner.price += simplex.prices[k] * abs(rows.own[row])
 
     def _separate_forms(self) -> None:
+        """Add a row for each linear form whose limits the solution violates."""
         for form in self.program.forms:
             self._separate_form(form)
 

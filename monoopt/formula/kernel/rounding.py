@@ -5,10 +5,18 @@ Signs and exact zeros are kept, because domains and rewritings depend on them.
 
 from monoopt.formula.kernel.native import divide, inline
 
+# Soundness: the distance from 1 to the next float. One operation is off by at most half this share.
 EPSILON = 2.220446049250313e-16
-ROUNDING = 2e-15  # Covers a few operations, or one call of the C library.
-TINY = 1e-300  # Covers underflow.
-HUGE = 1e290  # Stands for an overflow, and can itself be summed.
+# Soundness: nine times `EPSILON`. Applying it in `down` takes one. The other eight cover a call of
+# the C library that is off by eight units in the last place, or sixteen plain operations.
+ROUNDING = 2e-15
+# Soundness: if `z` is rounded once, `exp(z)` is off by a share of `EPSILON / 2 * abs(z)`. That is
+# at most 8.3e-14, as `exp(z)` is no float beyond `abs(z) = 745`. A power is such an exponential.
+EXPONENT_ROUNDING = 2e-13
+# Soundness: an underflow loses at most 5e-324, so this covers 1e23 of them.
+TINY = 1e-300
+# Soundness: a number that overflowed is above this, which is small enough to be summed.
+HUGE = 1e290
 
 
 @inline

@@ -1,8 +1,9 @@
-"""The sparse rows `entries @ t <= limit` of a linear programme on the unit cube."""
+"""The sparse rows `entries @ t <= limit` of a linear program on the unit cube."""
 
-from monoopt.formula.kernel.native import Integers, Memory, Reals, inline, isfinite, sqrt
+from monoopt.formula.kernel.native import Arena, Integers, Reals, inline, isfinite, sqrt
 from monoopt.formula.kernel.rounding import EPSILON
 
+# Tuning: a row with no larger entry is left out, which is always safe. Scaling it could overflow.
 _SMALLEST_ROW = 1e-280
 
 
@@ -33,18 +34,18 @@ class Rows:
     _places: Integers
     _most_rows: int
     _most_entries: int
-    _memory: Memory
+    _arena: Arena
 
     def __init__(self, most_columns: int, most_rows: int, most_entries: int) -> None:
-        memory = self._memory = Memory()
+        arena = self._arena = Arena()
         self._most_rows, self._most_entries = most_rows, most_entries
         # Beyond `has_room`, there is space for a face of each column, and for a draft.
         rows, entries = most_rows + most_columns + 2, most_entries + 3 * most_columns
-        self.starts, self.owners = memory.integers(rows), memory.integers(rows)
-        self.limits, self.own = memory.reals(rows), memory.reals(rows)
-        self.norms, self.lowest = memory.reals(rows), memory.reals(rows)
-        self.columns, self.entries = memory.integers(entries), memory.reals(entries)
-        self.basic, self._places = memory.integers(rows), memory.integers(most_columns)
+        self.starts, self.owners = arena.integers(rows), arena.integers(rows)
+        self.limits, self.own = arena.reals(rows), arena.reals(rows)
+        self.norms, self.lowest = arena.reals(rows), arena.reals(rows)
+        self.columns, self.entries = arena.integers(entries), arena.reals(entries)
+        self.basic, self._places = arena.integers(rows), arena.integers(most_columns)
         self.count = self.end = 0
 
     @inline
@@ -86,6 +87,7 @@ class Rows:
             if self.columns[place] == owner:
                 own = entry
         limit *= scale
+        # Scaling rounds the limit and each entry once, and no column is above 1.
         limit += 2 * EPSILON * (abs(limit) + norm)
         if not isfinite(limit):
             return -1

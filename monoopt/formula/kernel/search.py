@@ -1,56 +1,71 @@
-"""Spatial branch-and-bound: propagate, relax, look for a point, reduce, and split."""
+"""The main loop of spatial branch-and-bound, with range reduction (Ryoo and Sahinidis).
+
+For the box with the best bound: tighten it by intervals (FBBT), solve its linear relaxation, run
+the primal heuristics, tighten it by the tableau (OBBT), and branch. The *cutoff* is the best value
+plus the tolerance. Whatever cannot beat it is dropped, and its bound is kept in `_dropped_bound`.
+"""
 
 from collections.abc import Callable
 
 from monoopt.formula.kernel.branching import Branching
 from monoopt.formula.kernel.frontier import Frontier
-from monoopt.formula.kernel.heuristics import Heuristics
+from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.program import Program
-from monoopt.formula.kernel.reduction import Reduction
-from monoopt.formula.kernel.relaxation import Relaxation
+from monoopt.formula.kernel.relaxation import LinearRelaxation
+from monoopt.formula.kernel.tightening import BoundTightening
 
-_PASSES = 2
-_FIRST_PASSES = 12
-_HASTE = 0.4
-_FIRST_HASTE = 0.02
-_WORTH_A_PASS = 0.5  # Of the volume.
-_FIRST_POLISH = 30
+# Tuning: the bound is true whatever these are. The root gets more work, since convex problems end
+# there, and all later boxes gain from it.
+_PASSES = 2  # How often a box is tightened and relaxed again before it is split.
+_ROOT_PASSES = 12
+_MIN_GAP_CLOSED = 0.4  # Planes are added while a round closes this share of the gap.
+_ROOT_MIN_GAP_CLOSED = 0.02
+_WORTH_A_PASS = 0.5  # Another pass follows if less than this share of the volume is left.
+_FIRST_VOLUME = 1e300  # The unit of volumes. It keeps a product of many shares from underflowing.
+_LEAST_SHARE = 1e-12  # What a fixed variable counts as in a volume.
+_BOXES_BETWEEN_CHECKS = 8  # Fewer look at the clock more often.
+_MIN_GAIN = 1e-3  # A point is only tried if it gains this share of the tolerance, as that is slow.
+_BOXES_BETWEEN_ASCENTS = 4  # This, plus one for each `_ASCENT_DECAY` boxes so far.
+_ASCENT_DECAY = 64
+_FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
 _POLISH_STEPS = 20
+_FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
+_MIN_PROGRESS = 0.1  # A step must promise this share of the tolerance, and gain it of its promise.
 
 
-class Search:
+class BranchAndBound:
     """One tree. It prunes only with what `accept` tells it, never with values of its own.
 
     Args:
         program: What to maximise.
         splittable: The nodes along which boxes are split.
-        reducible: The nodes that the tableau narrows.
-        judge: Tries a point on the user's own functions. False if they refuse it.
+        tightened: The nodes that OBBT narrows.
+        try_point: Tries a point on the user's own functions. False if they refuse it.
         check_time: Raises if the search must end.
 
     Attributes:
         nodes: How many boxes have been searched.
-        specks: How many were too small to split, and so stay in the bound.
-        ambition: A point is only judged if it closes this share of the gap.
+        unsplittable: How many of them were too small to split, and so stay in the bound.
+        min_improvement: A point is only tried if it closes this share of the gap.
     """
 
     program: Program
     frontier: Frontier
-    heuristics: Heuristics
+    heuristics: PrimalHeuristics
     nodes: int
-    specks: int
-    ambition: float
-    _relaxation: Relaxation
-    _reduction: Reduction
+    unsplittable: int
+    min_improvement: float
+    _relaxation: LinearRelaxation
+    _tightening: BoundTightening
     _branching: Branching
-    _judge: Callable[[list[float]], bool]
+    _try_point: Callable[[list[float]], bool]
     _check_time: Callable[[], None]
     _value: float
     _cutoff: float
-    _closed: float
-    _next_climb: int
+    _dropped_bound: float
+    _next_ascent: int
     _next_polish: int
     _polished: float
     _best: list[float]
@@ -59,20 +74,23 @@ class Search:
         self,
         program: Program,
         splittable: list[Node],
-        reducible: list[Node],
-        judge: Callable[[list[float]], bool],
+        tightened: list[Node],
+        try_point: Callable[[list[float]], bool],
         check_time: Callable[[], None],
     ) -> None:
-        self.program, self._judge, self._check_time = program, judge, check_time
-        self.frontier, self.heuristics = Frontier(program.nodes[:]), Heuristics(program, judge)
-        self._relaxation = Relaxation(program, check_time)
-        self._reduction = Reduction(self._relaxation, reducible)
+        self.program, self._try_point, self._check_time = program, try_point, check_time
+        self.frontier, self.heuristics = (
+            Frontier(program.nodes[:]),
+            PrimalHeuristics(program, try_point),
+        )
+        self._relaxation = LinearRelaxation(program, check_time)
+        self._tightening = BoundTightening(self._relaxation, tightened)
         self._branching = Branching(self._relaxation, splittable)
-        self.nodes = self.specks = self._next_climb = 0
-        self._value = self._cutoff = self._closed = self._polished = -inf
-        self._next_polish, self._best = _FIRST_POLISH, []
-        self.ambition = 0.0
-        program.push()
+        self.nodes = self.unsplittable = self._next_ascent = 0
+        self._value = self._cutoff = self._dropped_bound = self._polished = -inf
+        self._next_polish, self._best = _FIRST_POLISH_BOXES, []
+        self.min_improvement = 0.0
+        program.propagate_direction()
         for constraint in program.constraints:
             constraint.impose()
         if program.propagate(-inf):
@@ -88,13 +106,14 @@ class Search:
         self._value, self._cutoff = max(self._value, value), max(self._cutoff, cutoff)
 
     @exported
-    def demand(self, ambition: float) -> None:
-        self.ambition = ambition
+    def require_improvement(self, min_improvement: float) -> None:
+        """Set `min_improvement`, for when trying a point is costly."""
+        self.min_improvement = min_improvement
 
     @exported
     def bound(self) -> float:
-        """No feasible point is better than this, but for those that have been judged."""
-        return max(self._closed, self.frontier.bound())
+        """No feasible point is better than this, but for those that have been tried."""
+        return max(self._dropped_bound, self.frontier.bound())
 
     @exported
     def is_open(self) -> bool:
@@ -103,6 +122,7 @@ class Search:
 
     @exported
     def pivots(self) -> int:
+        """How many pivots the simplex has made."""
         return self._relaxation.simplex.pivots
 
     @exported
@@ -116,64 +136,65 @@ class Search:
         for _ in range(boxes):
             if not self.is_open():
                 return
-            if self.nodes % 8 == 7:
+            if (self.nodes + 1) % _BOXES_BETWEEN_CHECKS == 0:
                 self._check_time()
             self.nodes += 1
-            bound = self._tighten(self.frontier.load())
+            bound = self._bound_box(self.frontier.load())
             if bound > self._cutoff:
-                self._split(bound)
+                self._branch(bound)
             if self.nodes >= self._next_polish and self._value > self._polished:
                 self._polish()
 
-    def _tighten(self, bound: float) -> float:
-        """Narrow the loaded box while that pays, and return its bound."""
+    def _bound_box(self, bound: float) -> float:
+        """Tighten and relax the loaded box while that pays, and return its bound."""
         program = self.program
         for cut in program.cuts:
             cut.node.low, cut.node.high = -inf, cut.high + cut.slack
-        passes, haste = _PASSES, _HASTE
-        if self.nodes == 1:  # Convex problems end here, and all later boxes gain.
-            passes, haste = _FIRST_PASSES, _FIRST_HASTE
+        passes, min_gap_closed = _PASSES, _MIN_GAP_CLOSED
+        if self.nodes == 1:
+            passes, min_gap_closed = _ROOT_PASSES, _ROOT_MIN_GAP_CLOSED
         for _ in range(passes):
-            self._close(bound)
+            self._drop(bound)
             if not program.propagate(self._cutoff):
                 return -inf
             bound = min(bound, program.objective.high)
             if self._is_point():
                 return -inf
             volume, cutoff, cuts = self._volume(), self._cutoff, len(program.cuts)
-            bound = min(bound, self._relaxation.bound(cutoff, haste))
+            bound = min(bound, self._relaxation.bound(cutoff, min_gap_closed))
             if bound > cutoff:
-                self._look_for_point(bound)
-            self._close(bound)
+                self._run_heuristics(bound)
+            self._drop(bound)
             if bound <= self._cutoff:
                 return bound
-            self._reduction.reduce(self._cutoff)
+            self._tightening.tighten(self._cutoff)
             learnt = self._cutoff > cutoff or len(program.cuts) > cuts
             if not (learnt or self._volume() < _WORTH_A_PASS * volume):
                 break
         return bound
 
-    def _close(self, bound: float) -> None:
+    def _drop(self, bound: float) -> None:
         """Keep in the bound whatever the cutoff is about to remove from a box."""
-        self._closed = max(self._closed, min(bound, self._cutoff))
+        self._dropped_bound = max(self._dropped_bound, min(bound, self._cutoff))
 
     def _volume(self) -> float:
-        """The product of the free variables' shares. Units keep it from underflowing."""
-        volume = 1e300
+        """The product of the free variables' shares of the first box."""
+        volume = _FIRST_VOLUME
         for variable in self.program.variables:
             if variable.span > 0:
-                volume *= max(variable.share(), 1e-12)
+                volume *= max(variable.share(), _LEAST_SHARE)
         return volume
 
     def _is_point(self) -> bool:
-        """Whether the box is one point. If so the judge settles it, free of rounding."""
+        """Whether the box is one point. If so, `try_point` settles it, free of rounding."""
         for variable in self.program.variables:
             if variable.low < variable.high:
                 return False
-        self._judge([variable.low for variable in self.program.variables])
+        self._try_point([variable.low for variable in self.program.variables])
         return True
 
-    def _look_for_point(self, bound: float) -> None:
+    def _run_heuristics(self, bound: float) -> None:
+        """Start from the relaxation's solution, and try a point if it promises a better value."""
         for variable in self.program.variables:
             variable.move(variable.relaxed)
         value = self.program.evaluate()
@@ -182,34 +203,37 @@ class Search:
                 variable.move((2 * variable.value + variable.low + variable.high) / 4)
         wanted = self._value
         if isfinite(wanted):
-            wanted += 1e-3 * (self._cutoff - wanted)
-            if self.ambition > 0 and bound < inf:
-                wanted += self.ambition * (bound - wanted)
-        if len(self.program.constraints) == 0 and self.ambition == 0:
-            if self.nodes >= self._next_climb or value > wanted:
-                self._next_climb = self.nodes + 4 + self.nodes // 64
-                self.heuristics.climb()
+            wanted += _MIN_GAIN * (self._cutoff - wanted)
+            if self.min_improvement > 0 and bound < inf:
+                wanted += self.min_improvement * (bound - wanted)
+        if len(self.program.constraints) == 0 and self.min_improvement == 0:
+            if self.nodes >= self._next_ascent or value > wanted:
+                self._next_ascent = (
+                    self.nodes + _BOXES_BETWEEN_ASCENTS + self.nodes // _ASCENT_DECAY
+                )
+                self.heuristics.ascend()
             elif value > -inf:
                 return
         self.heuristics.offer(wanted)
 
     def _polish(self) -> None:
         """A trust-region search: the relaxation of a small box around the best point is a model."""
-        program, radius = self.program, 0.1
+        program, radius = self.program, _FIRST_RADIUS
         for _ in range(_POLISH_STEPS):
             before = self._value
             program.surround(self._best, radius)
             if not program.propagate(before):
                 break
-            bound = self._relaxation.bound(before, _FIRST_HASTE)
-            if bound <= before + 0.1 * (self._cutoff - before):
+            bound = self._relaxation.bound(before, _ROOT_MIN_GAP_CLOSED)
+            if bound <= before + _MIN_PROGRESS * (self._cutoff - before):
                 break
-            self._look_for_point(bound)
-            if self._value - before < 0.1 * (bound - before):
+            self._run_heuristics(bound)
+            if self._value - before < _MIN_PROGRESS * (bound - before):
                 radius /= 4
         self._polished, self._next_polish = self._value, self.nodes + self.nodes // 2
 
-    def _split(self, bound: float) -> None:
+    def _branch(self, bound: float) -> None:
+        """Store both halves of the loaded box. If it is too small to split, keep its bound."""
         for variable in self.program.variables:
             variable.forward()
             if variable.low > variable.high:
@@ -217,8 +241,8 @@ class Search:
         branching = self._branching
         if not branching.choose(bound - self._cutoff):
             if not self._is_point():
-                self._closed = max(self._closed, bound)
-                self.specks += 1
+                self._dropped_bound = max(self._dropped_bound, bound)
+                self.unsplittable += 1
             return
         node = branching.node
         low, high = node.low, node.high

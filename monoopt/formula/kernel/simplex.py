@@ -9,9 +9,9 @@ Bounds follow Neumaier and Shcherbina: for any weights `y >= 0` on rows `A t <= 
 """
 
 from monoopt.formula.kernel.native import (
+    Arena,
     Integers,
     Matrix,
-    Memory,
     Reals,
     add_multiple,
     inf,
@@ -20,24 +20,28 @@ from monoopt.formula.kernel.native import (
 from monoopt.formula.kernel.rounding import EPSILON, TINY
 from monoopt.formula.kernel.rows import Rows
 
+# What `Simplex.solve` returns.
 SOLVED = 0
 CUT_OFF = 1
 EMPTY = 2
 STUCK = 3
-FEASIBILITY = 1e-9
-_LEAST_PIVOT = 1e-9
-_PRICE_SLACK = 1e-12
+# Tuning: `certify` is true whatever these are.
+FEASIBILITY = 1e-9  # A row counts as met within this. Less gives tighter bounds, and more pivots.
+_LEAST_PIVOT = 1e-9  # As a share of the largest. Smaller pivots would spoil the inverse.
+_PRICE_SLACK = (
+    1e-12  # As a share of the largest price. More lets the ratio test pick larger pivots.
+)
 
 
 class Simplex:
-    """One linear programme after another, in the same arrays.
+    """One linear program after another, in the same arrays.
 
     Attributes:
         size: The number of columns.
         value: The objective at `point`. It is an estimate; only `certify` gives a bound.
         weights: The weights on the basic rows that `certify` uses.
         residual: The linear function that `certify` bounds, and uses up.
-        pivots: How many there have been, in all programmes.
+        pivots: How many there have been, in all programs.
     """
 
     size: int
@@ -54,16 +58,16 @@ class Simplex:
     _alpha: Reals
     _rising: Integers
     _price_slack: float
-    _memory: Memory
+    _arena: Arena
 
     def __init__(self, rows: Rows, most_columns: int) -> None:
-        memory = self._memory = Memory()
+        arena = self._arena = Arena()
         self.rows, self.size, self.value, self.pivots = rows, 0, 0.0, 0
-        self.cost, self.point = memory.reals(most_columns), memory.reals(most_columns)
-        self.prices, self._alpha = memory.reals(most_columns), memory.reals(most_columns)
-        self.weights, self.residual = memory.reals(most_columns), memory.reals(most_columns)
-        self.basis, self._rising = memory.integers(most_columns), memory.integers(most_columns)
-        self.inverse = memory.matrix(most_columns, most_columns)
+        self.cost, self.point = arena.reals(most_columns), arena.reals(most_columns)
+        self.prices, self._alpha = arena.reals(most_columns), arena.reals(most_columns)
+        self.weights, self.residual = arena.reals(most_columns), arena.reals(most_columns)
+        self.basis, self._rising = arena.integers(most_columns), arena.integers(most_columns)
+        self.inverse = arena.matrix(most_columns, most_columns)
 
     def start(self) -> None:
         """Invert a triangular basis, whose row `j` has no column above `j`."""
@@ -193,5 +197,7 @@ class Simplex:
                 size += weight * (abs(rows.limits[row]) + rows.norms[row])
         for j in range(self.size):
             total += max(self.residual[j], 0.0)
+        # Each residual and the total are sums of at most 2 n + 1 products, whose absolute values
+        # add up to `size`. They are off by at most (3 n + 3) * EPSILON / 2 of it together.
         total += (2 * self.size + 8) * EPSILON * size + TINY
         return total if isfinite(total) else inf

@@ -27,7 +27,7 @@ class Tree:
         self._search = new_search(model.program, self._judge, run.check_time)
         self._separation = Separation(run, model)
         if self._separation.has_sets:
-            self._search.demand(_AMBITION)
+            self._search.require_improvement(_AMBITION)
         self._told, self._rounding = -math.inf, 0.0
         self._undecided, self._patient_until = -math.inf, _PATIENCE
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
@@ -40,7 +40,7 @@ class Tree:
     @property
     def is_open(self) -> bool:
         """Whether more work can narrow the gap."""
-        is_stuck = self._search.specks > _MOST_SPECKS or self._separation.is_stuck
+        is_stuck = self._search.unsplittable > _MOST_SPECKS or self._separation.is_stuck
         return self._search.is_open() and not is_stuck
 
     def advance(self) -> None:
@@ -59,7 +59,7 @@ class Tree:
         run, separation = self._run, self._separation
         if separation.is_stuck or self._undecided > run.cutoff:
             run.leave_open(self.bound, separation.cause)
-        elif self._search.specks and not self.bound <= run.value + 2 * self._rounding:
+        elif self._search.unsplittable and not self.bound <= run.value + 2 * self._rounding:
             near = self._mirrored(np.array(self._search.relaxed_point()))
             run.leave_open(self.bound, stalls.TOO_THIN, near)
         else:

@@ -4,12 +4,13 @@ from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
 from monoopt.formula.kernel.node import Atom, Node
 from monoopt.formula.kernel.rounding import ROUNDING, TINY, clip, down
 
-CONVEX = 1.0
+CONVEX = 1.0  # The sign of the second derivative.
 CONCAVE = -1.0
-_BISECTIONS = 14
-_STEEP = 10.0
-_INWARDS = 1e-3
-_INVERSE_ERROR = 2e-13
+# Tuning: each plane and each inverse is true whatever these are.
+_BISECTIONS = 14  # More steps find the tangent of an S-shape's envelope better, at a call each.
+_STEEP = 10.0  # A tangent that is so many times steeper than the chord is moved inwards.
+_INWARDS = 1e-3  # The share of the width at which a finite tangent stands in for a vertical one.
+_INVERSE_MARGIN = 2e-13  # A guess is moved outwards by this share, so that it passes its check.
 
 
 class Curve(Atom):
@@ -83,7 +84,7 @@ class Curve(Atom):
     def _beyond(self, side: float, limit: float) -> float:
         """An argument at which the function is just above (side 1) or below `limit`, or NaN."""
         x: float = self.inverse(limit + side * (4 * ROUNDING * abs(limit) + 4 * TINY))
-        x += side * self.trend * _INVERSE_ERROR * abs(x)
+        x += side * self.trend * _INVERSE_MARGIN * abs(x)
         narrows = self.a.low < x < self.a.high and x >= self.start
         return x if narrows and down(side * self.of(x)) - TINY > side * limit else nan
 
@@ -143,7 +144,7 @@ class Curve(Atom):
         self._tangent(x)
         return not side * (self.slope_a * far + self.offset - height) < 0
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         trend = self.trend
         if trend == 0:
             trend = (

@@ -1,4 +1,4 @@
-"""Linear forms, which the linear programme takes as they are."""
+"""Linear forms, which the linear program takes as they are."""
 
 from monoopt.formula.kernel.native import divide, exported, inf, inline, isfinite
 from monoopt.formula.kernel.node import Node
@@ -39,6 +39,8 @@ class Linear(Node):
         self.summands = []
         for argument, weight in weights.items():
             self.summands.append(Summand(argument, weight))
+        # A sum of n products is off by at most (n + 1) * EPSILON / 2 of their absolute values.
+        # Twice that covers the user's sum too, and six more roundings of each weight.
         self._rounding = (len(weights) + 4) * EPSILON
         Node.__init__(self)
 
@@ -75,10 +77,10 @@ class Linear(Node):
             high += most
             low_size += abs(least)
             high_size += abs(most)
-        self.enclose(self._lowered(low, low_size), 0.0 - self._lowered(-high, high_size))
+        self.enclose(self._rounded_down(low, low_size), 0.0 - self._rounded_down(-high, high_size))
 
     @inline
-    def _lowered(self, total: float, size: float) -> float:
+    def _rounded_down(self, total: float, size: float) -> float:
         margin = self._rounding * size
         if not isfinite(margin):
             return -inf
@@ -112,19 +114,19 @@ class Linear(Node):
             elif weight < 0 and most < weight * summand.node.low:
                 summand.node.narrow(down(most / weight), inf)
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         for summand in self.summands:
             summand.node.follow(self, summand.weight)
 
-    def blame(self) -> None:
+    def transfer_violation(self) -> None:
         if self.branchable:
             return
         total = 0.0
         for summand in self.summands:
             total += abs(summand.weight) * (summand.node.high - summand.node.low)
-        rate = divide(self.error, total)
+        rate = divide(self.violation, total)
         for summand in self.summands:
             error = rate * abs(summand.weight) * (summand.node.high - summand.node.low)
             if error > 0:
-                summand.node.error += error
-            summand.node.suspect |= self.suspect
+                summand.node.violation += error
+            summand.node.is_candidate |= self.is_candidate

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from monoopt.formula.kernel.native import Memory, Reals, divide, inf, isfinite, nan
+from monoopt.formula.kernel.native import Arena, Reals, divide, inf, isfinite, nan
 from monoopt.formula.kernel.node import Atom, Node
 from monoopt.formula.kernel.rounding import clip, down, up
 
-_STAIRS = 32
-_DIFFERENCE = 1e-7
+# Tuning:
+_STAIRS = 32  # More samples in a box give tighter planes, at a call of the function for each.
+_DIFFERENCE = 1e-7  # The step of a difference quotient, as a share of the range: rounding or bias.
 
 
 class Monotone(Atom):
@@ -20,15 +21,15 @@ class Monotone(Atom):
     _sample: Callable[[list[float]], list[float]]
     _start: float
     _end: float
-    _memory: Memory
+    _arena: Arena
     _x: Reals
     _y: Reals
 
     def __init__(self, a: Node, sample: Callable[[list[float]], list[float]]) -> None:
         self._sample = sample
         self._start, self._end = a.low, a.high
-        self._memory = Memory()
-        self._x, self._y = self._memory.reals(_STAIRS + 1), self._memory.reals(_STAIRS + 1)
+        self._arena = Arena()
+        self._x, self._y = self._arena.reals(_STAIRS + 1), self._arena.reals(_STAIRS + 1)
         self._x[0] = nan
         Atom.__init__(self, a, a)
 
@@ -86,7 +87,7 @@ class Monotone(Atom):
                 most = max(most, slope * self._x[i + 1] - self._y[i])
         return side * most
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, 1.0)
 
     def share_of_a(self) -> float:

@@ -3,9 +3,7 @@
 from monoopt.formula.kernel.native import divide, inf, nan, power
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.operations.curve import CONCAVE, CONVEX, Curve
-from monoopt.formula.kernel.rounding import TINY, down, up
-
-_ROOT_ERROR = 2e-13  # The rounding of 1 / exponent, times the largest logarithm of a float.
+from monoopt.formula.kernel.rounding import EXPONENT_ROUNDING, TINY, down, up
 
 
 class Power(Curve):
@@ -46,8 +44,9 @@ class EvenPower(Power):
         self.trend = self.bottom = self.least = 0.0
 
     def backward(self) -> None:
-        outer = up(self.inverse(self.high) * (1 + _ROOT_ERROR))
-        inner = down(self.inverse(self.low) * (1 - _ROOT_ERROR))
+        # The inverse rounds `1 / exponent`.
+        outer = up(self.inverse(self.high) * (1 + EXPONENT_ROUNDING))
+        inner = down(self.inverse(self.low) * (1 - EXPONENT_ROUNDING))
         self.a.narrow(-outer, outer)
         if self.a.low > -inner:
             self.a.narrow(inner, inf)

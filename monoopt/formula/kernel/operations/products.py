@@ -6,11 +6,13 @@ from monoopt.formula.kernel.rounding import down, over, times, up
 
 
 def least_product(x: Node, y: Node) -> float:
+    """The least of `x * y` within the nodes' limits."""
     low = min(times(x.low, y.low), times(x.low, y.high))
     return down(min(low, times(x.high, y.low), times(x.high, y.high)))
 
 
 def most_product(x: Node, y: Node) -> float:
+    """The most of `x * y` within the nodes' limits."""
     high = max(times(x.low, y.low), times(x.low, y.high))
     return up(max(high, times(x.high, y.low), times(x.high, y.high)))
 
@@ -61,7 +63,7 @@ class Product(Atom):
             self.slope_a, self.slope_b = with_high, self.a.high
         self.offset = -self.slope_a * self.slope_b
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, self.b.sign())
         self.b.follow(self, self.a.sign())
 
@@ -106,7 +108,7 @@ class Ratio(Atom):
             self.slope_a, self.offset = 1 / high, with_high
         self.slope_b = -self.offset * self.slope_a
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, self.b.sign())
         self.b.follow(self, -self.a.sign() * abs(self.b.sign()))
 

@@ -6,6 +6,7 @@ from monoopt.formula.kernel.operations.curve import CONCAVE
 from monoopt.formula.kernel.operations.surfaces import Surface
 from monoopt.formula.kernel.rounding import EPSILON, ROUNDING, clip, down, over, times, up
 
+# Tuning: a tangent at `b = 0` is vertical, so it is taken at this share of the highest `b`.
 _OFF_THE_EDGE = 1e-6
 
 
@@ -91,13 +92,13 @@ class Rate(Atom):
         self.slope_a, self.slope_b = 1.0, -down(expm1(self.low))
         self.offset = 0.0 if self.binding and self.low > 0 else nan
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, 1.0)
         self.b.follow(self, -1.0)
 
     def share_of_a(self) -> float:
         # With `b` fixed, the planes above are exact.
-        return Atom.share_of_a(self) if self.lowered else 0.0
+        return Atom.share_of_a(self) if self.gains_down else 0.0
 
 
 class Perspective(Surface):

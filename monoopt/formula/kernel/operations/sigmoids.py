@@ -3,7 +3,7 @@
 from monoopt.formula.kernel.native import divide, erfc, exp, inline, log, log1p, tanh
 from monoopt.formula.kernel.operations.curve import CONCAVE, CONVEX, Curve
 
-_TWO_OVER_ROOT_PI = 1.1283791670955126
+_TWO_OVER_ROOT_PI = 1.1283791670955126  # The slope of erf at zero.
 
 
 @inline

@@ -4,9 +4,7 @@ from monoopt.formula.kernel.native import divide, exp, hypot, inf, isfinite, log
 from monoopt.formula.kernel.node import Atom, Node
 from monoopt.formula.kernel.operations.curve import CONVEX
 from monoopt.formula.kernel.operations.sigmoids import logistic
-from monoopt.formula.kernel.rounding import ROUNDING, TINY, clip, down, up
-
-_TAIL_ERROR = 2e-13  # The rounding of a - b, times the largest logarithm of a float.
+from monoopt.formula.kernel.rounding import EXPONENT_ROUNDING, ROUNDING, TINY, clip, down, up
 
 
 class Surface(Atom):
@@ -45,7 +43,7 @@ class Surface(Atom):
         most = max(at_a0 - side * self.slope_a * a0, at_a1 - side * self.slope_a * a1)
         self.offset = side * most if isfinite(w00 + w01 + w10 + w11) else inf
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, 1.0)
         self.b.follow(self, 1.0)
 
@@ -71,13 +69,13 @@ class Maximum(Surface):
         self.a.narrow(self.low if self.b.high < self.low else -inf, self.high)
         self.b.narrow(self.low if self.a.high < self.low else -inf, self.high)
 
-    def blame(self) -> None:
+    def transfer_violation(self) -> None:
         if self.a.low >= self.b.high or self.b.low >= self.a.high:
             larger = self.a if self.a.low >= self.b.high else self.b
-            larger.error += self.error
-            larger.suspect |= self.suspect
+            larger.violation += self.violation
+            larger.is_candidate |= self.is_candidate
         else:
-            Atom.blame(self)
+            Atom.transfer_violation(self)
 
 
 class Hypot(Surface):
@@ -103,7 +101,7 @@ class Hypot(Surface):
         most = up(sqrt(up(self.high) - nearest) * sqrt(self.high + nearest))
         leg.narrow(-most, most)
 
-    def push(self) -> None:
+    def propagate_direction(self) -> None:
         self.a.follow(self, self.a.sign())
         self.b.follow(self, self.b.sign())
 
@@ -118,8 +116,9 @@ class LogAddExp(Surface):
         return log1p(exp(-abs(a - b))) if isfinite(max(a, b)) else 0.0
 
     def _rounded(self, side: float, a: float, b: float) -> float:
+        """The value, rounded up (side 1) or down. The tail magnifies the rounding of `a - b`."""
         larger, tail = max(a, b), self._tail(a, b)
-        return larger + tail + side * (ROUNDING * abs(larger) + _TAIL_ERROR * tail + TINY)
+        return larger + tail + side * (ROUNDING * abs(larger) + EXPONENT_ROUNDING * tail + TINY)
 
     def gradient(self, a: float, b: float) -> None:
         self.slope_a, self.slope_b = logistic(a - b), logistic(b - a)

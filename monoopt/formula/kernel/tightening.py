@@ -1,40 +1,43 @@
-"""Narrowing a box from the simplex tableau, to the part that can still reach the cutoff.
+"""Optimisation-based bound tightening (OBBT), read from the simplex tableau without further solves.
 
-A quantity is `v = v* - d @ s` in the basic slacks, with `0 <= s <= S` and `prices @ s <= gap`. So
-for any `m >= 0`, `v <= v* + m * gap + S @ max(0, -d - m * prices)`. That estimate picks `m`, and
-the limit itself is then certified from the rows.
+It narrows a box to the part that can still reach the cutoff, and generalises reduced-cost fixing. A
+quantity is `v = v* - d @ s` in the basic slacks, with `0 <= s <= S` and `prices @ s <= gap`. So for
+any `m >= 0`, `v <= v* + m * gap + S @ max(0, -d - m * prices)`. That estimate picks `m`, and the
+limit itself is then certified from the rows.
 """
 
-from monoopt.formula.kernel.native import Memory, Reals, inf
+from monoopt.formula.kernel.native import Arena, Reals, inf
 from monoopt.formula.kernel.node import Node
-from monoopt.formula.kernel.relaxation import Relaxation
+from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, down, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import Simplex
 
+# Tuning: a limit is only certified if it promises to cut off this share of the width.
 _LEAST_GAIN = 0.1
 
 
-class Reduction:
+class BoundTightening:
     """Narrows the variables and the arguments of atoms, after the relaxation has been solved."""
 
-    _relaxation: Relaxation
+    _relaxation: LinearRelaxation
     _simplex: Simplex
     _rows: Rows
     _targets: list[Node]
     _falls: Reals
     _ranges: Reals
     _limits: Reals
-    _memory: Memory
+    _arena: Arena
 
-    def __init__(self, relaxation: Relaxation, targets: list[Node]) -> None:
+    def __init__(self, relaxation: LinearRelaxation, targets: list[Node]) -> None:
         self._relaxation, self._targets = relaxation, targets
         self._simplex, self._rows = relaxation.simplex, relaxation.rows
-        memory, size = Memory(), len(relaxation.program.nodes)
-        self._memory, self._falls, self._ranges = memory, memory.reals(size), memory.reals(size)
-        self._limits = memory.reals(2 * len(targets))
+        arena, size = Arena(), len(relaxation.program.nodes)
+        self._arena, self._falls, self._ranges = arena, arena.reals(size), arena.reals(size)
+        self._limits = arena.reals(2 * len(targets))
 
-    def reduce(self, cutoff: float) -> None:
+    def tighten(self, cutoff: float) -> None:
+        """Narrow each target to where the relaxation's objective can reach `cutoff`."""
         simplex, rows = self._simplex, self._rows
         if simplex.size == 0:
             return
@@ -54,6 +57,7 @@ class Reduction:
             place += 2
 
     def _find_limits(self, node: Node, least_value: float, place: int) -> None:
+        """Write a node's new limits to `_limits`, at `place` and the next."""
         simplex, rows = self._simplex, self._rows
         if node.column >= 0:
             unit, falls = node.high - node.low, simplex.inverse[node.column]
@@ -97,4 +101,5 @@ class Reduction:
             simplex.residual[rows.columns[place]] -= rows.entries[place]
         bound, paid = simplex.certify(), multiple * least if multiple > 0 else 0.0
         size += abs(rest) + abs(bound) + abs(paid)
+        # The costs' products, their differences from the row, and this sum are five roundings.
         return up(rest + bound - paid + 4 * EPSILON * size)
