@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 import monoopt
-from monoopt.formula.model import Model
+from monoopt.formula.model import TracedFormula
 from monoopt.formula.problem import as_formula
 from monoopt.formula.searching import new_search
 
@@ -227,7 +227,7 @@ def blind_bound(case):
         case.objective, case.lower, case.upper, integer=case.integer, minimize=case.sign < 0,
         vectorized=False,
     )  # fmt: skip
-    model = Model(as_formula(problem, case.constraints), lambda: None)
+    model = TracedFormula(as_formula(problem, case.constraints), lambda: None)
     judged = [-np.inf]
 
     def judge(point):  # A box that is one point is left to the judge.

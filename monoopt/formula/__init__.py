@@ -1,1 +1,11 @@
-"""From NumPy functions to a graph of operations, and the kernel that searches such a graph."""
+"""From NumPy functions to a graph of operations, and the kernel that searches such a graph.
+
+`model.TracedFormula` takes the steps in order. `tracing` runs the functions on symbols, and
+`rewriting` turns their operations into the atoms of a `graph`. `agreement` compares that graph with
+the functions' own numbers, which `sides` gets by `watching` their comparisons. `constraints` turns
+the comparisons into limits, and `domains` proves that no feasible point is a pole. The `kernel`
+then searches, and `evaluation` tries its points on the user's functions.
+
+The proof rests on all of these, and on `loading` and `digest` choosing a sound kernel. Only
+`searching`, which picks what is split and what is tightened, merely advises.
+"""

@@ -11,15 +11,19 @@ from collections.abc import Callable
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import Graph
-from monoopt.formula.judging import Judge
+from monoopt.formula.evaluation import Evaluator
+from monoopt.formula.graph import UNDERFLOW, Graph
 from monoopt.formula.loading import kernel
 from monoopt.formula.sides import MISMATCH, MismatchError, Sides
 
-_EPSILON = sys.float_info.epsilon
-_NOISES = 1e4  # A difference is only an error if it is also so many times the graph's noise.
-_UNDERFLOW = 1e-290
-_COVERED = 4  # The kernel's outward rounding allows for at least so many times the noise.
+# Soundness: the kernel rounds each operation outwards by nine times `epsilon`, and each constraint
+# by eighteen. A difference of up to this many times the noise is well within that, and adds
+# nothing.
+_COVERED = 4
+# Tuning: a difference is only an error if it is over `MISMATCH` of the value, and over both of
+# these. Less would catch subtler faults, and refuse more functions that merely round badly.
+_NOISES = 1e4  # As a multiple of the graph's noise.
+_TYPICAL_SHARE = 0.1  # This share of the typical size is added to a value, which may be near zero.
 
 
 class Agreement:
@@ -27,14 +31,19 @@ class Agreement:
 
     Attributes:
         typical: The size of the objective at the samples.
-        demands: The comparisons that the constraints returned, with the room that each one needs.
+        widened: The comparisons that the constraints returned, with the room that each one needs.
     """
 
     def __init__(
-        self, graph: Graph, objective: kernel.Linear, sign: float, judge: Judge, samples: Floats
+        self,
+        graph: Graph,
+        objective: kernel.Linear,
+        sign: float,
+        evaluator: Evaluator,
+        samples: Floats,
     ) -> None:
-        self._sign, self._judge = sign, judge
-        self._sides = Sides(judge.conditions)
+        self._sign, self._evaluator = sign, evaluator
+        self._sides = Sides(evaluator.conditions)
         roots = [*objective.arguments(), *self._sides.nodes]
         self._program = kernel.Program([*graph.below(roots), objective], objective, [])
         doubts = graph.requirements.values()
@@ -45,7 +54,7 @@ class Agreement:
         self.typical = finite[len(finite) // 2] if finite else 0.0
         self._typical_excess: Floats | None = None
         hidden = self._compare(samples, graph.check_time)
-        self.demands = self._sides.demands(judge.allowances, hidden)
+        self.widened = self._sides.widened(evaluator.allowances, hidden)
 
     def check(self, point: Floats) -> None:
         """Raise if the graph and the functions differ at a point."""
@@ -53,11 +62,11 @@ class Agreement:
             self._compare(point[None], lambda: None)
 
     def _compare(self, points: Floats, check_time: Callable[[], None]) -> list[float]:
-        """Raise for a mismatch, and return each comparison's `Demand.hidden_size`."""
+        """Raise for a mismatch, and return each comparison's `WidenedComparison.hidden_size`."""
         nodes, inside, rows, traced = self._sides.nodes, [], [], []
         for point in points:
             check_time()
-            if self._compare_objective(point) and self._judge.conditions:
+            if self._compare_objective(point) and self._evaluator.conditions:
                 values = [node.value for node in nodes]
                 if (numbers := self._sides.measure(point)) is not None:
                     inside.append(point)
@@ -68,11 +77,11 @@ class Agreement:
         given, size = self._sides.tabulate(rows)
         if self._typical_excess is None:
             self._typical_excess = _median(abs(given))
-        miss, noise = abs(given - traced), _EPSILON * size + _UNDERFLOW
+        miss, noise = abs(given - traced), sys.float_info.epsilon * size + UNDERFLOW
         is_notable = (miss > _COVERED * noise) & (miss < math.inf)
         if not is_notable.any():
             return [0.0] * len(nodes)
-        allowed = MISMATCH * (abs(given) + 0.1 * self._typical_excess)
+        allowed = MISMATCH * (abs(given) + _TYPICAL_SHARE * self._typical_excess)
         for row in np.flatnonzero(is_notable.any(axis=1)):
             self._program.move_to(inside[row].tolist())
             for i in np.flatnonzero(is_notable[row]):
@@ -87,7 +96,7 @@ class Agreement:
         constants = [comparison.excess.size for comparison in self._sides.comparisons]
         boundary = np.where(miss > _COVERED * noise, _median(size), constants)
         scaled = np.where(is_notable, np.fmin(boundary / size, 1.0) * miss, 0.0)
-        hidden: list[float] = (scaled.max(axis=0) / _EPSILON).tolist()
+        hidden: list[float] = (scaled.max(axis=0) / sys.float_info.epsilon).tolist()
         return hidden
 
     def _compare_objective(self, point: Floats) -> bool:
@@ -98,15 +107,15 @@ class Agreement:
             any(node.value < 0 for node in self._signed) or any(n.value == 0 for n in self._edges)
         ):
             return False
-        value = self._judge.value(point)
-        excess = abs(traced - value) - MISMATCH * (abs(value) + 0.1 * self.typical)
-        is_wrong = math.isfinite(value + traced) and excess > _UNDERFLOW
+        value = self._evaluator.value(point)
+        excess = abs(traced - value) - MISMATCH * (abs(value) + _TYPICAL_SHARE * self.typical)
+        is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW
         if is_wrong and excess > _NOISES * program.noise(program.objective):
             raise MismatchError("objective", f"gives {value}, but its trace gives {traced}", point)
         return True
 
 
 def _median(table: Floats) -> Floats:
-    """Of each column, with 0 for what is not finite."""
+    """The median of each column, with 0 for what is not finite."""
     median: Floats = np.sort(np.where(np.isfinite(table), table, 0.0), axis=0)[len(table) // 2]
     return median

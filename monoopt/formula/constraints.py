@@ -5,19 +5,19 @@ from collections.abc import Iterable
 
 import attrs
 
-from monoopt.formula.graph import Form, Node
+from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.tracing.terms import Comparison, Relation
 
-_EQUATION_TOLERANCE = 1e-8
-_RESOLVABLE = 1e-12  # Floats meet an equation only to some thousand roundings of its terms.
-_SLACK = 4e-15  # As in `kernel.NodeLimits`: eighteen roundings.
+# Tuning: the default tolerance of an equation. The bound covers all points within it.
+_EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.
+_RESOLVABLE = 1e-12  # As a share of its terms. Floats meet it only to some thousand roundings.
 
 
 @attrs.frozen
-class Demand:
+class WidenedComparison:
     """A comparison that the search must respect.
 
     Attributes:
@@ -41,7 +41,7 @@ def allowance(equation: Relation, tolerance: float | None) -> float:
     return max(_default_allowance(comparison.excess) for comparison in equation.comparisons)
 
 
-def _default_allowance(form: Form) -> float:
+def _default_allowance(form: LinearForm) -> float:
     if not form.is_finite():
         return 0.0
     reach = max(map(abs, form.limits()))
@@ -58,54 +58,57 @@ class _Limits:
     size: float = 0.0
 
 
-def limits_on_nodes(demands: Iterable[Demand]) -> list[kernel.NodeLimits]:
+def limits_on_nodes(widened: Iterable[WidenedComparison]) -> list[kernel.NodeLimits]:
     """The kernel's constraints, one for each node that is limited."""
     found: dict[Node, _Limits] = {}
-    for demand in demands:
-        if demand.comparison.excess.constant == -math.inf and demand.comparison.kind != "==":
+    for it in widened:
+        if it.comparison.excess.constant == -math.inf and it.comparison.kind != "==":
             continue
-        node, new = _limited_node(demand)
+        node, new = _limited_node(it)
         old = found.setdefault(node, new)
         old.low, old.high = max(old.low, new.low), min(old.high, new.high)
         old.size = max(old.size, new.size)
     return [kernel.NodeLimits(node, it.low, it.high, it.size) for node, it in found.items()]
 
 
-def _limited_node(demand: Demand) -> tuple[Node, _Limits]:
-    excess, kind = demand.comparison.excess, demand.comparison.kind
-    size = (excess.size if math.isfinite(excess.size) else 0.0) + demand.hidden_size
-    if not excess.weights or math.isinf(excess.constant):
-        miss = abs(excess.constant) - demand.allowance if kind == "==" else excess.constant
-        is_met = miss < _SLACK * size or (miss == 0 and kind != "<")
-        return Form(0.0).node(), _Limits(high=math.inf if is_met else -1.0)
+def _limited_node(it: WidenedComparison) -> tuple[Node, _Limits]:
+    """The node that a comparison limits, and its limits."""
+    excess, kind = it.comparison.excess, it.comparison.kind
+    size = (excess.size if math.isfinite(excess.size) else 0.0) + it.hidden_size
+    # An infinite excess, a NaN and a tie such as `x < x` never hold.
+    is_void = not excess.weights and (math.isnan(excess.constant) or (kind == "<" and not size))
+    if math.isinf(excess.constant) or is_void:
+        return LinearForm(0.0).node(), _Limits(high=-1.0)
     excess.check_finite()
     if kind == "<" and excess.is_whole():
-        excess += Form(1.0)
+        excess += LinearForm(1.0)
     if kind != "==":
         if (logarithm := _as_logarithms(excess)) is not None:
             # Each factor rounds the user's product once more.
             size = len(logarithm.weights) + size / excess.constant + logarithm.size
             excess = logarithm
         excess = as_squares(-logarithms.as_rates(-excess))
-    ends = [-demand.allowance if kind == "==" else -math.inf, demand.allowance]
+    ends = [-it.allowance if kind == "==" else -math.inf, it.allowance]
     scale = _common_scale(excess)
     low, high = sorted((end - excess.constant) / scale for end in ends)
-    return (Form(0.0, excess.weights) / scale).node(), _Limits(low, high, size / abs(scale))
+    return (LinearForm(0.0, excess.weights) / scale).node(), _Limits(low, high, size / abs(scale))
 
 
-def _common_scale(excess: Form) -> float:
+def _common_scale(excess: LinearForm) -> float:
     """A divisor after which `x + y <= 1` and `x + y >= 1` share their node."""
     weight = excess.single()[1]
-    if 1e-30 < abs(weight) < 1e30:  # Else the limits could overflow or underflow.
+    if (
+        1 / LARGEST_SCALE < abs(weight) < LARGEST_SCALE
+    ):  # Else the limits could overflow or underflow.
         return weight
     return math.copysign(1.0, next(iter(excess.weights.values()), 1.0))
 
 
-def _as_logarithms(excess: Form) -> Form | None:
+def _as_logarithms(excess: LinearForm) -> LinearForm | None:
     """`least - product <= 0` as `log(least) - a sum of logarithms <= 0`, which is often convex."""
     node, weight = excess.single()
     if not isinstance(node, kernel.Product) or not weight < 0 < excess.constant:
         return None
     if min(node.a.low, node.b.low) < 0:
         return None
-    return Form(math.log(excess.constant)) - logarithms.log(Form(0.0, {node: -weight}))
+    return LinearForm(math.log(excess.constant)) - logarithms.log(LinearForm(0.0, {node: -weight}))

@@ -12,20 +12,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import VARIABLE_POWER, Form, Graph, Node, Requirement
-from monoopt.formula.judging import Judge
+from monoopt.formula.evaluation import Evaluator
+from monoopt.formula.graph import (
+    UNDERFLOW,
+    VARIABLE_POWER,
+    DomainCondition,
+    Graph,
+    LinearForm,
+    Node,
+)
 from monoopt.formula.loading import kernel
 from monoopt.formula.searching import new_search
 
-_MOST_WORK = 200_000  # Boxes times nodes.
-_BOXES_AT_ONCE = 16
-_MOST_ASKED = 3
-# An argument may be negative by this share of its range, as at the edge of a constraint that keeps
-# it from being so. The user's function is NaN there, so such points are not feasible.
+# Soundness: an argument may be negative by this share of its range, as at the edge of a constraint
+# that keeps it from being so. The user's function is NaN there, so those points are not feasible.
 _EDGE = 1e-7
-# If the function may turn NaN into a number, only the rounding of the argument's constant is let
-# by.
+# If the function may turn NaN into a number, only this share of the argument's constant is let by:
+# 25 times the slack of a constraint with that constant.
 _ROUNDED_EDGE = 1e-13
+# Tuning:
+_MOST_WORK = 200_000  # Boxes times nodes. More proves more domains, and delays a refusal.
+_BOXES_AT_ONCE = 16  # More go further past the first fault that is found.
+_MOST_ASKED = 3  # The poles at which the user's constraints are tried, at a short search each.
 # The operations that are not defined for every last argument.
 _PARTIAL = (kernel.Ratio, kernel.Rate, kernel.Perspective, kernel.Power, kernel.Log, kernel.XLogX)
 
@@ -35,7 +43,7 @@ def prove_domains(
     used: list[Node],
     limits: list[kernel.NodeLimits],
     samples: Floats,
-    judge: Judge,
+    evaluator: Evaluator,
 ) -> list[kernel.NodeLimits]:
     """Raise for a requirement that cannot be proven, and return the domains as constraints."""
     if not graph.requirements:
@@ -63,7 +71,7 @@ def prove_domains(
         trusted = others if requirement.operation == VARIABLE_POWER else limits
         search, found = _look_for(graph, [*trusted, fault], 1)
         is_unused = requirement.kind == "not negative" and node not in restricted
-        if found and is_unused and not graph.hides_nan and judge.is_defined(np.array(found[0])):
+        if found and is_unused and not graph.hides_nan and evaluator.is_defined(np.array(found[0])):
             continue  # The function discards it, as `np.where` does with a constant mask.
         if found or search.bound() > -math.inf:
             point = found[0] if found else search.relaxed_point()
@@ -72,7 +80,9 @@ def prove_domains(
             found = _look_for(graph, [*others, fault], _MOST_ASKED)[1]
             if not found and len(plain) < len(others):  # Two faults may hide each other.
                 found = _look_for(graph, [*plain, fault], _MOST_ASKED)[1]
-            for accepted in filter(judge.meets_constraints, _varied(graph, node, found, samples)):
+            for accepted in filter(
+                evaluator.meets_constraints, _varied(graph, node, found, samples)
+            ):
                 raise requirement.line.error(_explain(requirement, accepted.tolist(), is_sure=True))
     return domains
 
@@ -85,8 +95,8 @@ def _needs_sign(node: Node) -> bool:
 def _edge(graph: Graph, argument: Node, limits: tuple[float, float]) -> float:
     """How far below zero an argument must get to be at fault."""
     if graph.hides_nan:
-        return _ROUNDED_EDGE * abs(Form.of(argument).constant) + 1e-290
-    return _EDGE * max((abs(end) for end in limits if math.isfinite(end)), default=1.0) + 1e-290
+        return _ROUNDED_EDGE * abs(LinearForm.of(argument).constant) + UNDERFLOW
+    return _EDGE * max((abs(end) for end in limits if math.isfinite(end)), default=1.0) + UNDERFLOW
 
 
 def _risks(graph: Graph, used: list[Node]) -> dict[Node, set[Node]]:
@@ -116,13 +126,13 @@ def _look_for(
     """A search for points within `limits`, and those that it found."""
     found: list[list[float]] = []
 
-    def judge(point: list[float]) -> bool:
+    def try_point(point: list[float]) -> bool:
         found.append(point)
         return True
 
     objective = kernel.Linear(0.0, {})
     nodes = [*graph.below(limit.node for limit in limits), objective]
-    search = new_search(kernel.Program(nodes, objective, limits), judge, graph.check_time)
+    search = new_search(kernel.Program(nodes, objective, limits), try_point, graph.check_time)
     while search.is_open() and len(found) < wanted and not search.unsplittable:
         if search.nodes * len(nodes) > _MOST_WORK:
             break
@@ -130,7 +140,7 @@ def _look_for(
     return search, found
 
 
-def _explain(requirement: Requirement, point: list[float], is_sure: bool) -> str:
+def _explain(requirement: DomainCondition, point: list[float], is_sure: bool) -> str:
     where = f"{'at' if is_sure else 'near'} x = {[float(f'{x:.6g}') for x in point]}"
     verb = "is" if is_sure else "may be"
     if requirement.kind == "not zero":

@@ -17,14 +17,20 @@ from monoopt.errors import InputError
 from monoopt.formula.loading import kernel
 
 Node: TypeAlias = kernel.Node
+# Limit: the simplex keeps a dense inverse, with a column for each variable and nonlinear operation.
 MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
 _MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
-_STEPS_BETWEEN_CHECKS = 64
-# A scale is drawn out of a product or a power only if it stays between 1e-30 and 1e30.
-# So weights are far from underflow, and a node is near the size of what the user computes.
-_LOG_OF_LARGEST = math.log(1e30)
-_SMALLEST = sys.float_info.min  # A weight below this has lost digits.
+# Soundness:
+_SMALLEST = sys.float_info.min  # A weight below this has lost digits, so it is never formed.
+UNDERFLOW = 1e-290  # The kernel's allowance for an underflow, 1e-300, with room for sums of it.
+# Tuning:
+_STEPS_BETWEEN_CHECKS = 64  # Fewer look at the clock more often.
+# A scale is drawn out of a product or a power only if it stays between 1e-30 and 1e30. A wider
+# range lets more multiples share a node, but moves the node further from the size that the user
+# computes.
+LARGEST_SCALE = 1e30
+_LOG_OF_LARGEST = math.log(LARGEST_SCALE)
 VARIABLE_POWER = "a variable power"
 _LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
 
@@ -47,7 +53,7 @@ class Line:
 
 
 @attrs.frozen
-class Requirement:
+class DomainCondition:
     """What must hold for an operation's argument at every feasible point."""
 
     argument: Node
@@ -98,10 +104,10 @@ class Graph:
         self.check_time, self.needs_stand_ins = check_time, needs_stand_ins
         self.variables: list[Node] = []
         self.nodes: dict[object, Node] = {}
-        self.requirements: dict[tuple[Node, str], Requirement] = {}
-        self.logarithms: dict[Node, Requirement] = {}
-        self.known_logarithms: dict[Node, Form] = {}
-        self.squares: dict[Node, Form] = {}
+        self.requirements: dict[tuple[Node, str], DomainCondition] = {}
+        self.logarithms: dict[Node, DomainCondition] = {}
+        self.known_logarithms: dict[Node, LinearForm] = {}
+        self.squares: dict[Node, LinearForm] = {}
         self.removable: set[Node] = set()
         self.hides_nan = False
         self.is_first_try = False
@@ -192,34 +198,41 @@ def refuse(reason: str, line: Line | None = None) -> NoReturn:
     raise error
 
 
-class Form:
+class LinearForm:
     """A constant plus a weighted sum of variables and atoms. It is never changed.
 
     Attributes:
         size: The sum of the absolute values that went into the constant. Where they cancel, the
             user's own sum still rounds by a share of this.
+        has_fractions: Whether a number that is not whole took part, as in `0.1 * k * 10`.
     """
 
-    __slots__ = ("constant", "size", "weights")
+    __slots__ = ("constant", "has_fractions", "size", "weights")
 
     def __init__(
-        self, constant: float, weights: dict[Node, float] | None = None, size: float = 0.0
+        self,
+        constant: float,
+        weights: dict[Node, float] | None = None,
+        size: float = 0.0,
+        has_fractions: bool = False,
     ) -> None:
         self.constant, self.size = constant, size or abs(constant)
         self.weights = weights or {}
+        self.has_fractions = has_fractions or constant % 1 != 0
 
     @classmethod
-    def of(cls, node: Node) -> "Form":
+    def of(cls, node: Node) -> "LinearForm":
         """The form that a node stands for."""
         if isinstance(node, kernel.Linear):
             return cls(node.constant, {term.node: term.weight for term in node.summands})
         return cls(0.0, {node: 1.0})
 
     @classmethod
-    def sum(cls, factors: Iterable[float], forms: Iterable["Form"]) -> "Form":
+    def sum(cls, factors: Iterable[float], forms: Iterable["LinearForm"]) -> "LinearForm":
         """A weighted sum of forms."""
         current().step()
         constant, size, weights = 0.0, 0.0, defaultdict[Node, float](float)
+        has_fractions = False
         for factor, form in zip(factors, forms, strict=True):
             if factor == 0:
                 continue
@@ -227,48 +240,48 @@ class Form:
                 if not _SMALLEST <= abs(factor * weight) < math.inf:
                     factor, form = 1.0, form * factor
                     break
+            has_fractions = has_fractions or form.has_fractions or factor % 1 != 0
             constant += factor * form.constant
             size += abs(factor) * form.size
             for node, weight in form.weights.items():
                 weights[node] += factor * weight
-        return cls(constant, {node: weight for node, weight in weights.items() if weight}, size)
+        kept = {node: weight for node, weight in weights.items() if weight}
+        return cls(constant, kept, size, has_fractions)
 
-    def __add__(self, other: "Form") -> "Form":
+    def __add__(self, other: "LinearForm") -> "LinearForm":
         weights = self.weights.copy() if other.weights else self.weights
         for node, weight in other.weights.items():
             weights[node] = total = weights.get(node, 0.0) + weight
             if total == 0:
                 del weights[node]
-        return Form(self.constant + other.constant, weights, self.size + other.size)
+        size, has_fractions = self.size + other.size, self.has_fractions or other.has_fractions
+        return LinearForm(self.constant + other.constant, weights, size, has_fractions)
 
-    def __neg__(self) -> "Form":
+    def __neg__(self) -> "LinearForm":
         weights = {node: -weight for node, weight in self.weights.items()}
-        return Form(0.0 - self.constant, weights, self.size)
+        return LinearForm(0.0 - self.constant, weights, self.size, self.has_fractions)
 
-    def __sub__(self, other: "Form") -> "Form":
-        if not other.weights:
-            return Form(self.constant - other.constant, self.weights, self.size + other.size)
+    def __sub__(self, other: "LinearForm") -> "LinearForm":
         return self + -other
 
-    def __mul__(self, factor: float) -> "Form":
+    def __mul__(self, factor: float) -> "LinearForm":
         if factor == 1:
             return self
         if factor == 0 or not self.weights:
-            return Form(self.constant * factor, None, self.size * abs(factor))
+            return LinearForm(self.constant * factor, None, self.size * abs(factor))
         weights = {node: weight * factor for node, weight in self.weights.items()}
         if self._must_keep_apart(factor, weights):
-            return atom(kernel.Product, self.node(), Form(factor).node())
-        return Form(
-            self.constant * factor if self.constant else 0.0, weights, self.size * abs(factor)
-        )
+            return atom(kernel.Product, self.node(), LinearForm(factor).node())
+        constant, size = self.constant * factor if self.constant else 0.0, self.size * abs(factor)
+        return LinearForm(constant, weights, size, self.has_fractions or factor % 1 != 0)
 
-    def __truediv__(self, divisor: float) -> "Form":
+    def __truediv__(self, divisor: float) -> "LinearForm":
         if divisor == 1 or math.isinf(divisor):
             return self * (1 / divisor)
         weights = {node: weight / divisor for node, weight in self.weights.items()}
         if self._must_keep_apart(divisor, weights):
-            return atom(kernel.Ratio, self.node(), Form(divisor).node())
-        return Form(self.constant / divisor, weights, self.size / abs(divisor))
+            return atom(kernel.Ratio, self.node(), LinearForm(divisor).node())
+        return LinearForm(self.constant / divisor, weights, self.size / abs(divisor), True)
 
     def _must_keep_apart(self, factor: float, scaled: dict[Node, float]) -> bool:
         """Whether a factor has made a weight underflow or overflow."""
@@ -300,9 +313,13 @@ class Form:
             refuse("a constant in the formula is infinite or NaN; check the data")
 
     def is_whole(self) -> bool:
-        """Whether the form is a whole number at every point."""
+        """Whether the form is a whole number at every point, in the user's floats too."""
         are_integers = all(isinstance(n, kernel.Variable) and n.integer for n in self.weights)
-        return are_integers and all(x % 1 == 0 for x in [self.constant, *self.weights.values()])
+        return (
+            are_integers
+            and not self.has_fractions
+            and all(w % 1 == 0 for w in self.weights.values())
+        )
 
     def limits(self) -> tuple[float, float]:
         """An interval that holds the form on the whole box."""
@@ -324,19 +341,19 @@ class Form:
         if node is None or self.constant != 0 or weight != scale:
             node = (self / scale).node()
         if node.high <= 0 and node.low < 0:
-            return -scale, (-Form.of(node)).node()
+            return -scale, (-LinearForm.of(node)).node()
         return scale, node
 
 
-def interval(lower: float, upper: float, *meaning: object) -> Form:
+def interval(lower: float, upper: float, *meaning: object) -> LinearForm:
     """An unknown constant between two limits. Those of one `meaning` are the same constant."""
     key = kernel.Interval, lower, upper, *meaning
-    return Form(0.0, {current().add(key, kernel.Interval, lower, upper): 1.0})
+    return LinearForm(0.0, {current().add(key, kernel.Interval, lower, upper): 1.0})
 
 
-def atom(kind: type[kernel.Atom], *arguments: Any) -> Form:
+def atom(kind: type[kernel.Atom], *arguments: Any) -> LinearForm:
     """The form of one operation on nodes."""
-    return Form(0.0, {current().add((kind, *arguments), kind, *arguments): 1.0})
+    return LinearForm(0.0, {current().add((kind, *arguments), kind, *arguments): 1.0})
 
 
 def require(argument: Node, kind: Literal["not negative", "not zero"], operation: str) -> None:
@@ -344,5 +361,5 @@ def require(argument: Node, kind: Literal["not negative", "not zero"], operation
     shown = argument.low > 0 or (argument.high < 0 if kind == "not zero" else argument.low == 0)
     if not shown:
         graph = current()
-        requirement = Requirement(argument, kind, operation, graph.line())
+        requirement = DomainCondition(argument, kind, operation, graph.line())
         graph.requirements.setdefault((argument, kind), requirement)

@@ -1,4 +1,4 @@
-"""A traced problem: the kernel's program, beside the user's functions that judge its points."""
+"""A traced problem: the kernel's program, beside the user's functions that evaluate its points."""
 
 import functools
 import math
@@ -12,23 +12,37 @@ from monoopt.errors import InputError
 from monoopt.formula.agreement import Agreement
 from monoopt.formula.constraints import limits_on_nodes
 from monoopt.formula.domains import prove_domains
-from monoopt.formula.graph import MOST_OPERATIONS, MOST_VARIABLES, Form, Graph, growing, too_large
-from monoopt.formula.judging import Judge
+from monoopt.formula.evaluation import Evaluator
+from monoopt.formula.graph import (
+    MOST_OPERATIONS,
+    MOST_VARIABLES,
+    UNDERFLOW,
+    Graph,
+    LinearForm,
+    growing,
+    too_large,
+)
 from monoopt.formula.loading import kernel, warn_if_slow
-from monoopt.formula.problem import FormulaProblem, Statement
+from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.sides import MismatchError
-from monoopt.formula.tracing.conditions import trace_condition
+from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.running import trace_objective
 
-_SAMPLES = 8
-_MARGINS = 500  # What outward rounding adds to a bound, in plain rounding errors.
-_UNDERFLOW = 1e-290
-_LOG_OF_ZERO = -1e250  # Above what the kernel rounds it to.
+# Soundness:
+_LOG_OF_ZERO = -1e250  # The kernel rounds -inf up to -1e290, and a weight may shrink that.
+_LARGEST_EXPONENT = 709  # `exp` overflows a little above this.
+_LOG_ROUNDING = 1e-15  # Four units in the last place, for a `log` and the `exp` that undoes it.
+# Tuning:
+_SAMPLES = 8  # More catch more functions that differ from their trace, at a call of each function.
+_BELOW_THE_TOP = 1e-3  # How near one sample lies to the upper corner, which may be a pole.
+# Outward rounding adds up to about so many times the noise to a bound. With less, a search goes on
+# where it can gain nothing. With more, it gives up on gaps that it could close.
+_NOISES_IN_A_BOUND = 500
 
 
-class Model:
+class TracedFormula:
     """A problem's graph, checked against its functions. The program maximises `sign` times them.
 
     Attributes:
@@ -50,22 +64,23 @@ class Model:
             self._build(problem, Graph(check_time, needs_stand_ins=True))
 
     def _build(self, problem: FormulaProblem, graph: Graph) -> None:
+        """Trace, compare with the functions, prove the domains, and make the kernel's program."""
         samples = _samples(problem)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
             self.increases = self._proves_increase(graph, objective)
             _require_finite(graph, objective)
-            self._agreement = Agreement(graph, objective, self.sign, self._judge, samples)
+            self._agreement = Agreement(graph, objective, self.sign, self._evaluator, samples)
             self.typical = self._agreement.typical
-            limits = limits_on_nodes(self._agreement.demands)
+            limits = limits_on_nodes(self._agreement.widened)
             used = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
             if (size := sum(isinstance(node, kernel.Atom) for node in used)) > MOST_OPERATIONS:
                 raise too_large(
                     "objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}"
                 )
             logarithm = _logarithm_of_product(objective)
-            limits += prove_domains(graph, used, limits, samples, self._judge)
+            limits += prove_domains(graph, used, limits, samples, self._evaluator)
             self._is_logarithmic = logarithm is not None
             objective = logarithm or objective
         nodes = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
@@ -75,11 +90,11 @@ class Model:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)
         for lower, upper, integer in box:
             graph.add_variable(float(lower), float(upper), bool(integer))
-        statement = cast(Statement, problem.objective)
+        statement = cast(UserFunction, problem.objective)
         form = trace_objective(statement, inside)
         form = -as_squares(logarithms.as_rates(form) * -self.sign)
-        conditions = [trace_condition(constraint, inside) for constraint in problem.constraints]
-        self._judge = Judge(statement, conditions, problem.equation_tolerance)
+        conditions = [trace_constraint(constraint, inside) for constraint in problem.constraints]
+        self._evaluator = Evaluator(statement, conditions, problem.equation_tolerance)
         return kernel.Linear(form.constant, form.weights)
 
     def _proves_increase(self, graph: Graph, objective: kernel.Linear) -> bool:
@@ -93,28 +108,30 @@ class Model:
             return bound
         if bound <= _LOG_OF_ZERO:
             return 0.0
-        return math.nextafter(math.exp(bound), math.inf) if not bound > 709 else math.inf
+        return (
+            math.nextafter(math.exp(bound), math.inf) if not bound > _LARGEST_EXPONENT else math.inf
+        )
 
     def to_program(self, cutoff: float) -> float:
         """A value of the program's objective that `from_program` does not put above `cutoff`."""
         if not self._is_logarithmic:
             return cutoff
-        if cutoff <= _UNDERFLOW:
+        if cutoff <= UNDERFLOW:
             return _LOG_OF_ZERO
-        return math.log(cutoff) - 1e-15 * (1 + abs(math.log(cutoff)))
+        return math.log(cutoff) - _LOG_ROUNDING * (1 + abs(math.log(cutoff)))
 
     def value(self, point: Floats) -> float:
         """The user's objective. It is NaN where that is not defined."""
-        return self._judge.value(point)
+        return self._evaluator.value(point)
 
     def values(self, points: Floats) -> Floats:
-        """The same for `(points, dim)`, and infinitely bad where it is not defined."""
+        """The user's objective at `(points, dim)`. It is infinitely bad where it is not defined."""
         values = np.array([self.value(point) for point in points])
         return np.where(np.isnan(values), -self.sign * math.inf, values)
 
     def accepts(self, point: Floats) -> bool:
         """Whether the user's constraints hold at a point, and their objective is defined."""
-        if not self._judge.meets_constraints(point):
+        if not self._evaluator.meets_constraints(point):
             return False
         if self.sign * self.value(point) == math.inf:
             raise InputError(
@@ -126,20 +143,20 @@ class Model:
 
     @property
     def has_constraints(self) -> bool:
-        """Whether the user gave any."""
-        return bool(self._judge.conditions)
+        """Whether the user gave any constraints."""
+        return bool(self._evaluator.conditions)
 
     def repaired_within(self, corner: Floats, side: float) -> Floats:
         """A point below (side 1) or above `corner` that meets the constraints, or else `corner`."""
         found = [corner]
 
-        def judge(point: list[float]) -> bool:
+        def try_point(point: list[float]) -> bool:
             is_accepted = self.accepts(np.array(point))
             if is_accepted and (side * np.array(point) <= side * corner).all():
                 found.append(np.array(point))
             return is_accepted
 
-        kernel.PrimalHeuristics(self.program, judge).offer_within(corner.tolist(), side)
+        kernel.PrimalHeuristics(self.program, try_point).offer_within(corner.tolist(), side)
         return found[-1]
 
     def check(self, point: Floats) -> None:
@@ -149,13 +166,13 @@ class Model:
     def rounding(self, point: Floats) -> float:
         """The finest gap that bounds resolve near a point."""
         value = self.program.move_to(point.tolist())
-        noise = _MARGINS * self.program.noise(self.program.objective)
+        noise = _NOISES_IN_A_BOUND * self.program.noise(self.program.objective)
         return noise * max(self.from_program(value), 0.0) if self._is_logarithmic else noise
 
 
 def _logarithm_of_product(objective: kernel.Linear) -> kernel.Linear | None:
-    """A product is best maximised by its logarithm, which is a sum and often concave."""
-    form = Form.of(objective)
+    """The logarithm of an objective that is a product, or `None`. That sum is often concave."""
+    form = LinearForm.of(objective)
     node, weight = form.single()
     if node is None or weight < 0 or form.constant != 0:
         return None
@@ -167,7 +184,7 @@ def _logarithm_of_product(objective: kernel.Linear) -> kernel.Linear | None:
 
 
 def _require_finite(graph: Graph, objective: kernel.Linear) -> None:
-    """log(0) is a pole where the objective has just been found to gain from it."""
+    """Count `log(0)` as a pole where the objective gains from it. Directions must be marked."""
     if objective.high == math.inf:
         for node in graph.below(objective.arguments()):
             if isinstance(node, kernel.Log) and node.gains_down and node.a in graph.logarithms:
@@ -176,7 +193,7 @@ def _require_finite(graph: Graph, objective: kernel.Linear) -> None:
 
 
 def _without_underflow(limit: float) -> float:
-    return limit if abs(limit) > _UNDERFLOW else 0.0
+    return limit if abs(limit) > UNDERFLOW else 0.0
 
 
 def _samples(problem: FormulaProblem) -> Floats:
@@ -194,5 +211,5 @@ def _shares(size: int) -> Floats:
     """
     shares = np.random.default_rng(0).random((_SAMPLES, size))
     shares[_SAMPLES // 2 :] *= np.geomspace(1, 0.01, _SAMPLES)[_SAMPLES // 2 :, None]
-    shares[_SAMPLES // 2] = 1 - 1e-3 * shares[0]
+    shares[_SAMPLES // 2] = 1 - _BELOW_THE_TOP * shares[0]
     return shares

@@ -21,7 +21,7 @@ _EQUAL = Site("eq", operator.eq)
 
 
 @attrs.frozen
-class Statement:
+class UserFunction:
     """A user's function, and how to get the objective or comparisons at one point from it.
 
     Attributes:
@@ -42,12 +42,12 @@ class FormulaProblem(Problem):
     """Optimise any formula. Its sets, if it has any, are objects.
 
     Attributes:
-        objective: A `Statement`.
+        objective: A `UserFunction`.
         equation_tolerance: How far the two sides of an equation may differ.
         must_increase: Whether an objective is refused that falls as it moves into a set's boundary.
     """
 
-    constraints: tuple[Statement, ...] = attrs.field(default=(), kw_only=True)
+    constraints: tuple[UserFunction, ...] = attrs.field(default=(), kw_only=True)
     equation_tolerance: float | None = attrs.field(default=None, kw_only=True)
     must_increase: bool = attrs.field(default=False, kw_only=True)
 
@@ -74,14 +74,14 @@ def as_formula(problem: Problem, constraints: Any = (), **fields: Any) -> Formul
         if isinstance(region := getattr(problem, field), NormalSet):
             fields[field] = region
         elif region is not None:
-            stated.append(Statement(field, region, calling(1)))
+            stated.append(UserFunction(field, region, calling(1)))
     if isinstance(problem, MixedProblem) and problem.constraint is not None:
         mixed = calling(2)
         stated.append(
-            Statement("constraint", problem.constraint, lambda f, x: _AT_LEAST(mixed(f, x), 0))
+            UserFunction("constraint", problem.constraint, lambda f, x: _AT_LEAST(mixed(f, x), 0))
         )
     return FormulaProblem(
-        Statement("objective", problem.objective, calling(copies)),
+        UserFunction("objective", problem.objective, calling(copies)),
         problem.lower,
         problem.upper,
         integer=problem.integer,
@@ -92,7 +92,7 @@ def as_formula(problem: Problem, constraints: Any = (), **fields: Any) -> Formul
     )
 
 
-def _statements(constraints: Any) -> list[Statement]:
+def _statements(constraints: Any) -> list[UserFunction]:
     if constraints is None:
         return []
     if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
@@ -100,22 +100,22 @@ def _statements(constraints: Any) -> list[Statement]:
     return [_statement("constraints", constraints)]
 
 
-def _statement(field: str, constraint: Any) -> Statement:
+def _statement(field: str, constraint: Any) -> UserFunction:
     """For a function, or one of SciPy's kinds of constraint, told apart by their attributes."""
     if callable(constraint):
-        return Statement(field, constraint)
+        return UserFunction(field, constraint)
     if hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         function = getattr(constraint, "fun", np.positive)
         if (matrix := getattr(constraint, "A", None)) is not None:
             dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
             function = np.asarray(dense).__matmul__
-        return Statement(field, function, _between(field, constraint.lb, constraint.ub))
+        return UserFunction(field, function, _between(field, constraint.lb, constraint.ub))
     if isinstance(constraint, Mapping) and callable(constraint.get("fun")):
         if (kind := constraint.get("type")) not in ("eq", "ineq"):
             raise InputError.unknown(f"{field}['type']", kind, ("eq", "ineq"))
         between = _between(field, 0.0, 0.0 if kind == "eq" else np.inf)
         function = functools.partial(_with_extra, constraint["fun"], constraint.get("args", ()))
-        return Statement(field, function, between)
+        return UserFunction(field, function, between)
     mend = "give it as normal=" if isinstance(constraint, NormalSet) else "give a function of x"
     raise InputError(
         field,

@@ -7,14 +7,16 @@ from monoopt.formula.loading import kernel
 
 
 def new_search(
-    program: kernel.Program, judge: Callable[[list[float]], bool], check_time: Callable[[], None]
+    program: kernel.Program,
+    try_point: Callable[[list[float]], bool],
+    check_time: Callable[[], None],
 ) -> kernel.BranchAndBound:
     """A search of the whole box."""
     splittable = _few_linear_forms(program) or list(program.variables)
     arguments = [node for atom in program.atoms for node in atom.arguments()]
     inner = [node for node in arguments if isinstance(node, kernel.Atom)]
     tightened = list(dict.fromkeys([*program.variables, *splittable, *inner]))
-    return kernel.BranchAndBound(program, splittable, tightened, judge, check_time)
+    return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time)
 
 
 def _few_linear_forms(program: kernel.Program) -> list[Node]:

@@ -7,12 +7,13 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.formula.constraints import Demand
+from monoopt.formula.constraints import WidenedComparison
 from monoopt.formula.graph import Node
-from monoopt.formula.tracing.conditions import Condition, Visit, comparisons_of
+from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of
 from monoopt.formula.tracing.terms import Comparison
 
-MISMATCH = 1e-6  # A difference of less than this share of a value is put down to rounding.
+# Tuning: a difference of less than this share of a value is put down to rounding, and is no error.
+MISMATCH = 1e-6
 Row = tuple[list[Any], list[Any]]
 
 
@@ -37,7 +38,7 @@ class Sides:
         fields: The arguments that they come from.
     """
 
-    def __init__(self, conditions: list[Condition]) -> None:
+    def __init__(self, conditions: list[TracedConstraint]) -> None:
         self._conditions = conditions
         self.comparisons: list[Comparison] = []
         self.fields: list[str] = []
@@ -78,19 +79,23 @@ class Sides:
             :, 1, self._entries
         ].real
 
-    def demands(self, allowances: list[dict[Visit, Floats]], hidden: list[float]) -> list[Demand]:
-        """See `Agreement.demands`."""
+    def widened(
+        self, allowances: list[dict[Visit, Floats]], hidden: list[float]
+    ) -> list[WidenedComparison]:
+        """The comparisons that were returned, each with its allowance and its hidden size."""
         known = {}
         for it, (index, visit, place), size in zip(
             self.comparisons, self._origins, hidden, strict=True
         ):
             room = allowances[index].get(visit)
-            known[it] = Demand(it, 0.0 if room is None else float(room.flat[place]), size)
+            known[it] = WidenedComparison(
+                it, 0.0 if room is None else float(room.flat[place]), size
+            )
         returned = (it for condition in self._conditions for it in comparisons_of(condition))
-        return [known.get(it) or Demand(it) for it in returned]
+        return [known.get(it) or WidenedComparison(it) for it in returned]
 
 
-def _measure(condition: Condition, point: Floats, row: Row) -> None:
+def _measure(condition: TracedConstraint, point: Floats, row: Row) -> None:
     """Add one function's numbers to a row. It must make and return the comparisons of its trace."""
     field, events, (excesses, sizes) = condition.statement.field, condition.events, row
     awaited = iter(condition.traced_visits)

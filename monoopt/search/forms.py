@@ -15,7 +15,7 @@ from monoopt.problem import MixedProblem, Problem
 from monoopt.sets import negated
 
 if TYPE_CHECKING:
-    from monoopt.formula.model import Model
+    from monoopt.formula.model import TracedFormula
 
 Arguments = tuple[Floats, ...]
 _UNDERFLOW = 1e-290  # The kernel widens each interval by 1e-300, and a formula sums many.
@@ -119,7 +119,7 @@ class _MixedForm(Form):
 class TracedProblem(Problem):
     """A problem with the graph of its formulas. The objective is the user's own, for batches."""
 
-    model: "Model" = attrs.field(kw_only=True)
+    model: "TracedFormula" = attrs.field(kw_only=True)
 
 
 class _TracedForm(Form):

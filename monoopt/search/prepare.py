@@ -73,10 +73,10 @@ def _objectives_polytope(problem: Problem) -> Callable[[], Polytope] | None:
 def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
     """The traced problem, or a black box if its set gives no cuts that the kernel could use."""
     from monoopt.formula.loading import check_arithmetic  # It loads the kernel.
-    from monoopt.formula.model import Model
+    from monoopt.formula.model import TracedFormula
 
     check_arithmetic()
-    model = Model(problem, clock.check)
+    model = TracedFormula(problem, clock.check)
     fields = attrs.fields_dict(Problem).keys() - {"objective"}
     given = {name: getattr(problem, name) for name in fields}
     traced: Problem = TracedProblem(model.values, **given, model=model)

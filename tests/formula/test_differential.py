@@ -8,7 +8,7 @@ import pytest
 
 import monoopt
 from monoopt.formula import agreement
-from monoopt.formula.model import Model
+from monoopt.formula.model import TracedFormula
 from monoopt.formula.problem import as_formula
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.tracing import rules
@@ -33,7 +33,7 @@ def is_traced_as_objective(function, values):
     """Assert that the graph has NumPy's values, at points where the library does not check it."""
     problem = monoopt.Problem(function, LOWER, UPPER, vectorized=False)
     try:
-        model = Model(as_formula(problem), lambda: None)
+        model = TracedFormula(as_formula(problem), lambda: None)
     except monoopt.InputError:
         return False
     traced = [model.from_program(model.program.move_to(point.tolist())) for point in POINTS]

@@ -27,7 +27,7 @@ def is_enough(x):
     return x.sum() == 1.5
 
 
-class Demand(NamedTuple):
+class WidenedComparison(NamedTuple):
     least: float
 
     def rule(self, x):
@@ -71,7 +71,7 @@ def yielded(x):
     yield x.sum() == 1.5
 
 
-DEMAND, RULES = Demand(1.5), collections.OrderedDict(total=is_enough)
+DEMAND, RULES = WidenedComparison(1.5), collections.OrderedDict(total=is_enough)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 from scipy import special
 
 import monoopt
-from monoopt.formula.graph import Form, Graph, growing
-from monoopt.formula.model import Model
+from monoopt.formula.graph import Graph, LinearForm, growing
+from monoopt.formula.model import TracedFormula
 from monoopt.formula.problem import as_formula
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.rewriting.quadratics import factorize
@@ -50,7 +50,7 @@ def test_weights_do_not_underflow(objective):
 
 def test_exponents_are_only_combined_exactly():
     with growing(Graph()) as graph:
-        x = Form.of(graph.add_variable(1.0, 2.0, False))
+        x = LinearForm.of(graph.add_variable(1.0, 2.0, False))
         rounded, exact = (algebra.power(algebra.power(x, 0.1), p).node() for p in (3.0, 4.0))
     assert (rounded.exponent, exact.exponent) == (3.0, 0.4)
 
@@ -70,12 +70,12 @@ def test_the_squares_are_below_the_form_and_within_their_error_in_exact_arithmet
     units = 10.0 ** random.integers(-8, 8, 4)
     matrix = basis * np.geomspace(1, 10.0 ** -random.integers(12), 4) @ basis.T
     with growing(Graph()) as graph:
-        x = [Form.of(graph.add_variable(-1.0, 1.0, False)) for _ in range(4)]
+        x = [LinearForm.of(graph.add_variable(-1.0, 1.0, False)) for _ in range(4)]
         pairs = itertools.product(range(4), repeat=2)
         terms = [
             algebra.multiply(x[i], x[j]) * (matrix[i, j] * units[i] * units[j]) for i, j in pairs
         ]
-        form = Form.sum([1.0] * 16, terms)
+        form = LinearForm.sum([1.0] * 16, terms)
         squares, error = factorize(form)
 
     def exact(form, point):
@@ -83,7 +83,7 @@ def test_the_squares_are_below_the_form_and_within_their_error_in_exact_arithmet
             if node in point:
                 return point[node]
             if hasattr(node, "summands"):
-                return exact(Form.of(node), point)
+                return exact(LinearForm.of(node), point)
             return value(node.a) * value(node.b)
 
         return sum(Fraction(weight) * value(node) for node, weight in form.weights.items())
@@ -148,11 +148,19 @@ def test_a_point_is_not_ruled_out_by_rounding(rules, point):
     )
 
 
+def test_a_strict_limit_on_whole_numbers_follows_the_users_floats():
+    def most(rule):
+        return monoopt.maximize_formula(np.sum, 0, [9], integer=True, constraints=rule).value
+
+    assert 0.7 * 3 * 10 < 21
+    assert (most(lambda x: 0.7 * x * 10 < 21), most(lambda x: 7 * x < 21)) == (3, 2)
+
+
 def steps_to_build(objective):
     """How often the clock is looked at, which is once for so many operations."""
     problem = monoopt.Problem(objective, np.zeros(2), np.array([1, 1e-3]), vectorized=False)
     looks = itertools.count()
-    Model(as_formula(problem), looks.__next__)
+    TracedFormula(as_formula(problem), looks.__next__)
     return next(looks)
 
 

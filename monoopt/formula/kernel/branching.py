@@ -21,9 +21,7 @@ _MIDDLE_WEIGHT = 0.75  # A split at the middle halves a box, and one at the solu
 _NEAR_ZERO = 0.25  # The share of the width at which a range that starts at zero is split.
 _LEAST_PIECE = 0.1  # The least share of the width below a geometric mean.
 _FINEST_VARIABLE = 1e-100  # As a share of the first box. It ends the halving towards zero.
-_FINEST_FORM = (
-    1e-9  # As a share of its size. Beyond this the linear program cannot tell the halves.
-)
+_FINEST_FORM = 1e-9  # As a share of its size. The linear program cannot tell finer halves apart.
 
 
 class Branching:

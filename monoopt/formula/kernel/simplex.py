@@ -28,9 +28,7 @@ STUCK = 3
 # Tuning: `certify` is true whatever these are.
 FEASIBILITY = 1e-9  # A row counts as met within this. Less gives tighter bounds, and more pivots.
 _LEAST_PIVOT = 1e-9  # As a share of the largest. Smaller pivots would spoil the inverse.
-_PRICE_SLACK = (
-    1e-12  # As a share of the largest price. More lets the ratio test pick larger pivots.
-)
+_PRICE_SLACK = 1e-12  # As a share of the largest price. More allows larger, safer pivots.
 
 
 class Simplex:

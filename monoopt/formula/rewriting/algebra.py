@@ -7,12 +7,21 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from monoopt.formula.graph import Form, Node, atom, current, interval, refuse, require
+from monoopt.formula.graph import (
+    UNDERFLOW,
+    LinearForm,
+    Node,
+    atom,
+    current,
+    interval,
+    refuse,
+    require,
+)
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.quadratics import MOST_ERROR, factorize
 
 
-def multiply(a: Form, b: Form) -> Form:
+def multiply(a: LinearForm, b: LinearForm) -> LinearForm:
     """`a * b`. A factor of its own logarithm becomes one convex or concave atom."""
     if not a.weights or not b.weights:
         return a * b.constant if a.weights else b * a.constant
@@ -21,12 +30,12 @@ def multiply(a: Form, b: Form) -> Form:
         wholes = {term: it for term in other.weights if (it := _with_own_logarithm(node, term))}
         if wholes:
             rest = {term: weight for term, weight in other.weights.items() if term not in wholes}
-            own = Form.sum([other.weights[term] for term in wholes], wholes.values()) * scale
-            return own + multiply(factor, Form(other.constant, rest))
+            own = LinearForm.sum([other.weights[term] for term in wholes], wholes.values()) * scale
+            return own + multiply(factor, LinearForm(other.constant, rest))
     return _product(x, y) * (scale_a * scale_b)
 
 
-def _with_own_logarithm(factor: Node, term: Node) -> Form | None:
+def _with_own_logarithm(factor: Node, term: Node) -> LinearForm | None:
     if isinstance(term, kernel.Log) and term.a is factor:
         return atom(kernel.XLogX, factor)
     if isinstance(term, kernel.Rate) and term.b is factor:
@@ -35,16 +44,16 @@ def _with_own_logarithm(factor: Node, term: Node) -> Form | None:
     return None
 
 
-def _product(x: Node, y: Node) -> Form:
+def _product(x: Node, y: Node) -> LinearForm:
     (base_x, exponent_x), (base_y, exponent_y) = _as_power(x), _as_power(y)
     if x is y:
-        return power(Form.of(x), 2.0)
+        return power(LinearForm.of(x), 2.0)
     if base_x is base_y and _is_float(Fraction(exponent_x) + Fraction(exponent_y)):
-        return power(Form.of(base_x), exponent_x + exponent_y)
+        return power(LinearForm.of(base_x), exponent_x + exponent_y)
     if exponent_y == -1 or exponent_x == -1:
         return atom(kernel.Ratio, *((x, base_y) if exponent_y == -1 else (y, base_x)))
     known = current().nodes.get((kernel.Product, y, x))
-    return atom(kernel.Product, x, y) if known is None else Form.of(known)
+    return atom(kernel.Product, x, y) if known is None else LinearForm.of(known)
 
 
 def _is_float(exponent: Fraction) -> bool:
@@ -62,44 +71,48 @@ def _is_absolute(node: kernel.Power) -> bool:
     return isinstance(node, kernel.EvenPower) and node.exponent % 2 != 0
 
 
-def divide(a: Form, b: Form) -> Form:
+def divide(a: LinearForm, b: LinearForm) -> LinearForm:
     """`a / b`. One over a constant plus an exponential becomes a logistic function."""
     if not b.weights:
         if b.constant == 0:
             refuse("the formula divides by a constant that is zero; check the data")
         return a / b.constant
     term, weight = b.single()
-    if isinstance(term, kernel.Exp) and b.constant and 1e-300 < weight / b.constant < 1e300:
-        exponent = Form.of(term.a) + Form(math.log(weight / b.constant))
+    if (
+        isinstance(term, kernel.Exp)
+        and b.constant
+        and UNDERFLOW < weight / b.constant < 1 / UNDERFLOW
+    ):
+        exponent = LinearForm.of(term.a) + LinearForm(math.log(weight / b.constant))
         if a.constant == 0 and a.single()[0] is term:
             return atom(kernel.Logistic, exponent.node()) * a.weights[term] / weight
         return multiply(a, atom(kernel.Logistic, (-exponent).node()) / b.constant)
     scale_b, y = b.factored()
     if isinstance(y, kernel.Exp):
-        return multiply(a, atom(kernel.Exp, (-Form.of(y.a)).node())) / scale_b
+        return multiply(a, atom(kernel.Exp, (-LinearForm.of(y.a)).node())) / scale_b
     require(y, "not zero", "a division")
     if not a.weights and (y.low >= 0 or a.constant == 0):
-        return power(Form.of(y), -1.0) / scale_b * a.constant if a.constant else a
+        return power(LinearForm.of(y), -1.0) / scale_b * a.constant if a.constant else a
     scale_a, x = a.factored()
     return atom(kernel.Ratio, x, y) * (scale_a / scale_b)
 
 
-def power(base: Form, exponent: float) -> Form:
+def power(base: LinearForm, exponent: float) -> LinearForm:
     """`base ** exponent`."""
     if exponent in (0, 1):
-        return base if exponent else Form(1.0)
-    Form(exponent).check_finite()
+        return base if exponent else LinearForm(1.0)
+    LinearForm(exponent).check_finite()
     if exponent == -1 and isinstance(base.single()[0], kernel.Exp):
-        return divide(Form(1.0), base)
+        return divide(LinearForm(1.0), base)
     if exponent == 0.5 and (length := _root_of_squares(base)) is not None:
         return length
     scale, node = base.factored(exponent)
     if scale < 0 and exponent % 1:
-        scale, node = -scale, (-Form.of(node)).node()
+        scale, node = -scale, (-LinearForm.of(node)).node()
     return _power_of_node(node, exponent) * math.pow(scale, exponent)
 
 
-def _power_of_node(node: Node, exponent: float) -> Form:
+def _power_of_node(node: Node, exponent: float) -> LinearForm:
     if exponent == 2 and node in current().squares:
         return current().squares[node]
     if exponent % 1:
@@ -110,15 +123,17 @@ def _power_of_node(node: Node, exponent: float) -> Form:
         if isinstance(node, kernel.EvenPower) and node.exponent * exponent >= 1:
             return atom(kernel.EvenPower, node.a, node.exponent * exponent)
         if type(node) is kernel.Power and node.a.low >= 0:
-            return power(Form.of(node.a), node.exponent * exponent)
+            return power(LinearForm.of(node.a), node.exponent * exponent)
     if node.low >= 0 or exponent % 1:
         return atom(kernel.Power, node, exponent)
     if exponent < 0:
-        return atom(kernel.Ratio, Form(1.0).node(), power(Form.of(node), -exponent).node())
+        return atom(
+            kernel.Ratio, LinearForm(1.0).node(), power(LinearForm.of(node), -exponent).node()
+        )
     return atom(kernel.OddPower if exponent % 2 else kernel.EvenPower, node, exponent)
 
 
-def _root_of_squares(form: Form) -> Form | None:
+def _root_of_squares(form: LinearForm) -> LinearForm | None:
     """The root of a sum of squares as a tree of hypotenuses, which shows that it is convex."""
     squares, error = factorize(form)
     if error > MOST_ERROR or form.constant < 0:
@@ -127,9 +142,9 @@ def _root_of_squares(form: Form) -> Form | None:
     for node, weight in squares.weights.items():
         if not (isinstance(node, kernel.Power) and node.exponent == 2 and weight > 0):
             return None
-        legs.append(Form.of(node.a) * math.sqrt(weight))
+        legs.append(LinearForm.of(node.a) * math.sqrt(weight))
     if form.constant > 0:
-        legs.append(Form(math.sqrt(form.constant)))
+        legs.append(LinearForm(math.sqrt(form.constant)))
     if len(legs) == 1 and not error:
         return absolute(legs[0])
     length = tree(kernel.Hypot, legs) if len(legs) > 1 else absolute(legs[0])
@@ -139,7 +154,7 @@ def _root_of_squares(form: Form) -> Form | None:
     return length
 
 
-def tree(kind: type[kernel.Atom], leaves: Sequence[Form]) -> Form:
+def tree(kind: type[kernel.Atom], leaves: Sequence[LinearForm]) -> LinearForm:
     """An associative operation on many forms, as a balanced tree."""
     if len(leaves) == 1:
         return leaves[0]
@@ -147,13 +162,15 @@ def tree(kind: type[kernel.Atom], leaves: Sequence[Form]) -> Form:
     return atom(kind, tree(kind, leaves[:half]).node(), tree(kind, leaves[half:]).node())
 
 
-def absolute(a: Form) -> Form:
+def absolute(a: LinearForm) -> LinearForm:
     """`abs(a)`."""
     scale, node = a.factored()
-    return (Form.of(node) if node.low >= 0 else atom(kernel.EvenPower, node, 1.0)) * abs(scale)
+    return (LinearForm.of(node) if node.low >= 0 else atom(kernel.EvenPower, node, 1.0)) * abs(
+        scale
+    )
 
 
-def maximum(a: Form, b: Form) -> Form:
+def maximum(a: LinearForm, b: LinearForm) -> LinearForm:
     """The larger of `a` and `b`."""
     (low_a, high_a), (low_b, high_b) = a.limits(), b.limits()
     if low_a >= high_b or low_b >= high_a:
@@ -161,6 +178,6 @@ def maximum(a: Form, b: Form) -> Form:
     return atom(kernel.Maximum, a.node(), b.node())
 
 
-def minimum(a: Form, b: Form) -> Form:
+def minimum(a: LinearForm, b: LinearForm) -> LinearForm:
     """The smaller of `a` and `b`."""
     return -maximum(-a, -b)

@@ -3,54 +3,56 @@
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import Form, atom, require
+from monoopt.formula.graph import LinearForm, atom, require
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra, logarithms
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
 from monoopt.formula.rewriting.logarithms import exp, log
 
-_ONE = Form(1.0)
+_ONE = LinearForm(1.0)
 _LOG_2 = math.log(2)
 
 
-def _curve(kind: type[kernel.Atom]) -> Callable[[Form], Form]:
+def _curve(kind: type[kernel.Atom]) -> Callable[[LinearForm], LinearForm]:
     return lambda a: atom(kind, a.node())
 
 
-def _erfc(a: Form) -> Form:
+def _erfc(a: LinearForm) -> LinearForm:
     return atom(kernel.ErfRise, (-a).node())
 
 
-def _logaddexp(a: Form, b: Form) -> Form:
+def _logaddexp(a: LinearForm, b: LinearForm) -> LinearForm:
     if -math.inf in (a.constant, b.constant):
         return a if a.weights else b
     return atom(kernel.LogAddExp, a.node(), b.node())
 
 
-def _log1p(a: Form) -> Form:
+def _log1p(a: LinearForm) -> LinearForm:
     whole = log(_ONE + a)
-    return Form(whole.constant, whole.weights)  # NumPy never adds the 1, so that does not round.
+    return LinearForm(
+        whole.constant, whole.weights
+    )  # NumPy never adds the 1, so that does not round.
 
 
-def _xlogy(a: Form, b: Form) -> Form:
+def _xlogy(a: LinearForm, b: LinearForm) -> LinearForm:
     return multiply(a, log(b)) if a.weights or a.constant else a
 
 
-def _entr(a: Form) -> Form:
+def _entr(a: LinearForm) -> LinearForm:
     return -_xlogy(a, a) if a.weights or a.constant else a
 
 
-def _rel_entr(a: Form, b: Form) -> Form:
+def _rel_entr(a: LinearForm, b: LinearForm) -> LinearForm:
     if a.weights:
         require(a.node(), "not negative", "a logarithm")
     return -_entr(a) - _xlogy(a, b)
 
 
-def _square(a: Form) -> Form:
+def _square(a: LinearForm) -> LinearForm:
     return multiply(a, a)
 
 
-FUNCTIONS: dict[str, Callable[..., Form]] = {
+FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "divide": lambda a, b: algebra.divide(logarithms.as_rates(a), b),
     "reciprocal": lambda a: algebra.divide(_ONE, a),
     "power": logarithms.power,
@@ -77,7 +79,7 @@ FUNCTIONS: dict[str, Callable[..., Form]] = {
     "logaddexp": _logaddexp,
     "tanh": _curve(kernel.Tanh),
     "expit": _curve(kernel.Logistic),
-    "log_expit": lambda a: -_logaddexp(Form(0.0), -a),
+    "log_expit": lambda a: -_logaddexp(LinearForm(0.0), -a),
     "logit": lambda a: log(a) - log(_ONE - a),
     "erf": lambda a: _erfc(-a) - _ONE,
     "erfc": _erfc,

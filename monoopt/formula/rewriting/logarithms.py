@@ -6,9 +6,9 @@ from collections import defaultdict
 
 from monoopt.formula.graph import (
     VARIABLE_POWER,
-    Form,
+    DomainCondition,
+    LinearForm,
     Node,
-    Requirement,
     atom,
     current,
     interval,
@@ -18,35 +18,38 @@ from monoopt.formula.graph import (
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 
-# Nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
+# Soundness: nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
 _ROUNDINGS = 1e-15
-# Trying every pair of logarithms would take quadratic time. Those of one rate are usually near.
-_NEIGHBOURS = 8
+# Tuning:
+_NEIGHBOURS = 8  # Trying every pair of logarithms takes quadratic time. Those of one rate are near.
+_MOST_RATE_ERROR = 1e-9  # A rate that carried more would keep small gaps from closing.
 
 
-def log(a: Form, operation: str = "a logarithm") -> Form:
+def log(a: LinearForm, operation: str = "a logarithm") -> LinearForm:
     """`log(a)`, as a rate, a log-sum-exp or a sum of logarithms if it is one."""
     if not a.weights:
-        return Form(math.log(a.constant) if a.constant > 0 else math.nan)
+        return LinearForm(math.log(a.constant) if a.constant > 0 else math.nan)
     a.check_finite()
     if a.constant >= 0 and all(isinstance(n, kernel.Exp) and w > 0 for n, w in a.weights.items()):
-        exponents = [Form.of(n.arguments()[0]) + log(Form(w)) for n, w in a.weights.items()]
+        exponents = [
+            LinearForm.of(n.arguments()[0]) + log(LinearForm(w)) for n, w in a.weights.items()
+        ]
         if a.constant:
-            exponents.append(log(Form(a.constant)))
+            exponents.append(log(LinearForm(a.constant)))
         return algebra.tree(kernel.LogAddExp, exponents)
     if a.constant > 0:
-        rest = Form(0.0, a.weights) / a.constant
+        rest = LinearForm(0.0, a.weights) / a.constant
         if (whole := _log_of_one_plus(rest)) is not None:
             # The user's sum rounds by a share of the 1, which the atom leaves out.
-            return whole + Form(math.log(a.constant), None, 1 + abs(math.log(a.constant)))
+            return whole + LinearForm(math.log(a.constant), None, 1 + abs(math.log(a.constant)))
     scale, node = a.factored()
     if scale < 0:
-        scale, node = -scale, (-Form.of(node)).node()
+        scale, node = -scale, (-LinearForm.of(node)).node()
     require(node, "not negative", operation)
     known = current().known_logarithms
     if node not in known:
         known[node] = _log_of_node(node)
-    total = known[node] + Form(math.log(scale))
+    total = known[node] + LinearForm(math.log(scale))
     if total.size > 1 + abs(
         total.constant
     ):  # The logarithms of scales cancel, but not their errors.
@@ -55,30 +58,35 @@ def log(a: Form, operation: str = "a logarithm") -> Form:
     return total
 
 
-def _log_of_one_plus(a: Form) -> Form | None:
+def _log_of_one_plus(a: LinearForm) -> LinearForm | None:
     if a.limits()[0] < 0:
         return None
     term, weight = a.single()
     if isinstance(term, kernel.Ratio) and term.b.low >= 0:
-        return atom(kernel.Rate, (Form.of(term.a) * weight).node(), term.b)
+        return atom(kernel.Rate, (LinearForm.of(term.a) * weight).node(), term.b)
     if type(term) is kernel.Power and term.exponent == -1 and term.a.low >= 0:
-        return atom(kernel.Rate, Form(weight).node(), term.a)
+        return atom(kernel.Rate, LinearForm(weight).node(), term.a)
     return atom(kernel.Log1p, a.node())
 
 
-def _log_of_node(node: Node) -> Form:
-    if isinstance(node, kernel.Ratio) and (rate := _as_rate(Form.of(node.a), Form.of(node.b))):
+def _log_of_node(node: Node) -> LinearForm:
+    if isinstance(node, kernel.Ratio) and (
+        rate := _as_rate(LinearForm.of(node.a), LinearForm.of(node.b))
+    ):
         return rate
     parts, log_of_scale = factors(node)
     if parts == {node: 1.0}:
         if node.low <= 0:
-            pole = Requirement(node, "not zero", "a logarithm", current().line())
+            pole = DomainCondition(node, "not zero", "a logarithm", current().line())
             current().logarithms.setdefault(node, pole)
         return atom(kernel.Log, node)
-    return Form.sum(parts.values(), (log(Form.of(factor)) for factor in parts)) + log_of_scale
+    return (
+        LinearForm.sum(parts.values(), (log(LinearForm.of(factor)) for factor in parts))
+        + log_of_scale
+    )
 
 
-def _as_rate(top: Form, bottom: Form) -> Form | None:
+def _as_rate(top: LinearForm, bottom: LinearForm) -> LinearForm | None:
     """`log(top / bottom)` as a rate, if `top` is a multiple of `bottom` plus further terms."""
     if not bottom.weights or not bottom.weights.keys() <= top.weights.keys():
         return None
@@ -90,8 +98,11 @@ def _as_rate(top: Form, bottom: Form) -> Form | None:
         return None
     constant = top.constant / multiple
     constant = 0.0 if _is_same(constant, bottom.constant) else constant - bottom.constant
-    rest = Form(0.0, {n: w for n, w in top.weights.items() if n not in bottom.weights}) / multiple
-    rest += Form(constant)
+    rest = (
+        LinearForm(0.0, {n: w for n, w in top.weights.items() if n not in bottom.weights})
+        / multiple
+    )
+    rest += LinearForm(constant)
     if not rest.weights or rest.limits()[0] < 0 or bottom.limits()[0] <= 0:
         return None
     # The top holds a bottom whose terms differ by up to twice `_ROUNDINGS`, rounding included.
@@ -100,17 +111,19 @@ def _as_rate(top: Form, bottom: Form) -> Form | None:
     # Two logarithms also round by a share of their own size, which one rate does not.
     ends = bottom.limits()[0], min(top.limits()[1], sys.float_info.max)
     error += _ROUNDINGS * (max(abs(math.log(end)) for end in ends) + abs(math.log(multiple)))
-    if not error < 1e-9:
+    if not error < _MOST_RATE_ERROR:
         return None
     rate = atom(kernel.Rate, rest.node(), bottom.node())
-    return rate + Form(math.log(multiple)) + interval(-error, error, top.node(), bottom.node())
+    return (
+        rate + LinearForm(math.log(multiple)) + interval(-error, error, top.node(), bottom.node())
+    )
 
 
 def _is_same(weight: float, other: float) -> bool:
     return abs(weight - other) <= _ROUNDINGS * abs(other)
 
 
-def _cancellation(positive: Form) -> float:
+def _cancellation(positive: LinearForm) -> float:
     """The most that the terms' absolute values sum to, over the form's value."""
     negative = min(positive.constant, 0.0) + sum(
         min(weight * node.low, weight * node.high, 0.0) for node, weight in positive.weights.items()
@@ -118,7 +131,7 @@ def _cancellation(positive: Form) -> float:
     return 1 - 2 * negative / positive.limits()[0]
 
 
-def as_rates(form: Form) -> Form:
+def as_rates(form: LinearForm) -> LinearForm:
     """`form`, with each `log(a + b) - log(b)` in it as one rate."""
     if len(form.weights) < 2 or min(form.weights.values()) >= 0:
         return form
@@ -143,26 +156,26 @@ def as_rates(form: Form) -> Form:
     if not rates:
         return form
     rest = {node: weight for node, weight in form.weights.items() if node not in paired}
-    return Form(form.constant, rest) + Form.sum(weights, rates)
+    return LinearForm(form.constant, rest) + LinearForm.sum(weights, rates)
 
 
-def _argument(logarithm: kernel.Log | kernel.Log1p) -> Form:
-    return Form.of(logarithm.a) + Form(float(isinstance(logarithm, kernel.Log1p)))
+def _argument(logarithm: kernel.Log | kernel.Log1p) -> LinearForm:
+    return LinearForm.of(logarithm.a) + LinearForm(float(isinstance(logarithm, kernel.Log1p)))
 
 
-def factors(node: Node) -> tuple[dict[Node, float], Form]:
+def factors(node: Node) -> tuple[dict[Node, float], LinearForm]:
     """`node` as a product: its factors with their exponents, and the logarithm of its scale.
 
     No factor is negative, unless `node` is its own only factor.
     """
-    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), Form(0.0)
+    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), LinearForm(0.0)
     for product in reversed(current().needed([node], _own_factors) if _own_factors(node) else []):
         if parts := _own_factors(product):
             exponent = exponents.pop(product)
             for part, power in parts:
                 exponents[part] += exponent * power
             if isinstance(product, kernel.Linear):
-                log_of_scale += Form(exponent * math.log(product.summands[0].weight))
+                log_of_scale += LinearForm(exponent * math.log(product.summands[0].weight))
     return dict(exponents), log_of_scale
 
 
@@ -172,24 +185,24 @@ def _own_factors(node: Node) -> list[tuple[Node, float]]:
     if type(node) is kernel.Power and node.a.low >= 0:
         return [(node.a, node.exponent)]
     if isinstance(node, kernel.Linear) and node.constant == 0:
-        part, weight = Form.of(node).single()
+        part, weight = LinearForm.of(node).single()
         if part is not None and weight > 0 and part.low >= 0:
             return [(part, 1.0)]
     return []
 
 
-def exp(a: Form) -> Form:
+def exp(a: LinearForm) -> LinearForm:
     """`exp(a)`."""
     return atom(kernel.Exp, a.node())
 
 
-def power(base: Form, exponent: Form) -> Form:
+def power(base: LinearForm, exponent: LinearForm) -> LinearForm:
     """`base ** exponent`, where either may vary."""
     if not exponent.weights:
         return algebra.power(base, exponent.constant)
     if not base.weights and base.constant == 0:
         if exponent.limits()[0] > 0:
-            return Form(0.0)
+            return LinearForm(0.0)
         refuse(
             "0 is raised to a variable power that may reach 0, where it jumps to 1; narrow the "
             "box to keep the power above 0, or make the base positive"
@@ -198,4 +211,4 @@ def power(base: Form, exponent: Form) -> Form:
         refuse(f"{base.constant} is raised to a variable power; the base must be positive")
     current().hides_nan = True  # NaN ** 0 is 1, and a negative base has whole powers.
     product = algebra.multiply(exponent, log(base, VARIABLE_POWER))
-    return exp(product) if product.weights else Form(math.exp(product.constant))
+    return exp(product) if product.weights else LinearForm(math.exp(product.constant))

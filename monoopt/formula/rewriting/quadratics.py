@@ -10,14 +10,16 @@ import sys
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import Form, Node, atom
+from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom
 from monoopt.formula.loading import kernel
 
-MOST_ERROR = 1e-7  # A larger share would keep ordinary gaps from closing.
+# Soundness: the most that one operation is off, as a share of its result.
 _UNIT_ROUNDOFF = sys.float_info.epsilon / 2
+# Tuning: more turns worse-conditioned forms into squares, but keeps small gaps from closing.
+MOST_ERROR = 1e-7
 
 
-def as_squares(form: Form) -> Form:
+def as_squares(form: LinearForm) -> LinearForm:
     """A form that is never above `form`, with squares for its quadratic part if that is convex."""
     squares, error = factorize(form)
     # A form that is written out, as `x @ Q @ x` is, loses as many digits in the user's own floats.
@@ -27,7 +29,7 @@ def as_squares(form: Form) -> Form:
     return squares if error <= MOST_ERROR or is_written_out else form
 
 
-def factorize(form: Form) -> tuple[Form, float]:
+def factorize(form: LinearForm) -> tuple[LinearForm, float]:
     """`form` with squares for its quadratic part, and the share by which that may exceed them.
 
     The form itself is returned, with no error, if it has no products or is not positive definite.
@@ -41,7 +43,7 @@ def factorize(form: Form) -> tuple[Form, float]:
     left, right = (_rows([pair[side] for pair in pairs.values()], variables) for side in (0, 1))
     left *= np.array([form.weights[node] for node in pairs])[:, None]
     matrix = _symmetric(left.T @ right)
-    if not ((matrix.diagonal() > 1e-290).all() and np.isfinite(matrix).all()):
+    if not ((matrix.diagonal() > UNDERFLOW).all() and np.isfinite(matrix).all()):
         return form, 0.0
     # Powers of two bring the diagonal near to 1 without rounding.
     units = np.exp2(np.round(np.log2(matrix.diagonal()) / 2))
@@ -53,12 +55,12 @@ def factorize(form: Form) -> tuple[Form, float]:
     except np.linalg.LinAlgError:
         return form, 0.0
     roots = [{v: w for v, w in zip(variables, column, strict=True) if w} for column in columns]
-    squares = [atom(kernel.EvenPower, Form(0.0, root).node(), 2.0) for root in roots]
-    rest = Form(form.constant, {n: w for n, w in form.weights.items() if n not in pairs})
+    squares = [atom(kernel.EvenPower, LinearForm(0.0, root).node(), 2.0) for root in roots]
+    rest = LinearForm(form.constant, {n: w for n, w in form.weights.items() if n not in pairs})
     # The form exceeds the squares by at most the shift plus the errors, so by twice the shift.
     least = float(np.linalg.eigvalsh(shifted)[0]) - 2 * shift.max()
     error = 2 * float(shift.max()) / least if least > 0 else math.inf
-    return rest + Form.sum([1.0] * len(squares), squares), float(error)
+    return rest + LinearForm.sum([1.0] * len(squares), squares), float(error)
 
 
 def _rounding_errors(left: Floats, right: Floats, matrix: Floats) -> Floats:
@@ -88,7 +90,7 @@ def _rows(factors: list[dict[Node, float]], variables: list[Node]) -> Floats:
 def _linear_factors(node: Node) -> list[dict[Node, float]]:
     """Both factors of a product or a square. With a constant in one, expanding could cancel."""
     if isinstance(node, kernel.Product) or (isinstance(node, kernel.Power) and node.exponent == 2):
-        factors = [Form.of(node.a), Form.of(node.b)]
+        factors = [LinearForm.of(node.a), LinearForm.of(node.b)]
         nodes = [node for factor in factors for node in factor.weights]
         if all(isinstance(node, kernel.Variable) for node in nodes):
             return [] if any(f.constant for f in factors) else [f.weights for f in factors]

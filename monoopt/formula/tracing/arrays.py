@@ -10,7 +10,8 @@ from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
 from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, check_conversion
 from monoopt.formula.tracing.writes import after_write, link_part, linked_part
 
-_MOST_LIFTED = 100_000  # A larger array is data, and would be slow as objects.
+# Tuning: a larger array is taken for data that is never filled, and would be slow as objects.
+_MOST_LIFTED = 100_000
 
 
 class Traced(np.ndarray[Any, Any], Operand):

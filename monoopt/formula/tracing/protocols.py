@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.graph import Form, refuse
+from monoopt.formula.graph import LinearForm, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.tracing import rules
 from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
@@ -75,7 +75,9 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     if ufunc is np.matmul and not keywords and _is_linear_map(*inputs):
         result = _linear_map(*inputs)
     elif ufunc is np.add and method == "reduce" and _is_whole_sum(inputs[0], keywords):
-        result = Term(Form.sum([1.0] * inputs[0].size, [term.form for term in inputs[0].flat]))
+        result = Term(
+            LinearForm.sum([1.0] * inputs[0].size, [term.form for term in inputs[0].flat])
+        )
     elif method == "reduceat":
         result = _on_objects(ufunc).reduceat(objects(inputs[0]), *inputs[1:], **keywords)
     else:
@@ -135,7 +137,7 @@ def _is_linear_map(matrix: Any, vector: Any) -> bool:
 def _linear_map(matrix: Any, vector: Any) -> Any:
     """`matrix @ vector` without the partial sums, which are most of the work of tracing."""
     forms = [term.form for term in vector.flat]
-    rows = [Term(Form.sum(row, forms)) for row in np.atleast_2d(matrix).tolist()]
+    rows = [Term(LinearForm.sum(row, forms)) for row in np.atleast_2d(matrix).tolist()]
     return objects(rows).reshape(matrix.shape[:-1])
 
 

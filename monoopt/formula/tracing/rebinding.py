@@ -17,7 +17,8 @@ from types import CellType, CodeType, FunctionType, MethodType, ModuleType, Simp
 from typing import Any
 
 LIBRARIES = {"", "monoopt", "numpy", "scipy", "pandas", *sys.stdlib_module_names}
-_MOST_ITEMS = 1000  # A longer list or dictionary is data, and is not searched.
+# Tuning: a longer list or dictionary is taken for data, since searching it would be slow.
+_MOST_ITEMS = 1000
 
 
 def package_of(value: object) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError, MonooptError
-from monoopt.formula.graph import Form, Line, current, is_users
-from monoopt.formula.problem import Statement
+from monoopt.formula.graph import Line, LinearForm, current, is_users
+from monoopt.formula.problem import UserFunction
 from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
@@ -25,12 +25,12 @@ protocols.install()
 
 def variables() -> Traced:
     """The vector that a function is called with."""
-    terms = [Term(Form.of(variable)) for variable in current().variables]
+    terms = [Term(LinearForm.of(variable)) for variable in current().variables]
     return np.array(terms, dtype=object).view(Traced)
 
 
 def run(
-    statement: Statement, inside: Floats, restart: Callable[[], None] = lambda: None
+    statement: UserFunction, inside: Floats, restart: Callable[[], None] = lambda: None
 ) -> list[Any]:
     """The scalars that a statement returns for the variables.
 
@@ -72,7 +72,7 @@ def run(
     ) from failure
 
 
-def _attempt(statement: Statement, is_first_try: bool = False) -> list[Any]:
+def _attempt(statement: UserFunction, is_first_try: bool = False) -> list[Any]:
     graph = current()
     graph.check_time()
     graph.refusal, graph.is_first_try = None, is_first_try
@@ -101,7 +101,7 @@ def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> list[A
     return [scalar for entry in entries for scalar in flattened(entry, check)]
 
 
-def trace_objective(statement: Statement, inside: Floats) -> Form:
+def trace_objective(statement: UserFunction, inside: Floats) -> LinearForm:
     """The form of an objective."""
     scalars = run(statement, inside)
     if len(scalars) != 1:

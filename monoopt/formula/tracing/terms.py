@@ -8,7 +8,7 @@ from typing import Any, Literal, NoReturn
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import Form, current, refuse, users_steps
+from monoopt.formula.graph import LinearForm, current, refuse, users_steps
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
 from monoopt.formula.tracing.operands import NO_ROOM, NO_STEPS, Operand, check_operand, is_exact
@@ -59,11 +59,11 @@ class Scalar(Operand):
 class Comparison:
     """`excess` is at most, below or equal to zero."""
 
-    excess: Form
+    excess: LinearForm
     kind: Literal["<=", "<", "=="]
 
 
-_ALWAYS, _NEVER = Comparison(Form(-1.0), "<="), Comparison(Form(1.0), "<=")
+_ALWAYS, _NEVER = Comparison(LinearForm(-1.0), "<="), Comparison(LinearForm(1.0), "<=")
 
 
 class Relation(Scalar):
@@ -103,11 +103,11 @@ class Relation(Scalar):
     __xor__ = __rxor__ = __eq__ = __ne__ = __le__ = __lt__ = __ge__ = __gt__ = __float__ = __or__
 
 
-def form_of(value: object) -> Form | None:
+def form_of(value: object) -> LinearForm | None:
     """The form of a real term or number."""
     if isinstance(value, Term):
         return value.form
-    return Form(float(value)) if isinstance(value, _REALS) else None
+    return LinearForm(float(value)) if isinstance(value, _REALS) else None
 
 
 def check_conversion(value: object, dtype: Any) -> None:
@@ -135,10 +135,12 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
             current().hides_nan = True
         return Term(FUNCTIONS[name](*forms))
     value = float(numeric(*(form.constant for form in forms)))
-    return Term(Form(value)) if any(isinstance(x, Term) for x in arguments) else value
+    return Term(LinearForm(value)) if any(isinstance(x, Term) for x in arguments) else value
 
 
-def _operator(real: Callable[[Form, Form], Any], name: str) -> Callable[[Any, Any], Any]:
+def _operator(
+    real: Callable[[LinearForm, LinearForm], Any], name: str
+) -> Callable[[Any, Any], Any]:
     def method(self: "Term", other: Any) -> Any:
         current().step()
         if (form := form_of(other)) is not None:
@@ -168,15 +170,17 @@ def _with_array(method: Callable[[Any, Any], Any], scalar: Scalar, other: Any) -
     return NotImplemented
 
 
-def _compare(a: Form, b: Form, kind: Literal["<=", "<", "=="]) -> Relation:
+def _compare(a: LinearForm, b: LinearForm, kind: Literal["<=", "<", "=="]) -> Relation:
     return Relation(Comparison(a - b, kind))
 
 
-def _named(function: np.ufunc) -> Callable[[Form, Form], Any]:
+def _named(function: np.ufunc) -> Callable[[LinearForm, LinearForm], Any]:
     """`apply` for an operator, which has its forms at hand."""
     rule = FUNCTIONS[function.__name__]
     return lambda a, b: Term(
-        rule(a, b) if a.weights or b.weights else Form(float(function(a.constant, b.constant)))
+        rule(a, b)
+        if a.weights or b.weights
+        else LinearForm(float(function(a.constant, b.constant)))
     )
 
 
@@ -189,7 +193,7 @@ class Term(Scalar):
     __slots__ = ("form",)
     imag = 0.0
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: LinearForm) -> None:
         self.form = form
 
     __add__ = __radd__ = _operator(lambda a, b: Term(a + b), "__add__")
@@ -267,7 +271,7 @@ class ComplexTerm(Scalar):
 
     def _equals(self, other: Any) -> Relation:
         """One equation for the real parts, and one for the imaginary parts."""
-        zero = Term(Form(0.0))
+        zero = Term(LinearForm(0.0))
         both: Relation = (zero + self.real == other.real) & (zero + self.imag == other.imag)
         return both
 

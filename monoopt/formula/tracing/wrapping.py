@@ -9,7 +9,8 @@ import numpy as np
 from monoopt.errors import InputError
 from monoopt.formula.watching import observed
 
-_ROUNDING = 1e-9
+# Tuning: a fall by less than this share of the values is put down to rounding, and is levelled.
+_LARGEST_DIP = 1e-9
 
 
 @attrs.frozen(eq=False)
@@ -26,13 +27,13 @@ class _Monotonic:
         return observed(None, self._values, np.asarray(x, dtype=np.float64))[()]
 
     def _trace(self, x: Any) -> Any:
-        from monoopt.formula.graph import Form, atom, current, refuse
+        from monoopt.formula.graph import LinearForm, atom, current, refuse
         from monoopt.formula.loading import kernel
         from monoopt.formula.tracing.terms import Term
 
-        form = x.form if isinstance(x, Term) else Form(float(x))
+        form = x.form if isinstance(x, Term) else LinearForm(float(x))
         if not form.weights:
-            return Term(Form(float(self(form.constant))))
+            return Term(LinearForm(float(self(form.constant))))
         if not np.isfinite(form.limits()).all():
             refuse("the argument of a wrapped function has no finite limits; clip it")
         current().hides_nan = True
@@ -57,7 +58,7 @@ class _Monotonic:
             raise InputError(field, f"the function is NaN at {where}; clip its argument")
         highest = np.maximum.accumulate(values)
         size = np.abs(values[np.isfinite(values)]).max(initial=0)
-        if (fell := values < highest - _ROUNDING * size).any():
+        if (fell := values < highest - _LARGEST_DIP * size).any():
             i = int(np.argmax(fell))
             raise InputError(
                 field,

@@ -17,11 +17,11 @@ class Formula(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
-        from monoopt.search.formula.tree import Tree  # It loads the kernel.
+        from monoopt.search.formula.tree import KernelSearch  # It loads the kernel.
 
         if not isinstance(run.problem, TracedProblem):
             raise InputError("algorithm", "pass 'formula' to `solve`, which traces the problem")
-        with closing(Tree(run, run.problem.model)) as tree:
+        with closing(KernelSearch(run, run.problem.model)) as tree:
             while True:
                 tree.advance()
                 yield tree.bound

@@ -5,7 +5,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.loading import kernel
-from monoopt.formula.model import Model
+from monoopt.formula.model import TracedFormula
 from monoopt.search import stalls
 from monoopt.search.checks.answers import as_answer
 from monoopt.search.memory import CutSet, Memory
@@ -24,7 +24,7 @@ class Separation:
         is_relaxed: Whether a set has answered as a relaxation.
     """
 
-    def __init__(self, run: Run, model: Model) -> None:
+    def __init__(self, run: Run, model: TracedFormula) -> None:
         self._run, self._model, self._memory = run, model, Memory(run)
         self._normal = _convex(run.problem.normal, run.problem.normal)
         self._conormal = _convex(run.problem.conormal, unreflected(run.problem.conormal))

@@ -1,11 +1,11 @@
-"""The kernel's tree, with all that the kernel leaves to Python: judging points, and limits."""
+"""The kernel's tree, with all that the kernel leaves to Python: trying points, and limits."""
 
 import math
 
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.model import Model
+from monoopt.formula.model import TracedFormula
 from monoopt.formula.searching import new_search
 from monoopt.result import Status
 from monoopt.search import stalls
@@ -13,23 +13,26 @@ from monoopt.search.formula.separation import Separation
 from monoopt.search.run import Run
 from monoopt.sets import Member, negated
 
-_WORK_PER_ITERATION = 100_000  # Boxes times nodes; about 20 ms.
-_MOST_SPECKS = 2000
-_PATIENCE = 1000  # Boxes since the value last rose by more than the tolerance.
-_AMBITION = 0.5
+# Tuning: the bound is true whatever these are.
+_WORK_PER_ITERATION = 100_000  # Boxes times nodes. Less calls the callback more often.
+_MOST_UNSPLITTABLE = 2000  # The search gives up after so many boxes that are too small to split.
+# For so many boxes after the value last rose by the tolerance, gaps below its rounding are
+# searched.
+_PATIENCE_BOXES = 1000
+_MIN_IMPROVEMENT = 0.5  # A set is only asked about a point that would close this share of the gap.
 
 
-class Tree:
-    """Points of the run are the negatives of the model's, if the model is minimised."""
+class KernelSearch:
+    """Runs the kernel's search for a `Run`, whose points are negated if the model is minimised."""
 
-    def __init__(self, run: Run, model: Model) -> None:
+    def __init__(self, run: Run, model: TracedFormula) -> None:
         self._run, self._model = run, model
-        self._search = new_search(model.program, self._judge, run.check_time)
+        self._search = new_search(model.program, self._try_point, run.check_time)
         self._separation = Separation(run, model)
         if self._separation.has_sets:
-            self._search.require_improvement(_AMBITION)
+            self._search.require_improvement(_MIN_IMPROVEMENT)
         self._told, self._rounding = -math.inf, 0.0
-        self._undecided, self._patient_until = -math.inf, _PATIENCE
+        self._undecided, self._patient_until = -math.inf, _PATIENCE_BOXES
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
 
     @property
@@ -40,11 +43,11 @@ class Tree:
     @property
     def is_open(self) -> bool:
         """Whether more work can narrow the gap."""
-        is_stuck = self._search.unsplittable > _MOST_SPECKS or self._separation.is_stuck
+        is_stuck = self._search.unsplittable > _MOST_UNSPLITTABLE or self._separation.is_stuck
         return self._search.is_open() and not is_stuck
 
     def advance(self) -> None:
-        """Search as many boxes again as so far, up to some milliseconds' worth."""
+        """Double the number of boxes searched, but by no more than some milliseconds' worth."""
         run, search, program = self._run, self._search, self._model.program
         run.check_memory(search.frontier.nbytes())
         self._tell_kernel()
@@ -75,7 +78,7 @@ class Tree:
     def _mirrored(self, point: Floats) -> Floats:
         return point if self._model.sign > 0 else negated(point)
 
-    def _judge(self, coordinates: list[float]) -> bool:
+    def _try_point(self, coordinates: list[float]) -> bool:
         """Try a point on the user's functions and sets. False if the functions refuse it."""
         point = np.array(coordinates) + 0.0
         if not self._model.accepts(point):
@@ -92,13 +95,14 @@ class Tree:
         return all(v.low == x == v.high for v, x in zip(variables, point, strict=True))
 
     def _tell_kernel(self) -> None:
+        """Give the kernel the best point, its value and the cutoff."""
         run, search = self._run, self._search
         if run.best is None:
             return
         point = self._mirrored(run.best.x)
         if run.value != self._told:
             if run.value > self._told + run.tolerance:
-                self._patient_until = search.nodes + _PATIENCE
+                self._patient_until = search.nodes + _PATIENCE_BOXES
             self._told, self._rounding = run.value, self._model.rounding(point)
         # Whole points are settled one by one. Others cannot be told apart below their rounding.
         is_patient = self._is_discrete or search.nodes < self._patient_until

@@ -1,4 +1,4 @@
-"""The user's own functions on plain numbers. They alone say what a point is worth."""
+"""The user's own functions on plain numbers. They alone give a point its value."""
 
 import math
 from typing import Any
@@ -8,12 +8,12 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.constraints import allowance
-from monoopt.formula.problem import Statement
-from monoopt.formula.tracing.conditions import Condition, Visit
+from monoopt.formula.problem import UserFunction
+from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
 from monoopt.formula.tracing.running import flattened
 
 
-class Judge:
+class Evaluator:
     """Gives the objective's value at a point, and the constraints' verdict.
 
     Attributes:
@@ -21,7 +21,7 @@ class Judge:
     """
 
     def __init__(
-        self, objective: Statement, conditions: list[Condition], tolerance: float | None
+        self, objective: UserFunction, conditions: list[TracedConstraint], tolerance: float | None
     ) -> None:
         self.conditions, self._objective = conditions, objective
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
@@ -62,7 +62,7 @@ class Judge:
             return False
 
 
-def _allowances(condition: Condition, tolerance: float | None) -> dict[Visit, Floats]:
+def _allowances(condition: TracedConstraint, tolerance: float | None) -> dict[Visit, Floats]:
     found = {}
     for visit, event in condition.events.items():
         if visit[0].kind == "eq" and event.relations:
@@ -72,7 +72,9 @@ def _allowances(condition: Condition, tolerance: float | None) -> dict[Visit, Fl
     return found
 
 
-def _verdicts(condition: Condition, allowances: dict[Visit, Floats], point: Floats) -> list[Any]:
+def _verdicts(
+    condition: TracedConstraint, allowances: dict[Visit, Floats], point: Floats
+) -> list[Any]:
     if not allowances:
         return flattened(condition.statement(point))
 

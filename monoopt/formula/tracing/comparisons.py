@@ -17,7 +17,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.graph import current
-from monoopt.formula.problem import Statement
+from monoopt.formula.problem import UserFunction
 from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.rebinding import LIBRARIES, Rebinder
@@ -59,7 +59,7 @@ class Event:
 
 
 @attrs.frozen(eq=False)
-class Condition:
+class TracedConstraint:
     """One traced constraint function.
 
     Attributes:
@@ -70,8 +70,8 @@ class Condition:
             floats, since a variable may have been lost on the way there.
     """
 
-    statement: Statement
-    watched: Statement
+    statement: UserFunction
+    watched: UserFunction
     helpers: Helpers
     returned: list[Relation]
     events: dict[Visit, Event]
@@ -102,7 +102,7 @@ class Condition:
         return verdicts
 
 
-def trace_condition(statement: Statement, inside: Floats) -> Condition:
+def trace_constraint(statement: UserFunction, inside: Floats) -> TracedConstraint:
     """Trace a constraint. Its helpers are only watched if they turn out to compare."""
     condition = _trace(statement, watched(statement.function), Helpers(), inside)
     if _is_all_seen(condition, with_constants=True):
@@ -120,7 +120,7 @@ def _is_helper(frame: FrameType) -> bool:
     return str(frame.f_globals.get("__name__")).partition(".")[0] not in LIBRARIES
 
 
-def _with_named_comparisons(condition: Condition, inside: Floats) -> Condition:
+def _with_named_comparisons(condition: TracedConstraint, inside: Floats) -> TracedConstraint:
     """The same from a copy in which `np.less_equal` and its kin are sites too, if that works."""
     statement, helpers = condition.statement, condition.helpers
     rebinder = Rebinder(_with_named_sites, enters_classes=True)
@@ -133,7 +133,9 @@ def _with_named_comparisons(condition: Condition, inside: Floats) -> Condition:
     return deeper if _forms(deeper) == _forms(condition) else condition
 
 
-def _trace(statement: Statement, function: Any, helpers: Helpers, inside: Floats) -> Condition:
+def _trace(
+    statement: UserFunction, function: Any, helpers: Helpers, inside: Floats
+) -> TracedConstraint:
     events: dict[Visit, Event] = {}
     visits: dict[Site, int] = {}
 
@@ -163,7 +165,7 @@ def _trace(statement: Statement, function: Any, helpers: Helpers, inside: Floats
     returned = [Relation.of(scalar) for scalar in scalars]
     if all(it.excess.weights for relation in returned for it in relation.comparisons):
         events = {visit: event for visit, event in events.items() if event.relations}
-    return Condition(statement, copy, helpers, returned, events)
+    return TracedConstraint(statement, copy, helpers, returned, events)
 
 
 def _is_series_of_terms(value: Any) -> bool:
@@ -193,12 +195,12 @@ def _constants(side: Any) -> Any:
     return np.array(entries, dtype=complex).reshape(np.shape(side))
 
 
-def comparisons_of(condition: Condition) -> list[Comparison]:
+def comparisons_of(condition: TracedConstraint) -> list[Comparison]:
     """All that must hold for the function to accept a point."""
     return [comparison for relation in condition.returned for comparison in relation.comparisons]
 
 
-def _is_all_seen(condition: Condition, with_constants: bool) -> bool:
+def _is_all_seen(condition: TracedConstraint, with_constants: bool) -> bool:
     """Whether each comparison that was returned has an event. A plain True or False has none."""
     relations = (it for event in condition.events.values() for it in event.relations.values())
     seen = {comparison for relation in relations for comparison in relation.comparisons}
@@ -206,7 +208,7 @@ def _is_all_seen(condition: Condition, with_constants: bool) -> bool:
     return all(it in seen or not (with_constants or it.excess.weights) for it in wanted)
 
 
-def _forms(condition: Condition) -> list[Any]:
+def _forms(condition: TracedConstraint) -> list[Any]:
     return [(it.kind, it.excess.constant, it.excess.weights) for it in comparisons_of(condition)]
 
 
