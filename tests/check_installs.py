@@ -71,9 +71,9 @@ def main():
             sources.append(f"git+{ROOT.as_uri()}")
         else:
             print("skipped the git URL: this folder is no clone")
+        check(sources[0], "[all]", folder)  # The other sources build this same wheel.
         for source in sources:
-            for extras in ("", "[all]"):
-                check(source, extras, folder)
+            check(source, "", folder)
         check_folder_installs(folder)
 
 

@@ -25,7 +25,9 @@ class Evaluator:
     ) -> None:
         self.conditions, self._objective = conditions, objective
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
+        # The search asks about a new best point several times in a row.
         self._latest = b"", math.nan
+        self._latest_verdict = b"", False
 
     def value(self, point: Floats) -> float:
         """The objective. It is NaN where that is not defined."""
@@ -52,6 +54,11 @@ class Evaluator:
 
     def meets_constraints(self, point: Floats) -> bool:
         """Whether each inequality holds exactly, and each equation within its tolerance."""
+        if point.tobytes() != self._latest_verdict[0]:
+            self._latest_verdict = point.tobytes(), self._ask_constraints(point)
+        return self._latest_verdict[1]
+
+    def _ask_constraints(self, point: Floats) -> bool:
         try:
             with np.errstate(all="ignore"):
                 return all(

@@ -22,7 +22,9 @@ random_formulas.ITERATIONS = 6
 with warnings.catch_warnings(record=True, action="always") as caught:
     cases = [("ball", 5), ("exchanger", 8), ("minimum rates", 4), ("sigmoid", (10, 1))]
     results = [formula_families.make(*case).solve() for case in cases]
-    outcomes = [random_formulas.check(seed) for seed in range(25)]
+    root = lambda x: (x[0] ** 2 + x[0] * x[1] + x[1] ** 2) ** 0.5 - x[0]  # It carries an interval.
+    results.append(monoopt.minimize_formula(root, -1, [1, 1], rtol=1e-2))
+    outcomes = [random_formulas.check(seed, random_formulas.OPERATIONS) for seed in range(25)]
 print(json.dumps({
     "warnings": [str(warning.message) for warning in caught],
     "results": [[result.value, result.bound, result.counts["nodes"]] for result in results],
