@@ -1,6 +1,5 @@
 """Proven global optima of monotonic problems."""
 
-from collections.abc import Mapping as _Mapping
 from typing import TYPE_CHECKING
 
 from monoopt.api import (
@@ -10,17 +9,16 @@ from monoopt.api import (
     minimize,
     minimize_formula,
     minimize_mixed,
+    solve,
 )
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
 from monoopt.formula.tracing.wrapping import decreasing, increasing
-from monoopt.objective import Objective
 from monoopt.options import Options
-from monoopt.problem import Bounder, Boxes, MixedProblem, Polytope, Problem
+from monoopt.problem import Bounder, Boxes, MixedProblem, Objective, Polytope, Problem
 from monoopt.result import Progress, Result, Status
 from monoopt.search.brb import BranchReduceBound
 from monoopt.search.cuts import Cuts
-from monoopt.search.driver import CATALOGUES as _CATALOGUES
-from monoopt.search.driver import solve
+from monoopt.search.oracle import SetOracle
 from monoopt.search.polyblock import Polyblock
 from monoopt.search.run import Algorithm, Run
 from monoopt.sets import (
@@ -61,6 +59,7 @@ __all__ = [
     "Relaxation",
     "Result",
     "Run",
+    "SetOracle",
     "Status",
     "UnavailableError",
     "Verdict",
@@ -74,15 +73,6 @@ __all__ = [
     "minimize_mixed",
     "solve",
 ]
-
-
-def _installed_algorithms() -> _Mapping[str, Algorithm]:
-    from monoopt.plugins.registry import installed_algorithms  # Slow to import.
-
-    return installed_algorithms()
-
-
-_CATALOGUES.append(_installed_algorithms)
 
 if TYPE_CHECKING:
     __version__: str

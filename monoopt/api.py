@@ -1,4 +1,4 @@
-"""One call from functions and a box to a result."""
+"""The functions that users call. Each builds a `Problem`, or takes one, and has it searched."""
 
 import functools
 import inspect
@@ -13,21 +13,54 @@ from numpy.typing import ArrayLike
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.problem import as_formula
-from monoopt.options import UNSET, Options, merged_options
+from monoopt.options import Options, check_options
 from monoopt.problem import Bounder, MixedProblem, Problem
 from monoopt.result import Progress, Result
-from monoopt.search.checks.answers import ask
-from monoopt.search.checks.callables import Checked
-from monoopt.search.driver import solve
-from monoopt.search.limits import Clock
+from monoopt.search.checks.callables import CheckedFunction
+from monoopt.search.driver import ALGORITHMS, search
 from monoopt.search.run import Algorithm
-from monoopt.sets import Member, NormalSet, Verdict
+from monoopt.sets import Member, NormalSet, Verdict, ask
 
 _Function: TypeAlias = Callable[[Floats], Any]
 _MixedFunction: TypeAlias = Callable[[Floats, Floats], Any]
 _Constraints: TypeAlias = _MixedFunction | list[_MixedFunction] | tuple[_MixedFunction, ...]
 _Callback: TypeAlias = Callable[[Progress], object]
 _P = ParamSpec("_P")
+
+
+def solve(
+    problem: Problem, algorithm: Algorithm | str | None = None, options: Options | None = None
+) -> Result:
+    """Search `problem`. However the search ends, the result's value and bound are true.
+
+    Args:
+        problem: What to solve.
+        algorithm: `"brb"`, `"cuts"`, `"polyblock"`, `"formula"`, an installed plugin's name for
+            one, or an object. The default is cuts for a `ConvexSet`, polyblock for another set
+            that can `project`, and otherwise brb.
+        options: Tolerances and limits.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "problem",
+            f"got a {type(problem).__name__}; give a Problem or a MixedProblem. "
+            "For a scenario file, run `monoopt solve FILE`",
+        )
+    options = check_options(options)
+    return search(problem, _find_algorithm(algorithm), options)
+
+
+def _find_algorithm(algorithm: Algorithm | str | None) -> Algorithm | None:
+    if algorithm is None or isinstance(algorithm, Algorithm):
+        return algorithm
+    if isinstance(algorithm, str) and algorithm in ALGORITHMS:
+        return ALGORITHMS[algorithm]()
+    from monoopt.plugins.registry import installed_algorithms  # Slow to import.
+
+    installed = installed_algorithms()
+    if not isinstance(algorithm, str) or algorithm not in installed:
+        raise InputError.unknown("algorithm", algorithm, sorted(installed))
+    return installed[algorithm]
 
 
 def _suggesting_keywords(function: Callable[_P, Result]) -> Callable[_P, Result]:
@@ -55,12 +88,12 @@ def maximize_formula(
     integer: ArrayLike = False,
     start: Member | ArrayLike | None = None,
     equation_tolerance: float | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global maximum of a formula in ordinary NumPy, with a bound that proves it.
@@ -99,12 +132,12 @@ def minimize_formula(
     integer: ArrayLike = False,
     start: Member | ArrayLike | None = None,
     equation_tolerance: float | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global minimum of a formula. The arguments are those of `maximize_formula`."""
@@ -124,12 +157,12 @@ def maximize(
     start: Member | ArrayLike | None = None,
     bounder: Bounder | None = None,
     algorithm: Algorithm | str | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global maximum of an increasing function, with a bound that proves it.
@@ -178,12 +211,12 @@ def minimize(
     start: Member | ArrayLike | None = None,
     bounder: Bounder | None = None,
     algorithm: Algorithm | str | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global minimum of an increasing function. The arguments are those of `maximize`."""
@@ -205,12 +238,12 @@ def maximize_mixed(
     start: Member | ArrayLike | None = None,
     bounder: Bounder | None = None,
     algorithm: Algorithm | str | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global maximum of `objective(x, x)`, where `objective(x, y)` rises in x and falls in y.
@@ -243,12 +276,12 @@ def minimize_mixed(
     start: Member | ArrayLike | None = None,
     bounder: Bounder | None = None,
     algorithm: Algorithm | str | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: _Callback | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: _Callback | None = Options.UNSET,
     options: Options | None = None,
 ) -> Result:
     """The global minimum of `objective(x, x)`. The arguments are those of `maximize_mixed`."""
@@ -274,7 +307,7 @@ def _share_out(
     """Share out a call's `arguments` among a problem of this kind and its options."""
     fields = {it: arguments[it] for it in attrs.fields_dict(kind) if it in arguments} | fields
     limits = {name: arguments[name] for name in attrs.fields_dict(Options)}
-    options, start = merged_options(arguments["options"], **limits), fields.pop("start")
+    options, start = Options.merged(arguments["options"], **limits), fields.pop("start")
     problem = kind(**fields)
     if start is not None:
         start = start if isinstance(start, Member) else _as_member(problem, start)
@@ -292,7 +325,7 @@ def _as_member(problem: Problem, start: ArrayLike) -> Member | None:
     if not ((problem.lower <= point) & (point <= problem.upper) & is_whole).all():
         raise InputError("start", f"{point.tolist()} is outside the box or not whole; leave it out")
     if isinstance(problem, MixedProblem) and problem.constraint is not None:
-        constraint = Checked("constraint", problem.constraint, problem.vectorized, Clock(None))
+        constraint = CheckedFunction("constraint", problem.constraint, problem.vectorized)
         if (constraint(point[None], point[None]) < 0).any():
             raise InputError("start", f"{point.tolist()} breaks a constraint; leave it out")
     for region in (problem.normal, problem.conormal):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -17,6 +17,11 @@ def _not_negative(_: object, field: "attrs.Attribute[Any]", value: float) -> Non
 
 
 _optional: Any = attrs.validators.optional(_not_negative)
+
+
+class _Unset:
+    def __repr__(self) -> str:
+        return "..."
 
 
 @attrs.frozen(kw_only=True)
@@ -40,6 +45,17 @@ class Options:
     memory_limit: float | None = attrs.field(default=600e6, validator=_optional)
     callback: Callable[[Progress], object] | None = attrs.field(default=None)
 
+    UNSET: ClassVar[Any] = _Unset()
+
+    @staticmethod
+    def merged(options: "Options | None", **limits: Any) -> "Options":
+        """`options`, or the defaults, with each limit that is not `Options.UNSET` put in.
+
+        This serves a function that takes both `options=` and its fields as keywords.
+        """
+        given = {name: value for name, value in limits.items() if value is not Options.UNSET}
+        return attrs.evolve(check_options(options), **given) if given else check_options(options)
+
     @rtol.validator
     def _check_rtol(self, _: object, value: float) -> None:
         if value > 1:
@@ -60,18 +76,3 @@ def check_options(options: object) -> Options:
             "options", f"got {options!r}; give an Options, such as monoopt.Options(rtol=1e-3)"
         )
     return options
-
-
-class _Unset:
-    def __repr__(self) -> str:
-        return "..."
-
-
-UNSET: Any = _Unset()
-"""The default of a keyword that would otherwise replace a field of `options=`."""
-
-
-def merged_options(options: object, **limits: Any) -> Options:
-    """`check_options(options)`, with each limit that is not `UNSET` in place of its own."""
-    given = {name: value for name, value in limits.items() if value is not UNSET}
-    return attrs.evolve(check_options(options), **given) if given else check_options(options)

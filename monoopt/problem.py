@@ -65,6 +65,24 @@ class Polytope(ABC):
         """
 
 
+class Objective(ABC):
+    """An increasing function that owns its fast polytope.
+
+    Unlike `Problem.polytope`, that goes with it when a problem gets another objective.
+    """
+
+    @abstractmethod
+    def __call__(self, points: Floats) -> Any:
+        """The value at each of `(points, dim)`."""
+
+    def polytope(self, problem: "Problem") -> Polytope | None:
+        """The problem's box as a `Polytope` for this objective, or `None` for the general one.
+
+        Only a maximisation with no co-normal set and no integer variable asks for it.
+        """
+        return None
+
+
 @attrs.frozen(eq=False)
 class Boxes:
     """A batch of boxes. A `Bounder` may write into all three arrays.
@@ -166,7 +184,7 @@ def _array(values: ArrayLike) -> Any:
 
 
 def _on_its_side(_: object, field: "attrs.Attribute[Any]", region: object) -> None:
-    if isinstance(region, NormalSet) and region._side not in (None, field.name):
+    if isinstance(region, NormalSet) and region.given_as not in (None, field.name):
         raise InputError(field.name, f"got a {type(region).__name__}, {_WRONG_SIDE[field.name]}")
 
 
@@ -239,10 +257,11 @@ class Problem:
                 given[name] = self._given[name] if is_kept else present
         object.__setattr__(self, "_given", given)
 
-    def _changed_since(self, name: str) -> list[str]:
-        """The fields that have been replaced since the polytope, bounder or start was given."""
-        then = self._given.get(name, {})
-        return [field for field in then if not _is_same(then[field], getattr(self, field, None))]
+
+def changed_since(problem: Problem, name: str) -> list[str]:
+    """The fields that have been replaced since the polytope, bounder or start was given."""
+    then = problem._given.get(name, {})
+    return [field for field in then if not _is_same(then[field], getattr(problem, field, None))]
 
 
 def _is_same(one: Any, other: Any) -> bool:

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats, frozen_floats
+from monoopt.errors import InputError
 
 _NEWTON_STEPS = 20
 _RAY_RESOLUTION = 1e-3
@@ -127,8 +128,8 @@ class Projection:
 class NormalSet(ABC):
     """A normal set. Only `contains` is required."""
 
-    # A set that knows which argument of `Problem` it suits is refused as the other.
-    _side: ClassVar[Literal["normal", "conormal"] | None] = None
+    # The argument of `Problem` that the set was made for, if it knows. It is refused as the other.
+    given_as: ClassVar[Literal["normal", "conormal"] | None] = None
 
     @abstractmethod
     def contains(self, point: Floats) -> Answer | bool:
@@ -149,7 +150,7 @@ class Reflection(NormalSet):
     skipped for a subclass that overrides `contains`.
     """
 
-    _side: ClassVar[Literal["normal", "conormal"] | None] = "conormal"
+    given_as: ClassVar[Literal["normal", "conormal"] | None] = "conormal"
 
     def __init__(self, region: NormalSet) -> None:
         self.region = region
@@ -212,3 +213,21 @@ class Relaxation(ConvexSet):
         Yield after each costly step, so that the search can stop in between.
         """
         yield from ()
+
+
+def ask(region: NormalSet, point: Floats) -> Answer:
+    """What `region.contains` says about `point`, always as an `Answer`."""
+    return as_answer(region.contains(point.copy()), region, point)
+
+
+def as_answer(answer: object, region: NormalSet, point: Floats) -> Answer:
+    """The `Answer` that a reply of `region` about `point` stands for."""
+    if isinstance(answer, Answer):
+        return answer
+    if not isinstance(answer, bool | np.bool_):
+        raise InputError(
+            "normal",
+            f"{type(region).__name__} answered {answer!r} at {point.tolist()}; "
+            "return a bool or an Answer",
+        )
+    return Answer(Verdict.INSIDE if answer else Verdict.OUTSIDE)

@@ -57,7 +57,7 @@ class ConvexModel(SolvedModel, ConvexSet):
         InputError: If the model is not convex, or the backend does not take its cones.
     """
 
-    _side = "normal"
+    given_as = "normal"
     _corner = "lower"
 
     def __init__(

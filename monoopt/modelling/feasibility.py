@@ -38,7 +38,7 @@ class FeasibilityModel(SolvedModel, NormalSet):
         backend: A backend, or its name.
     """
 
-    _side = "normal"
+    given_as = "normal"
 
     def __init__(
         self,

@@ -16,8 +16,7 @@ from monoopt.result import Result
 from monoopt.scenario import Scenario
 from monoopt.scenario.scenario import as_scenario
 from monoopt.search.ambient import searching
-from monoopt.search.limits import Clock
-from monoopt.search.run import Algorithm
+from monoopt.search.run import Algorithm, Clock
 
 
 @attrs.frozen(eq=False)

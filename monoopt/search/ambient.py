@@ -12,7 +12,7 @@ from contextvars import ContextVar
 import attrs
 
 from monoopt.result import Result, Status
-from monoopt.search.limits import Clock
+from monoopt.search.run import Clock
 
 _MOST_CAUSES = 3
 

@@ -2,28 +2,25 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
 
 import attrs
 import numpy as np
 
 from monoopt.errors import InputError
 from monoopt.formula.problem import as_formula
-from monoopt.options import Options, check_options
+from monoopt.options import Options
 from monoopt.problem import Problem
 from monoopt.result import Progress, Result, Status
-from monoopt.search import stalls
 from monoopt.search.ambient import searching
 from monoopt.search.brb import BranchReduceBound
-from monoopt.search.checks.uses import check_parts, without_stale_start
+from monoopt.search.checks.parts import check_parts, without_stale_start
 from monoopt.search.cuts import Cuts
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.search.formula import Formula
-from monoopt.search.limits import Clock, LimitError
 from monoopt.search.mirror import mirror_progress, mirror_result
 from monoopt.search.polyblock import Polyblock
 from monoopt.search.prepare import prepare
-from monoopt.search.run import Algorithm, Run
+from monoopt.search.run import Algorithm, Clock, LimitError, Run, proven_status
 from monoopt.sets import ConvexSet, NormalSet, Relaxation
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
@@ -32,31 +29,15 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "formula": Formula,
     "polyblock": Polyblock,
 }
-# Each gives further algorithms by name. The plugins lie above the search, so `monoopt` adds theirs.
-CATALOGUES: list[Callable[[], Mapping[str, Algorithm]]] = []
+_BLACK_BOX_ADVICE = (
+    "the objective was searched as a black box; if it is a NumPy formula, maximize_formula and "
+    "minimize_formula are usually far faster, as is algorithm='formula'"
+)
 
 
-def solve(
-    problem: Problem, algorithm: Algorithm | str | None = None, options: Options | None = None
-) -> Result:
-    """Search `problem`. However the search ends, the result's value and bound are true.
-
-    Args:
-        problem: What to solve.
-        algorithm: `"brb"`, `"cuts"`, `"polyblock"`, `"formula"`, an installed plugin's name for
-            one, or an object. The default is cuts for a `ConvexSet`, polyblock for another set
-            that can `project`, and otherwise brb.
-        options: Tolerances and limits.
-    """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            "problem",
-            f"got a {type(problem).__name__}; give a Problem or a MixedProblem. "
-            "For a scenario file, run `monoopt solve FILE`",
-        )
-    options = check_options(options)
-    chosen = None if algorithm is None else _resolve(algorithm)
-    if isinstance(chosen, Cuts | Polyblock) and not form_of(problem).is_increasing:
+def search(problem: Problem, algorithm: Algorithm | None, options: Options) -> Result:
+    """The result of `algorithm` on `problem`. With `None`, the problem decides the algorithm."""
+    if isinstance(algorithm, Cuts | Polyblock) and not form_of(problem).is_increasing:
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
     check_parts(problem)
     if problem.minimize and (callback := options.callback):
@@ -64,7 +45,7 @@ def solve(
     clock = Clock(options.time_limit)
     # log(0) and 1/0 are fair values at a corner.
     with np.errstate(divide="ignore"), searching(clock) as notes:
-        result = notes.added_to(_prepare_and_drive(problem, chosen, options, clock))
+        result = notes.added_to(_prepare_and_drive(problem, algorithm, options, clock))
     return mirror_result(result) if problem.minimize else result
 
 
@@ -87,7 +68,7 @@ def _prepare_and_drive(
     run = Run(prepared, options, clock, is_mirrored=problem.minimize)
     result = _drive(run, algorithm or _default(prepared))
     if result.status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT) and _is_black_box(prepared):
-        reasons = filter(None, [result.reason, stalls.BLACK_BOX])
+        reasons = filter(None, [result.reason, _BLACK_BOX_ADVICE])
         return attrs.evolve(result, reason="; ".join(reasons))
     return result
 
@@ -114,17 +95,6 @@ def _without_search(status: Status, bound: float, clock: Clock) -> Result:
     )
 
 
-def _resolve(algorithm: Algorithm | str) -> Algorithm:
-    if isinstance(algorithm, Algorithm):
-        return algorithm
-    if isinstance(algorithm, str) and algorithm in ALGORITHMS:
-        return ALGORITHMS[algorithm]()
-    further = {name: entry for catalogue in CATALOGUES for name, entry in catalogue().items()}
-    if not isinstance(algorithm, str) or algorithm not in further:
-        raise InputError.unknown("algorithm", algorithm, sorted({*ALGORITHMS, *further}))
-    return further[algorithm]
-
-
 def _default(problem: Problem) -> Algorithm:
     if isinstance(problem, TracedProblem):
         return Formula()
@@ -138,39 +108,31 @@ def _default(problem: Problem) -> Algorithm:
 
 
 def _drive(run: Run, algorithm: Algorithm) -> Result:
-    steps = algorithm.search(run)
+    bounds = run.follow(algorithm)
     bound = math.inf
     history: list[Progress] = []
     status = None
     try:
-        run.offer(run.problem.start)
-        whole = float(run.bounds(run.problem.lower[None], run.problem.upper[None])[0])
-        bound = _covering_value(run, whole)
         while status is None:
-            run._latest = Progress(len(history), run.seconds, run.value, bound)
-            history.append(run._latest)
-            stop = _limit(run, run._latest)
-            status = _proof(run, bound) or stop
-            if status is None:
-                run.check_time()
-                run._check_futility()
-                # An algorithm's bound need only cover what beats the value that it ends with.
-                latest = max(float(next(steps)), run.value, run.dropped)
-                bound = min(_covering_value(run, bound), latest)
+            bound = _covering_value(run, min(bound, next(bounds)))
+            history.append(Progress(len(history), run.seconds, run.value, bound))
+            stop = _limit(run, history[-1])
+            status = proven_status(run, bound) or stop
         if run.best is not None:
-            run._audit.check_around(run.best.x)
-            run._audit.check_above(run.best.x, run.value)
-    except StopIteration as finished:
-        status = finished.value
+            run.audit.check_around(run.best.x)
+            run.audit.check_above(run.best.x, run.value)
+    except StopIteration:
+        status = run.status
     except LimitError as limit:
         status = status or limit.status
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     finally:
-        steps.close()
+        bounds.close()
     bound = _covering_value(run, bound)
-    status = _proof(run, bound) or status
-    if status is Status.STALLED and run.best and run._zero.is_rounding(run.best, run.value, bound):
+    status = proven_status(run, bound) or status
+    is_stalled = status is Status.STALLED
+    if is_stalled and run.best and run.near_zero.is_rounding(run.best, run.value, bound):
         status = Status.OPTIMAL
     if not history or history[-1].value != run.value:
         history.append(Progress(len(history), run.seconds, run.value, bound))
@@ -195,21 +157,15 @@ def _reason(run: Run, status: Status, bound: float) -> str:
     causes = [] if is_at_limit else [run.reason]
     if run.best is not None:
         with contextlib.suppress(LimitError):  # It may call the objective, and time may be up.
-            causes.append(run._zero.advice(run.best, run.value, bound, is_at_limit))
+            causes.append(run.near_zero.advice(run.best, run.value, bound, is_at_limit))
     return "; ".join(filter(None, causes))
 
 
 def _covering_value(run: Run, bound: float) -> float:
     """A bound on all feasible points, raised to the best value if only rounding put that above."""
     if run.best is not None:
-        run._audit.check_value(run.best.x, run.value, bound)
+        run.audit.check_value(run.best.x, run.value, bound)
     return max(bound, run.value)
-
-
-def _proof(run: Run, bound: float) -> Status | None:
-    if run.best is None:
-        return Status.INFEASIBLE if bound == -math.inf else None
-    return Status.OPTIMAL if bound <= run.cutoff else None
 
 
 def _limit(run: Run, progress: Progress) -> Status | None:

@@ -1,7 +1,7 @@
 """The values, bounds and feasibility of boxes, for each form in which a problem can be monotonic.
 
-The rest of the search asks a `Form`, and never what class the problem has. Corners and points are
-`(boxes, dim)`, and a point is the box whose corners are both that point.
+The rest of the search asks a `ProblemForm`, and never what class the problem has. Corners and
+points are `(boxes, dim)`, and a point is the box whose corners are both that point.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,7 +21,7 @@ Arguments = tuple[Floats, ...]
 _UNDERFLOW = 1e-290  # The kernel widens each interval by 1e-300, and a formula sums many.
 
 
-class Form:
+class ProblemForm:
     """An increasing objective f, which is at most f(upper) on a box.
 
     Attributes:
@@ -89,7 +89,7 @@ class Form:
         return {"objective": lambda *arguments: -objective(*map(negated, arguments))}
 
 
-class _MixedForm(Form):
+class _MixedForm(ProblemForm):
     """Functions F(x, y) that rise in x and fall in y, and so are at most F(upper, lower)."""
 
     is_increasing = False
@@ -122,7 +122,7 @@ class TracedProblem(Problem):
     model: "TracedFormula" = attrs.field(kw_only=True)
 
 
-class _TracedForm(Form):
+class _TracedForm(ProblemForm):
     """Formulas, which need not be monotonic. Their algorithm bounds boxes for itself."""
 
     is_increasing = False
@@ -154,8 +154,8 @@ class _TracedForm(Form):
         return np.array([(a < b).any() or model.accepts(model.sign * a + 0.0) for a, b in corners])
 
 
-def form_of(problem: Problem) -> Form:
+def form_of(problem: Problem) -> ProblemForm:
     """The form in which `problem` is monotonic."""
     if isinstance(problem, TracedProblem):
         return _TracedForm(problem)
-    return _MixedForm(problem) if isinstance(problem, MixedProblem) else Form(problem)
+    return _MixedForm(problem) if isinstance(problem, MixedProblem) else ProblemForm(problem)

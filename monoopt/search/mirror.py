@@ -72,7 +72,7 @@ def _mirror_set(
 class _NormalReflection(Reflection):
     """The reflection of a co-normal set."""
 
-    _side = "normal"
+    given_as = "normal"
 
 
 @attrs.frozen

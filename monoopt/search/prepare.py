@@ -10,15 +10,14 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.problem import FormulaProblem
-from monoopt.objective import Objective
-from monoopt.problem import Polytope, Problem
+from monoopt.problem import Objective, Polytope, Problem
 from monoopt.search.checks.bounder import CheckedBounder
-from monoopt.search.checks.callables import Checked
+from monoopt.search.checks.callables import CheckedFunction
 from monoopt.search.checks.spot_check import spot_check
-from monoopt.search.checks.ties import JudgedAlone
+from monoopt.search.checks.ties import PointwiseAtTies
 from monoopt.search.forms import TracedProblem, form_of
-from monoopt.search.limits import Clock, LimitError
 from monoopt.search.mirror import mirror_problem, unreflected
+from monoopt.search.run import Clock, LimitError
 from monoopt.sets import ConvexSet, NormalSet, Relaxation
 
 
@@ -37,7 +36,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         return _prepare_formula(problem, clock)
     given = form_of(problem).functions | {"normal": problem.normal, "conormal": problem.conormal}
     functions: dict[str, Any] = {
-        name: Checked(name, function, problem.vectorized, clock)
+        name: CheckedFunction(name, function, problem.vectorized, clock.check)
         for name, function in given.items()
         if function is not None and not isinstance(function, NormalSet)
     }
@@ -56,7 +55,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         problem = attrs.evolve(problem, vectorized=True, **sets)
     elif problem.integer.any():
         judged: dict[str, Any] = {
-            name: JudgedAlone(functions[name]) for name in functions.keys() - {"objective"}
+            name: PointwiseAtTies(functions[name]) for name in functions.keys() - {"objective"}
         }
         problem = attrs.evolve(problem, **judged)
     return mirror_problem(problem) if problem.minimize else problem
@@ -91,9 +90,13 @@ def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
             f"{'minimize' if problem.minimize else 'maximize'} with vectorized=False",
         )
     # A model stands for its constraints only under an increasing objective.
-    is_model = isinstance(binding, NormalSet) and binding._side is not None
+    is_model = isinstance(binding, NormalSet) and binding.given_as is not None
     if (problem.must_increase or is_model) and binding is not None and not model.increases:
-        spot_check(attrs.evolve(traced, objective=Checked("objective", model.values, True, clock)))
+        spot_check(
+            attrs.evolve(
+                traced, objective=CheckedFunction("objective", model.values, True, clock.check)
+            )
+        )
     _check_start(traced)
     if problem.start and model.has_constraints and not model.accepts(problem.start.x):
         raise InputError("start", f"{problem.start.x.tolist()} is not feasible; leave it out")
@@ -123,7 +126,7 @@ def _check_start(problem: Problem) -> None:
     if point.shape != problem.lower.shape:
         raise InputError("start", f"has shape {point.shape}; give {problem.lower.shape}")
     for region in (problem.normal, problem.conormal):
-        if isinstance(region, Checked):
+        if isinstance(region, CheckedFunction):
             within = (problem.lower <= point) & (point <= problem.upper)
             whole = ~problem.integer | (point == np.round(point))
             if not ((within & whole).all() and region(point[None])[0]):

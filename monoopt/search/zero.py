@@ -18,7 +18,6 @@ import numpy as np
 
 from monoopt.options import Options
 from monoopt.problem import Problem
-from monoopt.search import stalls
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.sets import Member, NormalSet
 
@@ -38,6 +37,16 @@ _MOST_ROUNDING = 1e-2
 # Terms have cancelled if a formula's rounding is more than this share of its value.
 _CANCELLED = 1e-10
 
+_ZERO_ADVICE = (
+    "the optimum may be zero, where no relative gap can close; give atol, the largest error that "
+    "you would accept in the objective's units, or atol=0 to search on"
+)
+_TINY_ADVICE = (
+    "the optimum is a tiny difference of the formula's terms, where a relative gap closes slowly; "
+    "give atol, the largest error that you would accept in the objective's units, or atol=0 to "
+    "search on"
+)
+
 
 class NearZero:
     """The rules of one search for a value near zero. With `atol`, none applies."""
@@ -56,8 +65,8 @@ class NearZero:
         if is_at_limit and not self._is_likely(best, value, bound):
             return ""
         if self._is_possible(best, value, bound):
-            return stalls.NEAR_ZERO
-        return stalls.TINY if self._is_remainder(best, value, bound) else ""
+            return _ZERO_ADVICE
+        return _TINY_ADVICE if self._is_remainder(best, value, bound) else ""
 
     def is_futile(self, best: Member, value: float, bound: float, work: Mapping[str, int]) -> bool:
         """Whether the optimum has looked like zero, or next to it, for long enough."""

@@ -12,7 +12,7 @@ from monoopt._arrays import Floats
 from monoopt.conic import Backend, Cones, ConicProgram, ConicSolution, ConicStatus
 from monoopt.conic.backend import ALL_CONES
 from monoopt.errors import UnavailableError
-from monoopt.testing._require import require
+from monoopt.testing._common import require
 from monoopt.testing.programs import (
     cone_violation,
     infeasible_program,

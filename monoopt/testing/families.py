@@ -17,7 +17,7 @@ from monoopt.plugins import Job, ProblemFamily, Settings, get_backend
 from monoopt.result import Result, Status
 from monoopt.scenario import Scenario
 from monoopt.scenario.scenario import as_scenario
-from monoopt.testing._require import require
+from monoopt.testing._common import require
 from monoopt.testing.searches import check_result
 
 _STRAY_KEY = "no_such_key"

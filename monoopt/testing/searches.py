@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from monoopt._arrays import Floats
+from monoopt.api import solve
 from monoopt.options import Options
 from monoopt.problem import MixedProblem, Problem
 from monoopt.result import Result, Status
-from monoopt.search.checks.answers import ask
-from monoopt.search.driver import solve
 from monoopt.search.run import Algorithm
-from monoopt.sets import NormalSet, Verdict
-from monoopt.testing._require import require
+from monoopt.sets import NormalSet, Verdict, ask
+from monoopt.testing._common import require
 
 _SAMPLES = 512
 _RIVALS = 64

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from monoopt._arrays import Floats
 from monoopt.sets import Answer, ConvexSet, HalfSpace, Member, NormalSet, Ray, Verdict
-from monoopt.testing._box import box
-from monoopt.testing._require import require
+from monoopt.testing._common import box, require
 
 _BISECTIONS = 5
 _LOWERED_ALONE = 4

@@ -9,7 +9,7 @@ from monoopt._arrays import Floats
 from monoopt.conic import Backend, Cones, ConicProgram, ConicStatus
 from monoopt.errors import UnavailableError
 from monoopt.sets import Ray
-from monoopt.testing._box import box
+from monoopt.testing._common import box
 from monoopt.testing.programs import (
     infeasible_program,
     restricted,

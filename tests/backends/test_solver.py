@@ -10,7 +10,7 @@ from monoopt import InputError
 from monoopt.backends.clarabel import ClarabelBackend
 from monoopt.conic import Backend, Cones, ConicProgram, ConicSolver, ConicStatus
 from monoopt.search.ambient import searching
-from monoopt.search.limits import Clock
+from monoopt.search.run import Clock
 from monoopt.testing import FaultyBackend
 from monoopt.testing.programs import solvable_program
 

@@ -104,7 +104,9 @@ def test_a_set_that_never_decides_proves_nothing(algorithm):
 @every_algorithm
 def test_doubt_near_the_optimum_never_prunes(algorithm):
     region = Doubtful(lambda point: point[1] > 0.7)
-    result = monoopt.maximize(linear, 0, [1, 1], normal=region, algorithm=algorithm, time_limit=5)
+    result = monoopt.maximize(
+        linear, 0, [1, 1], normal=region, algorithm=algorithm, iteration_limit=5000
+    )
     assert result.status == "stalled"
     check_result(result, optimum=np.sqrt(5))
 
@@ -192,7 +194,7 @@ def test_a_relaxation_that_cannot_branch_keeps_its_gap():
 @pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
 def test_other_algorithms_never_report_a_relaxed_point(algorithm):
     result = monoopt.maximize(
-        area, 0, [1, 1], normal=UnderChord(), algorithm=algorithm, time_limit=5
+        area, 0, [1, 1], normal=UnderChord(), algorithm=algorithm, iteration_limit=5000
     )
     assert result.status == "relaxation_gap"
     assert result.value <= 4 / 27 < 1 / 4 <= result.bound

@@ -3,9 +3,9 @@
 import itertools
 import subprocess
 import sys
-import time
 import tracemalloc
 from importlib.metadata import version
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,6 +28,14 @@ from monoopt.testing import check_result
 every_way = pytest.mark.parametrize("way", WAYS)
 HARD = {"lower": np.zeros(6), "upper": np.ones(6), "rtol": 1e-9}
 HARD_OPTIMUM = np.sqrt(91)
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Gives searches a function to read the seconds from, in place of the wall clock."""
+    return lambda read: monkeypatch.setattr(
+        "monoopt.search.run.time", SimpleNamespace(perf_counter=read)
+    )
 
 
 @every_way
@@ -94,7 +102,8 @@ def test_random_tables_match_enumeration(algorithm, costly, sign, seed, dim):
         ({"callback": lambda step: step.iteration == 3}, "interrupted"),
     ],
 )
-def test_limits(way, limit, status):
+def test_limits(way, limit, status, set_clock):
+    set_clock(itertools.count(step=1e-3).__next__)
     result = solve_on_ball(way, linear, **HARD, **limit)
     assert result.status == status
     assert result.bound <= 21
@@ -117,12 +126,12 @@ def test_ctrl_c_inside_a_function(way, calls):
 
 
 @pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
-def test_the_time_limit_holds_between_slow_calls(algorithm):
+def test_the_time_limit_holds_between_slow_calls(algorithm, set_clock):
     calls = []
+    set_clock(lambda: 0.01 * len(calls))
 
     def slow(point):
         calls.append(point)
-        time.sleep(0.01)
         return linear(point)
 
     result = monoopt.maximize(
@@ -150,7 +159,8 @@ def test_regions_dropped_within_tolerance_stay_in_the_bound(way):
 
 @pytest.mark.parametrize("algorithm", ["brb", "polyblock", "cuts"])
 @pytest.mark.parametrize("dim", [40, 1000])
-def test_many_variables_take_little_memory_beyond_the_limit(algorithm, dim):
+def test_many_variables_take_little_memory_beyond_the_limit(algorithm, dim, set_clock):
+    set_clock(itertools.count(step=1e-2).__next__)  # One iteration of cuts can be very long.
     normal = Ball() if algorithm == "cuts" else in_ball
     limits = {"memory_limit": 1e6, "iteration_limit": 4, "time_limit": 0.5}
     tracemalloc.start()
@@ -175,38 +185,6 @@ def test_the_default_algorithm_suits_the_set():
     assert counts(ProjectingSet()) == counts(ProjectingSet(), algorithm="polyblock")
     assert counts(in_ball, vectorized=False) == counts(MembershipSet(), algorithm="brb")
     assert counts(in_ball, vectorized=False)["oracle_calls"] < 100
-
-
-def test_an_algorithm_of_ones_own():
-    class Midpoint(monoopt.Algorithm):
-        def search(self, run):
-            run.offer(monoopt.Member([0.5, 0.5], "mine"))
-            run.offer(monoopt.Member([-1, 5], "below the box"))
-            run.offer(monoopt.Member([0.1, 1], "outside the co-normal set"))
-            yield 2.9
-            return monoopt.Status.HEURISTIC
-
-    result = monoopt.maximize(
-        linear, 0, [1, 1], conormal=lambda x: x[:, 0] > 0.2, algorithm=Midpoint()
-    )
-    assert (result.status, result.design, result.bound) == ("heuristic", "mine", 2.9)
-
-
-@pytest.mark.parametrize(("dropped", "bound"), [(2.5, 2.5), (0.5, 2), (np.nan, 3)])
-@pytest.mark.parametrize("is_given_up", [False, True])
-def test_the_driver_adds_what_was_dropped_to_every_bound(dropped, bound, is_given_up):
-    class Forgetful(monoopt.Algorithm):
-        def search(self, run):
-            if is_given_up:
-                run.leave_open(dropped, "no idea")
-            else:
-                run.drop(dropped)
-            run.drop(0.1)
-            yield 2.2
-            yield 2.0
-            return monoopt.Status.STALLED
-
-    assert monoopt.maximize(linear, 0, [1, 1], algorithm=Forgetful()).bound == bound
 
 
 def test_importing_loads_no_modelling_layer():

@@ -11,7 +11,7 @@ from monoopt.search import zero
 from monoopt.testing import check_result
 
 each_way = pytest.mark.parametrize("way", WAYS)
-ENOUGH = {"time_limit": 60}
+ENOUGH = {"iteration_limit": 100_000}
 
 
 @pytest.fixture

@@ -8,6 +8,8 @@ import monoopt
 from monoopt.testing import check_result
 
 both = pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
+# The float nearest to the first root has a square above the number, and the second's is below.
+both_roundings = pytest.mark.parametrize("square", [2, 3])
 
 
 def only_in_the_box(function):
@@ -59,7 +61,7 @@ def test_a_sliver_is_not_eroded_away(algorithm):
 
 @both
 @pytest.mark.parametrize("dim", [1, 2])
-@pytest.mark.parametrize("square", [2, 3, 6, 7, 10, 12, 13, 15])
+@both_roundings
 def test_a_set_too_thin_for_floats_is_not_called_infeasible(algorithm, dim, square):
     result = monoopt.maximize(
         linear,
@@ -86,7 +88,7 @@ class RootBall(Ball):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("square", [2, 3, 6, 7, 10, 12, 13, 15])
+@both_roundings
 def test_no_algorithm_loses_the_root_of_an_equation(way, square):
     result = solve_on_ball(
         way, linear, [0], [4], RootBall(square), conormal=lambda x: x[:, 0] ** 2 >= square
@@ -165,7 +167,11 @@ def test_steps_in_two_variables_close_under_constraints(algorithm, least):
 
     if algorithm == "mixed":
         result = monoopt.maximize_mixed(
-            steps, 0, [10, 10], constraint=lambda x, y: np.hstack([3 - y, x - least]), time_limit=5
+            steps,
+            0,
+            [10, 10],
+            constraint=lambda x, y: np.hstack([3 - y, x - least]),
+            iteration_limit=500,
         )
     else:
         result = monoopt.maximize(

@@ -21,7 +21,7 @@ def test_a_convex_model_is_refused_as_conormal():
 
 def test_a_set_that_knows_its_side_is_refused_without_a_question():
     class Below(Ball):
-        _side = "normal"
+        given_as = "normal"
 
     with pytest.raises(InputError, match=r"^conormal: got a Below.*ConormalModel"):
         monoopt.Problem(linear, 0, [1, 1], conormal=Below())

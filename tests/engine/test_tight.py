@@ -133,7 +133,7 @@ def test_a_constraint_is_only_asked_alone_near_zero():
 
 @pytest.mark.parametrize("algorithm", ["brb", "polyblock"])
 def test_the_best_point_is_judged_alone_however_late(algorithm, monkeypatch):
-    class Late(ties.JudgedAlone):
+    class Late(ties.PointwiseAtTies):
         def __init__(self, function):
             super().__init__(function)
             self._points = self._most_points
@@ -141,6 +141,6 @@ def test_the_best_point_is_judged_alone_however_late(algorithm, monkeypatch):
     def holds(points):
         return points.sum(axis=1) <= (4 if len(points) == 1 else 5)
 
-    monkeypatch.setattr("monoopt.search.prepare.JudgedAlone", Late)
+    monkeypatch.setattr("monoopt.search.prepare.PointwiseAtTies", Late)
     result = monoopt.maximize(total, 0, [3] * 3, normal=holds, integer=True, algorithm=algorithm)
     assert (result.status, result.value) == ("optimal", 4)

@@ -5,7 +5,6 @@ from typing import Any
 
 from monoopt import Algorithm, InputError, Options, PluginError, Problem, Progress, Result
 from monoopt.conic import Backend, ConicSolver
-from monoopt.options import UNSET, merged_options
 from monoopt.plugins import Registry
 from wpr_plugins.catalogue import installed
 from wpr_plugins.methods.least_power import PowerSearch
@@ -28,12 +27,12 @@ def solve(
     objective: Objective | None = None,
     backend: Backend | str | None = None,
     algorithm: Algorithm | str | None = None,
-    rtol: float = UNSET,
-    atol: float | None = UNSET,
-    time_limit: float | None = UNSET,
-    iteration_limit: int | None = UNSET,
-    memory_limit: float | None = UNSET,
-    callback: Callable[[Progress], object] | None = UNSET,
+    rtol: float = Options.UNSET,
+    atol: float | None = Options.UNSET,
+    time_limit: float | None = Options.UNSET,
+    iteration_limit: int | None = Options.UNSET,
+    memory_limit: float | None = Options.UNSET,
+    callback: Callable[[Progress], object] | None = Options.UNSET,
     options: Options | None = None,
     registry: Registry | None = None,
 ) -> Result:
@@ -64,7 +63,7 @@ def solve(
     Raises:
         InputError: Also if a method's design breaks a constraint.
     """
-    options = merged_options(
+    options = Options.merged(
         options,
         rtol=rtol,
         atol=atol,

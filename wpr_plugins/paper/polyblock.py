@@ -1,6 +1,6 @@
 """The engine's polyblock, advanced on one of the paper's restricted problems."""
 
-from monoopt import Polyblock, Problem, Run, Status
+from monoopt import Polyblock, Problem, Run
 from wpr_plugins.methods.attempt import Attempt, Steps
 from wpr_plugins.paper.designs import inner_options
 
@@ -14,18 +14,12 @@ def search(attempt: Attempt, problem: Problem) -> Steps:
     """
     run = Run(problem, inner_options(attempt.task))
     run.counts = attempt.counts
-    run.offer(problem.start)
-    values, bounds = [run.value], [run.evaluate(problem.upper)]
-    attempt.details.setdefault("restricted_history", []).append({"value": values, "bound": bounds})
-    attempt.details["restricted_bound"] = bounds[-1]
-    steps = Polyblock(shift=0.0).search(run)
-    while bounds[-1] > run.cutoff:
-        try:
-            bound = next(steps)
-        except StopIteration as finished:
-            return Status.OPTIMAL if bounds[-1] <= run.cutoff else Status(finished.value)
-        values.append(run.value)
-        bounds.append(max(min(max(bound, run.dropped), bounds[-1]), run.value))
-        attempt.details["restricted_bound"] = bounds[-1]
-        yield
-    return Status.OPTIMAL
+    history: dict[str, list[float]] = {"value": [], "bound": []}
+    attempt.details.setdefault("restricted_history", []).append(history)
+    for iteration, bound in enumerate(run.follow(Polyblock(shift=0.0))):
+        history["value"].append(run.value)
+        history["bound"].append(bound)
+        attempt.details["restricted_bound"] = bound
+        if iteration:
+            yield
+    return run.status

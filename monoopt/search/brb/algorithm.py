@@ -8,11 +8,10 @@ import numpy as np
 
 from monoopt.errors import InputError
 from monoopt.result import Status
-from monoopt.search import stalls
 from monoopt.search.brb.heuristic import PrimalHeuristic
-from monoopt.search.brb.tree import Tree
-from monoopt.search.oracle import CostlyOracle, make_oracle
-from monoopt.search.run import Algorithm, Run
+from monoopt.search.brb.tree import BoxTree
+from monoopt.search.oracle import CostlyOracle, SetOracle
+from monoopt.search.run import Algorithm, Run, Stall, leave_all_open
 
 _UNDECIDED_ROUNDS = 64
 _COSTLY_BATCH = 16
@@ -43,13 +42,16 @@ class BranchReduceBound(Algorithm):
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
         _keep_freed_memory()
-        oracle = make_oracle(run)
+        oracle = SetOracle.of(run)
         if isinstance(oracle, CostlyOracle):
-            tree, batch = Tree(run, oracle.allows, oracle.cuts.allows), self.batch or _COSTLY_BATCH
+            tree, batch = (
+                BoxTree(run, oracle.allows, oracle.cuts.allows),
+                self.batch or _COSTLY_BATCH,
+            )
             fewest = 0
         else:
             cheaply_allows = None if run.problem.normal is None else oracle.allows
-            tree = Tree(run, oracle.allows, cheaply_allows)
+            tree = BoxTree(run, oracle.allows, cheaply_allows)
             batch = self.batch or _batch_size(run)
             fewest = min(batch, _FEWEST_CHILDREN) if _has_costly_rounds(run) else 0
         heuristic = PrimalHeuristic(run, oracle)
@@ -61,7 +63,7 @@ class BranchReduceBound(Algorithm):
             if not tree.is_open:
                 return oracle.give_up()
             if oracle.undecided_streak > _UNDECIDED_ROUNDS:
-                run.leave_open(tree.bound, stalls.UNDECIDED, oracle.last_undecided)
+                run.leave_open(tree.bound, Stall.UNDECIDED, oracle.last_undecided)
                 return oracle.give_up()
             boxes, singles = tree.branch(batch, fewest)
             if len(singles):
@@ -69,13 +71,13 @@ class BranchReduceBound(Algorithm):
                 values = run.bounds(points, points)
                 oracle.offer(points, values)
                 is_open = oracle.allows(points) & run.reachable(points, points)
-                tree.leave_open(values[is_open], points[is_open], stalls.UNDECIDED)
+                leave_all_open(run, values[is_open], points[is_open], Stall.UNDECIDED)
             heuristic.explore(*boxes.corners, boxes.bounds)
 
 
 def _has_costly_rounds(run: Run) -> bool:
     """Whether fewer iterations are worth the poorer choices of splitting a box several times."""
-    return run.problem.bounder is not None or run._form.is_increasing
+    return run.problem.bounder is not None or run.is_increasing
 
 
 def _keep_freed_memory() -> None:
@@ -89,5 +91,5 @@ def _keep_freed_memory() -> None:
 def _batch_size(run: Run) -> int:
     """As many boxes as keep the arrays of one iteration in the processor's cache."""
     dim = run.problem.lower.size
-    points_per_box = dim if run._form.is_increasing else 1
+    points_per_box = dim if run.is_increasing else 1
     return int(np.clip(12_000 // (dim * points_per_box), 16, 2048))

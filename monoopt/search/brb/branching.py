@@ -9,7 +9,7 @@ import numpy as np
 
 from monoopt._arrays import Floats, Indices
 from monoopt.problem import Problem
-from monoopt.search.brb.batch import Batch
+from monoopt.search.brb.boxes import Batch
 
 _HUGE = 1e150  # Stands for infinity, and can still be multiplied by itself.
 _WEIGHT_OF_WIDTH = 0.05

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.search.oracle import CheapOracle, CostlyOracle
+from monoopt.search.oracle import CheapOracle, CostlyOracle, SetOracle
 from monoopt.search.run import Run
 
 _BOXES = 32
@@ -19,10 +19,10 @@ _WIDEST_RADIUS = 0.25
 class PrimalHeuristic:
     """Tries points in the best boxes, and searches around the best point."""
 
-    def __init__(self, run: Run, oracle: CheapOracle | CostlyOracle) -> None:
+    def __init__(self, run: Run, oracle: SetOracle) -> None:
         self._run = run
         self._oracle = oracle
-        self._is_increasing = run._form.is_increasing
+        self._is_increasing = run.is_increasing
         self._radius = _WIDEST_RADIUS
         self._rounds = 0
         self._next_look = 0

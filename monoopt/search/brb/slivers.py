@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats, Indices
-from monoopt.search.brb.batch import Batch
+from monoopt.search.brb.boxes import Batch
 from monoopt.search.run import Run
 
 _NARROW = 1e-9  # A share of the whole width, within which one point stands for another.

@@ -9,20 +9,17 @@ import numpy as np
 
 from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.problem import Boxes
-from monoopt.search import stalls
-from monoopt.search.brb.batch import Batch
+from monoopt.search.brb.boxes import Batch, BatchHeap
 from monoopt.search.brb.branching import Brancher
-from monoopt.search.brb.frontier import Frontier
-from monoopt.search.brb.reduction import reduce_towards
 from monoopt.search.brb.slivers import Slivers
 from monoopt.search.checks.bounder import reduce_within
-from monoopt.search.run import Run
+from monoopt.search.run import Run, Stall, leave_all_open
 
 _MOST_REDUCED_VARIABLES = 48  # The work and memory of a reduction grow with the square of this.
 _SPARE_SLIVERS = 32
 
 
-class Tree:
+class BoxTree:
     """The open boxes of one search.
 
     Attributes:
@@ -40,11 +37,11 @@ class Tree:
         self.run = run
         self.allows = allows
         self.cheaply_allows = cheaply_allows
-        self.frontier = Frontier()
+        self.frontier = BatchHeap()
         self._brancher = Brancher(problem)
-        self._reduces = run._form.is_increasing and dim <= _MOST_REDUCED_VARIABLES
+        self._reduces = run.is_increasing and dim <= _MOST_REDUCED_VARIABLES
         self._is_discrete = bool(problem.integer.all())
-        self._is_constrained = problem.conormal is not None or run._form.is_constrained
+        self._is_constrained = problem.conormal is not None or run.form.is_constrained
 
     @property
     def bound(self) -> float:
@@ -101,11 +98,6 @@ class Tree:
         self._brancher.learn(children, parents.bounds, self.run.cutoff)
         return children.boxes, points
 
-    def leave_open(self, bounds: Floats, points: Floats, cause: str) -> None:
-        """Give up on the regions at `points`, which stay in the bound."""
-        if len(bounds):
-            self.run.leave_open(bounds.max(), cause, points[bounds.argmax()])
-
     def store(self, batch: Batch, piece: int) -> None:
         """Keep the boxes that are still open, in order of bound, `piece` at a time."""
         bounds = batch.bounds
@@ -129,7 +121,7 @@ class Tree:
             is_halved = is_thin & ~slivers.is_narrow & (len(axes) < most)
             halves = self._brancher.halve(batch.where(is_halved), slivers.widest_axes[is_halved])
             for left in [batch.where(is_thin & ~is_halved), *(box for box, _ in halves.slivers)]:
-                self.leave_open(left.bounds, left.lower.T, stalls.TOO_THIN)
+                leave_all_open(self.run, left.bounds, left.lower.T, Stall.TOO_THIN)
             batch, axes = halves.boxes, np.tile(axes[is_halved], 2)
 
     def _try_every_axis(self, root: Batch) -> None:
@@ -158,7 +150,7 @@ class Tree:
         if bounds is None:
             bounds = run.bounds(lower, upper)
         if bounder is None:
-            run._audit.check_nested(lower, upper, bounds, batch.bounds)
+            run.audit.check_nested(lower, upper, bounds, batch.bounds)
         np.minimum(batch.bounds, bounds, out=batch.bounds)
         if self._is_constrained:
             batch.bounds[~run.reachable(lower, upper)] = -math.inf
@@ -169,9 +161,9 @@ class Tree:
     def _reduce(self, lower: Floats, upper: Floats) -> None:
         integer = self.run.problem.integer
         steps = 2 if len(integer) < 5 else 3  # A tighter box saves more, the more axes it has.
-        reduce_towards(upper, lower, self._can_improve, integer, steps)
+        _reduce_towards(upper, lower, self._can_improve, integer, steps)
         if self.cheaply_allows is not None:
-            reduce_towards(lower, upper, self.cheaply_allows, integer, steps)
+            _reduce_towards(lower, upper, self.cheaply_allows, integer, steps)
 
     def _can_improve(self, points: Floats) -> Booleans:
         run = self.run
@@ -192,3 +184,44 @@ class Tree:
         batch.bounds[reduce_within(bounder, boxes, run.value, run.problem.integer)] = -math.inf
         bounds = bounder.bound(boxes, run.value)
         return None if bounds is None else np.asarray(bounds)
+
+
+def _reduce_towards(
+    anchor: Floats,
+    corner: Floats,
+    keeps: Callable[[Floats], Booleans],
+    integer: Booleans,
+    steps: int,
+) -> None:
+    """Move `corner`, in place, towards the opposite corner `anchor` of each box.
+
+    Args:
+        anchor: `(dim, boxes)`.
+        corner: `(dim, boxes)`.
+        keeps: Takes `(points, dim)`. Where it fails on an edge from the anchor, it must fail on
+            all of the box from there on.
+        integer: Which variables are whole numbers.
+        steps: How often to bisect.
+    """
+    dim, count = anchor.shape
+    trials = np.empty((dim, dim, count))
+    trials[:] = anchor[:, None]
+    edges = trials.reshape(dim * dim, count)[:: dim + 1]
+    points = trials.reshape(dim, dim * count).T
+    inwards = anchor - corner
+    whole = integer.nonzero()[0]
+
+    def moves(shares: Floats) -> Floats:
+        distances = shares * inwards
+        if len(whole):
+            distances[whole] = np.trunc(distances[whole])
+        return distances
+
+    # Arithmetic on the shares is several times faster than selecting by a mask.
+    failed = np.zeros((dim, count))
+    for step in range(1, steps + 1):
+        np.add(corner, moves(failed + 0.5**step), out=edges)
+        failed += ~keeps(points).reshape(dim, count) * 0.5**step
+    corner += moves(failed)
+    if len(whole):
+        corner[whole] += np.sign(inwards[whole]) * (failed[whole] > 0)

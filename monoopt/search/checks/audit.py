@@ -122,7 +122,7 @@ class Audit:
         """
         problem, model = self._problem, self._problem.normal
         is_doubted = isinstance(problem, TracedProblem) and not problem.model.increases
-        if not (is_doubted and isinstance(model, NormalSet) and model._side):
+        if not (is_doubted and isinstance(model, NormalSet) and model.given_as):
             return
         for axis in np.flatnonzero(point < problem.upper):
             higher = point.copy()

@@ -8,7 +8,6 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.search.limits import Clock
 
 # So few points are evaluated even when time is up, since a result needs its value and bound.
 _ALWAYS_ALLOWED = 4
@@ -22,17 +21,18 @@ def show(*arguments: Floats) -> str:
 
 
 @attrs.frozen
-class Checked:
+class CheckedFunction:
     """A function of `(points, dim)` arrays that raises `InputError` for an unusable answer.
 
     Attributes:
         name: The argument that the function was given as. It decides what may be returned.
+        check_time: Raises if the search's time is up.
     """
 
     name: str
     function: Callable[..., Any]
     vectorized: bool
-    clock: Clock
+    check_time: Callable[[], None] = lambda: None
 
     @property
     def is_set(self) -> bool:
@@ -51,14 +51,14 @@ class Checked:
 
     def _call_once(self, batches: list[Floats]) -> Any:
         if len(batches[0]) > _ALWAYS_ALLOWED:
-            self.clock.check()
+            self.check_time()
         return np.array(self.function(*batches))
 
     def _call_each(self, batches: list[Floats]) -> Any:
         answers = []
         for index, points in enumerate(zip(*batches, strict=True)):
             if index >= _ALWAYS_ALLOWED:
-                self.clock.check()
+                self.check_time()
             answers.append(self.function(*points))
         return np.array(answers)
 

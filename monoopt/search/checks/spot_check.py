@@ -7,14 +7,12 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.errors import InputError, MonooptError
 from monoopt.problem import Problem
-from monoopt.search.checks.answers import ask
 from monoopt.search.checks.audit import value_noise
 from monoopt.search.checks.bounder import audit_bounder
-from monoopt.search.checks.callables import Checked, show
+from monoopt.search.checks.callables import CheckedFunction, show
 from monoopt.search.checks.probes import Pairs, ordered_pairs
 from monoopt.search.forms import Arguments, form_of
-from monoopt.search.limits import LimitError
-from monoopt.sets import NormalSet, Verdict
+from monoopt.sets import NormalSet, Verdict, ask
 
 _ROUNDING = 1e-9
 # Near a corner, a fall counts if it is so many times the scatter over these shares of the step.
@@ -23,7 +21,7 @@ _BESIDE = np.linspace(0, 0.1, 17)[:, None] ** 2
 
 
 def spot_check(problem: Problem) -> None:
-    """Raise `InputError` if one of the problem's `Checked` functions goes the wrong way."""
+    """Raise `InputError` if one of the problem's `CheckedFunction` functions goes the wrong way."""
     form, pairs = form_of(problem), ordered_pairs(problem)
     low, high = pairs.low, pairs.high
     for function in form.functions.values():
@@ -43,7 +41,7 @@ def spot_check(problem: Problem) -> None:
 def _check_conormal_object(problem: Problem, mend: str) -> None:
     """A co-normal set without the upper corner has no point of the box. It costs 1 to 3 calls."""
     region, lower, upper = problem.conormal, problem.lower, problem.upper
-    if not isinstance(region, NormalSet) or region._side is not None:
+    if not isinstance(region, NormalSet) or region.given_as is not None:
         return
     if ask(region, upper).verdict is not Verdict.OUTSIDE:
         return
@@ -59,7 +57,7 @@ def _check_conormal_object(problem: Problem, mend: str) -> None:
 def _check_rise(
     function: object, before: Arguments, after: Arguments, pairs: Pairs, mend: str
 ) -> None:
-    if not isinstance(function, Checked):
+    if not isinstance(function, CheckedFunction):
         return
     ends = np.array([before, after]).swapaxes(0, 1)  # Argument, end, pair, coordinate.
     spread, ladders = ends[:, :, : pairs.spread], ends[:, :, pairs.spread :]
@@ -83,13 +81,13 @@ def _check_rise(
         )
 
 
-def _at(function: Checked, points: Floats) -> Floats:
+def _at(function: CheckedFunction, points: Floats) -> Floats:
     """The answers at `(arguments, 2, count, dim)` points, as `(2, count, ...)` numbers."""
     answers = _call(function, tuple(points.reshape(len(points), -1, points.shape[-1])))
     return np.asarray(answers, dtype=np.float64).reshape(points.shape[1:3] + answers.shape[1:])
 
 
-def _where_defined(function: Checked, points: Floats, shape: tuple[int, ...]) -> Floats:
+def _where_defined(function: CheckedFunction, points: Floats, shape: tuple[int, ...]) -> Floats:
     """Like `_at`, with NaN where a formula overflows so near a corner, as `exp(1 / x)` does."""
     try:
         return _at(function, points)
@@ -100,7 +98,9 @@ def _where_defined(function: Checked, points: Floats, shape: tuple[int, ...]) ->
     return np.concatenate([_where_defined(function, half, shape) for half in halves], axis=1)
 
 
-def _scatter(function: Checked, pair: Floats, integer: Booleans, shape: tuple[int, ...]) -> Floats:
+def _scatter(
+    function: CheckedFunction, pair: Floats, integer: Booleans, shape: tuple[int, ...]
+) -> Floats:
     """How far the answers go both up and down right beside the ends of a pair.
 
     That is rounding, which grows without limit near a corner in such as `(1 - exp(-x)) / x`.
@@ -124,10 +124,10 @@ def _margins(first: Floats, second: Floats, spread: int) -> Floats:
     return margins
 
 
-def _call(function: Checked, batches: tuple[Floats, ...]) -> Any:
+def _call(function: CheckedFunction, batches: tuple[Floats, ...]) -> Any:
     try:
         return function(*batches)
-    except (MonooptError, LimitError):
+    except MonooptError:
         raise
     except (ValueError, TypeError, IndexError) as error:
         points = [batch[0].copy() for batch in batches]
@@ -141,7 +141,7 @@ def _call(function: Checked, batches: tuple[Floats, ...]) -> Any:
         ) from error
 
 
-def _fits_other_form(function: Checked, points: list[Floats]) -> bool:
+def _fits_other_form(function: CheckedFunction, points: list[Floats]) -> bool:
     try:
         function.function(*(points if function.vectorized else (x[None] for x in points)))
     except (ValueError, TypeError, IndexError):

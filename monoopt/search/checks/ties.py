@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
-from monoopt.search.checks.callables import Checked
+from monoopt.search.checks.callables import CheckedFunction
 
 # Asking about one point is a hundred times slower than a batch, so only this many are checked,
 # repeats included. The second number holds once a batch has given another answer.
@@ -19,10 +19,10 @@ _MOST_POINTS, _MOST_WITH_TIES = 20_000, 200_000
 _NEAR_ZERO = 1e-9
 
 
-class JudgedAlone:
+class PointwiseAtTies:
     """A set or a constraint that answers for its first possible ties as it does for each alone."""
 
-    def __init__(self, function: Checked) -> None:
+    def __init__(self, function: CheckedFunction) -> None:
         self._function = function
         self._alone: dict[bytes, Any] = {}
         self._points, self._most_points = 0, _MOST_POINTS
@@ -74,6 +74,6 @@ class JudgedAlone:
         # A row with gaps in memory may be added up in yet another order.
         singles = (np.ascontiguousarray(it[list(news.values()), None]) for it in batches)
         for key, *arguments in zip(news, *singles, strict=True):
-            self._function.clock.check()
+            self._function.check_time()
             alone[key] = function(*arguments)[0]
         return [alone[key] for key in keys]

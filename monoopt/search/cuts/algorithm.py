@@ -11,11 +11,9 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.problem import Polytope
 from monoopt.result import Status
-from monoopt.search import stalls
-from monoopt.search.checks.answers import as_answer
 from monoopt.search.cuts.polytope import BoxedPolytope
-from monoopt.search.memory import Memory
-from monoopt.search.run import Algorithm, Run
+from monoopt.search.oracle import CostlyOracle
+from monoopt.search.run import Algorithm, Run, Stall
 from monoopt.sets import Answer, ConvexSet, Member, Relaxation, Verdict
 
 # How far to move a point on which the oracle made no progress, as a share of the way to the best.
@@ -25,7 +23,7 @@ _FIRST_RECOVERY = 32
 
 
 @attrs.define(eq=False)
-class _Node:
+class _CutNode:
     """One convex set with the cuts that hold for it."""
 
     region: ConvexSet
@@ -35,9 +33,9 @@ class _Node:
     relaxed: Member | None = None
     relaxed_value: float = -math.inf
     failures: int = 0
-    obstacle: str = stalls.NO_PEAK
+    obstacle: str = Stall.NO_PEAK
 
-    def __lt__(self, other: "_Node") -> bool:
+    def __lt__(self, other: "_CutNode") -> bool:
         return self.bound > other.bound
 
     def update_bound(self, run: Run) -> None:
@@ -62,13 +60,14 @@ class Cuts(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
-        nodes, memory = [_root(run)], Memory(run)
+        nodes = [_root(run)]
+        oracle = CostlyOracle(run, nodes[0].region)
         yield nodes[0].bound
         status, due = Status.STALLED, _FIRST_RECOVERY
         # Nodes below one that was given up cannot lower the bound, but may hold a better point.
         while nodes and nodes[0].bound > run.cutoff:
             node = heapq.heappop(nodes)
-            _tighten(run, node, memory)
+            _tighten(run, node, oracle)
             successors = _successors(run, node)
             if is_due := len(successors) > 1 and run.counts["nodes"] >= due:
                 due *= 2
@@ -84,43 +83,32 @@ class Cuts(Algorithm):
         return status
 
 
-def _best_bound(heap: list[_Node]) -> float:
+def _best_bound(heap: list[_CutNode]) -> float:
     return heap[0].bound if heap else -math.inf
 
 
-def _root(run: Run) -> _Node:
+def _root(run: Run) -> _CutNode:
     problem = run.problem
     if not isinstance(problem.normal, ConvexSet):
         raise InputError(
             "algorithm", "'cuts' needs a ConvexSet as the normal set; use 'brb' or 'polyblock'"
         )
     polytope = BoxedPolytope(run) if problem.polytope is None else problem.polytope()
-    root = _Node(problem.normal, polytope)
+    root = _CutNode(problem.normal, polytope)
     root.update_bound(run)
     return root
 
 
-def _tighten(run: Run, node: _Node, memory: Memory) -> None:
+def _tighten(run: Run, node: _CutNode, oracle: CostlyOracle) -> None:
     """Ask the node's set about its peak, and take in the answer."""
-    peak, value, doubts = node.peak, run.value, run._undecided
+    peak, value, doubts = node.peak, run.value, run.undecided_answers
     if peak is None:
-        node.failures, node.obstacle = len(_RETRY_SHIFTS), stalls.NO_PEAK
+        node.failures, node.obstacle = len(_RETRY_SHIFTS), Stall.NO_PEAK
         return
     anchor = run.problem.lower if run.best is None else run.best.x
     shift = _RETRY_SHIFTS[node.failures]
     point = run.snap(peak + shift * (anchor - peak)) if shift else peak
-    run.check_time()
-    run.counts["oracle_calls"] += 1
-    answer = as_answer(node.region.separate(point), node.region, point)
-    member = answer.member or (Member(point) if answer.verdict is Verdict.INSIDE else None)
-    run.offer(member)
-    if member is not None:
-        memory.add_member(member)
-    is_whole_set = node.region is run.problem.normal
-    if is_whole_set:  # A branch may well deny the members of another.
-        memory.add_cuts([cut for cut in answer.cuts if not (cut.normal < 0).any()])
-        if answer.verdict is Verdict.OUTSIDE:
-            memory.add_outside(point)
+    answer = oracle.separate(point, node.region)
     if answer.relaxed is not None:
         relaxed_value = run.evaluate(answer.relaxed.x)
         if relaxed_value > node.relaxed_value:
@@ -133,13 +121,15 @@ def _tighten(run: Run, node: _Node, memory: Memory) -> None:
         and node.polytope.deny(point)
     )
     node.update_bound(run)
+    is_whole_set = node.region is run.problem.normal
     if is_whole_set and run.problem.polytope is not None and run.best is not None:
-        run._audit.check_value(run.best.x, run.value, node.bound)
+        run.audit.check_value(run.best.x, run.value, node.bound)
     moved = node.peak is None or (np.abs(node.peak - peak) > 1e-12 * np.abs(peak)).any()
     removed = moved and (is_denied or any(cut.excludes(peak) for cut in answer.cuts))
     node.failures = 0 if removed or run.value > value + run.tolerance else node.failures + 1
     if node.failures == 1:  # Later questions are about other points than the peak.
-        node.obstacle = stalls.UNDECIDED if run._undecided > doubts else _obstacle(answer, peak)
+        is_doubted = run.undecided_answers > doubts
+        node.obstacle = Stall.UNDECIDED if is_doubted else _obstacle(answer, peak)
 
 
 def _obstacle(answer: Answer, peak: Floats) -> str:
@@ -149,17 +139,17 @@ def _obstacle(answer: Answer, peak: Floats) -> str:
         cut.normal @ peak >= cut.offset - 1e-6 * abs(cut.offset) for cut in answer.cuts
     )
     if answer.verdict is Verdict.INSIDE or is_touched:
-        return stalls.TOO_FINE
-    return stalls.NO_CUT if answer.verdict is Verdict.OUTSIDE else stalls.UNDECIDED
+        return Stall.TOO_FINE
+    return Stall.NO_CUT if answer.verdict is Verdict.OUTSIDE else Stall.UNDECIDED
 
 
-def _give_up(run: Run, node: _Node) -> Status:
+def _give_up(run: Run, node: _CutNode) -> Status:
     is_solved = _is_solved(run, node)
-    run.leave_open(node.bound, stalls.NO_BRANCH if is_solved else node.obstacle, node.peak)
+    run.leave_open(node.bound, Stall.NO_BRANCH if is_solved else node.obstacle, node.peak)
     return Status.RELAXATION_GAP if is_solved else Status.STALLED
 
 
-def _successors(run: Run, node: _Node) -> list[_Node]:
+def _successors(run: Run, node: _CutNode) -> list[_CutNode]:
     """The node itself if cuts can still help it, else its children, if it has any."""
     if node.bound <= run.cutoff:
         return [node]
@@ -169,16 +159,18 @@ def _successors(run: Run, node: _Node) -> list[_Node]:
         children = node.region.branch(node.relaxed)
         if children:
             run.counts["nodes"] += len(children)
-            return [_Node(child, node.polytope.copy(), node.bound, node.peak) for child in children]
+            return [
+                _CutNode(child, node.polytope.copy(), node.bound, node.peak) for child in children
+            ]
     return [] if stuck or _is_solved(run, node) else [node]
 
 
-def _is_solved(run: Run, node: _Node) -> bool:
+def _is_solved(run: Run, node: _CutNode) -> bool:
     """Whether the bound is so near a relaxed point that more cuts are of no use."""
     return node.bound - node.relaxed_value <= run.tolerance / 4
 
 
-def _recover(run: Run, node: _Node, other_bound: float) -> Iterator[float]:
+def _recover(run: Run, node: _CutNode, other_bound: float) -> Iterator[float]:
     if isinstance(node.region, Relaxation) and node.relaxed:
         yield max(node.bound, other_bound)
         for member in node.region.recover(node.relaxed):

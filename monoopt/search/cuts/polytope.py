@@ -8,9 +8,9 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.problem import Polytope
-from monoopt.search.brb.batch import Batch
-from monoopt.search.brb.tree import Tree
-from monoopt.search.memory import CutSet
+from monoopt.search.brb.boxes import Batch
+from monoopt.search.brb.tree import BoxTree
+from monoopt.search.oracle import CutSet
 from monoopt.search.rays import Rays
 from monoopt.search.run import Run
 from monoopt.sets import HalfSpace
@@ -30,7 +30,7 @@ class BoxedPolytope(Polytope):
     def __init__(self, run: Run) -> None:
         self._run = run
         self._cuts = CutSet(run.problem.lower.size)
-        self._tree = Tree(run, self._cuts.allows, self._cuts.allows)
+        self._tree = BoxTree(run, self._cuts.allows, self._cuts.allows)
         self._tree.store(self._tree.root(), _BATCH)
         self._last_peak: Floats | None = None
         self._repeats = 0
@@ -58,7 +58,7 @@ class BoxedPolytope(Polytope):
         peak, height = None, -math.inf
         while tree.is_open:
             self._run.check_time()
-            self._run._check_futility()
+            self._run.check_progress()
             boxes, points = tree.branch(_BATCH)
             # A box that is one point must stay until the set has been asked about it.
             points = points.where(self._heights(points.lower.T) > -math.inf)

@@ -6,45 +6,50 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.loading import kernel
 from monoopt.formula.model import TracedFormula
-from monoopt.search import stalls
-from monoopt.search.checks.answers import as_answer
-from monoopt.search.memory import CutSet, Memory
 from monoopt.search.mirror import unreflected
-from monoopt.search.run import Run
+from monoopt.search.oracle import CostlyOracle, CutSet
+from monoopt.search.run import Run, Stall
 from monoopt.sets import Answer, ConvexSet, Member, Verdict, negated
 
-_MOST_FAILURES = 32
+# Tuning:
+# The search gives up after so many useless answers in a row. More would outlast a longer run of
+# solver failures, at a solve each.
+_PATIENCE_ANSWERS = 32
+# A cut counts as removing a point if that exceeds it by this share. Less would count rounding.
+_LEAST_EXCESS = 1e-12
 
 
 class Separation:
     """Asks the run's sets about points that meet the formula's constraints and all cuts so far.
 
     Attributes:
-        cause: Why the latest answer that was of no use was so.
+        cause: Why the latest useless answer brought neither a cut nor a better point.
         is_relaxed: Whether a set has answered as a relaxation.
     """
 
     def __init__(self, run: Run, model: TracedFormula) -> None:
-        self._run, self._model, self._memory = run, model, Memory(run)
-        self._normal = _convex(run.problem.normal, run.problem.normal)
-        self._conormal = _convex(run.problem.conormal, unreflected(run.problem.conormal))
+        self._run, self._model = run, model
+        normal = _convex(run.problem.normal, run.problem.normal)
+        conormal = _convex(run.problem.conormal, unreflected(run.problem.conormal))
+        self._normal = CostlyOracle(run, normal, self._offer_normal) if normal else None
+        self._conormal = CostlyOracle(run, conormal, self._offer_conormal) if conormal else None
         self.has_sets = bool(self._normal or self._conormal)
-        self.cause, self.is_relaxed = stalls.UNDECIDED, False
+        self.cause, self.is_relaxed = Stall.UNDECIDED, False
         self._failures = 0
 
     @property
     def is_stuck(self) -> bool:
         """Whether the sets have long given neither a cut nor a better point."""
-        return self._failures > _MOST_FAILURES
+        return self._failures > _PATIENCE_ANSWERS
 
     def settle(self, point: Floats) -> bool:
         """Ask about a point, and return whether it is now known to be inside or outside."""
         run, before = self._run, self._run.value
         if self.is_stuck:
             return False
-        answers = [self._ask_normal(point)] if self._normal else []
+        answers = [self._separate(self._normal, point, 1.0)] if self._normal else []
         if self._conormal:
-            answers.append(self._ask_conormal(point))
+            answers.append(self._separate(self._conormal, negated(point), -1.0))
         is_cut = any(cut for _, cut in answers)
         is_inside = all(verdict is Verdict.INSIDE for verdict, _ in answers)
         is_outside = any(verdict is Verdict.OUTSIDE for verdict, _ in answers)
@@ -52,38 +57,33 @@ class Separation:
             self._failures = 0
         else:
             self._failures += 1
-            self.cause = stalls.NO_CUT if is_outside else stalls.UNDECIDED
-            self.cause = stalls.NEVER_BRANCHES if self.is_relaxed else self.cause
+            self.cause = Stall.NO_CUT if is_outside else Stall.UNDECIDED
+            self.cause = Stall.NEVER_BRANCHES if self.is_relaxed else self.cause
         return is_cut or is_outside or run.value >= run.evaluate(point)
 
-    def _ask_normal(self, point: Floats) -> tuple[Verdict, bool]:
-        answer = self._ask(self._normal, point)
-        self._memory.add_cuts(answer.cuts)
-        if answer.member is not None:
-            self._memory.add_member(answer.member)
+    def _separate(self, oracle: CostlyOracle, point: Floats, side: float) -> tuple[Verdict, bool]:
+        """A set's verdict, and whether one of its cuts removes the point.
+
+        `side` is 1 for the normal set. It is -1 for the co-normal set, whose oracle holds its
+        reflection and is given the negated point.
+        """
+        answer = oracle.separate(point)
+        self.is_relaxed |= answer.relaxed is not None
+        return answer.verdict, self._add_cuts(answer, point, side)
+
+    def _offer_normal(self, point: Floats, answer: Answer) -> None:
         if answer.verdict is Verdict.INSIDE:
             self._run.offer(Member(point, answer.member and answer.member.design))
         elif answer.member is not None:
             self._offer_below(answer.member, 1.0)
-        return answer.verdict, self._add_cuts(answer, point, 1.0)
 
-    def _ask_conormal(self, point: Floats) -> tuple[Verdict, bool]:
-        """The set was reflected, so this asks about the negated point."""
-        answer = self._ask(self._conormal, negated(point))
-        if self._normal is None:  # The run proves for itself that a point is in the co-normal set.
-            if answer.verdict is Verdict.INSIDE:
-                self._run.offer(Member(point))
-            elif answer.member is not None:
-                self._offer_below(answer.member, -1.0)
-        return answer.verdict, self._add_cuts(answer, negated(point), -1.0)
-
-    def _ask(self, region: ConvexSet | None, point: Floats) -> Answer:
-        assert region is not None
-        self._run.check_time()
-        self._run.counts["oracle_calls"] += 1
-        answer = as_answer(region.separate(point.copy()), region, point)
-        self.is_relaxed |= answer.relaxed is not None
-        return answer
+    def _offer_conormal(self, point: Floats, answer: Answer) -> None:
+        if self._normal is not None:  # Only a member of that set may be offered.
+            return
+        if answer.verdict is Verdict.INSIDE:
+            self._run.offer(Member(negated(point)))
+        elif answer.member is not None:
+            self._offer_below(answer.member, -1.0)
 
     def _offer_below(self, member: Member, side: float) -> None:
         """Offer the member, or a point below it that also meets the formula's constraints."""
@@ -104,7 +104,7 @@ class Separation:
             weights: dict[kernel.Node, float] = {v: weight for v, weight in pairs if weight}
             program.add_cut(kernel.Linear(0.0, weights), float(offset))
         excess = cuts.normals @ point - cuts.offsets
-        return bool((excess > 1e-12 * (cuts.normals @ np.abs(point))).any())
+        return bool((excess > _LEAST_EXCESS * (cuts.normals @ np.abs(point))).any())
 
 
 def _convex(given: object, region: object) -> ConvexSet | None:

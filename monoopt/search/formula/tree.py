@@ -8,9 +8,8 @@ from monoopt._arrays import Floats
 from monoopt.formula.model import TracedFormula
 from monoopt.formula.searching import new_search
 from monoopt.result import Status
-from monoopt.search import stalls
 from monoopt.search.formula.separation import Separation
-from monoopt.search.run import Run
+from monoopt.search.run import Run, Stall
 from monoopt.sets import Member, negated
 
 # Tuning: the bound is true whatever these are.
@@ -64,9 +63,9 @@ class KernelSearch:
             run.leave_open(self.bound, separation.cause)
         elif self._search.unsplittable and not self.bound <= run.value + 2 * self._rounding:
             near = self._mirrored(np.array(self._search.relaxed_point()))
-            run.leave_open(self.bound, stalls.TOO_THIN, near)
+            run.leave_open(self.bound, Stall.TOO_THIN, near)
         else:
-            run.leave_open(self.bound, stalls.IN_THE_NOISE)
+            run.leave_open(self.bound, Stall.IN_THE_NOISE)
         return Status.RELAXATION_GAP if separation.is_relaxed else Status.STALLED
 
     def close(self) -> None:

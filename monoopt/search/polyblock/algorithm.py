@@ -10,11 +10,10 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.errors import InputError
 from monoopt.result import Status
-from monoopt.search import stalls
-from monoopt.search.oracle import CheapOracle, CostlyOracle, make_oracle
+from monoopt.search.oracle import CheapOracle, CostlyOracle, SetOracle
 from monoopt.search.polyblock.vertices import Vertices
 from monoopt.search.rays import Rays, aimed_rays, central_rays
-from monoopt.search.run import Algorithm, Run
+from monoopt.search.run import Algorithm, Run, Stall, leave_all_open
 from monoopt.sets import ConvexSet, Ray, Verdict
 
 _LARGEST_BATCH = 256
@@ -52,7 +51,7 @@ class Polyblock(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
-        search = _Search(run, self.shift)
+        search = _PolyblockSearch(run, self.shift)
         while len(search.vertices) and search.stuck < _STUCK_VERTICES:
             search.advance()
             yield search.vertices.bound
@@ -60,10 +59,10 @@ class Polyblock(Algorithm):
         return search.oracle.give_up()
 
 
-class _Search:
+class _PolyblockSearch:
     def __init__(self, run: Run, shift: float | None) -> None:
         self.run = run
-        self.oracle = make_oracle(run)
+        self.oracle = SetOracle.of(run)
         self.vertices = Vertices(run)
         self.stuck = 0
         self._shift = shift
@@ -78,10 +77,10 @@ class _Search:
         else:
             places, points, values = self.vertices.best(1)
             rays = central_rays(self.run, points, self._shift)
-        if isinstance(self.oracle, CheapOracle):
-            self._cut_in_batch(self.oracle, rays, places.tolist())
-        else:
+        if isinstance(self.oracle, CostlyOracle):
             self._cut_one_by_one(self.oracle, rays, places.tolist(), values)
+        else:
+            self._cut_in_batch(self.oracle, rays, places.tolist())
         self.vertices.settle()
 
     def _batch_size(self) -> int:
@@ -90,18 +89,18 @@ class _Search:
         share = 1 if isinstance(self.oracle, CheapOracle) else 4
         return min(most, 1 + len(self.vertices) // share)
 
-    def _cut_in_batch(self, oracle: CheapOracle, rays: Rays, places: list[int]) -> None:
+    def _cut_in_batch(self, oracle: SetOracle, rays: Rays, places: list[int]) -> None:
         inner, outer = rays.bracket(oracle.allows, self._deepest)
         oracle.offer(rays.at(inner))
         if self.run.best is not None:
-            self.run._audit.check_outside("normal", rays.at(outer)[outer > 0], self.run.best.x)
+            self.run.audit.check_outside("normal", rays.at(outer)[outer > 0], self.run.best.x)
         ends = zip(places, outer, rays.vertices, rays.at(outer), strict=True)
         for place, depth, vertex, outside in ends:
             if not self.vertices.holds(place):
                 continue
             # An offered vertex is only left if the co-normal set doubts it, or it fails alone.
             if depth == 0 and oracle.allows(vertex[None])[0]:
-                self.vertices.give_up(place, stalls.UNDECIDED)
+                self.vertices.give_up(place, Stall.UNDECIDED)
             else:
                 self.vertices.cut(self._apex(outside, vertex))
 
@@ -131,11 +130,11 @@ class _Search:
         self, oracle: CostlyOracle, ray: Rays, place: int, value: float, depth: float
     ) -> None:
         """Spend calls on one vertex, whose ray is not known to be outside below `depth`."""
-        run, best, doubts = self.run, self.run.value, self.run._undecided
+        run, best, doubts = self.run, self.run.value, self.run.undecided_answers
         apex = None
         if isinstance(oracle.region, ConvexSet):
             point = ray.at(depth)
-            oracle.ask(point[0])
+            oracle.verdict(point[0])
             finds_points = oracle.gave_member and run.problem.conormal is None
             if finds_points and not oracle.cuts.allows(ray.at(1.01 * depth + 1e-6))[0]:
                 return
@@ -146,7 +145,7 @@ class _Search:
         if apex is not None:
             self.vertices.cut(apex)
         elif run.value == best:
-            cause = stalls.UNDECIDED if run._undecided > doubts else stalls.TOO_FINE
+            cause = Stall.UNDECIDED if run.undecided_answers > doubts else Stall.TOO_FINE
             self.vertices.give_up(place, cause)
             self.stuck += value > run.cutoff
 
@@ -171,7 +170,7 @@ class _Search:
         run, best = self.run, self.run.value
         outside, inside, depth, undecided = 0.0, math.inf, 0.5, 0
         for _ in range(_MOST_PROBES):
-            verdict = oracle.ask(ray.at(depth)[0])
+            verdict = oracle.verdict(ray.at(depth)[0])
             if verdict is Verdict.OUTSIDE:
                 outside = depth
             else:
@@ -182,11 +181,15 @@ class _Search:
             if is_narrow or outside >= 1 or value <= run.cutoff or undecided == _UNDECIDED_PER_RAY:
                 break
             depth = min(2 * depth, (outside + inside) / 2)
-            if inside == 1 / 8 and not outside and oracle.ask(ray.vertices[0]) is Verdict.INSIDE:
+            if (
+                inside == 1 / 8
+                and not outside
+                and oracle.verdict(ray.vertices[0]) is Verdict.INSIDE
+            ):
                 return None
         if outside == 0 and (undecided or value <= run.cutoff):
             return None
-        if outside == 0 and oracle.ask(ray.vertices[0]) is not Verdict.OUTSIDE:
+        if outside == 0 and oracle.verdict(ray.vertices[0]) is not Verdict.OUTSIDE:
             return None
         return self._apex(ray.at(outside)[0], ray.vertices[0])
 
@@ -220,4 +223,4 @@ class _Search:
                 below = np.where(steps, lowered, tops)
                 is_thin = ~(run.reachable(below, below) & self.oracle.allows(below))
                 tops, lowered = tops[is_thin], lowered[is_thin]
-            self.vertices.leave_open(run.bounds(tops, tops), tops, stalls.TOO_THIN)
+            leave_all_open(run, run.bounds(tops, tops), tops, Stall.TOO_THIN)

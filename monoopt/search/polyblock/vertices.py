@@ -44,13 +44,8 @@ class Vertices:
 
     def give_up(self, place: int, cause: str) -> None:
         """Remove a vertex, but keep its value in the bound."""
-        self.leave_open(self._values[place, None], self._points[None, :, place], cause)
+        self._run.leave_open(self._values[place], cause, self._points[:, place])
         self._points[:, place] = -math.inf
-
-    def leave_open(self, values: Floats, points: Floats, cause: str) -> None:
-        """Give up on the regions below `points`, which stay in the bound."""
-        if len(values):
-            self._run.leave_open(values.max(), cause, points[values.argmax()])
 
     def above(self, corner: Floats) -> Floats:
         """The vertices at or above `corner`, as `(vertices, dim)`."""

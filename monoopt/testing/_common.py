@@ -1,4 +1,4 @@
-"""The box in which a check looks."""
+"""What all checks share: how they fail, and the box in which they look."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,3 +16,10 @@ def box(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:
     if not (np.isfinite([low, high]).all() and (low <= high).all()):
         raise InputError("upper", f"the box is {low} to {high}; give finite limits, lower first")
     return low, high
+
+
+def require(condition: object, fault: str) -> None:
+    """Like `assert`, but it also holds under `python -O`."""
+    __tracebackhide__ = True
+    if not condition:
+        raise AssertionError(fault)

@@ -3,9 +3,8 @@
 import attrs
 
 from monoopt.errors import InputError
-from monoopt.problem import MixedProblem, Problem
-from monoopt.search.checks.answers import ask
-from monoopt.sets import Member, NormalSet, Reflection, Verdict
+from monoopt.problem import MixedProblem, Problem, changed_since
+from monoopt.sets import Member, NormalSet, Reflection, Verdict, ask
 
 
 def check_parts(problem: Problem) -> None:
@@ -15,7 +14,7 @@ def check_parts(problem: Problem) -> None:
             region.check_problem(problem)
     _check_not_trivial(problem)
     for name in ("polytope", "bounder"):
-        if changed := problem._changed_since(name):
+        if changed := changed_since(problem, name):
             raise InputError(
                 name,
                 f"was given for a problem with another {changed[0]}, so its bounds may be false "
@@ -31,8 +30,8 @@ def without_stale_start(problem: Problem) -> Problem:
     if start is None or not isinstance(region, NormalSet):
         return problem
     # A model becomes another set whenever its parameters change.
-    is_model = (region.region if isinstance(region, Reflection) else region)._side is not None
-    if not (is_model or problem._changed_since("start")):
+    is_model = (region.region if isinstance(region, Reflection) else region).given_as is not None
+    if not (is_model or changed_since(problem, "start")):
         return problem
     x, lower, upper = start.x, problem.lower, problem.upper
     is_in_box = x.shape == lower.shape and ((lower <= x) & (x <= upper)).all()
@@ -45,7 +44,7 @@ def _check_not_trivial(problem: Problem) -> None:
     """A model that is a minimisation's only set was surely meant to hold the search back."""
     normal = problem.normal
     is_alone = problem.conormal is None and not isinstance(problem, MixedProblem)
-    if problem.minimize and is_alone and isinstance(normal, NormalSet) and normal._side:
+    if problem.minimize and is_alone and isinstance(normal, NormalSet) and normal.given_as:
         raise InputError(
             "normal",
             f"a {type(normal).__name__} holds everything below its points, so the minimum would "
