@@ -1,4 +1,11 @@
-"""Proven global optima of monotonic problems."""
+"""Proven global optima of monotonic problems and of NumPy formulas.
+
+State a problem with `maximize`, `maximize_mixed`, `maximize_formula` or their `minimize` twins. The
+`Result` holds the best point found and a bound that no feasible point beats.
+"""
+
+# A proof rests on the packages `search`, `formula`, `conic` and `modelling`, and each names its
+# files that matter. `backends` only advise, since `conic` derives its own bounds from their duals.
 
 from typing import TYPE_CHECKING
 

@@ -290,21 +290,21 @@ def minimize_mixed(
 
 
 def _solve(kind: type[Problem], arguments: Mapping[str, Any], **fields: Any) -> Result:
-    problem, options = _share_out(kind, arguments, **fields)
+    problem, options = _problem_and_options(kind, arguments, **fields)
     return solve(problem, arguments["algorithm"], options)
 
 
 def _solve_formula(arguments: Mapping[str, Any], minimize: bool) -> Result:
-    problem, options = _share_out(Problem, arguments, minimize=minimize, vectorized=False)
+    problem, options = _problem_and_options(Problem, arguments, minimize=minimize, vectorized=False)
     constraints, tolerance = arguments["constraints"], arguments["equation_tolerance"]
     formula = as_formula(problem, constraints, equation_tolerance=tolerance, must_increase=True)
     return solve(formula, options=options)
 
 
-def _share_out(
+def _problem_and_options(
     kind: type[Problem], arguments: Mapping[str, Any], **fields: Any
 ) -> tuple[Problem, Options]:
-    """Share out a call's `arguments` among a problem of this kind and its options."""
+    """The problem of this kind, and the options, that a call's `arguments` state."""
     fields = {it: arguments[it] for it in attrs.fields_dict(kind) if it in arguments} | fields
     limits = {name: arguments[name] for name in attrs.fields_dict(Options)}
     options, start = Options.merged(arguments["options"], **limits), fields.pop("start")
@@ -316,7 +316,10 @@ def _share_out(
 
 
 def _as_member(problem: Problem, start: ArrayLike) -> Member | None:
-    """A bare point proves nothing, so it is checked. The search asks sets that are functions."""
+    """`start` as a member once the set objects confirm it, or `None` if one cannot decide.
+
+    Sets that are functions are asked later, by the search.
+    """
     point, design = np.atleast_1d(start), None
     if point.shape != problem.lower.shape or point.dtype.kind not in "iuf":
         raise InputError("start", f"got {start!r}; give {problem.lower.size} real numbers")

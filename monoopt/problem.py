@@ -13,8 +13,11 @@ from monoopt._arrays import Booleans, Floats, frozen_floats
 from monoopt.errors import InputError
 from monoopt.sets import HalfSpace, Member, NormalSet
 
+# Limit: some arrays of a search grow with the square of the number of variables.
 _MOST_VARIABLES = 1000
-_LARGEST_LIMIT = 1e300  # Beyond this, widths and midpoints overflow.
+# Limit: floats end at 1.8e308, and widths, midpoints and rays need room beyond a box's corners.
+_LARGEST_LIMIT = 1e300
+
 _WRONG_SIDE = {
     "conormal": (
         "which holds everything below its points; give it as normal=, or state the constraints "
@@ -26,7 +29,7 @@ _WRONG_SIDE = {
     ),
 }
 
-# The fields that each aid to the search is only true for. `attrs.evolve` could part them.
+# A polytope, a bounder or a start is only true for these fields, which `attrs.evolve` may replace.
 _MADE_FOR = {
     "polytope": ("objective", "lower", "upper"),
     "bounder": ("objective", "minimize", "normal", "conormal", "constraint", "integer"),
@@ -239,7 +242,7 @@ class Problem:
     bounder: Bounder | None = attrs.field(
         default=None, kw_only=True, validator=_instance_of(Bounder, "a Bounder")
     )
-    # For each aid, itself and its fields when it was given. `attrs.evolve` copies only arguments.
+    # Each key of `_MADE_FOR` with its fields as first given. As an argument, it survives `evolve`.
     _given: Mapping[str, Mapping[str, Any]] = attrs.field(
         factory=dict, kw_only=True, repr=False, alias="_given"
     )

@@ -16,6 +16,8 @@ import numpy as np
 from monoopt._arrays import Floats, frozen_floats
 from monoopt.errors import InputError
 
+# Tuning: `ConvexSet.project` stops after so many calls, or once a call moves the exit by less than
+# this share of its distance from the target. More calls give a deeper cut.
 _NEWTON_STEPS = 20
 _RAY_RESOLUTION = 1e-3
 

@@ -14,6 +14,7 @@ import attrs
 from monoopt.result import Result, Status
 from monoopt.search.run import Clock
 
+# Tuning: more causes explain a stall better, but make its reason harder to read.
 _MOST_CAUSES = 3
 
 
@@ -31,7 +32,10 @@ class Notes:
     obstacles: dict[str, None] = attrs.Factory(dict)
 
     def added_to(self, result: Result) -> Result:
-        """`result` with the troubles if it gave up, and with the obstacles if a gap is left."""
+        """A copy of `result` whose reason also names what the sets reported.
+
+        Obstacles are added whenever a gap is left, and troubles only if the search gave up.
+        """
         if result.status in (Status.OPTIMAL, Status.INFEASIBLE):
             return result
         causes = {obstacle: obstacle for obstacle in list(self.obstacles)[:_MOST_CAUSES]}
@@ -44,7 +48,6 @@ class Notes:
 
 
 def _times(count: int) -> str:
-    """How often, in words."""
     return "once" if count == 1 else f"{count:,} times"
 
 
@@ -54,7 +57,7 @@ _searches: ContextVar[tuple[Notes, ...]] = ContextVar("searches", default=())
 
 @contextmanager
 def searching(clock: Clock) -> Iterator[Notes]:
-    """The span of one search."""
+    """Collect what sets report within the block, and tell them the time left on `clock`."""
     notes = Notes(clock)
     token = _searches.set((*_searches.get(), notes))
     try:

@@ -162,7 +162,7 @@ def _reason(run: Run, status: Status, bound: float) -> str:
 
 
 def _covering_value(run: Run, bound: float) -> float:
-    """A bound on all feasible points, raised to the best value if only rounding put that above."""
+    """`max(bound, run.value)`. The audit raises if the value is higher by more than noise."""
     if run.best is not None:
         run.audit.check_value(run.best.x, run.value, bound)
     return max(bound, run.value)

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from monoopt.formula.model import TracedFormula
 
 Arguments = tuple[Floats, ...]
-_UNDERFLOW = 1e-290  # The kernel widens each interval by 1e-300, and a formula sums many.
 
 
 class ProblemForm:
@@ -69,11 +68,11 @@ class ProblemForm:
         return float(sizes.max(where=np.isfinite(sizes), initial=0))
 
     def scale(self, problem: Problem) -> float:
-        """The size beside which a value may pass for zero."""
+        """The objective's typical size. A value far below it may be zero."""
         return self.typical(problem) or 1.0
 
     def rounding(self, point: Floats) -> float:
-        """How far rounding keeps bounds above the value at a point, if that is known."""
+        """How far rounding keeps a bound above the value at `point`, or 0 if that is unknown."""
         return 0.0
 
     def may_be_feasible(self, lower: Floats, upper: Floats) -> Booleans:
@@ -123,7 +122,7 @@ class TracedProblem(Problem):
 
 
 class _TracedForm(ProblemForm):
-    """Formulas, which need not be monotonic. Their algorithm bounds boxes for itself."""
+    """Formulas, which need not be monotonic. Only the kernel can bound them on part of the box."""
 
     is_increasing = False
     is_constrained = True
@@ -147,7 +146,9 @@ class _TracedForm(ProblemForm):
         return min(self._model.typical or 1.0, 1.0)
 
     def rounding(self, point: Floats) -> float:
-        return max(self._model.rounding(self._model.sign * point + 0.0), _UNDERFLOW)
+        from monoopt.formula.graph import UNDERFLOW  # It loads the kernel.
+
+        return max(self._model.rounding(self._model.sign * point + 0.0), UNDERFLOW)
 
     def may_be_feasible(self, lower: Floats, upper: Floats) -> Booleans:
         model, corners = self._model, zip(lower, upper, strict=True)

@@ -257,7 +257,7 @@ class CutSet:
         return len(self.offsets)
 
     def add(self, cuts: Sequence[HalfSpace]) -> None:
-        """Take in cuts. Those that are not finite say nothing."""
+        """Add the cuts that are finite. A malformed one raises `InputError`."""
         for cut in cuts:
             if cut.normal.shape != self.normals.shape[1:] or (cut.normal < 0).any():
                 raise InputError(
@@ -270,7 +270,10 @@ class CutSet:
                 self.offsets = np.append(self.offsets, cut.offset)
 
     def deny(self, point: Floats) -> bool:
-        """Exclude a point, and all above it, that only the allowance for rounding lets through."""
+        """Exclude all at or above a point outside the set, if it lies on a cut within rounding.
+
+        Returns whether it did. The slack would let such a point through for ever.
+        """
         is_tie = (self.normals @ point >= self.offsets - self._slack * np.abs(self.offsets)).any()
         if not (is_tie and self.allows(point[None])[0]):
             return False
@@ -300,7 +303,7 @@ class AnswerCache:
         self._start = self._in_box(np.reshape(problem.start.x if problem.start else [], (-1, dim)))
 
     def member_above(self, point: Floats) -> Member | None:
-        """A member that implies that `point` is inside."""
+        """A cached member at or above `point`, if there is one."""
         return self._inside.above(point)
 
     def excludes(self, point: Floats) -> bool:
@@ -346,13 +349,13 @@ class AnswerCache:
         return np.concatenate([self._start, self._in_box(self._inside.points)])
 
     def _in_box(self, members: Floats) -> Floats:
-        """The points of the box that members stand for. A cut need not hold beyond the box."""
+        """The members lowered into the box, beyond which a cut need not hold."""
         lower, upper = self._problem.lower, self._problem.upper
         return np.minimum(members[(members >= lower).all(axis=1)], upper)
 
 
 class _Corners:
-    """The latest points, to look up one that lies above a given point."""
+    """A ring buffer of members, in which one above a given point can be looked up."""
 
     def __init__(self, dim: int) -> None:
         self._points = np.empty((dim, _CACHED_POINTS))

@@ -1,4 +1,4 @@
-"""From a user's problem to the one form that algorithms see."""
+"""Turns a user's problem into the checked, vectorised maximisation that algorithms see."""
 
 import contextlib
 from collections.abc import Callable
@@ -135,6 +135,8 @@ def _check_start(problem: Problem) -> None:
 
 @attrs.frozen
 class _OneByOne(NormalSet):
+    """A function of one point as a set object, so that its answers are cached."""
+
     function: Callable[[Floats], Any]
 
     def contains(self, point: Floats) -> bool:

@@ -8,9 +8,14 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.search.run import Run
 
+# Tuning: a bracket is true whatever these are. They trade its width against calls.
+# Bisection is on the logarithm of the depth, from 2**-64 to 1.
 _OCTAVES = 64.0
+# So many bisections aim a ray to a quarter of an octave, and find its exit to within 0.6%.
 _AIM_STEPS = 8
 _EXIT_STEPS = 13
+# A ray may head for a point this many times as far away as the box's lower face. A longer one
+# balances the children's bounds better, but spends more of its length on that face.
 _LONGEST_STRETCH = 16.0
 
 
@@ -72,7 +77,7 @@ def aimed_rays(run: Run, vertices: Floats, values: Floats) -> Rays:
     stretch = np.where(run.reachable(floors, floors).reshape(count, dim), stretch, 1.0)
     shares = np.where(shares < 1, shares, np.clip(stretch, 1, _LONGEST_STRETCH))
     shares /= np.maximum(1, shares.min(axis=1, where=room > 0, initial=np.inf, keepdims=True))
-    least = 4 * np.spacing(np.abs(vertices))
+    least = 4 * np.spacing(np.abs(vertices))  # A shorter ray would not leave its vertex.
     return Rays(run, vertices, np.where(room > 0, np.maximum(shares * room, least), 1 + least))
 
 
@@ -86,7 +91,7 @@ def central_rays(run: Run, vertices: Floats, shift: float) -> Rays:
 def _bisect_octaves(
     holds: Callable[[Floats], Booleans], count: int, steps: int
 ) -> tuple[Floats, Floats]:
-    """Shares in [0, 1] just short of where `holds` turns true, and just past it."""
+    """For `count` tests at once, shares in [0, 1] just before and after `holds` turns true."""
     short, past = np.full(count, -_OCTAVES), np.zeros(count)
     for _ in range(steps):
         middle = (short + past) / 2

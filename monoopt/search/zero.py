@@ -21,19 +21,23 @@ from monoopt.problem import Problem
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.sets import Member, NormalSet
 
+# Soundness: a gap that rounding explains is called optimal only up to this share of `rtol`, however
+# large the terms that cancel. This is a promise, which `testing.check_result` holds searches to.
+MOST_ROUNDING = 1e-2
+
+# Tuning: these decide when a search gives up, and never change a bound. More patience resolves
+# smaller optima, and takes longer to report one that is zero.
 # The work after which a search may give up, by kind. Each is about a second for cheap functions.
-_PATIENCE = {"iterations": 500, "nodes": 2_000_000, "vertices": 20_000, "pivots": 500_000}
-_COSTLY_CALLS = 2000
+_PATIENCE_COUNTS = {"iterations": 500, "nodes": 2_000_000, "vertices": 20_000, "pivots": 500_000}
+_PATIENCE_ORACLE_CALLS = 2000
 # The count starts anew when the gap has shrunk to this share, as it soon does in a wide box.
-_HEADWAY = 1e-4
+_RESTART_SHARE = 1e-4
 # These are shares of the objective's scale. A value below the first is likely to be zero.
-# One below the second may be, and gets several times the patience.
+# One below the second may be zero, and gets `_PATIENCE_FACTOR` times the patience.
 _NEGLIGIBLE, _SMALL = 1e-12, 1e-5
-_LONGER = 5
+_PATIENCE_FACTOR = 5
 # With a wider gap than this share, the search may yet find a point that is far better than zero.
 _NARROW = 1e-2
-# Rounding excuses no more than this share of `rtol`, however large the terms that cancel.
-_MOST_ROUNDING = 1e-2
 # Terms have cancelled if a formula's rounding is more than this share of its value.
 _CANCELLED = 1e-10
 
@@ -55,13 +59,13 @@ class NearZero:
         self._problem, self._form, self._rtol = problem, form_of(problem), options.rtol
         self._applies = options.atol is None
         self._gap, self._work = math.inf, Counter[str]()
-        self._patience = dict(_PATIENCE)
+        self._patience = dict(_PATIENCE_COUNTS)
         if isinstance(problem.normal, NormalSet):
-            self._patience["oracle_calls"] = _COSTLY_CALLS
+            self._patience["oracle_calls"] = _PATIENCE_ORACLE_CALLS
         self._nearby: tuple[Member, float] | None = None
 
     def advice(self, best: Member, value: float, bound: float, is_at_limit: bool) -> str:
-        """What to tell a user whose gap is left open, if that may be for a value near zero."""
+        """The advice to give `atol` if a value near zero may keep the gap open, or else nothing."""
         if is_at_limit and not self._is_likely(best, value, bound):
             return ""
         if self._is_possible(best, value, bound):
@@ -73,11 +77,13 @@ class NearZero:
         # Whole points are settled one by one, so their gap closes even at zero.
         if self._problem.integer.all() or not self._is_likely(best, value, bound):
             return False
-        if bound - value < _HEADWAY * self._gap:
+        if bound - value < _RESTART_SHARE * self._gap:
             self._gap, self._work = bound - value, Counter(work)
         spent = max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
         is_negligible = abs(value) <= _NEGLIGIBLE * self._scale_near(best)
-        return spent >= (1 if is_negligible and self._holds_zero(value, bound) else _LONGER)
+        return spent >= (
+            1 if is_negligible and self._holds_zero(value, bound) else _PATIENCE_FACTOR
+        )
 
     def is_rounding(self, best: Member, value: float, bound: float) -> bool:
         """Whether value and bound are both zero, but for the formula's rounding."""
@@ -85,7 +91,7 @@ class NearZero:
             return False
         # The search leaves a gap of one rounding above its value, which may be off by another.
         rounding = 2 * self._form.rounding(best.x)
-        return bound - value <= min(rounding, _MOST_ROUNDING * self._rtol)
+        return bound - value <= min(rounding, MOST_ROUNDING * self._rtol)
 
     def _is_likely(self, best: Member, value: float, bound: float) -> bool:
         if self._is_possible(best, value, bound):
@@ -103,7 +109,7 @@ class NearZero:
         if not (self._applies and isinstance(self._problem, TracedProblem)):
             return False
         size = max(abs(value), abs(bound))
-        is_tiny = size <= min(_MOST_ROUNDING * self._rtol, _SMALL * self._scale)
+        is_tiny = size <= min(MOST_ROUNDING * self._rtol, _SMALL * self._scale)
         return is_tiny and self._form.rounding(best.x) > _CANCELLED * size
 
     def _holds_zero(self, value: float, bound: float) -> bool:
@@ -115,7 +121,7 @@ class NearZero:
         return self._form.scale(self._problem)
 
     def _scale_near(self, best: Member) -> float:
-        """The scale around a point. That of a wide box would make ordinary values look tiny."""
+        """The objective's size near `best`. Over a wide box it would dwarf ordinary values."""
         if self._scale <= 1:
             return self._scale
         if self._nearby is None or self._nearby[0] is not best:

@@ -1,6 +1,7 @@
 """Checks that authors run on their own sets, searches, problem families and backends.
 
 A check that finds a fault raises `AssertionError` with the evidence.
+No proof rests on this package.
 """
 
 from monoopt.testing.conformance import check_backend, check_solution

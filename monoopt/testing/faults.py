@@ -71,7 +71,7 @@ class FaultyBackend(Backend):
         self._noise, self._rng = noise, np.random.default_rng(seed)
 
     def obstacle(self) -> str | None:
-        """That of the sound backend."""
+        """What keeps the sound backend from solving, if anything does."""
         return self._backend.obstacle()
 
     def solve(self, program: ConicProgram, time_limit: float | None = None) -> ConicSolution:

@@ -27,7 +27,7 @@ def solvable_program(cones: Cones, rng: np.random.Generator) -> tuple[ConicProgr
     if inner.any():
         matrix[:, 0] = -inner
         direction = inner - (inner @ inner) / (dual @ inner) * dual
-        if direction @ direction > 1e-12:
+        if direction @ direction > 1e-12:  # Else it is zero, but for rounding.
             matrix -= np.outer(direction, direction @ matrix) / (direction @ direction)
     cost = -matrix.T @ dual
     return _program(cost, matrix, matrix @ x + slack, cones), float(cost @ x)

@@ -13,11 +13,16 @@ from monoopt.options import Options
 from monoopt.problem import MixedProblem, Problem
 from monoopt.result import Result, Status
 from monoopt.search.run import Algorithm
+from monoopt.search.zero import MOST_ROUNDING
 from monoopt.sets import NormalSet, Verdict, ask
 from monoopt.testing._common import require
 
+# Tuning: so many points challenge a bound, and a costly set is asked about so many of them. More
+# catch more false bounds, and slow each check.
 _SAMPLES = 512
-_RIVALS = 64
+_COSTLY_SAMPLES = 64
+# The relative rounding allowed in a gap that was computed anew.
+_GAP_SLACK = 1e-9
 
 
 def check_result(
@@ -66,10 +71,10 @@ def _check_status(result: Result, sign: int, options: Options | None) -> None:
             # Without `atol`, a formula's rounding may leave a small gap around zero.
             is_traced = "pivots" in result.counts
             holds_zero = sign * result.bound >= max(2 * sign * result.value, 0)
-            rounding = options.rtol / 100 if is_traced and holds_zero else 0.0
+            rounding = MOST_ROUNDING * options.rtol if is_traced and holds_zero else 0.0
             absolute = rounding if options.atol is None else options.atol
             allowed = absolute + options.rtol * abs(result.value)
-            closed = result.gap <= allowed * (1 + 1e-9)
+            closed = result.gap <= allowed * (1 + _GAP_SLACK)
             require(closed, f"the status is optimal, yet the gap {result.gap} is over {allowed}")
 
 
@@ -113,7 +118,7 @@ def _challenge(problem: Problem, result: Result, tolerance: float) -> None:
     values = sign * np.array([_objective(problem, point) for point in points])
     rivals = np.flatnonzero(values > sign * result.bound + _slack(result.bound, tolerance))
     if isinstance(problem.normal, NormalSet) or isinstance(problem.conormal, NormalSet):
-        rivals = rivals[np.argsort(values[rivals])[:_RIVALS]]
+        rivals = rivals[np.argsort(values[rivals])[:_COSTLY_SAMPLES]]
     for point, value in zip(points[rivals], sign * values[rivals], strict=True):
         require(
             any(verdict is not Verdict.INSIDE for verdict in _verdicts(problem, point)),

@@ -10,8 +10,12 @@ from monoopt._arrays import Floats
 from monoopt.sets import Answer, ConvexSet, HalfSpace, Member, NormalSet, Ray, Verdict
 from monoopt.testing._common import box, require
 
+# Tuning: more questions per example catch more faults, and cost a solve each.
+# Each ray is bisected so often, and so many coordinates of a member are lowered one at a time.
 _BISECTIONS = 5
-_LOWERED_ALONE = 4
+_LOWERED_COORDINATES = 4
+# Points past a projection's exit are asked about, at these shares of the rest of the ray.
+_JUST_BEYOND, _WELL_BEYOND = 1e-3, 0.1
 
 
 def check_normal_set(
@@ -109,7 +113,7 @@ class _Evidence:
             top = np.clip(self._lowered(self.inside[-1]), self._lower, ray.target)
             below = np.minimum(self._lower + shares * (top - self._lower), top)
             self._ask(below)
-            for coordinate in np.argsort(shares)[:_LOWERED_ALONE]:
+            for coordinate in np.argsort(shares)[:_LOWERED_COORDINATES]:
                 self._ask(np.where(np.arange(len(top)) == coordinate, self._lower, top))
 
     def cross_check(self) -> None:
@@ -164,10 +168,10 @@ class _Evidence:
         require(0 <= outer <= 1, f"a projection's outer step is {outer}, not within [0, 1]")
         self._note(projection.member, projection.cuts)
         if outer < 1:
-            beyond = ray.at(outer + 1e-3 * (1 - outer))
+            beyond = ray.at(outer + _JUST_BEYOND * (1 - outer))
             self.outside.append(beyond)
             self._ask(beyond)
-            self._ask(ray.at(outer + 0.1 * (1 - outer)))
+            self._ask(ray.at(outer + _WELL_BEYOND * (1 - outer)))
         if projection.member is not None and (projection.member.x >= self._lower).all():
             self._ask(np.minimum(self._lowered(projection.member.x), ray.target))
 

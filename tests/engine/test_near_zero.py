@@ -17,8 +17,9 @@ ENOUGH = {"iteration_limit": 100_000}
 @pytest.fixture
 def impatient(monkeypatch):
     """A tenth of the work before a search gives up."""
-    monkeypatch.setattr(zero, "_PATIENCE", {kind: n / 10 for kind, n in zero._PATIENCE.items()})
-    monkeypatch.setattr(zero, "_COSTLY_CALLS", zero._COSTLY_CALLS / 10)
+    counts = {kind: n / 10 for kind, n in zero._PATIENCE_COUNTS.items()}
+    monkeypatch.setattr(zero, "_PATIENCE_COUNTS", counts)
+    monkeypatch.setattr(zero, "_PATIENCE_ORACLE_CALLS", zero._PATIENCE_ORACLE_CALLS / 10)
 
 
 def assert_gives_up_around_zero(result):

@@ -31,7 +31,8 @@ channels = [
 ]
 """
 
-# A program asks how much noise the targets could bear, as a multiple of the true amplitude.
+# Tuning: a program asks how much noise the targets could bear, as a multiple of the true amplitude,
+# up to this. Any number above 1 decides; a larger one gives better members and a looser dual bound.
 _MOST_NOISE = 2.0
 
 

@@ -67,7 +67,7 @@ class LinearisedRate(Bounder):
         at_lower, slopes = self._plane(lower, upper)
         widths, least_consumed = upper - lower, self.consumption(lower)
         ratio = np.full_like(at_lower, max(value, 0))
-        for _ in range(3):
+        for _ in range(3):  # Each step gives a true bound, and later ones a tighter one.
             steps = widths * (slopes > self.inefficiency * ratio)
             rate, consumed = at_lower + (slopes * steps).sum(0), self.consumption(lower + steps)
             bound = ratio + np.maximum(rate - ratio * consumed, 0) / least_consumed
@@ -103,5 +103,5 @@ class LinearisedRate(Bounder):
 
 def _chord_slope(low: Floats, high: Floats) -> Floats:
     """The slope of the logarithm's chord between two positive numbers."""
-    rise = np.maximum((high - low) / low, 1e-100)
+    rise = np.maximum((high - low) / low, 1e-100)  # Equal ends get the tangent's slope.
     return np.log1p(rise) / (rise * low)

@@ -25,9 +25,9 @@ class Network:
 
     Attributes:
         gains: `gains[i, j]` is the power gain from transmitter j to receiver i.
-        noise_power: At each receiver: one number, or K.
-        max_power: Of each transmitter: one number, or K.
-        weights: Of each link's rate: one number, or K.
+        noise_power: The noise at each receiver: one number, or K.
+        max_power: The limit of each transmitter: one number, or K.
+        weights: The weight of each link's rate: one number, or K.
     """
 
     gains: Floats = attrs.field(converter=_read_only)

@@ -6,6 +6,7 @@ import numpy as np
 from monoopt import Bounder, Boxes, MixedProblem
 from monoopt_interference.network import Floats, Network
 
+# Soundness: this keeps 0 / 0 out of the bound. Added to a number above 1e-84, it changes nothing.
 _TINY = 1e-100
 
 

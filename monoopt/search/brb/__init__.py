@@ -12,6 +12,9 @@ For a mixed-monotonic F(x, y) with constraints C(x, y) >= 0, the bound is F(b, a
 empty unless C(b, a) >= 0 (Matthiesen, Hellings, Jorswieck and Utschick, "Mixed Monotonic
 Programming for Fast Global Optimization", arXiv:1910.07853). Where both halve the longest edge,
 this code chooses the edge by pseudo-costs.
+
+The proof rests on `algorithm`, `tree`, `slivers` and `boxes`, and on the two halves of a split
+covering their parent in `branching`. The choice of axis there and `heuristic` only advise.
 """
 
 from monoopt.search.brb.algorithm import BranchReduceBound

@@ -13,8 +13,17 @@ from monoopt.search.brb.tree import BoxTree
 from monoopt.search.oracle import CostlyOracle, SetOracle
 from monoopt.search.run import Algorithm, Run, Stall, leave_all_open
 
-_UNDECIDED_ROUNDS = 64
-_COSTLY_BATCH = 16
+# Tuning:
+# The search gives up after so many undecided answers in a row. More would outlast a longer run of
+# solver failures, at a solve each.
+_PATIENCE_ANSWERS = 64
+# Larger batches spread the cost of an iteration, but split boxes that a better point would prune.
+# So a costly set gets small ones.
+_COSTLY_BATCH_BOXES = 16
+_BATCH_BOXES = (16, 2048)
+# A cheap set's batch holds about so many floats per array, which stay in the processor's cache.
+_BATCH_FLOATS = 12_000
+# A few boxes are split repeatedly until they have about so many children, which saves iterations.
 _FEWEST_CHILDREN = 256
 
 
@@ -44,11 +53,8 @@ class BranchReduceBound(Algorithm):
         _keep_freed_memory()
         oracle = SetOracle.of(run)
         if isinstance(oracle, CostlyOracle):
-            tree, batch = (
-                BoxTree(run, oracle.allows, oracle.cuts.allows),
-                self.batch or _COSTLY_BATCH,
-            )
-            fewest = 0
+            tree = BoxTree(run, oracle.allows, oracle.cuts.allows)
+            batch, fewest = self.batch or _COSTLY_BATCH_BOXES, 0
         else:
             cheaply_allows = None if run.problem.normal is None else oracle.allows
             tree = BoxTree(run, oracle.allows, cheaply_allows)
@@ -62,7 +68,7 @@ class BranchReduceBound(Algorithm):
             yield tree.bound
             if not tree.is_open:
                 return oracle.give_up()
-            if oracle.undecided_streak > _UNDECIDED_ROUNDS:
+            if oracle.undecided_streak > _PATIENCE_ANSWERS:
                 run.leave_open(tree.bound, Stall.UNDECIDED, oracle.last_undecided)
                 return oracle.give_up()
             boxes, singles = tree.branch(batch, fewest)
@@ -92,4 +98,4 @@ def _batch_size(run: Run) -> int:
     """As many boxes as keep the arrays of one iteration in the processor's cache."""
     dim = run.problem.lower.size
     points_per_box = dim if run.is_increasing else 1
-    return int(np.clip(12_000 // (dim * points_per_box), 16, 2048))
+    return int(np.clip(_BATCH_FLOATS // (dim * points_per_box), *_BATCH_BOXES))

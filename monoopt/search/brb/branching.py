@@ -11,8 +11,13 @@ from monoopt._arrays import Floats, Indices
 from monoopt.problem import Problem
 from monoopt.search.brb.boxes import Batch
 
-_HUGE = 1e150  # Stands for infinity, and can still be multiplied by itself.
+# Tuning: these only choose the axis.
+# This stands for infinity in scores, and can still be multiplied by itself.
+_HUGE = 1e150
+# This share of a box's gap is added to each pseudo-cost. More tends to halving the longest edge.
 _WEIGHT_OF_WIDTH = 0.05
+# An axis loses credit once a box is so many times thinner along it than along another. More
+# follows a steep objective further, and wastes more splits on a constraint's face.
 _MOST_ASPECT = 1024
 
 
@@ -32,7 +37,7 @@ class Children:
 
 
 class Brancher:
-    """Splits batches, and learns from what that gave."""
+    """Splits batches of boxes, and updates their pseudo-costs from the children's bounds."""
 
     def __init__(self, problem: Problem) -> None:
         widths = problem.upper - problem.lower
@@ -51,7 +56,7 @@ class Brancher:
         return children
 
     def split(self, parents: Batch, levels: int, cutoff: float) -> Children:
-        """Halve every box `levels` times, or until one is a single point. None is one yet."""
+        """Halve every box `levels` times, or until one is a point. No parent may be a point."""
         dim, children = self._dim, Children(parents)
         # A little weight on width alone gives every axis its turn, whatever its last split gave.
         gaps = np.minimum(np.maximum(parents.bounds - max(cutoff, -_HUGE), 1 / _HUGE), _HUGE)

@@ -8,12 +8,20 @@ from monoopt._arrays import Floats
 from monoopt.search.oracle import CheapOracle, CostlyOracle, SetOracle
 from monoopt.search.run import Run
 
+# Tuning: more trials find good points sooner, and take time from the bound.
+# Points are tried in so many of the best boxes, at these shares of their diagonals.
 _BOXES = 32
 _GRID = np.linspace(0, 1, 17)[1:]
+# A local search tries so many neighbours per move.
 _NEIGHBOURS = 32
 _MOST_MOVES = 20
-_LONGEST_PAUSE = 14
-_WIDEST_RADIUS = 0.25
+# After trials that gain nothing, the heuristic rests for up to so many iterations.
+_LONGEST_PAUSE_ITERATIONS = 14
+# The local search's radius is a share of the box's width. It shrinks from the widest to the
+# narrowest, and then starts again. A new best point resets it to at least the fresh one.
+_WIDEST_RADIUS, _FRESH_RADIUS, _NARROWEST_RADIUS = 0.25, 0.05, 1e-7
+# An iteration's trials, and one move, count as a gain above these shares of the tolerance.
+_LEAST_GAIN, _LEAST_MOVE_GAIN = 0.01, 0.05
 
 
 class PrimalHeuristic:
@@ -38,7 +46,7 @@ class PrimalHeuristic:
         self._try_boxes(problem.lower[None], problem.upper[None])
 
     def explore(self, lower: Floats, upper: Floats, bounds: Floats) -> None:
-        """Look into a batch of new boxes, less often the longer that has been in vain."""
+        """Try points in the best of these boxes, unless recent trials have gained nothing."""
         run, value = self._run, self._run.value
         self._rounds += 1
         best = np.flatnonzero(bounds > run.cutoff)
@@ -52,10 +60,10 @@ class PrimalHeuristic:
         is_long = self._rounds + lower.shape[1] > 4
         if is_long and isinstance(self._oracle, CheapOracle) and run.best is not None:
             if run.value > value:
-                self._radius = max(self._radius, 0.05)
+                self._radius = max(self._radius, _FRESH_RADIUS)
             self._local_search()
-        in_vain = run.best is not None and run.value <= value + run.tolerance / 100
-        self._pause = min(2 * self._pause + 2, _LONGEST_PAUSE) if in_vain else 0
+        in_vain = run.best is not None and run.value <= value + _LEAST_GAIN * run.tolerance
+        self._pause = min(2 * self._pause + 2, _LONGEST_PAUSE_ITERATIONS) if in_vain else 0
         self._next_look = self._rounds + self._pause
 
     def _try_boxes(self, lower: Floats, upper: Floats) -> None:
@@ -82,14 +90,16 @@ class PrimalHeuristic:
         return run.snap(start.T)
 
     def _local_search(self) -> None:
-        """Try neighbours of the best point for as long as that pays, then look closer next time."""
+        """Move to better neighbours of the best point until none gains, then shrink the radius."""
         run = self._run
         for _ in range(_MOST_MOVES):
             assert run.best is not None
             value = run.value
             self._oracle.offer(self._neighbours(run.best.x))
-            if run.value <= value + run.tolerance / 20:
-                self._radius = self._radius / 4 if self._radius > 1e-7 else _WIDEST_RADIUS
+            if run.value <= value + _LEAST_MOVE_GAIN * run.tolerance:
+                self._radius = (
+                    self._radius / 4 if self._radius > _NARROWEST_RADIUS else _WIDEST_RADIUS
+                )
                 return
 
     def _neighbours(self, point: Floats) -> Floats:

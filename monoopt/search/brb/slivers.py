@@ -1,7 +1,8 @@
-"""What lies between the neighbouring floats at which a box was split.
+"""Slivers: the real numbers between the two neighbouring floats at which a box was split.
 
-A feasible float next to such a sliver stands for it, which lets a step in the objective close.
-Without one, it may hold a set too thin for floats, such as the root of an equation.
+Neither half holds them. If a float next to a sliver is feasible, the sliver is left out of the
+bound, so that the gap can close at a step of the objective. Otherwise it stays in the bound, since
+it may hold a set too thin for floats, such as the root of an equation.
 """
 
 import itertools
@@ -13,7 +14,11 @@ from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.search.brb.boxes import Batch
 from monoopt.search.run import Run
 
-_NARROW = 1e-9  # A share of the whole width, within which one point stands for another.
+# Soundness: a sliver counts as one point, which any feasible corner settles, if its other edges are
+# within this share of the whole box's. This is a resolution, and not a derived error: what it
+# leaves out of the bound is within one float of a feasible point on one axis, and within this share
+# on the others.
+_NARROW = 1e-9
 
 
 class Slivers:
@@ -34,7 +39,7 @@ class Slivers:
         self.is_narrow: Booleans = shares.max(axis=1) <= _NARROW
 
     def unsettled(self, allows: Callable[[Floats], Booleans]) -> Booleans:
-        """Which have no feasible float to stand for them. `allows` tests the normal set."""
+        """Which slivers have no feasible float next to them. `allows` tests the normal set."""
         is_thin = ~self._has_feasible_face()
         rows = np.flatnonzero(is_thin & self.is_narrow)
         for along, across in itertools.product((self._lower[rows], self._upper[rows]), repeat=2):

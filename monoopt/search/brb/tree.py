@@ -15,7 +15,11 @@ from monoopt.search.brb.slivers import Slivers
 from monoopt.search.checks.bounder import reduce_within
 from monoopt.search.run import Run, Stall, leave_all_open
 
-_MOST_REDUCED_VARIABLES = 48  # The work and memory of a reduction grow with the square of this.
+# Tuning:
+# Boxes with more variables are not reduced, as the work and memory grow with the square of this.
+_MOST_REDUCED_VARIABLES = 48
+# Slivers are halved until there are four times as many, plus this. The rest stay in the bound, so
+# more can close more gaps, for more work.
 _SPARE_SLIVERS = 32
 
 
@@ -62,8 +66,8 @@ class BoxTree:
     def root(self, fewest: int = 0) -> Batch:
         """The whole box as a batch, bounded.
 
-        It is also reduced, and given pseudo-costs by trial splits, unless its first `fewest`
-        children will form a grid that does both jobs.
+        It is also reduced, and given pseudo-costs by trial splits. Both are skipped if the first
+        `branch` will make `fewest >= 4**dim` children, since such a grid does both jobs.
         """
         batch = Batch.whole(self.run.problem)
         has_grid = fewest >= 4**batch.dim
@@ -109,7 +113,7 @@ class BoxTree:
         self.run.check_memory(self.frontier.nbytes)
 
     def _keep_slivers(self, batch: Batch, axes: Indices) -> None:
-        """Keep in the bound those slivers for which no feasible float stands."""
+        """Give `run.leave_open` the bound of each sliver that has no feasible float next to it."""
         most = 4 * len(axes) + _SPARE_SLIVERS
         while len(axes):
             self._tighten(batch, may_reduce=False)
@@ -134,6 +138,7 @@ class BoxTree:
             root.pseudo_costs[axes, 0] = children.boxes.pseudo_costs[axes, np.arange(len(axes))]
 
     def _drop_closed(self, bounds: Floats) -> Booleans:
+        """Which bounds are above the cutoff. The others go to `run.drop`."""
         is_open = bounds > self.run.cutoff
         if self.run.dropped < self.run.cutoff:
             self.run.drop(bounds[~is_open].max(initial=-math.inf))
@@ -166,6 +171,7 @@ class BoxTree:
             _reduce_towards(lower, upper, self.cheaply_allows, integer, steps)
 
     def _can_improve(self, points: Floats) -> Booleans:
+        """Which points have below them a reachable point that may beat the cutoff."""
         run = self.run
         bounds = run.bounds(points, points)
         if not self._is_discrete:  # The best of what is cut off lies all but at the cutoff.

@@ -1,4 +1,4 @@
-"""Raising an error when what a search finds contradicts what it has relied on.
+"""The audit raises an error when what a search finds contradicts what it has relied on.
 
 A contradiction proves that a function is not monotonic or that a set's answer was false, and then
 no bound can be trusted. Honest solvers contradict themselves by about 1e-7, so a finding only
@@ -17,14 +17,21 @@ from monoopt.search.checks.probes import points_between
 from monoopt.search.forms import TracedProblem, form_of
 from monoopt.sets import NormalSet, Ray, negated
 
+# Tuning: larger allowances hide more faults, and smaller ones refuse more honest problems.
+# The relative error allowed in a point or a value.
 _NOISE = 2e-6
+# A value may also be off by this share of the function's typical size, for terms that cancel, but
+# by no more than the second number.
 _CANCELLATION = 1e-13
 _MOST_CANCELLATION = 1e-2
+# A coordinate shares the error of the largest one only up to a thousandth of its width.
+_MOST_SHARED_WIDTHS = 500
+
 _OTHER_SIDE = {"normal": "conormal", "conormal": "normal"}
 
 
 def value_noise(size: Floats | float, typical: float) -> Floats:
-    """The error allowed in values of `size`, from a function that is `typical` in the box."""
+    """The error allowed in a value of this `size`, given the function's `typical` size."""
     # A wide box makes `typical` huge, which must not hide a fault among values of ordinary size.
     floor = _NOISE * min(typical, 1) + min(_CANCELLATION * typical, _MOST_CANCELLATION)
     return _NOISE * np.where(np.isfinite(size), np.abs(size), 0) + floor
@@ -47,7 +54,9 @@ class Audit:
         """How far a solver may have misplaced each coordinate of `(..., dim)` points."""
         sizes, widths = np.abs(points), self._problem.upper - self._problem.lower
         # Solvers err in proportion to the largest coordinate, or to 1, unless the box is tiny.
-        shared = np.minimum(sizes.max(axis=-1, keepdims=True, initial=1), 500 * widths)
+        shared = np.minimum(
+            sizes.max(axis=-1, keepdims=True, initial=1), _MOST_SHARED_WIDTHS * widths
+        )
         return np.where(widths > 0, _NOISE * (sizes + shared), 0)
 
     def show(self, *points: Floats) -> str:
@@ -105,7 +114,7 @@ class Audit:
             )
 
     def check_around(self, member: Floats) -> None:
-        """Raise if a set that is a cheap function has a hole where `member` says it has none."""
+        """Raise if a set given as a function denies a sample that `member` implies it holds."""
         problem = self._problem
         for field, corner in (("normal", problem.lower), ("conormal", problem.upper)):
             if not isinstance(region := getattr(problem, field), NormalSet | None):

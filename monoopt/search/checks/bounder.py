@@ -10,7 +10,9 @@ from monoopt.problem import Bounder, Boxes, Problem
 from monoopt.search.forms import form_of
 from monoopt.sets import NormalSet
 
-_ROUNDING = 1e-6
+# Tuning: a bound is refused if it falls short by this share of the largest sampled value. Less
+# would catch smaller faults, and also a bounder's own rounding.
+_ALLOWED_SHORTFALL = 1e-6
 
 
 @attrs.frozen
@@ -53,7 +55,7 @@ def audit_bounder(problem: Problem, lower: Floats, upper: Floats) -> None:
     points = np.where(problem.integer, np.floor(points), points)
     form = form_of(problem)
     values, bounds = form.values(points), np.asarray(answer)
-    margin = _ROUNDING * np.abs(np.where(np.isfinite(values), values, 0)).max()
+    margin = _ALLOWED_SHORTFALL * np.abs(np.where(np.isfinite(values), values, 0)).max()
     is_false = (sign * values - margin > sign * bounds) & ~is_empty
     for region in sets:
         if callable(region):

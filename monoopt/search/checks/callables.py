@@ -9,8 +9,9 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 
-# So few points are evaluated even when time is up, since a result needs its value and bound.
-_ALWAYS_ALLOWED = 4
+# Tuning: so many points are evaluated even when time is up, since a result needs its value and
+# bound. More would overrun the time limit further.
+_POINTS_PAST_THE_LIMIT = 4
 
 
 def show(*arguments: Floats) -> str:
@@ -50,14 +51,14 @@ class CheckedFunction:
         return self._booleans(answers, batches) if is_set else self._numbers(answers, batches)
 
     def _call_once(self, batches: list[Floats]) -> Any:
-        if len(batches[0]) > _ALWAYS_ALLOWED:
+        if len(batches[0]) > _POINTS_PAST_THE_LIMIT:
             self.check_time()
         return np.array(self.function(*batches))
 
     def _call_each(self, batches: list[Floats]) -> Any:
         answers = []
         for index, points in enumerate(zip(*batches, strict=True)):
-            if index >= _ALWAYS_ALLOWED:
+            if index >= _POINTS_PAST_THE_LIMIT:
                 self.check_time()
             answers.append(self.function(*points))
         return np.array(answers)

@@ -1,4 +1,4 @@
-"""Refusing a problem whose parts were not made for each other."""
+"""Checks that a problem's sets, polytope, bounder and start were made for each other."""
 
 import attrs
 
@@ -24,7 +24,7 @@ def check_parts(problem: Problem) -> None:
 
 
 def without_stale_start(problem: Problem) -> Problem:
-    """A member of a set that has since been replaced only stays if the new set confirms it."""
+    """`problem`, less its start if the set may have changed and no longer confirms that point."""
     # The search itself asks functions, and the set on the other side.
     start, region = problem.start, problem.conormal if problem.minimize else problem.normal
     if start is None or not isinstance(region, NormalSet):
@@ -41,7 +41,7 @@ def without_stale_start(problem: Problem) -> Problem:
 
 
 def _check_not_trivial(problem: Problem) -> None:
-    """A model that is a minimisation's only set was surely meant to hold the search back."""
+    """Raise if a minimisation's only set is a normal model, which cannot limit it."""
     normal = problem.normal
     is_alone = problem.conormal is None and not isinstance(problem, MixedProblem)
     if problem.minimize and is_alone and isinstance(normal, NormalSet) and normal.given_as:

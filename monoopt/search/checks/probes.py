@@ -8,8 +8,11 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.problem import Problem
 
+# Tuning: more pairs catch more functions that are not monotonic, and delay every search.
+# So many are spread over the box, for a vectorised function and for a costly one.
 _CHEAP_PAIRS = 64
 _COSTLY_PAIRS = 16
+# A ladder is a series of pairs that closes in on a corner, down to 10**-12 of the box's width.
 _DECADES = 12
 _MOST_LADDERS = 64
 

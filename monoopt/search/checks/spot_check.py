@@ -14,9 +14,12 @@ from monoopt.search.checks.probes import Pairs, ordered_pairs
 from monoopt.search.forms import Arguments, form_of
 from monoopt.sets import NormalSet, Verdict, ask
 
-_ROUNDING = 1e-9
+# Tuning: larger allowances hide more faults, and smaller ones refuse more honest functions.
+# A value may fall by this share of its size, plus that share of a thousandth of the typical size.
+_ALLOWED_FALL = 1e-9
+_TYPICAL_SHARE = 1e-3
 # Near a corner, a fall counts if it is so many times the scatter over these shares of the step.
-_CLEAR = 4
+_SCATTER_FACTOR = 4
 _BESIDE = np.linspace(0, 0.1, 17)[:, None] ** 2
 
 
@@ -39,7 +42,7 @@ def spot_check(problem: Problem) -> None:
 
 
 def _check_conormal_object(problem: Problem, mend: str) -> None:
-    """A co-normal set without the upper corner has no point of the box. It costs 1 to 3 calls."""
+    """Raise if the co-normal set denies the upper corner, yet holds the lower one or the centre."""
     region, lower, upper = problem.conormal, problem.lower, problem.upper
     if not isinstance(region, NormalSet) or region.given_as is not None:
         return
@@ -71,7 +74,7 @@ def _check_rise(
     for index in np.unique(np.nonzero(fell)[0]):
         if index >= pairs.spread:
             scatter = _scatter(function, ends[:, :, index], pairs.integer, answers.shape[2:])
-            if not (fell[index] & (second[index] < first[index] - _CLEAR * scatter)).any():
+            if not (fell[index] & (second[index] < first[index] - _SCATTER_FACTOR * scatter)).any():
                 continue
         start, end = (x[index].astype(bool if function.is_set else float) for x in (first, second))
         raise InputError(
@@ -119,7 +122,7 @@ def _margins(first: Floats, second: Floats, spread: int) -> Floats:
     sizes = np.abs(first[:spread][np.isfinite(first[:spread])])
     typical = float(np.median(sizes)) if len(sizes) else 0.0
     size = np.minimum(np.abs(first), np.abs(second))
-    margins = _ROUNDING * np.where(np.isfinite(size), size + 1e-3 * typical, 0)
+    margins = _ALLOWED_FALL * np.where(np.isfinite(size), size + _TYPICAL_SHARE * typical, 0)
     margins[spread:] = value_noise(size[spread:], typical)
     return margins
 

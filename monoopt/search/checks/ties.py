@@ -12,15 +12,16 @@ import numpy as np
 from monoopt._arrays import Floats, Indices
 from monoopt.search.checks.callables import CheckedFunction
 
-# Asking about one point is a hundred times slower than a batch, so only this many are checked,
-# repeats included. The second number holds once a batch has given another answer.
+# Tuning: asking about one point is a hundred times slower than a batch, so only this many are
+# checked, repeats included. The second number holds once a batch has given another answer. Later
+# ties are decided as their batch rounds them.
 _MOST_POINTS, _MOST_WITH_TIES = 20_000, 200_000
 # A constraint's value may be a tie if it is below this share of its largest so far.
 _NEAR_ZERO = 1e-9
 
 
 class PointwiseAtTies:
-    """A set or a constraint that answers for its first possible ties as it does for each alone."""
+    """Wraps a set or a constraint, and asks again, one by one, about points that may be ties."""
 
     def __init__(self, function: CheckedFunction) -> None:
         self._function = function
@@ -51,14 +52,14 @@ class PointwiseAtTies:
         return bool((one != other if self._function.is_set else (one < 0) != (other < 0)).any())
 
     def _contradicts_unchecked(self, point: tuple[Floats, ...], answer: Any) -> bool:
-        """A new best point is always asked about alone, which may bring a late tie to light."""
+        """Whether a point's `answer` alone differs from that in the last unchecked batch."""
         if self._unchecked is None:
             return False
         batches, answers = self._unchecked
         return self._differ(answer, answers[(np.hstack(batches) == np.hstack(point)).all(axis=1)])
 
     def _possible_ties(self, answers: Any) -> Indices:
-        """A set's booleans do not show how near a point is to its boundary, but numbers do."""
+        """The rows that may be ties: a constraint's values near zero, or all of a set's."""
         if self._function.is_set:
             return np.arange(len(answers))
         sizes = np.abs(answers).reshape(len(answers), -1)

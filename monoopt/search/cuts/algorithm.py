@@ -16,15 +16,31 @@ from monoopt.search.oracle import CostlyOracle
 from monoopt.search.run import Algorithm, Run, Stall
 from monoopt.sets import Answer, ConvexSet, Member, Relaxation, Verdict
 
-# How far to move a point on which the oracle made no progress, as a share of the way to the best.
+# Tuning:
+# After an answer that brings no progress, the next point is moved by these shares of the way to the
+# best one. More retries rescue more nodes from a failing solver, at a call each.
 _RETRY_SHIFTS = (0.0, 1e-3, 3e-2, 0.3)
-# A tree of this many nodes, and each doubling of it, is worth a search for a better point.
-_FIRST_RECOVERY = 32
+# `Relaxation.recover` is called at this many nodes and at each doubling. Sooner finds good points
+# earlier, but costs small searches more solves.
+_FIRST_RECOVERY_NODES = 32
+# A relaxation is solved to this share of the tolerance. Less takes more cuts before giving up.
+_RELAXED_SHARE = 0.25
+# A peak has moved if a coordinate changed by this share. Less would count rounding as progress.
+_LEAST_MOVE = 1e-12
+# A cut passes through a point if it is within this share of its offset. It only words the reason.
+_TOUCHING = 1e-6
 
 
 @attrs.define(eq=False)
 class _CutNode:
-    """One convex set with the cuts that hold for it."""
+    """One convex set with the cuts that hold for it.
+
+    Attributes:
+        peak: The point to ask about next, near the objective's maximum over the polytope.
+        relaxed: The best relaxed point that the set has given.
+        failures: How many answers in a row brought no progress.
+        obstacle: Why the first of them brought none.
+    """
 
     region: ConvexSet
     polytope: Polytope
@@ -41,7 +57,9 @@ class _CutNode:
     def update_bound(self, run: Run) -> None:
         # A relaxed point can be far above the best real one, and the peak must resolve its gap.
         if self.relaxed_value > run.value:
-            self.peak, bound = self.polytope.peak(self.relaxed_value, run.tolerance / 4)
+            self.peak, bound = self.polytope.peak(
+                self.relaxed_value, _RELAXED_SHARE * run.tolerance
+            )
         else:
             self.peak, bound = self.polytope.peak(run.value, run.tolerance)
         self.bound = min(self.bound, bound)
@@ -63,7 +81,7 @@ class Cuts(Algorithm):
         nodes = [_root(run)]
         oracle = CostlyOracle(run, nodes[0].region)
         yield nodes[0].bound
-        status, due = Status.STALLED, _FIRST_RECOVERY
+        status, due = Status.STALLED, _FIRST_RECOVERY_NODES
         # Nodes below one that was given up cannot lower the bound, but may hold a better point.
         while nodes and nodes[0].bound > run.cutoff:
             node = heapq.heappop(nodes)
@@ -124,7 +142,7 @@ def _tighten(run: Run, node: _CutNode, oracle: CostlyOracle) -> None:
     is_whole_set = node.region is run.problem.normal
     if is_whole_set and run.problem.polytope is not None and run.best is not None:
         run.audit.check_value(run.best.x, run.value, node.bound)
-    moved = node.peak is None or (np.abs(node.peak - peak) > 1e-12 * np.abs(peak)).any()
+    moved = node.peak is None or (np.abs(node.peak - peak) > _LEAST_MOVE * np.abs(peak)).any()
     removed = moved and (is_denied or any(cut.excludes(peak) for cut in answer.cuts))
     node.failures = 0 if removed or run.value > value + run.tolerance else node.failures + 1
     if node.failures == 1:  # Later questions are about other points than the peak.
@@ -136,7 +154,7 @@ def _obstacle(answer: Answer, peak: Floats) -> str:
     """Why an answer about the peak brought no progress."""
     # A cut through the peak shows a solver that worked, at the end of its accuracy.
     is_touched = any(
-        cut.normal @ peak >= cut.offset - 1e-6 * abs(cut.offset) for cut in answer.cuts
+        cut.normal @ peak >= cut.offset - _TOUCHING * abs(cut.offset) for cut in answer.cuts
     )
     if answer.verdict is Verdict.INSIDE or is_touched:
         return Stall.TOO_FINE
@@ -144,6 +162,7 @@ def _obstacle(answer: Answer, peak: Floats) -> str:
 
 
 def _give_up(run: Run, node: _CutNode) -> Status:
+    """Leave the node open, and return the status for a search that ends with its bound."""
     is_solved = _is_solved(run, node)
     run.leave_open(node.bound, Stall.NO_BRANCH if is_solved else node.obstacle, node.peak)
     return Status.RELAXATION_GAP if is_solved else Status.STALLED
@@ -167,10 +186,11 @@ def _successors(run: Run, node: _CutNode) -> list[_CutNode]:
 
 def _is_solved(run: Run, node: _CutNode) -> bool:
     """Whether the bound is so near a relaxed point that more cuts are of no use."""
-    return node.bound - node.relaxed_value <= run.tolerance / 4
+    return node.bound - node.relaxed_value <= _RELAXED_SHARE * run.tolerance
 
 
 def _recover(run: Run, node: _CutNode, other_bound: float) -> Iterator[float]:
+    """Offer the true points that a relaxation finds, and yield the bound between its steps."""
     if isinstance(node.region, Relaxation) and node.relaxed:
         yield max(node.bound, other_bound)
         for member in node.region.recover(node.relaxed):

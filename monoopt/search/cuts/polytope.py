@@ -15,23 +15,26 @@ from monoopt.search.rays import Rays
 from monoopt.search.run import Run
 from monoopt.sets import HalfSpace
 
-_BATCH = 256
+# Tuning: more work per peak gives a better point to ask about, and so saves oracle calls.
+# So many boxes are split at a time, and the diagonals of the best of their children are tried.
+_BATCH_BOXES = 256
 _TRIED_BOXES = 64
-_PATIENCE = 24
+# After so many batches, the best point so far serves as the peak.
+_PATIENCE_BATCHES = 24
 
 
 class BoxedPolytope(Polytope):
     """Boxes that cover the polytope. They last from one peak to the next, since cuts only add.
 
-    Its peaks are in the co-normal set, and whole where due. Its bounds leave out the boxes that it
-    has given to `run.drop`.
+    Its peaks are in the co-normal set, and whole in the integer variables. Its bounds leave out the
+    boxes that it has given to `run.drop`.
     """
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self._cuts = CutSet(run.problem.lower.size)
         self._tree = BoxTree(run, self._cuts.allows, self._cuts.allows)
-        self._tree.store(self._tree.root(), _BATCH)
+        self._tree.store(self._tree.root(), _BATCH_BOXES)
         self._last_peak: Floats | None = None
         self._repeats = 0
 
@@ -59,12 +62,12 @@ class BoxedPolytope(Polytope):
         while tree.is_open:
             self._run.check_time()
             self._run.check_progress()
-            boxes, points = tree.branch(_BATCH)
+            boxes, points = tree.branch(_BATCH_BOXES)
             # A box that is one point must stay until the set has been asked about it.
             points = points.where(self._heights(points.lower.T) > -math.inf)
             boxes = Batch.join([boxes, points])
             candidates = self._boundary_points(boxes)
-            tree.store(boxes, _BATCH // 2)
+            tree.store(boxes, _BATCH_BOXES // 2)
             if len(candidates):
                 heights = self._heights(candidates)
                 if heights.max() > height:
@@ -84,7 +87,7 @@ class BoxedPolytope(Polytope):
         point = self._last_peak
         in_vain = point is not None and self._cuts.allows(point[None])[0]
         self._repeats = self._repeats + 1 if in_vain else 0
-        return _PATIENCE * 8**self._repeats if self._repeats < 3 else math.inf
+        return _PATIENCE_BATCHES * 8**self._repeats if self._repeats < 3 else math.inf
 
     def _boundary_points(self, boxes: Batch) -> Floats:
         """Where the diagonals of the best boxes leave the polytope."""
@@ -94,6 +97,7 @@ class BoxedPolytope(Polytope):
         return rays.at(rays.bracket(self._cuts.allows, 1.0)[0])
 
     def _heights(self, points: Floats) -> Floats:
+        """The objective at each point, or -inf outside the polytope or the co-normal set."""
         is_inside = self._cuts.allows(points) & self._run.reachable(points, points)
         return np.where(is_inside, self._run.bounds(points, points), -math.inf)
 

@@ -8,6 +8,9 @@ the normal set at y. Nothing above y is feasible, so each vertex v > y gives way
     v + (y_i - v_i) e_i,    i = 1, ..., n,
 
 less those that lie below another. Tuy's rays all lead to one origin; by default each has its own.
+
+The proof rests on `vertices`, and on `algorithm` cutting only at points that are outside the set.
+The direction of a ray only advises.
 """
 
 from monoopt.search.polyblock.algorithm import Polyblock

@@ -16,11 +16,29 @@ from monoopt.search.rays import Rays, aimed_rays, central_rays
 from monoopt.search.run import Algorithm, Run, Stall, leave_all_open
 from monoopt.sets import ConvexSet, Ray, Verdict
 
-_LARGEST_BATCH = 256
-# How far to follow a ray, where depth 1 closes its vertex. Deeper cuts also trim the neighbours.
+# Soundness: a projection's exit has been rounded, so the cut is moved outwards by this share of the
+# distance from the exit to the vertex. This is an engineering margin. It must exceed the exit's
+# rounding, a few times 1e-16 of the ray, and is some 1e6 times that for an exit at mid-ray. For an
+# exit within about 1e-6 of the vertex it does not, so `_project` also tests an exit from cuts.
+_PAST_THE_EXIT = 1e-9
+
+# Tuning:
+# Larger batches spread the cost of an iteration, but cut vertices that a better point would drop.
+# Aiming takes dim**2 floats per vertex, which the second number limits.
+_BATCH_VERTICES = 256
+_BATCH_FLOATS = 2**18
+# How far to follow a ray, where depth 1 closes its vertex. Deeper cuts also trim the neighbours,
+# but cost a costly set more calls.
 _FREE_DEPTH = 1024.0
 _COSTLY_DEPTH = 2.0
-_PAST_THE_EXIT = 1e-9  # A share of a ray. The exit that a projection gives has been rounded.
+# Bisection ends when the depths inside and outside are within this ratio. A ray that improves on
+# the best point is followed more closely, for more calls.
+_BRACKET_RATIO, _IMPROVING_BRACKET_RATIO = 2, 1.1
+# A convex set's answer is enough if its cuts reach this relative and absolute depth past the point
+# asked about. Otherwise the ray is bisected too.
+_CUT_HEADWAY, _LEAST_CUT_DEPTH = 1.01, 1e-6
+# A ray is given up after so many questions or undecided answers, and the search after so many rays.
+# More would outlast more failures of a solver, at a call each.
 _MOST_PROBES = 64
 _UNDECIDED_PER_RAY = 4
 _STUCK_VERTICES = 8
@@ -60,6 +78,8 @@ class Polyblock(Algorithm):
 
 
 class _PolyblockSearch:
+    """The vertices of one search. The apex of a cut is the point `y` above which all is removed."""
+
     def __init__(self, run: Run, shift: float | None) -> None:
         self.run = run
         self.oracle = SetOracle.of(run)
@@ -84,8 +104,8 @@ class _PolyblockSearch:
         self.vertices.settle()
 
     def _batch_size(self) -> int:
-        """A costly set is only asked about vertices that are among the best."""
-        most = min(_LARGEST_BATCH, 1 + 2**18 // self.run.problem.lower.size**2)
+        """How many vertices to cut next. For a costly set, it is at most the best quarter."""
+        most = min(_BATCH_VERTICES, 1 + _BATCH_FLOATS // self.run.problem.lower.size**2)
         share = 1 if isinstance(self.oracle, CheapOracle) else 4
         return min(most, 1 + len(self.vertices) // share)
 
@@ -107,7 +127,7 @@ class _PolyblockSearch:
     def _cut_one_by_one(
         self, oracle: CostlyOracle, rays: Rays, places: list[int], values: Floats
     ) -> None:
-        """Cut for free where the set's half-spaces reach deep enough, and else ask the set."""
+        """Cut each vertex with the known half-spaces if they reach deep enough, or ask the set."""
         run, cuts, cutoff = self.run, len(oracle.cuts), self.run.cutoff
         inner = outer = np.zeros(len(places))
         is_free = np.zeros(len(places), dtype=bool)
@@ -136,7 +156,8 @@ class _PolyblockSearch:
             point = ray.at(depth)
             oracle.verdict(point[0])
             finds_points = oracle.gave_member and run.problem.conormal is None
-            if finds_points and not oracle.cuts.allows(ray.at(1.01 * depth + 1e-6))[0]:
+            deeper = ray.at(_CUT_HEADWAY * depth + _LEAST_CUT_DEPTH)
+            if finds_points and not oracle.cuts.allows(deeper)[0]:
                 return
         elif not run.problem.integer.any():
             apex = self._project(oracle, ray)
@@ -176,8 +197,8 @@ class _PolyblockSearch:
             else:
                 inside = depth
                 undecided += verdict is Verdict.UNDECIDED
-            # A ray that improves on the best point is followed more closely.
-            is_narrow = inside <= outside * (1.1 if run.value > best else 2)
+            ratio = _IMPROVING_BRACKET_RATIO if run.value > best else _BRACKET_RATIO
+            is_narrow = inside <= outside * ratio
             if is_narrow or outside >= 1 or value <= run.cutoff or undecided == _UNDECIDED_PER_RAY:
                 break
             depth = min(2 * depth, (outside + inside) / 2)
@@ -196,8 +217,8 @@ class _PolyblockSearch:
     def _apex(self, outside: Floats, vertex: Floats) -> Floats:
         """Where to cut so as to remove `vertex`, given a point at or below it outside the set.
 
-        Stepping down to the next float skips the numbers in between. That float stands for them,
-        unless the co-normal set excludes it: then they may hold a set too thin for floats.
+        Stepping down to the next float skips a sliver of real numbers. If the co-normal set
+        excludes that float, the sliver may hold a set too thin for floats, and stays in the bound.
         """
         run, problem = self.run, self.run.problem
         apex = np.where(problem.integer, outside - 1, np.nextafter(outside, -math.inf))

@@ -7,7 +7,9 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.search.run import Run
 
+# Tuning: so many coordinates are compared at once. More is faster, but takes more memory.
 _MOST_COMPARISONS = 2**22
+
 _BYTES_PER_ENTRY = 24  # A float, room to grow, and the copy that growing or settling makes.
 
 
@@ -86,7 +88,10 @@ class Vertices:
         self._values, self._size = values[kept], len(kept)
 
     def _redundant_children(self, parents: Floats, neighbours: Floats) -> Booleans:
-        """A parent's child along an axis is redundant if a neighbour is lower on that one alone."""
+        """Which children, `(dim, parents)`, lie below a neighbour or one of its children.
+
+        The child along an axis does if a neighbour is lower than its parent on that axis alone.
+        """
         redundant = np.empty(parents.shape, dtype=bool)
         piece = max(1, _MOST_COMPARISONS // max(1, neighbours.size))
         for start in range(0, parents.shape[1], piece):
