@@ -1,4 +1,9 @@
-"""Wireless-powered relay networks, designed to proven global optimality."""
+"""Wireless-powered relay networks, designed to proven global optimality.
+
+`model` is the physics, which judges every design, and `methods.solve` is the entry point. A bound
+rests on `exact`, `objectives`, the scheme's plugin and `nonlinear_eh`, each of which names the
+files that matter. `paper` holds heuristics, `files` reads scenarios, and `checking` tests designs.
+"""
 
 from wpr_plugins import hookspecs as hookspecs
 from wpr_plugins.checking.check import DesignCheck, Violations, check_design

@@ -58,31 +58,31 @@ class Scheme(ABC):
 
     @abstractmethod
     def evaluate(self, network: Network, design: Design) -> Evaluation:
-        """The physical model: the rate and every constraint of a design, feasible or not."""
+        """Returns the rate and every constraint of a design, feasible or not."""
 
     @abstractmethod
     def problem(self, task: Task) -> Problem:
-        """The task as a monotonic problem, in which each member's witness is a design."""
+        """Returns the task as a monotonic problem, in which each member's witness is a design."""
 
     def check(self, task: Task) -> None:  # noqa: B027
         """Raise `InputError` if `problem` cannot state this task. Solves nothing."""
 
     def solve(self, task: Task) -> Result:
-        """The search of `problem`. The library evaluates its design afterwards."""
+        """Search `problem`, and return the result. The library then evaluates its design."""
         return monoopt.solve(self.problem(task), task.algorithm, task.options)
 
     def ceiling(self, task: Task) -> float:
-        """A value that no design passes, found without a search. It is a heuristic's bound."""
+        """Returns a value that no design passes, without a search. Heuristics report it."""
         self.check(task)
         first_step = Options(iteration_limit=0)
         return monoopt.solve(self.problem(task), options=first_step).bound
 
     def silence(self, network: Network) -> Design | None:
-        """A design in which no relay sends, for a method that is stopped before it has one."""
+        """Returns a design in which no relay sends, for a method that stops before it has one."""
         return None
 
     def describe(self, design: Design) -> Mapping[str, str | Sequence[str]]:
-        """For summaries: a text is a line, and a text for each relay is a column."""
+        """Returns entries for a summary. One text makes a line, and one a relay a column."""
         return {"time share": f"{design.time_share:.4g} for each hop"}
 
 
@@ -100,13 +100,13 @@ def check_design_type(scheme: Scheme) -> None:
 
 
 def scheme_name(design: Design) -> str:
-    """The name of the scheme that judges a design."""
+    """Returns the name of the scheme that judges a design."""
     scheme = design.scheme
     return scheme if isinstance(scheme, str) else scheme.name
 
 
 def adopted(scheme: Scheme, design: Design) -> Design:
-    """`design` as one of `scheme`. A plain `Design` gets the scheme's `design_type`."""
+    """Returns `design` as one of `scheme`. A plain `Design` gets the scheme's `design_type`."""
     if type(design) is Design and scheme.design_type is not Design:
         design = scheme.design_type(**attrs.asdict(design, recurse=False))
     if scheme_name(design) != scheme.name:
@@ -119,7 +119,10 @@ def adopted(scheme: Scheme, design: Design) -> Design:
 
 
 def metered(task: Task, result: Result) -> Result:
-    """`result` with the work of the task's solver. A stall for lack of time is a time limit."""
+    """Returns `result` with the solver's counts and seconds.
+
+    A search that stalled because the solver had no time left gets the status `time_limit`.
+    """
     solver = task.solver
     is_late = result.status is Status.STALLED and solver.time_left == 0
     return attrs.evolve(

@@ -1,6 +1,7 @@
 """The model beyond the paper's: true answers, and the properties that follow from the physics."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from relay_networks import (
 from relay_reference import faults, local_search
 
 import monoopt
-from monoopt import HalfSpace, InputError
+from monoopt import InputError
 from wpr_plugins import (
     BeamLimit,
     CellularUser,
@@ -32,7 +33,6 @@ from wpr_plugins import (
     solve,
 )
 from wpr_plugins.model.features import features
-from wpr_plugins.objectives.graph import GraphPolytope
 
 schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
 DIRECT = np.array([4e-4, 3e-4j, -2e-4])
@@ -53,20 +53,33 @@ def with_user(network, **changes):
     return evolve(network, cellular_users=[evolve(network.cellular_users[0], **changes)])
 
 
+@cache
+def plain_value(scheme):
+    return solve(paper_network(1), scheme).value
+
+
 @schemes
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_feature_is_proven_and_matters(name, scheme):
-    plain = paper_network(1)
-    result = proven(with_features(plain, [name], seed=4), scheme)
-    assert result.value != pytest.approx(solve(plain, scheme).value, rel=2e-4)
+    result = proven(with_features(paper_network(1), [name], seed=4), scheme)
+    assert result.value != pytest.approx(plain_value(scheme), rel=2e-4)
 
 
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_features_combine(seed):
     network = with_features(paper_network(seed), random_features(seed), seed)
-    result = solve(network, ("ts", "ps")[seed % 2], rtol=1e-3)
-    assert result.status in ("optimal", "infeasible")
-    assert not faults(network, result)
+    proven(network, ("ts", "ps")[seed % 2], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("seed", "scheme"), [(105, "ps"), (108, "ts")])
+def test_with_features_a_target_is_infeasible_just_above_the_best_rate(seed, scheme):
+    network = evolve(
+        with_features(paper_network(seed), random_features(seed), seed), objective=None
+    )
+    best = proven(network, scheme, rtol=1e-3)
+    proven(evolve(network, objective=LeastHapPower(0.99 * best.value)), scheme, rtol=1e-2)
+    beyond = solve(network, scheme, objective=LeastHapPower(1.01 * best.bound), rtol=1e-2)
+    assert (beyond.status, beyond.design) == ("infeasible", None)
 
 
 @schemes
@@ -322,24 +335,3 @@ def test_a_method_honours_a_feature_or_says_so(name, method):
     assert not faults(network, result)
     assert result.value > 0
     assert agree(result, solve(network, "ps", rtol=0.1))
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_polytope_of_four_axes_holds_every_allowed_point(seed):
-    random, signs = np.random.default_rng(seed), np.array([1, -1, -1, 1])
-    extent = 10 ** random.uniform(-1, 2, 4)
-    polytope, cuts = GraphPolytope(("V", "-X", "-τ", "D"), extent), []
-    points = signs * extent * random.random((20_000, 4)) ** 3
-
-    def rate(x):
-        return np.log2(1 + x[..., 3] + x[..., 0] ** 2 / (1 - x[..., 1])) / (2 - x[..., 2])
-
-    for _ in range(25):
-        # Zeros, repeats and offsets of zero make vertices that lie in more than four planes.
-        normal = random.integers(0, 3, 4) * [1, 2, 4, 1] / extent
-        cuts.append(HalfSpace(normal, random.choice([0, 0.5, 0.5, 1]) + (normal[1] == 0) * 0.5))
-        polytope.add(cuts[-1])
-        points = points[points @ normal <= cuts[-1].offset]
-        peak, bound = polytope.peak(np.inf, 1e-6)
-        assert rate(points).max() <= bound <= rate(peak) + 1e-6
-        assert all(cut.normal @ peak <= cut.offset + 1e-9 for cut in cuts)

@@ -102,13 +102,25 @@ def test_no_solve_starts_after_the_time_limit(truths, name):
 
 
 @pytest.mark.parametrize("name", build_registry().backends)
-def test_every_backend_stops_a_long_search_with_a_true_answer(name):
-    if obstacle := get_backend(name).obstacle():
+def test_every_backend_that_runs_out_of_time_leaves_a_true_answer(truths, name, monkeypatch):
+    backend, limits = get_backend(name), []
+    if obstacle := backend.obstacle():
         pytest.skip(obstacle)
-    network = paper_network(relays=16, antennas=4, harvester=STEEP, hap_power=1.0)
-    result = solve(network, "ts", backend=name, options=Options(rtol=1e-6, time_limit=0.2))
+    honest = type(backend).solve
+
+    def second_is_cut_short(self, program, time_limit=None):
+        limits.append(time_limit)
+        if len(limits) == 1:
+            return honest(self, program, time_limit)
+        time.sleep(time_limit + 0.01)
+        return honest(self, program, 1e-4)
+
+    monkeypatch.setattr(type(backend), "solve", second_is_cut_short)
+    options = Options(rtol=1e-6, time_limit=0.2)
+    result = solve(NETWORKS["many"], "ts", backend=backend, options=options)
     assert result.status == "time_limit"
-    assert faults(network, result) == []
+    assert len(limits) <= 2
+    assert_true(NETWORKS["many"], result, truths["many", "ts"], options)
 
 
 def test_ctrl_c_before_the_search_starts_still_gives_a_design(truths, monkeypatch):

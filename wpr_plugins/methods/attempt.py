@@ -10,11 +10,12 @@ import numpy as np
 
 import monoopt
 from monoopt import Algorithm, InputError, Member, Problem, Result, Run, Status
-from wpr_plugins.methods.verdict import Judged, checked_bound, judged
+from wpr_plugins.methods.validation import ValidDesign, checked_bound, validated
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.scheme import Task, metered
 
+# A box must be finite, so this stands for the value `-inf` of a search that has no design yet.
 _LOWEST = -1e300
 
 
@@ -39,14 +40,14 @@ class Attempt:
         self.reason = ""
         self.design: Design | None = None
         self.value = -math.inf
-        self._best: Judged | None = None
+        self._best: ValidDesign | None = None
         self._run: Run | None = None
         if (silence := task.scheme.silence(task.network)) is not None:
             self.offer(silence)
 
     def offer(self, design: Design) -> None:
         """Keep `design` unless an earlier one is better. An infeasible one is an `InputError`."""
-        found = judged(self.task, design, "method", self._name)
+        found = validated(self.task, design, "method", self._name)
         if found.value >= self.value:
             self.bound = checked_bound(self.bound, found.value)
             self._best, self.design, self.value = found, found.design, found.value
@@ -59,7 +60,7 @@ Steps: TypeAlias = Generator[None, None, Status]
 
 @attrs.frozen
 class _Heuristic(Algorithm):
-    """Its one coordinate is the objective's value."""
+    """Runs a method's search, on a problem whose one coordinate is the objective's value."""
 
     _attempt: Attempt
     _search: Callable[[Attempt], Steps]
@@ -88,10 +89,10 @@ class _Heuristic(Algorithm):
 
 
 def run_heuristic(task: Task, name: str, search: Callable[[Attempt], Steps]) -> Result:
-    """The result of `search`, however it stops. Its point is `(t, SNR)`."""
+    """Returns the result of `search`, however it stops. Its point is `(t, SNR)`."""
     attempt = Attempt(task, name)
     start = None if attempt.design is None else Member([attempt.value])
-    problem = Problem(_height, max(attempt.value, _LOWEST), attempt.bound, start=start)
+    problem = Problem(first_coordinate, max(attempt.value, _LOWEST), attempt.bound, start=start)
     # The tolerances are for the method's own searches. They must not end it before it has begun.
     options = attrs.evolve(task.options, rtol=0.0, atol=0.0, time_limit=task.solver.time_left)
     result = monoopt.solve(problem, _Heuristic(attempt, search), options)
@@ -116,9 +117,10 @@ def run_heuristic(task: Task, name: str, search: Callable[[Attempt], Steps]) -> 
 
 
 def own_reason(result: Result) -> str:
-    """Without the engine's advice at a limit, which is for its own searches of a black box."""
+    """Returns the reason, unless it is the engine's advice at a limit, which does not apply."""
     return "" if result.status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT) else result.reason
 
 
-def _height(points: Floats) -> Floats:
+def first_coordinate(points: Floats) -> Floats:
+    """The objective of a search whose one coordinate is the value itself."""
     return points[:, 0]

@@ -6,8 +6,11 @@ import attrs
 
 from monoopt import Result, Status
 from wpr_plugins.methods.method import Method
-from wpr_plugins.methods.verdict import checked_bound, judged
+from wpr_plugins.methods.validation import checked_bound, validated
 from wpr_plugins.scheme import Task
+
+# Tuning: a design may fall this share short of the search's value by rounding, and stay `optimal`.
+_VALUE_RTOL = 1e-12
 
 
 class _Exact(Method):
@@ -27,10 +30,10 @@ class _Exact(Method):
         options, result = task.options, task.scheme.solve(task)
         if result.x is None and result.design is None:
             return result
-        design, _, value = judged(task, result.design, "scheme", task.scheme.name)
+        design, _, value = validated(task, result.design, "scheme", task.scheme.name)
         status, reason = result.status, result.reason
         is_open = result.bound > value + (options.atol or 0.0) + options.rtol * abs(value)
-        if status is Status.OPTIMAL and is_open and result.value - value > 1e-12 * abs(value):
+        if status is Status.OPTIMAL and is_open and result.value - value > _VALUE_RTOL * abs(value):
             status = Status.STALLED
             reason = f"the design gives {value:.9g} in the physical model, not {result.value:.9g}"
         return attrs.evolve(

@@ -54,7 +54,7 @@ class Method:
             raise InputError("algorithm", reason)
 
     def solve(self, task: Task) -> Result:
-        """The best design that the method finds, and a bound that is true but loose."""
+        """Returns the best design that the method finds, and a bound that is true but loose."""
         return run_heuristic(task, self.name, self.search or self._call_once)
 
     def _call_once(self, attempt: Attempt) -> Steps:

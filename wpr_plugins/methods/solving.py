@@ -156,7 +156,7 @@ def _check_features(task: Task) -> None:
 
 
 def find_scheme(scheme: Scheme | str, registry: Registry) -> Scheme:
-    """The scheme that a name stands for."""
+    """Returns the scheme that a name stands for."""
     found: Scheme = _entry(scheme, Scheme, registry, "scheme")
     check_design_type(found)
     return found
@@ -165,7 +165,7 @@ def find_scheme(scheme: Scheme | str, registry: Registry) -> Scheme:
 def find_method(
     method: Method | Callable[[Network, str], Design] | str, task: Task
 ) -> Method | PowerSearch:
-    """The method that a name or a function stands for, fitted to the task's objective."""
+    """Returns the method that a name or a function stands for, fitted to the objective."""
     if callable(method):
         found = Method(name=getattr(method, "__name__", type(method).__name__), design=method)
     else:

@@ -1,1 +1,6 @@
-"""What a design is judged by. Each objective has a file, and owns its fast polytope."""
+"""What a design is judged by. `objective` has the base class, and each objective has a file.
+
+The bound rests on `polytope`, which maximises the rate over the cuts, and on each objective's
+`least_time_share`, which ends the box. It also needs an objective that never falls, which
+`check_objective` can only sample.
+"""

@@ -11,8 +11,8 @@ from wpr_plugins.model.design import Design, Evaluation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import Network
 from wpr_plugins.model.subclasses import inherits
-from wpr_plugins.objectives.graph import GraphPolytope
 from wpr_plugins.objectives.objective import Objective
+from wpr_plugins.objectives.polytope import RatePolytope
 from wpr_plugins.objectives.rate import Rate
 
 
@@ -46,7 +46,7 @@ class EnergyEfficiency(Objective):
             raise InputError("objective", reason)
 
     def of(self, snr: Floats, time_share: Floats) -> Floats:
-        """Its value at each SNR, with `1 / (2 + C)` as the time share."""
+        """Returns its value at each SNR, with `1 / (2 + C)` as the time share."""
         return time_share * np.log1p(snr) / (math.log(2) * self.static_power)
 
     def value(self, design: Design, evaluation: Evaluation) -> float:
@@ -60,7 +60,7 @@ class EnergyEfficiency(Objective):
 
     def polytope(self, axes: tuple[str, ...], extent: Floats) -> Polytope | None:
         """See `Objective.polytope`."""
-        return GraphPolytope(axes, extent, 1 / self.static_power)
+        return RatePolytope(axes, extent, 1 / self.static_power)
 
     def _radiation_weight(self, network: Network) -> float:
         return network.hap_power / (self.amplifier_efficiency * self.static_power)

@@ -11,7 +11,7 @@ from wpr_plugins.objectives.objective import Objective
 
 @attrs.frozen
 class LeastHapPower(Objective):
-    """`hap_peak_power`, minimised among the designs that reach a rate. `hap_power` is its limit.
+    """The least `hap_peak_power`, up to `hap_power`, among the designs that reach a rate.
 
     Attributes:
         target_rate: In bit/s/Hz.
@@ -28,7 +28,7 @@ class LeastHapPower(Objective):
         fields.check_sizes(self)
 
     def of(self, snr: Floats, time_share: Floats) -> Floats:
-        """It is no function of these, so it has no monotonic problem of its own."""
+        """Raise `InputError`, as the power is no function of the SNR and the time share."""
         raise InputError(
             "objective",
             "the least HAP power is a series of problems, one for each power; call solve, "

@@ -9,8 +9,15 @@ from wpr_plugins.model.design import Constraint, Design, Evaluation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import Network
 
+# Tuning:
+# An objective is checked at these shares of the largest SNR, and at these time shares. A finer grid
+# finds more falls, and delays every solve.
 _SAMPLED_SNRS = np.append(0, np.geomspace(1e-6, 1, 48))
 _SAMPLED_SHARES = np.append([1e-3, 1e-2], np.linspace(0.025, 0.5, 20))
+# A fall within these tolerances is taken for rounding in the user's formula.
+_FALL_RTOL, _FALL_ATOL = 1e-9, 1e-12
+# `least_time_share` returns one of these. A finer grid would give a slightly smaller box.
+_SHORT_SHARES = 0.5 ** np.arange(2.0, 60.0)
 
 
 class Objective(ABC):
@@ -26,14 +33,14 @@ class Objective(ABC):
 
     @abstractmethod
     def of(self, snr: Floats, time_share: Floats) -> Floats:
-        """Its value at each SNR and time share t. It never falls when either rises."""
+        """Returns its value at each SNR and time share t. It never falls when either rises."""
 
     def value(self, design: Design, evaluation: Evaluation) -> float:
-        """Its value for a design that the physical model has evaluated."""
+        """Returns its value for a design that the physical model has evaluated."""
         return float(self.of(np.array([evaluation.snr]), np.array([design.time_share]))[0])
 
     def constraints(self, evaluation: Evaluation) -> tuple[Constraint, ...]:
-        """What it demands of a design beyond the physical model."""
+        """Returns what it demands of a design beyond the physical model."""
         return ()
 
     def _radiation_weight(self, network: Network) -> float:
@@ -41,9 +48,8 @@ class Objective(ABC):
         return 0.0
 
     def least_time_share(self, snr: float, value: float) -> float:
-        """A time share below which no design with at most this SNR beats `value`."""
-        shares = 0.5 ** np.arange(2.0, 60.0)
-        too_short = self.of(np.full(len(shares), snr), shares) <= value
+        """Returns a time share below which no design with at most this SNR beats `value`."""
+        too_short = self.of(np.full(len(_SHORT_SHARES), snr), _SHORT_SHARES) <= value
         if not too_short.any() and value <= self.of(np.zeros(1), np.full(1, 0.5))[0]:
             raise InputError(
                 "objective",
@@ -56,10 +62,10 @@ class Objective(ABC):
                 f"{self.name!r} does not fall enough with the time share, so charging for ever "
                 "would be best; make it fall, as t log2(1 + SNR) does",
             )
-        return float(shares[np.argmax(too_short)])
+        return float(_SHORT_SHARES[np.argmax(too_short)])
 
     def polytope(self, axes: tuple[str, ...], extent: Floats) -> Polytope | None:
-        """A scheme's box as a polytope that maximises this objective fast, if there is one.
+        """Returns a scheme's box as a polytope that maximises this objective fast, if there is one.
 
         Args:
             axes: The scheme's coordinates, such as `("V", "-X")`.
@@ -69,7 +75,7 @@ class Objective(ABC):
 
 
 def radiation_weight(objective: Objective, network: Network) -> float:
-    """β, if the objective counts the HAP's energy as time: its t is `1 / (2 + τ + β tr(W + Ŵ))`."""
+    """Returns the β in the objective's time share `1 / (2 + τ + β tr(W + Ŵ))`, usually 0."""
     return objective._radiation_weight(network)
 
 
@@ -83,6 +89,8 @@ def check_objective(objective: Objective, most_snr: float) -> None:
         raise InputError("objective", reason)
     grid = values.reshape(snr.shape).astype(float)
     for rows, variable in ((grid, "SNR"), (grid.T, "time share")):
-        if ((rows[1:] < rows[:-1]) & ~np.isclose(rows[1:], rows[:-1], 1e-9, 1e-12)).any():
+        if (
+            (rows[1:] < rows[:-1]) & ~np.isclose(rows[1:], rows[:-1], _FALL_RTOL, _FALL_ATOL)
+        ).any():
             reason = f"{objective.name!r} falls as the {variable} rises; give one that never does"
             raise InputError("objective", reason)

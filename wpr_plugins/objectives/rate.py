@@ -1,7 +1,6 @@
 """The rate, which is the default objective."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,18 +9,15 @@ from wpr_plugins.model.design import Design, Evaluation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import Network
 from wpr_plugins.model.subclasses import inherits
-from wpr_plugins.objectives.graph import GraphPolytope
 from wpr_plugins.objectives.objective import Objective
-from wpr_plugins.objectives.polytopes import EdgePolytope, VertexPolytope
+from wpr_plugins.objectives.polytope import RatePolytope
 
-_POLYTOPES: dict[tuple[str, ...], Callable[..., Polytope]] = {
-    ("V", "-X"): VertexPolytope,
-    ("V²", "-X", "-τ"): EdgePolytope,
-}
+# Limit: a rate counts as at least this, in bit/s/Hz, so that the longest charging time is finite.
+_LEAST_RATE = 1e-250
 
 
 class Rate(Objective):
-    """`t log2(1 + SNR)`."""
+    """The rate `t log2(1 + SNR)`."""
 
     name = "rate"
     unit = "bit/s/Hz"
@@ -38,22 +34,18 @@ class Rate(Objective):
         """See `Objective.least_time_share`."""
         if not is_rate(self):
             return super().least_time_share(snr, value)
-        return max(value, 1e-250) * math.log(2) / math.log1p(snr)
+        return max(value, _LEAST_RATE) * math.log(2) / math.log1p(snr)
 
     def polytope(self, axes: tuple[str, ...], extent: Floats) -> Polytope | None:
         """See `Objective.polytope`."""
-        if not is_rate(self):
-            return None
-        if axes in _POLYTOPES:
-            return _POLYTOPES[axes](*extent.tolist())
-        return GraphPolytope(axes, extent) if axes[0] == "V" else None
+        return RatePolytope(axes, extent) if is_rate(self) and axes[0] in ("V", "V²") else None
 
 
 def objective_of(network: Network) -> Objective:
-    """The network's own objective, or else the rate."""
+    """Returns the network's own objective, or else the rate."""
     return network.objective if isinstance(network.objective, Objective) else Rate()
 
 
 def is_rate(objective: Objective) -> bool:
-    """Whether its formula is that of `Rate`."""
+    """Returns whether its formula is that of `Rate`."""
     return inherits(objective, Rate, "of")

@@ -9,10 +9,12 @@ from wpr_plugins.model.design import Constraint, Design, Evaluation, evaluate
 from wpr_plugins.model.fields import watts
 from wpr_plugins.scheme import Task, adopted
 
-_ROUNDING = 1e-9
+# Soundness: a design may pass the bound by this share, and the bound is then raised to it. The
+# physical model accepts a design that is 1e-9 over its limits, which can gain about as much.
+_BOUND_RTOL = 1e-9
 
 
-class Judged(NamedTuple):
+class ValidDesign(NamedTuple):
     """A feasible design, and what the physical model and the objective make of it."""
 
     design: Design
@@ -20,7 +22,7 @@ class Judged(NamedTuple):
     value: float
 
 
-def judged(task: Task, design: object, field: str, maker: str) -> Judged:
+def validated(task: Task, design: object, field: str, maker: str) -> ValidDesign:
     """Evaluate the design of `maker`. A fault in it is an `InputError` about `field`."""
     if not isinstance(design, Design):
         found = "None" if design is None else f"a {type(design).__name__}"
@@ -37,12 +39,15 @@ def judged(task: Task, design: object, field: str, maker: str) -> Judged:
             f"{maker!r} gave a design that breaks {', '.join(broken)}; "
             "keep within each of evaluate(network, design).constraints",
         )
-    return Judged(design, evaluation, task.objective.value(design, evaluation))
+    return ValidDesign(design, evaluation, task.objective.value(design, evaluation))
 
 
 def checked_bound(bound: float, value: float) -> float:
-    """`bound`, raised to a design's value if only rounding put it lower. More disproves it."""
-    if value > bound + _ROUNDING * abs(bound):
+    """Returns `bound`, raised to a design's value if only rounding put it lower.
+
+    A design that passes it by more disproves the model's assumptions, which is an `InputError`.
+    """
+    if value > bound + _BOUND_RTOL * abs(bound):
         raise InputError(
             "network",
             f"a design reaches {value:.9g}, above the bound of {bound:.9g}; check that "
