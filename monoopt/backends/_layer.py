@@ -12,8 +12,7 @@ from monoopt.backends._availability import SOLVER_TITLES, find_obstacle
 from monoopt.backends._quiet import quiet
 from monoopt.conic import Backend, Cones, ConicProgram, ConicSolution, ConicStatus
 from monoopt.conic.backend import require_cones
-from monoopt.conic.cones import triangle
-from monoopt.conic.dual_cones import dual_membership
+from monoopt.conic.cones import dual_membership, triangle
 from monoopt.errors import InputError, UnavailableError
 
 

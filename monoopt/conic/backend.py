@@ -1,4 +1,4 @@
-"""The interface to conic solvers, and a meter around it."""
+"""The interface to conic solvers, and a wrapper that counts and times their solves."""
 
 import logging
 import math
@@ -17,6 +17,9 @@ from monoopt.search import ambient
 _log = logging.getLogger("monoopt")
 
 ALL_CONES = tuple(attrs.fields_dict(Cones))
+
+# Limit: a vector with a larger entry is dropped. That leaves room to square it without overflow.
+_LARGEST_ENTRY = 1e100
 
 
 class Backend(ABC):
@@ -55,7 +58,7 @@ def require_cones(backend: Backend, cones: Cones) -> None:
 
 
 class ConicSolver:
-    """A backend on a clock, for the solves of one search.
+    """Runs a backend for the solves of one search.
 
     It counts them, drops vectors that are not finite, and takes a backend's exception for a
     failed solve, which it logs. It starts none after its own time limit or the running search's.
@@ -127,7 +130,7 @@ class ConicSolver:
 
 
 def _usable(vector: Floats | None, like: Floats) -> Floats | None:
-    # The limit leaves room to square entries without overflow; NaN fails it too.
-    if vector is None or vector.shape != like.shape or not np.abs(vector).max(initial=0) < 1e100:
+    """`vector`, if it has the shape of `like` and no entry that is huge or NaN."""
+    if vector is None or vector.shape != like.shape:
         return None
-    return vector
+    return vector if np.abs(vector).max(initial=0) < _LARGEST_ENTRY else None

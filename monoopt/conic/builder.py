@@ -6,12 +6,15 @@ from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from monoopt._arrays import Floats, Indices
 from monoopt.conic.affine import Affine, Variables
 from monoopt.conic.cones import Cones
-from monoopt.conic.hermitian import HermitianMatrix, embedding
+from monoopt.conic.hermitian import HermitianMatrix, dual_matrix, embedding
 from monoopt.conic.parametric import ParametricProgram, Terms
+from monoopt.conic.program import ConicProgram
+from monoopt.errors import InputError
 
 
 class _Rows(NamedTuple):
@@ -32,8 +35,14 @@ class _Section:
     rows: int = 0
 
     def reserve(self, count: int) -> Indices:
+        """Return the indices of that many new rows."""
         self.rows += count
         return np.arange(self.rows - count, self.rows)
+
+    def add(self, expression: Affine) -> None:
+        """Add linear rows, each of which is scaled by its own size."""
+        rows = self.reserve(len(expression))
+        self.parts.append(_Rows(expression, rows, rows, rows))
 
 
 class ConicBuilder:
@@ -48,7 +57,8 @@ class ConicBuilder:
         self._leading = 1 + parameters
         self.parameters = Affine(np.arange(1, self._leading)[:, None], np.ones((parameters, 1)))
         self._signed: list[bool] = []
-        self._linear, self._second_order, self._semidefinite = _Section(), _Section(), _Section()
+        self._zero, self._linear = _Section(), _Section()
+        self._second_order, self._semidefinite = _Section(), _Section()
 
     @property
     def size(self) -> int:
@@ -59,9 +69,8 @@ class ConicBuilder:
         """A builder that takes further variables and constraints independently of this one."""
         twin = copy.copy(self)
         twin._signed = self._signed.copy()
-        twin._linear, twin._second_order, twin._semidefinite = (
-            _Section(it.parts.copy(), it.shapes.copy(), it.rows)
-            for it in (self._linear, self._second_order, self._semidefinite)
+        twin._zero, twin._linear, twin._second_order, twin._semidefinite = (
+            _Section(it.parts.copy(), it.shapes.copy(), it.rows) for it in self._sections
         )
         return twin
 
@@ -80,10 +89,13 @@ class ConicBuilder:
         self.semidefinite(entries)
         return HermitianMatrix(entries, order)
 
+    def zero(self, expression: Affine) -> None:
+        """Require each row to be 0."""
+        self._zero.add(expression)
+
     def nonnegative(self, expression: Affine) -> None:
         """Require each row to be 0 or more."""
-        rows = self._linear.reserve(len(expression))
-        self._linear.parts.append(_Rows(expression, rows, rows, rows))
+        self._linear.add(expression)
 
     def squares_below_product(
         self, roots: list[Affine], left: Affine, right: Affine | float
@@ -103,17 +115,19 @@ class ConicBuilder:
             *(_Rows(2 * root, top + place, top, below) for place, root in enumerate(roots, 2)),
         ]
 
-    def semidefinite(self, entries: Affine) -> None:
+    def semidefinite(self, entries: Affine, *, with_dual: bool = False) -> None:
         """Require a Hermitian matrix to be positive semidefinite.
 
         Args:
             entries: Its k² real numbers: the diagonal, then the real parts above the diagonal,
                 row by row, then their imaginary parts.
+            with_dual: Keep even an order of 1 or 2 in a semidefinite cone, so that `duals` returns
+                its multiplier. Otherwise those become cheaper cones.
         """
         order = math.isqrt(len(entries))
-        if order == 1:
+        if order == 1 and not with_dual:
             self.nonnegative(entries)
-        elif order == 2:
+        elif order == 2 and not with_dual:
             self.squares_below_product([entries[2], entries[3]], entries[0], entries[1])
         else:
             sources, factors, first, second = embedding(order)
@@ -127,20 +141,56 @@ class ConicBuilder:
         """The program that maximises the sum of `objective`, which is in the variables alone."""
         gains = np.zeros((len(objective), self._leading + self.size))
         np.add.at(gains, (np.arange(len(objective))[:, None], objective.columns), objective.weights)
-        cones = Cones(
+        gains, signed = gains[:, self._leading :], np.array(self._signed)
+        return ParametricProgram(self._terms(), gains, signed, self._cones(), self._leading)
+
+    def minimize(self, objective: Affine) -> ConicProgram:
+        """The program that minimises the sum of `objective`, which is in the variables alone.
+
+        Unlike `maximize`, this scales nothing and proves no bound. It is for a program without
+        parameters whose rows and variables are of order one already.
+        """
+        from scipy.sparse import csc_array
+
+        if len(self.parameters):
+            raise InputError("parameters", "`minimize` takes none; use `maximize`")
+        (rows, columns, weights, _, _), cones = self._terms(), self._cones()
+        cost = np.bincount(objective.columns.ravel(), objective.weights.ravel(), 1 + self.size)
+        is_variable = columns > 0
+        offset = np.bincount(rows, weights * ~is_variable, cones.rows).astype(float)
+        places = rows[is_variable], columns[is_variable] - 1
+        matrix = csc_array((-weights[is_variable], places), (cones.rows, self.size))
+        return ConicProgram(cost[1:].astype(float), matrix, offset, cones, scaled=True)
+
+    def duals(self, dual: Floats) -> tuple[Floats, list[NDArray[np.complex128]]]:
+        """Read the dual of a solution of `minimize`.
+
+        Returns:
+            The multiplier of each inequality, and the Hermitian multiplier of each semidefinite
+            cone, both in the order in which they were added.
+        """
+        cones = self._cones()
+        matrices = [dual_matrix(dual[rows], order // 2) for order, rows in cones.matrices]
+        return dual[cones.zero : cones.linear], matrices
+
+    @property
+    def _sections(self) -> tuple[_Section, ...]:
+        """The sections, in the order of the fields of `Cones`."""
+        return self._zero, self._linear, self._second_order, self._semidefinite
+
+    def _cones(self) -> Cones:
+        return Cones(
+            zero=self._zero.rows,
             nonnegative=self._linear.rows,
             second_order=tuple(self._second_order.shapes),
             semidefinite=tuple(self._semidefinite.shapes),
-        )
-        return ParametricProgram(
-            self._terms(), gains[:, self._leading :], np.array(self._signed), cones, self._leading
         )
 
     def _terms(self) -> Terms:
         parts: list[_Rows] = []
         starts: list[int] = []
         start = 0
-        for section in (self._linear, self._second_order, self._semidefinite):
+        for section in self._sections:
             parts += section.parts
             starts += [start] * len(section.parts)
             start += section.rows

@@ -1,7 +1,9 @@
 """Weak duality, which turns any vector of duals, however inexact, into a true inequality.
 
 A vector `y` of the dual cone has `y @ rows >= 0` wherever the rows lie in their cones. What that
-sum leaves of each variable is then charged against the variable's limits.
+sum leaves of each variable is then charged against the variable's limits. This follows Jansson,
+Chaykin and Keil, "Rigorous error bounds for the optimal value in semidefinite programming", SIAM
+Journal on Numerical Analysis 46, 2007.
 """
 
 import math
@@ -12,8 +14,12 @@ import numpy as np
 from monoopt._arrays import Floats, Indices
 from monoopt.conic.cones import Cones, pack, unpack
 
-# Covers the rounding of the sums and decompositions that a bound goes through.
-ROUNDING = 64 * float(np.finfo(float).eps)
+_EPSILON = float(np.finfo(float).eps)
+
+# Soundness: this is an engineering margin, as a share of the size of a result's terms. It must
+# exceed the error of a norm or of a symmetric eigenvalue, which is a few ε, and that of a short
+# sum. A sum of n products errs by at most n ε / 2, so 64 ε is twice what 64 terms need.
+ROUNDING = 64 * _EPSILON
 
 
 def weighted_sum(
@@ -22,7 +28,9 @@ def weighted_sum(
     """`dual @ matrix` for a matrix of `width` columns, and a limit on each entry's rounding."""
     products = entries * dual[rows]
     totals, sizes = (np.bincount(columns, terms, width) for terms in (products, np.abs(products)))
-    return totals.astype(np.float64, copy=False), np.multiply(ROUNDING, sizes, dtype=np.float64)
+    # The error of a long sum grows with its number of terms.
+    shares = np.maximum(ROUNDING, _EPSILON * np.bincount(columns, minlength=width))
+    return totals.astype(np.float64, copy=False), shares * sizes
 
 
 def project_onto_dual_cone(dual: Floats, cones: Cones) -> Floats:

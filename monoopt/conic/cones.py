@@ -12,21 +12,27 @@ A *block* is one linear row, or one other cone.
 
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
 
-# Where tangents to the exponential touch it.
-_TANGENTS = (0.0, 4.0, 8.0, 16.0, 32.0)
-# The furthest that an exponential is moved at once.
-_MOST_SHIFT = 60.0
-# An eigenvalue below this share of the largest is a solver's zero.
-_NULL = 1e-8
-# The error of a few operations, as a share of their terms.
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Soundness: this is an engineering margin, as a share of the size of a result's terms. It is what
+# 32 roundings of ε / 2 each can lose, and must exceed the error of a few operations.
 LAST_DIGITS = 16 * float(np.finfo(float).eps)
+
+# Tuning:
+# The exponential's tangents touch it here. Any is true; more are tighter, and add rows.
+_TANGENT_POINTS = (0.0, 4.0, 8.0, 16.0, 32.0)
+# Levelling shifts an exponent by at most this. More would level further, and risk overflow.
+_MOST_SHIFT = 60.0
+# An eigenvalue below this share of the largest is taken for a solver's zero, and gives a normal.
+_NULL_SHARE = 1e-8
 
 
 @attrs.frozen
@@ -159,7 +165,7 @@ class _SecondOrder:
         return np.asarray(across * np.eye(self.size) + edges.T * (factors - across) @ edges)
 
     def tangents(self) -> Iterator[tuple[Any, Any]]:
-        """Tables of places, one inequality a row, each with the weights of its columns."""
+        """Yield `(places, weights)`. Each row of places has `weights @ slack[row] >= 0`."""
         pairs = np.column_stack([np.zeros(self.size, np.intp), np.arange(self.size)])
         yield pairs, [1.0, 1.0]
         yield pairs[1:], [1.0, -1.0]
@@ -173,7 +179,7 @@ class _Semidefinite:
         return pack(np.eye(self.order))
 
     def margin(self, slack: Floats) -> float:
-        """With a unit diagonal, so that large entries hide no negative eigenvalue of small ones."""
+        """The least eigenvalue at a unit diagonal, where large entries hide no negative one."""
         matrix = unpack(slack, self.order)
         kept = matrix.diagonal() > 0
         if matrix[~kept].any() or not kept.any():
@@ -184,7 +190,7 @@ class _Semidefinite:
 
     def normals(self, slack: Floats) -> Floats:
         values, vectors = np.linalg.eigh(unpack(slack, self.order))
-        null = vectors.T[values <= max(values[0], _NULL * values[-1])]
+        null = vectors.T[values <= max(values[0], _NULL_SHARE * values[-1])]
         products = [np.outer(one, other) for i, one in enumerate(null) for other in null[i:]]
         return np.array([pack(product + product.T) / 2 for product in products])
 
@@ -222,7 +228,7 @@ class _Exponential:
 
     def levelling(self, slack: Floats, least: float) -> Floats:
         """Dividing `c` by `exp(shift)` takes `shift * b` from `a`."""
-        a, b, c = slack[0], max(abs(slack[1]), least), max(slack[2], 1e-300)
+        a, b, c = slack[0], max(abs(slack[1]), least), max(slack[2], np.finfo(float).tiny)
         shift = np.clip(max(a / b, np.log(c / b)), -_MOST_SHIFT, _MOST_SHIFT)
         return np.array([[1 / b, -shift / b, 0], [0, 1 / b, 0], [0, 0, np.exp(-shift) / b]])
 
@@ -235,7 +241,10 @@ class _Exponential:
 
     def tangents(self) -> Iterator[tuple[Any, Any]]:
         yield [[1], [2]], [1.0]
-        yield [[0, 1, 2]] * len(_TANGENTS), [[-1, at - 1, np.exp(-at)] for at in _TANGENTS]
+        yield (
+            [[0, 1, 2]] * len(_TANGENT_POINTS),
+            [[-1, at - 1, np.exp(-at)] for at in _TANGENT_POINTS],
+        )
 
 
 @attrs.frozen
@@ -274,6 +283,25 @@ class _Power:
 
 
 _Cone = _SecondOrder | _Semidefinite | _Exponential | _Power
+
+
+def dual_membership(cones: Cones) -> "csr_array[np.float64]":
+    """The matrix that maps the dual cone, and nothing else, into `cones`.
+
+    | Cone | `(u, v, w)` is in its dual if the cone holds |
+    |---|---|
+    | exponential | `(u - v, -u, w)` |
+    | power | `(u / p, v / (1 - p), w)` |
+
+    The dual of the zero cone is the whole space, and the other cones are their own duals.
+    """
+    from scipy import sparse
+
+    blocks = [np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]])] * cones.exponential
+    blocks += [np.diag([1 / p, 1 / (1 - p), 1]) for p in cones.power]
+    kept = np.arange(cones.rows - 3 * len(blocks)) >= cones.zero
+    parts = [sparse.diags_array(kept.astype(float)), *map(sparse.coo_array, blocks)]
+    return sparse.csr_array(sparse.block_diag(parts))
 
 
 @cache

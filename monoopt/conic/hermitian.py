@@ -38,12 +38,7 @@ class HermitianMatrix:
 
     def value(self, solution: Floats) -> NDArray[np.complex128]:
         """The matrix in a solution."""
-        entries, order = solution[self.entries.span], self.order
-        rows, columns = _above_diagonal(order)
-        above = entries[order : order + len(rows)] + 1j * entries[order + len(rows) :]
-        matrix = np.diag(entries[:order].astype(complex))
-        matrix[rows, columns], matrix[columns, rows] = above, above.conj()
-        return matrix
+        return _matrix(solution[self.entries.span], self.order)
 
 
 def outer_products(vectors: NDArray[np.complex128]) -> Floats:
@@ -51,6 +46,21 @@ def outer_products(vectors: NDArray[np.complex128]) -> Floats:
     rows, columns = _above_diagonal(vectors.shape[1])
     above = vectors[:, rows] * vectors[:, columns].conj()
     return np.concatenate([np.abs(vectors) ** 2, above.real, above.imag], axis=1)
+
+
+def real_entries(matrices: NDArray[np.complex128] | Floats) -> Floats:
+    """The real numbers of `(count, order, order)` Hermitian matrices, in one row for each."""
+    rows, columns = _above_diagonal(matrices.shape[1])
+    above = matrices[:, rows, columns]
+    return np.hstack([matrices.diagonal(axis1=1, axis2=2).real, above.real, above.imag])
+
+
+def dual_matrix(dual: Floats, order: int) -> NDArray[np.complex128]:
+    """The Hermitian Y for which `tr(M Y)` is `dual` times the rows in which M is embedded."""
+    sources, factors, _, _ = embedding(order)
+    weights = np.bincount(sources, factors * dual).astype(float)
+    weights[order:] /= 2  # The trace counts each entry off the diagonal twice.
+    return _matrix(weights, order)
 
 
 @cache
@@ -72,6 +82,15 @@ def embedding(order: int) -> tuple[Indices, Floats, Indices, Indices]:
     down, across, weights = triangle(2 * order)
     diagonal = np.flatnonzero(down == across)
     return sources[down, across], signs[down, across] * weights, diagonal[down], diagonal[across]
+
+
+def _matrix(entries: Floats, order: int) -> NDArray[np.complex128]:
+    """The Hermitian matrix that has these real numbers."""
+    rows, columns = _above_diagonal(order)
+    above = entries[order : order + len(rows)] + 1j * entries[order + len(rows) :]
+    matrix = np.diag(entries[:order].astype(complex))
+    matrix[rows, columns], matrix[columns, rows] = above, above.conj()
+    return matrix
 
 
 @cache

@@ -12,8 +12,11 @@ from monoopt.conic.certificate import project_onto_dual_cone, weighted_sum
 from monoopt.conic.cones import Cones
 from monoopt.conic.program import ConicProgram, ConicStatus
 
-# A proof of infeasibility is a direction. Far along it, the bound falls below every objective.
-_FAR = 1e12
+# Tuning: a proof of infeasibility is a direction, and any multiple of it is a dual. It is scaled to
+# this size, at which the bound falls below every objective, and far from overflow.
+_RAY_LENGTH = 1e12
+# A direction that is shorter than this is scaled less, which keeps the division finite.
+_SHORTEST_RAY = 1e-100
 
 
 class Terms(NamedTuple):
@@ -106,7 +109,7 @@ class ParametricProgram:
             return Outcome(solution, None)
         dual = project_onto_dual_cone(claim.dual, self._cones)
         if infeasible:
-            dual *= _FAR / max(float(np.abs(dual).max()), 1e-100)
+            dual *= _RAY_LENGTH / max(float(np.abs(dual).max()), _SHORTEST_RAY)
         slopes, residuals = self._weak_duality(entries, gains, dual)
         bound = unit * slopes / point
         bound[: limits.shape[1]] += unit * (residuals / scale) @ limits

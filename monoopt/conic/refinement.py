@@ -1,7 +1,8 @@
-"""Iterative refinement: more digits than a solver gives, by solving again under a magnifier.
+"""Iterative refinement: more digits than a solver gives, by solving again for the correction.
 
-The origin moves to the last solution, the cones are levelled at its slack, and the variables
-become an orthonormal basis of the result. It is the same program, so nothing rests on this.
+The origin moves to the last solution, the cones are rescaled so that its slack is of order one
+(`Cones.levelling`), and the variables become an orthonormal basis of the result. It is the same
+program, so no proof rests on this.
 """
 
 from collections.abc import Iterator
@@ -12,11 +13,14 @@ from monoopt._arrays import Floats
 from monoopt.conic.backend import ConicSolver
 from monoopt.conic.program import ConicProgram, ConicSolution, ConicStatus
 
-# The slack that each further solve magnifies to 1. The first only mends poor scaling.
-_DETAILS = (1e-2, 1e-4, 1e-7)
-# The magnified program is dense.
+# Tuning:
+# Each further solve magnifies one of these slacks to 1. The first only mends poor scaling. Larger
+# steps gain digits in fewer solves, and are harder on the solver.
+_MAGNIFIED_SLACKS = (1e-2, 1e-4, 1e-7)
+# The magnified program is dense, so one with more entries is not worth its time and memory.
 _MOST_ENTRIES = 500_000
-_RANK = 1e-14
+# A direction with a singular value below this share of the largest is rounding, and is left out.
+_LEAST_SINGULAR_SHARE = 1e-14
 
 
 def refinements(solver: ConicSolver, program: ConicProgram) -> Iterator[ConicSolution]:
@@ -25,29 +29,30 @@ def refinements(solver: ConicSolver, program: ConicProgram) -> Iterator[ConicSol
     rows, columns = program.matrix.shape
     if rows * max(columns, program.cones.sizes.max()) > _MOST_ENTRIES:
         return
-    for detail in _DETAILS:
+    for least_slack in _MAGNIFIED_SLACKS:
         if solution.primal is None or solution.status is ConicStatus.TIME_LIMIT:
             return
         origin = solution.primal
         if solution.status in (ConicStatus.INFEASIBLE, ConicStatus.UNBOUNDED):
             origin = np.zeros(columns)
-        yield (solution := _magnified(solver, program, origin, detail))
+        yield (solution := _magnified(solver, program, origin, least_slack))
 
 
 def _magnified(
-    solver: ConicSolver, program: ConicProgram, origin: Floats, detail: float
+    solver: ConicSolver, program: ConicProgram, origin: Floats, least_slack: float
 ) -> ConicSolution:
+    """Solve for the step from `origin`, and return the solution in the terms of `program`."""
     from scipy.sparse import csc_array
 
     slack = program.offset - program.matrix @ origin
-    levelling = program.cones.levelling(slack, detail)
+    levelling = program.cones.levelling(slack, least_slack)
     matrix = (levelling @ program.matrix).toarray()
     norms = np.linalg.norm(matrix, axis=0)
     norms[norms == 0] = 1
     if not np.isfinite(norms).all():
         return ConicSolution(ConicStatus.FAILED)
     basis, values, right = np.linalg.svd(matrix / norms, full_matrices=False)
-    kept = values > _RANK * values[0]
+    kept = values > _LEAST_SINGULAR_SHARE * values[0]
     basis, steps = basis[:, kept], right[kept].T / values[kept] / norms[:, None]
     cost = program.cost @ steps
     unit = float(np.linalg.norm(cost)) or 1.0

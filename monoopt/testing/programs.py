@@ -7,8 +7,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.conic import Cones, ConicProgram
-from monoopt.conic.cones import pack, unpack
-from monoopt.conic.dual_cones import dual_membership
+from monoopt.conic.cones import dual_membership, pack, unpack
 
 
 def restricted(cones: Cones, kinds: Collection[str]) -> Cones:

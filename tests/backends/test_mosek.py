@@ -15,8 +15,7 @@ from monoopt import UnavailableError
 from monoopt.backends import _availability, monoopt_backends
 from monoopt.backends.clarabel import ClarabelBackend
 from monoopt.conic import Cones, ConicProgram, ConicStatus
-from monoopt.conic.cones import unpack
-from monoopt.conic.dual_cones import dual_membership
+from monoopt.conic.cones import dual_membership, unpack
 from monoopt.plugins import solve_scenario
 from monoopt.testing import check_solution
 from monoopt.testing.programs import solvable_program

@@ -4,9 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from relay_networks import gaussian
 
-from monoopt.conic import Affine, Cones, ConicBuilder, ConicSolver, outer_products
-from monoopt.conic.certificate import project_onto_dual_cone
-from monoopt.conic.cones import unpack
+from monoopt import InputError
+from monoopt.conic import Affine, ConicBuilder, ConicSolver, outer_products, real_entries
 from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend
 
@@ -94,17 +93,36 @@ def test_rows_of_different_lengths_are_refused():
         builder.variables(2) + builder.variables(3)
 
 
-@given(seed=seeds)
-def test_the_projection_of_any_dual_is_the_nearest_point_of_the_cone(seed):
-    cones = Cones(zero=1, nonnegative=2, second_order=(3, 4), semidefinite=(3,))
-    dual = np.random.default_rng(seed).normal(size=cones.rows)
-    projected = project_onto_dual_cone(dual, cones)
-    # Moreau: the rest lies in the cone too, and at a right angle.
-    rest = projected - dual
-    assert rest[0] == 0
-    assert rest @ projected == pytest.approx(0, abs=1e-11)
-    for vector, error in ((projected, 0), (rest, 1e-12)):
-        assert vector[1:3].min() >= -error
-        assert vector[3] >= np.linalg.norm(vector[4:6]) - error
-        assert vector[6] >= np.linalg.norm(vector[7:10]) - error
-        assert np.linalg.eigvalsh(unpack(vector[10:], 3))[0] >= -error
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_the_duals_of_a_bound_on_eigenvalues_give_the_top_eigenvector(order):
+    vectors = gaussian(np.random.default_rng(order), 5, order)
+    matrix = vectors.T @ vectors.conj()
+    identity, entries = real_entries(np.array([np.eye(order), matrix]))
+    builder = ConicBuilder()
+    level, twice, floor = (builder.variables(1) for _ in range(3))
+    builder.semidefinite(level * identity - entries, with_dual=True)
+    builder.nonnegative(Affine.stack([level, floor - 5.0]))
+    builder.zero(twice - 2.0 * level)
+    solution = solver().solve(builder.minimize(0.5 * twice + 3.0 * floor))
+    inequalities, (covariance,) = builder.duals(solution.dual)
+    values, beams = np.linalg.eigh(matrix)
+    assert solution.primal == pytest.approx([values[-1], 2 * values[-1], 5], rel=1e-6)
+    assert inequalities == pytest.approx([0, 3], abs=1e-6)
+    assert covariance == pytest.approx(np.outer(beams[:, -1], beams[:, -1].conj()), abs=1e-5)
+
+
+def test_an_equality_binds_a_maximum_from_either_side():
+    builder = ConicBuilder()
+    shares = builder.variables(2)
+    builder.nonnegative(shares)
+    builder.zero(shares.sum() - 1.0)
+    outcome = builder.maximize(np.array([-2.0, -3.0]) * shares).solve(
+        solver(), np.empty(0), np.ones((2, 1))
+    )
+    assert -2 <= outcome.bound[0] <= -2 + 1e-6
+
+
+def test_a_minimum_with_parameters_is_refused():
+    builder = ConicBuilder(parameters=1)
+    with pytest.raises(InputError, match="parameters"):
+        builder.minimize(builder.variables(1))
