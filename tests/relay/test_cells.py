@@ -1,13 +1,15 @@
 """With limits on the beam, a covariance can beat every single beam even at three relays."""
 
+import numpy as np
 import pytest
-from relay_networks import paper_network, random_features, with_features
+from relay_networks import gaussian, paper_network, random_features, with_features
 from relay_reference import faults
 
 import monoopt
 from wpr_plugins import solve
 from wpr_plugins.exact.branching import BranchingSet
 from wpr_plugins.nonlinear_eh.branching import CellRule
+from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
 
 PEAKS = ["antenna peaks", "HAP interference"]
 DIRECT = ["antenna peaks", "direct link", "beam limit"]
@@ -46,3 +48,15 @@ def test_chords_leave_to_cells_what_errors_do_not_explain():
     result = solve(network, "ps", iteration_limit=300)
     assert result.status == "optimal"
     assert not faults(network, result)
+
+
+@pytest.mark.parametrize("second", [0.3, 1e-3, 1e-6])
+def test_the_cells_hold_every_beam_and_not_the_covariance(second):
+    random = np.random.default_rng(0)
+    factor = np.linalg.qr(gaussian(random, 4, 4))[0] * np.sqrt([1, second, second / 2, 0])
+    covariance = factor @ factor.conj().T
+    beams = np.vstack([gaussian(random, 2000, 4), gaussian(random, 20000, 4) @ factor.T])
+    cells = covering_cells(covariance)
+    inside = [np.einsum("bk,jkl,bl->jb", beams.conj(), it, beams).real.min(axis=0) for it in cells]
+    assert (np.max(inside, axis=0) >= 0).all()
+    assert all(np.einsum("jkl,lk->j", rows, covariance).real.min() < 0 for rows in cells)

@@ -1,17 +1,19 @@
-"""Each part of the hull search's bound, against random points of the raw equations."""
+"""The relay's law and each part of the hull search's bound, against the raw equations."""
 
 import attrs
 import numpy as np
 import pytest
-from relay_networks import DEAD_ZONES, dead_zone_network, gaussian, stress_network
+from relay_networks import DEAD_ZONES, dead_zone_network, stress_network
 
 from wpr_plugins import LinearHarvester
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh.hulls import pricing
-from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
-from wpr_plugins.nonlinear_eh.hulls.node import Node, Prices
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
-from wpr_plugins.nonlinear_eh.hulls.receiver import Box
+from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
+from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.relay import SplittingLaw, SwitchingLaw, unit_beams
+
+laws = pytest.mark.parametrize("law", [SwitchingLaw, SplittingLaw])
 
 
 def unlike_relays():
@@ -53,14 +55,17 @@ def sampled_values(random, reduced, segments, prices):
     power = np.where(low == high, upright / reduced.network.noise_power, power)[:, :, None]
     snr = reduced.most_received[relay, None, None] * np.append(10 ** random.uniform(-9, 0, 300), 1)
     used = np.sqrt(power * snr / (1 + snr)) - prices.noise * power / (1 + snr)
-    used = np.maximum((used - prices.snr[relay, None, None] * snr).max(axis=2), 0)
+    used = np.maximum((used - prices.forwarded[relay, None, None] * snr).max(axis=2), 0)
     costs = prices.harvest[relay, None] * inputs / reduced.network.noise_power
     return (used - prices.power[relay, None] * power[:, :, 0] - costs).max(axis=1)
 
 
 def whole(reduced):
-    nothing, box = np.zeros(reduced.relays), Box((0, 1), (1e-300, 1), True, 1e9)
-    return Node(starts=nothing, stops=nothing + np.inf, box=box, walls=None, tangents=None)
+    nothing, box = (
+        np.zeros(reduced.relays),
+        ReceiverBox((0, 1), (1e-300, 1), SwitchingLaw(reduced), 1e9),
+    )
+    return HullNode(starts=nothing, stops=nothing + np.inf, box=box, cell_rows=None, tangents=None)
 
 
 @pytest.mark.parametrize("kind", ["logistic", "table", "linear", "unlike"])
@@ -71,26 +76,26 @@ def test_each_segments_bound_holds_against_the_true_curve_at_random_prices(kind)
         reduced = unlike_relays() if is_unlike else ReducedNetwork(stress_network(seed, 4, kind))
         if not reduced.relays:
             continue
-        paths, node = Paths(reduced), whole(reduced)
-        for allowance in (1e9, 1e-3):
+        paths, node = Paths(SwitchingLaw(reduced)), whole(reduced)
+        for error in (1e9, 1e-3):
             prices = random_prices(random, reduced)
             segments = pricing.segments_of(paths, node)
-            size = pricing.appraise(paths, segments, prices).best.max() + 1e-300
-            appraisal = pricing.appraise_finely(paths, node, segments, prices, allowance * size)
-            sampled = sampled_values(random, reduced, appraisal.segments, prices)
-            assert (sampled <= appraisal.bounds).all()
+            size = pricing.solve_subproblems(paths, segments, prices).best.max() + 1e-300
+            solved = pricing.refine_subproblems(paths, node, segments, prices, error * size)
+            sampled = sampled_values(random, reduced, solved.segments, prices)
+            assert (sampled <= solved.bounds).all()
 
 
 @pytest.mark.parametrize("kind", DEAD_ZONES)
 def test_dividing_segments_makes_the_bound_tight_and_leaves_no_hole(kind):
     random, reduced = np.random.default_rng(0), ReducedNetwork(dead_zone_network(0, 6, 4, kind))
-    paths, node = Paths(reduced), whole(reduced)
+    paths, node = Paths(SwitchingLaw(reduced)), whole(reduced)
     for _ in range(5):
         prices = random_prices(random, reduced)._replace(noise=0.0)
-        appraisal = pricing.appraise_finely(paths, node, paths.segments, prices, 1e-5)
-        sampled = sampled_values(random, reduced, appraisal.segments, prices)
-        reached = np.maximum.reduceat(sampled, appraisal.segments.firsts)
-        assert appraisal.best == pytest.approx(reached, rel=1e-2, abs=1e-3)
+        solved = pricing.refine_subproblems(paths, node, paths.segments, prices, 1e-5)
+        sampled = sampled_values(random, reduced, solved.segments, prices)
+        reached = np.maximum.reduceat(sampled, solved.segments.firsts)
+        assert solved.best == pytest.approx(reached, rel=1e-2, abs=1e-3)
     segments = paths.segments
     follows = np.diff(segments.relay) == 0
     assert segments.width.min() < 1
@@ -103,12 +108,12 @@ def test_dividing_segments_makes_the_bound_tight_and_leaves_no_hole(kind):
     assert (segments.inputs[1, lasts] >= reduced.network.most_received[reduced.live]).all()
 
 
-@pytest.mark.parametrize("is_timed", [True, False])
-def test_the_rate_of_each_cell_holds_inside_it(is_timed):
-    random = np.random.default_rng(0)
+@laws
+def test_the_rate_of_each_cell_holds_inside_it(law):
+    random, is_timed = np.random.default_rng(0), law is SwitchingLaw
     for _ in range(200):
         noise, charging = np.sort(10 ** random.uniform(-4, 3, (2, 2)))
-        box = Box(tuple(noise), tuple(charging) if is_timed else (1.0, 1.0), is_timed, 1e9)
+        box = ReceiverBox(tuple(noise), tuple(charging) if is_timed else (1.0, 1.0), law(None), 1e9)
         constant, budget, price = 10 ** random.uniform(-3, 2, 3) * [random.choice([1, -1]), 1, 1]
         rates = box.rates(constant, budget, price, total=1e30)
         noises, chargings = box.noise_grid(len(rates)), box.charging_grid(rates.shape[1])
@@ -119,31 +124,55 @@ def test_the_rate_of_each_cell_holds_inside_it(is_timed):
         assert (true <= rates).all()
 
 
-def test_the_loudest_edge_of_a_box_covers_louder_designs():
+def test_the_edge_at_max_noise_covers_noisier_designs():
     # One relay with κ = 100 and any power has V² = 100 X, and `V <= 500 + X / 20` touches it there.
-    box = Box((0.0, 1e4), (1.0, 1.0), False, loudest=1e4)
+    box = ReceiverBox((0.0, 1e4), (1.0, 1.0), SplittingLaw(None), max_noise=1e4)
     assert box.rates(500, 0, 1 / 20, total=100)[-1, 0] >= np.log2(1 + 100) / 2
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, 1e308])
 def test_prices_that_are_not_finite_give_no_low_bound(wild):
     reduced = unlike_relays()
-    paths, sound = Paths(reduced), random_prices(np.random.default_rng(0), reduced)
+    paths, sound = Paths(SwitchingLaw(reduced)), random_prices(np.random.default_rng(0), reduced)
     with np.errstate(all="ignore"):
-        prices = sound._replace(snr=np.full(reduced.relays, wild))
-        best = pricing.appraise(paths, paths.segments, prices).best
-        assert pricing.constant_term(paths, prices, best, is_timed=True) == np.inf
+        prices = sound._replace(forwarded=np.full(reduced.relays, wild))
+        subproblems = pricing.solve_subproblems(paths, paths.segments, prices)
+        assert pricing.lagrangian_constant(paths.law, prices, subproblems) == np.inf
         box = attrs.evolve(whole(reduced).box, charging=(0.1, 1.0))
         assert (box.rates(1, wild, wild, total=100) >= box.rates(1, 1e9, 1e9, total=100)).all()
 
 
-@pytest.mark.parametrize("second", [0.3, 1e-3, 1e-6])
-def test_the_cells_hold_every_beam_and_not_the_covariance(second):
-    random = np.random.default_rng(0)
-    factor = np.linalg.qr(gaussian(random, 4, 4))[0] * np.sqrt([1, second, second / 2, 0])
-    covariance = factor @ factor.conj().T
-    beams = np.vstack([gaussian(random, 2000, 4), gaussian(random, 20000, 4) @ factor.T])
-    cells = covering_cells(covariance)
-    inside = [np.einsum("bk,jkl,bl->jb", beams.conj(), it, beams).real.min(axis=0) for it in cells]
-    assert (np.max(inside, axis=0) >= 0).all()
-    assert all(np.einsum("jkl,lk->j", walls, covariance).real.min() < 0 for walls in cells)
+def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():
+    random, reduced = np.random.default_rng(0), unlike_relays()
+    reduced.noise = 10 ** random.uniform(-2, 2, reduced.relays)
+    law, relay = SplittingLaw(reduced), np.arange(reduced.relays).repeat(500)
+    own_noise, most = reduced.noise[relay], reduced.most_received[relay]
+    touch, power, price = 10 ** random.uniform(-3, 0, (3, len(relay)))
+    forwarded = most * 10 ** random.uniform(-6, 0, len(relay))
+
+    def value(power, forwarded):
+        noise = power * own_noise / (own_noise + forwarded)
+        return np.sqrt(noise * forwarded / own_noise) - 0.01 * noise - price / most * forwarded
+
+    _, constant, slope = tangent = law.tangent(relay, touch, 0.01, price / most)
+    assert (value(power, forwarded) <= constant + slope * power).all()
+    assert value(touch, tangent.forwarded) == pytest.approx(constant + slope * touch, rel=1e-2)
+
+
+@laws
+def test_a_laws_jacobians_match_differences(law):
+    random, reduced = np.random.default_rng(0), unlike_relays()
+    law, relay, beam = law(reduced), np.arange(reduced.relays), slice(0, 2 * reduced.span)
+    variables = random.normal(size=beam.stop + (reduced.relays, 1 + beam.stop)[law.phases - 1])
+
+    def logarithms(variables):
+        heard = reduced.heard(unit_beams(variables[beam], reduced.span)[0])
+        _, (charging, inputs, forwarded) = law.decode(variables[beam.stop :], heard)
+        amplitude, noise = law.output(relay, inputs, forwarded)
+        return np.log(np.hstack([charging, amplitude**2, noise]))
+
+    supply, jacobians = law.differentiate(variables, beam)
+    outputs = law.output_jacobians(relay, supply.forwarded, jacobians.inputs, jacobians.forwarded)
+    steps = 1e-6 * np.eye(len(variables))
+    slopes = [(logarithms(variables + it) - logarithms(variables - it)) / 2e-6 for it in steps]
+    assert pytest.approx(np.array(slopes), abs=1e-6) == np.vstack([jacobians.charging, *outputs]).T

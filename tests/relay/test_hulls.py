@@ -26,6 +26,7 @@ from wpr_plugins import (
     solve,
 )
 from wpr_plugins.nonlinear_eh import branching
+from wpr_plugins.nonlinear_eh.hulls import search
 from wpr_plugins.objectives.rate import Rate
 from wpr_plugins.power_splitting.scheme import PowerSplitting
 
@@ -124,6 +125,15 @@ def test_a_backend_that_never_works_leaves_a_design_and_stalls(truths):
     result = solve(SIX, "ps", backend=FaultyBackend(get_backend(), Fault.FAIL))
     assert result.status == "stalled"
     assert 0 < result.value <= truths["ps"].value <= result.bound
+
+
+def test_envelopes_close_what_hulls_give_up(truths, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_NODE_SOLVES", 1)
+    monkeypatch.setattr(search.BranchingScores, "choose", lambda *_: None)
+    result = proven(SIX, "ps", rtol=1e-2)
+    assert used_hulls(result)
+    assert result.counts["oracle_calls"] > 0
+    assert result.bound >= truths["ps"].value
 
 
 @pytest.mark.parametrize("name", ["cvxpy", "picos", "scs"])

@@ -23,8 +23,7 @@ from wpr_plugins.exact.scheme import RelayRelaxation, cannot_branch
 from wpr_plugins.model.network import harvests_linearly
 from wpr_plugins.nonlinear_eh.envelope import Envelope
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
-from wpr_plugins.nonlinear_eh.hulls.scope import is_modelled
-from wpr_plugins.nonlinear_eh.hulls.search import HullSearch
+from wpr_plugins.nonlinear_eh.hulls.search import HullSearch, is_modelled
 from wpr_plugins.scheme import Task
 
 # Tuning:

@@ -1,18 +1,30 @@
 """Branch-and-price on the convex hull of what each relay can do, for many relays.
 
+The method is Dantzig-Wolfe decomposition with column generation, inside branch-and-bound (Barnhart
+et al., "Branch-and-price: column generation for solving huge integer programs", Operations
+Research 46, 1998). Each relay is a subproblem.
+
 Powers are in units of the noise power. Let `b = 1/τ` under TS, and `b = 1` under PS. Relay n
-chooses its harvester's input e, its SNR κ, and `q = b |g_n|² p`, with
+chooses its harvester's input e, the received power u that it forwards, and `q = b |g_n|² p`, which
+is at most `Q_n(e) = |g_n|² E_n(e)`. It then adds an amplitude v and a noise s at the receiver, by
+the law in `relay`. Only these rows tie the relays together. Each has a price, or multiplier:
 
-    q <= Q_n(e) = |g_n|² E_n(e)         v = sqrt(q κ / (1 + κ))         s = q / (1 + κ)
-
-Only these rows tie the relays together. Each has a price:
-
-    μ_n, μ'_n   PS: e_n + κ_n <= f_nᴴ W f_n       TS: e_n <= f_nᴴ W_e f_n,  κ_n <= f_nᴴ W f_n
+    μ_n, μ'_n   PS: e_n + u_n <= f_nᴴ W f_n       TS: e_n <= f_nᴴ W_e f_n,  u_n <= f_nᴴ W f_n
     β           Σ s_n <= b X
     ν_t         a_t · q <= b, for tangents a_t of the power limits
-    ω_j         tr(G_j W) >= 0, for the walls G_j of the cells that hold the beam
+    ω_j         tr(G_j W) >= 0, for the inequalities G_j of the cells that hold the beam
 
-The bound rests on `paths`, `pricing`, `receiver`, `node` and `cells`, and holds for any prices.
-`columns`, `program` and `guides` only propose prices, `splits` chooses where to branch, and
-`starts` and `designs` seek designs. `search` runs them all, on the networks that `scope` admits.
+The proof rests on these files, and holds for any prices:
+
+    relay       the law of one relay, and all that differs between TS and PS
+    paths       each harvester's curve, in segments
+    pricing     the subproblems, and the Lagrangian bound on `Σ v_n`
+    receiver    the box of X and τ, and the rate that this bound allows in it
+    cells       inequalities that every single beam meets, and a covariance does not
+    search      the loop, and the networks that it admits
+
+It also needs the children in `branching` to cover their parent, the tangents in `warm_start` to
+be those of the limits, and `SqpSearch.allocation` in `local_search` to return a feasible design.
+All else only advises, so a mistake there costs time and never truth: `columns`, `master` and
+`warm_start` propose prices, `branching` chooses a split, and `heuristic` seeks designs.
 """

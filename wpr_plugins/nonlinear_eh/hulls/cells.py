@@ -16,8 +16,10 @@ import numpy as np
 
 from wpr_plugins.model.fields import Complexes, Floats
 
-_SECTORS = 6
-_HEIGHT = 0.6
+# Tuning: these are k and h. Any k >= 3 and 0 < h < 1 cover the sphere. More sectors cut deeper and
+# make more children. A greater height makes the caps cut deeper, and the sectors less deep.
+_SECTORS, _HEIGHT = 6, 0.6
+
 _IDENTITY_AND_PAULI = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], np.diag([1, -1])])
 
 
@@ -41,7 +43,7 @@ _FORMS = [np.tensordot(rows, _IDENTITY_AND_PAULI, 1) for rows in _cells()]
 
 
 def covering_cells(covariance: Complexes) -> list[Complexes]:
-    """The G of each cell, each of unit norm, for a covariance of rank two or more."""
+    """The matrices G of each cell, of unit norm, for a covariance of rank two or more."""
     values, vectors = np.linalg.eigh(covariance)
     whitening = (vectors[:, :-3:-1] / np.sqrt(values[:-3:-1])).conj().T
     cells = [whitening.conj().T @ forms @ whitening for forms in _FORMS]

@@ -1,145 +1,141 @@
-"""The points of each relay that a node's program may mix: dense where prices say it matters."""
+"""Column generation: the points of each relay that a node's master problem may mix.
 
-from collections.abc import Sequence
+Each solve gets fresh columns. They are dense where the last prices leave a small reduced cost,
+which is how far a point's value lies below that of its relay's best point.
+"""
+
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
-from wpr_plugins.exact.reduced import ROOM
-from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.nonlinear_eh.hulls.node import Node, Prices
-from wpr_plugins.nonlinear_eh.hulls.paths import Indices, Paths, Segments
-from wpr_plugins.nonlinear_eh.hulls.pricing import Appraisal, respond
+from wpr_plugins.model.fields import Floats
+from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
+from wpr_plugins.nonlinear_eh.hulls.pricing import Subproblems
+from wpr_plugins.nonlinear_eh.hulls.relay import Indices, RelayLaw
 
-_POINTS = 7
-# Steps in log κ around its best value, in units of the step that costs the allowance.
-_SNR_STEPS = np.array([-5, -1.6, -0.5, 0.5, 1.6, 5])
-_WIDEST_STEP = 2.5
+# Tuning: all of these trade a larger master problem against more solves of a node.
+# A path gets this many points, besides its ends, its knee and its best point.
+_INNER_POINTS = 7
+# This weight is on even steps in `q^(1/4)`, against about 1 on even steps in the reduced cost.
+_EVEN_WEIGHT = 0.3
+# These are the steps in log u around its best value, in units of the step that costs the error.
+_FORWARDED_STEPS = np.array([-5, -1.6, -0.5, 0.5, 1.6, 5])
+# A step of more than this in log u is left out.
+_WIDEST_LOG_STEP = 2.5
 
 
 class Columns(NamedTuple):
-    """Things that single relays can do: where on their paths, and e, q, κ and s."""
+    """Things that single relays can do. Each field has one entry for each column.
+
+    Attributes:
+        position: Where the column lies on its relay's path.
+        inputs: e.
+        power: q.
+        forwarded: u.
+        amplitude: v.
+        noise: s.
+    """
 
     relay: Indices
     position: Floats
     inputs: Floats
     power: Floats
-    snr: Floats
+    forwarded: Floats
+    amplitude: Floats
     noise: Floats
 
-    @property
-    def amplitude(self) -> Floats:
-        """v."""
-        return np.sqrt(self.snr * self.noise)
-
     def take(self, chosen: Indices) -> "Columns":
-        """Some of the columns."""
+        """The columns at these indices."""
         return Columns._make(field[chosen] for field in self)
 
+    def where(self, is_kept: np.ndarray) -> "Columns":
+        """The columns at which `is_kept` is true."""
+        return self.take(np.flatnonzero(is_kept))
 
-@attrs.frozen(eq=False, kw_only=True)
-class Guide:
-    """What one solve tells the next, in the same node or in a child.
-
-    Attributes:
-        prices: Its prices.
-        used: The columns that it mixed.
-        snr_worth: The price at which each relay would choose the κ that it had. Centring κ on the
-            solver's own price oscillates.
-        noise: Its X.
-        charging: Its τ.
-        bases: For each phase, the directions among which to seek the covariance.
-        allowance: The share of `Σ v_n` that coarse columns may lose.
-        penalty: The price of leaving a relay's stretch, as a multiple of `Σ v_n`.
-    """
-
-    prices: Prices
-    used: Columns | None
-    snr_worth: Floats
-    noise: float
-    charging: float
-    bases: Sequence[Complexes]
-    allowance: float
-    penalty: float
+    def joined(self, *others: "Columns") -> "Columns":
+        """These columns, followed by the others."""
+        return Columns._make(np.concatenate(field) for field in zip(self, *others, strict=True))
 
 
-def choose_columns(
-    paths: Paths, node: Node, guide: Guide, appraisal: Appraisal, scale: float
+def generate_columns(
+    paths: Paths, subproblems: Subproblems, noise_price: float, centre_prices: Floats, error: float
 ) -> Columns:
-    """Columns around the best points at the guide's prices. `scale` is a typical `Σ v_n`."""
-    allowance = guide.allowance * scale / paths.reduced.relays
-    segments, noise_price = appraisal.segments, guide.prices.noise
-    firsts = segments.firsts
-    best = _highest(appraisal.values, segments)
-    lasts = np.append(firsts[1:], len(segments.relay)) - 1
+    """Each relay's first point, the solution of its subproblem, and a grid around that.
+
+    Args:
+        paths: The relays' paths.
+        subproblems: The subproblems at the last prices.
+        noise_price: The last β.
+        centre_prices: For each relay, the price of u whose best u is the centre of the grid.
+        error: How much of its amplitude each relay may lose between columns.
+    """
+    segments, firsts = subproblems.segments, subproblems.segments.firsts
+    best = _best_segments(subproblems)
     is_knee = segments.inputs[1] == paths.curves.knee[segments.relay]
     is_knee[:-1] &= ~is_knee[1:]
-    ends = np.unique(np.concatenate([best, lasts, np.flatnonzero(is_knee)]))
-    between, shares = _quantiles(appraisal, appraisal.values[best], allowance)
+    ends = np.unique(np.concatenate([best, segments.lasts, np.flatnonzero(is_knee)]))
+    between, shares = _inner_points(subproblems, subproblems.values[best], error)
     chosen = np.concatenate([firsts, ends, between])
     shares = np.concatenate([np.zeros(len(firsts)), np.ones(len(ends)), shares])
-    points = _idle(paths, segments.take(chosen), shares)
+    points = _idle_columns(paths, segments.take(chosen), shares)
 
-    priced = _idle(paths, segments.take(best), np.ones(len(best)))
-    snr = appraisal.snr[best]
-    # Past `s = κ / (4β²)`, a relay would add more noise than signal.
-    noise = np.minimum(priced.power / (1 + snr), snr / max(4 * noise_price**2, 1e-200))
-    parts = [
-        points.take(np.arange(len(firsts))),
-        priced._replace(snr=snr, noise=noise).take(np.flatnonzero(priced.power > 0)),
-        _with_snrs(paths, points.take(np.flatnonzero(points.power > 0)), guide, allowance),
-    ]
-    if (used := guide.used) is not None:
-        is_inside = node.starts[used.relay] <= used.position
-        parts.append(
-            used.take(np.flatnonzero(is_inside & (used.position <= node.stops[used.relay])))
-        )
-    return Columns._make(np.concatenate(field) for field in zip(*parts, strict=True))
+    solutions = _idle_columns(paths, segments.take(best), np.ones(len(best)))
+    forwarded = subproblems.forwarded[best]
+    amplitude, noise = paths.law.best_output(
+        solutions.relay, solutions.power, forwarded, noise_price
+    )
+    solutions = solutions._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)
+    grid = _forwarding(paths.law, points.where(points.power > 0), noise_price, centre_prices, error)
+    return points.take(np.arange(len(firsts))).joined(solutions.where(solutions.power > 0), grid)
 
 
-def _highest(values: Floats, segments: Segments) -> Indices:
-    """The first segment of each relay that has its highest value."""
+def _best_segments(subproblems: Subproblems) -> Indices:
+    """For each relay, the first segment whose end has the highest value."""
+    values, segments = subproblems.values, subproblems.segments
     firsts = segments.firsts
     is_lower = values < np.maximum.reduceat(values, firsts)[segments.relay]
     return np.minimum.reduceat(np.arange(len(values)) + len(values) * is_lower, firsts)
 
 
-def _quantiles(appraisal: Appraisal, best: Floats, allowance: float) -> tuple[Indices, Floats]:
+def _inner_points(subproblems: Subproblems, best: Floats, error: float) -> tuple[Indices, Floats]:
     """Segments, and shares of the way through them, at even steps of the reduced cost's root.
 
     Near a smooth maximum those are even steps along the path. Far from it they thin out. Even
-    steps in `q^(1/4)` are mixed in, for paths along which the cost is level.
+    steps in `q^(1/4)` are mixed in, for paths along which the reduced cost is level.
     """
-    segments = appraisal.segments
+    segments = subproblems.segments
     relay, firsts = segments.relay, segments.firsts
-    distance = np.sqrt((best[relay] - appraisal.values) / allowance)
+    distance = np.sqrt((best[relay] - subproblems.values) / error)
     lengths = np.abs(np.diff(distance / (distance + 2), prepend=0))
     lengths[firsts] = 0
     rises = np.diff(segments.outputs**0.25, axis=0)[0].clip(0)
     total_rise = np.add.reduceat(rises, firsts)
-    lengths = (lengths + 0.3 * rises / np.maximum(total_rise, 1e-300)[relay]) * (rises > 0)
+    divisor = np.maximum(total_rise, np.finfo(float).tiny)[relay]
+    lengths = (lengths + _EVEN_WEIGHT * rises / divisor) * (rises > 0)
     reach, totals = np.cumsum(lengths), np.add.reduceat(lengths, firsts)
-    steps = (np.arange(_POINTS) + 0.5) / _POINTS
+    steps = (np.arange(_INNER_POINTS) + 0.5) / _INNER_POINTS
     targets = ((reach - lengths)[firsts, None] + totals[:, None] * steps)[total_rise > 0].ravel()
     chosen = np.searchsorted(reach, targets)
     return chosen, np.clip(1 - (reach[chosen] - targets) / lengths[chosen], 0, 1)
 
 
-def _idle(paths: Paths, segments: Segments, shares: Floats) -> Columns:
-    """Points on segments, at which the relays forward nothing."""
+def _idle_columns(paths: Paths, segments: Segments, shares: Floats) -> Columns:
+    """The columns at these shares of the way through the segments, with nothing forwarded."""
     inputs, power = paths.scaled(segments.relay, *paths.along(segments, shares))
     position, nothing = segments.position + shares * segments.width, np.zeros(len(shares))
-    return Columns(segments.relay, position, inputs, power, nothing, nothing)
+    return Columns(segments.relay, position, inputs, power, nothing, nothing, nothing)
 
 
-def _with_snrs(paths: Paths, points: Columns, guide: Guide, allowance: float) -> Columns:
-    """Each point at several κ. The less that κ is worth, the fewer and the further apart."""
-    worth, most = guide.snr_worth[points.relay], paths.reduced.most_received[points.relay]
-    centre = respond(points.power, guide.prices.noise, worth, most * ROOM).snr
-    step = np.sqrt(2 * allowance / np.maximum(worth * centre, allowance / 2))
-    offsets = step[:, None] * _SNR_STEPS
-    snr = np.minimum(centre[:, None] * np.exp(offsets), most[:, None])
-    is_kept = (np.abs(offsets) < _WIDEST_STEP) & (np.diff(snr, prepend=0) > 0)
-    columns, snr = points.take(np.nonzero(is_kept)[0]), snr[is_kept]
-    return columns._replace(snr=snr, noise=columns.power / (1 + snr))
+def _forwarding(
+    law: RelayLaw, points: Columns, noise_price: float, centre_prices: Floats, error: float
+) -> Columns:
+    """Each point at several u. The cheaper u is, the fewer they are and the further apart."""
+    price, most = centre_prices[points.relay], law.reduced.most_received[points.relay]
+    centre = law.tangent(points.relay, points.power, noise_price, price).forwarded
+    step = np.sqrt(2 * error / np.maximum(price * centre, error / 2))
+    offsets = step[:, None] * _FORWARDED_STEPS
+    forwarded = np.minimum(centre[:, None] * np.exp(offsets), most[:, None])
+    is_kept = (np.abs(offsets) < _WIDEST_LOG_STEP) & (np.diff(forwarded, prepend=0) > 0)
+    columns, forwarded = points.take(np.nonzero(is_kept)[0]), forwarded[is_kept]
+    amplitude, noise = law.output(columns.relay, columns.power, forwarded)
+    return columns._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)

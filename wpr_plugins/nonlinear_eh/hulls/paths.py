@@ -8,25 +8,30 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
+from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.harvesters import Harvester, is_linear, is_logistic
 from wpr_plugins.model.subclasses import inherits
 from wpr_plugins.model.table import TableHarvester
+from wpr_plugins.nonlinear_eh.hulls.relay import Indices, RelayLaw
 
-Indices = NDArray[np.intp]
-Booleans = NDArray[np.bool_]
-
-_FIRST_GRID = np.append(np.geomspace(1e-9, 1e-2, 8), np.linspace(0.15, 1, 12) ** 2)
+# Soundness:
+# Nodes are told apart by positions, so these must be exact. A position is a whole number plus a
+# multiple of this width. That fits the 53 bits of a float on paths of up to 2²¹ first segments.
+_NARROWEST_WIDTH = 2.0**-32
+# A segment is divided into this many parts. It is a power of two, for the same reason.
 _PARTS = 4
-# Positions are binary fractions, which stay exact down to this width.
-_NARROWEST = 2.0**-32
+
+# Tuning:
+# A path is first cut at its bends, at these shares of the most that its relay receives, and at
+# these multiples of its knee. Finer grids save divisions, and make every subproblem slower.
+_FIRST_GRID = np.append(np.geomspace(1e-9, 1e-2, 8), np.linspace(0.15, 1, 12) ** 2)
+_KNEE_GRID = np.geomspace(1 / 8, 8, 13)
 
 
 def bends(harvester: Harvester) -> Floats | None:
-    """Inputs between which the curve is convex or concave, or `None` if that is not known.
+    """The inputs between which the curve is convex or concave, or `None` if that is not known.
 
     Only a table jumps, and only at the first of them.
     """
@@ -39,12 +44,13 @@ def bends(harvester: Harvester) -> Floats | None:
     return None
 
 
-class Curves:
+class HarvesterCurves:
     """The live relays' harvesters, in watts.
 
     Attributes:
         threshold: The input below which each gives nothing.
-        knee: Its first bend, about where it wakes.
+        bends: The inputs between which each is convex or concave.
+        knee: The first bend of each, which is about where it wakes.
     """
 
     def __init__(self, harvesters: Sequence[Harvester]) -> None:
@@ -72,8 +78,8 @@ class Segments(NamedTuple):
     Attributes:
         position: Where each starts on its path. A piece keeps its place when it is divided.
         width: How far its position reaches.
-        inputs: `(2, segments)`: at its start and at its end.
-        outputs: Likewise.
+        inputs: `(2, segments)`: the input at its start and at its end.
+        outputs: `(2, segments)`: the output at the same two points.
         bulge: δ: the most that the curve rises above its chord.
     """
 
@@ -85,7 +91,7 @@ class Segments(NamedTuple):
     bulge: Floats
 
     def take(self, chosen: Indices) -> "Segments":
-        """Some of the segments."""
+        """The segments at these indices."""
         return Segments._make(field.take(chosen, axis=-1) for field in self)
 
     @property
@@ -93,25 +99,31 @@ class Segments(NamedTuple):
         """The first segment of each relay."""
         return np.flatnonzero(np.diff(self.relay, prepend=-1))
 
+    @property
+    def lasts(self) -> Indices:
+        """The last segment of each relay."""
+        return np.flatnonzero(np.diff(self.relay, append=-1))
+
 
 class Paths:
     """The segments of all live relays. All nodes of a search share them."""
 
-    def __init__(self, reduced: ReducedNetwork) -> None:
-        self.reduced, self.curves = reduced, Curves(reduced.harvesters)
+    def __init__(self, law: RelayLaw) -> None:
+        self.law, reduced = law, law.reduced
+        self.reduced, self.curves = reduced, HarvesterCurves(reduced.harvesters)
         self._noise = reduced.network.noise_power
         parts = [self._first_segments(relay) for relay in range(reduced.relays)]
         self.segments = _joined(parts)
 
     def within(self, starts: Floats, stops: Floats, most_power: Floats) -> Segments:
-        """The segments from each relay's start to before its stop, on which q may be that low."""
+        """The segments from each relay's start to before its stop that allow `q <= most_power`."""
         whole = self.segments
         relay, (_, power) = whole.relay, self.scaled(whole.relay, whole.inputs, whole.outputs)
         is_inside = (starts[relay] <= whole.position) & (whole.position < stops[relay])
         return whole.take(np.flatnonzero(is_inside & (power[0] <= most_power[relay] * ROOM**2)))
 
     def scaled(self, relay: Indices, inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
-        """Inputs and outputs in watts, as e and q."""
+        """The e and q that belong to these inputs and outputs in watts."""
         return inputs / self._noise, outputs * (self.reduced.link_gain[relay] / self._noise)
 
     def along(self, segments: Segments, share: Floats) -> tuple[Floats, Floats]:
@@ -123,8 +135,8 @@ class Paths:
         return inputs, np.where(is_straight, (1 - share) * least + share * most, on_curve)
 
     def divide(self, coarse: Segments) -> bool:
-        """Cut these segments into parts. Returns whether any was wide enough."""
-        wide = np.flatnonzero(coarse.width > _NARROWEST)
+        """Cut these segments into parts. Return whether any was wide enough."""
+        wide = np.flatnonzero(coarse.width > _NARROWEST_WIDTH)
         if not len(wide):
             return False
         parts = coarse.take(wide.repeat(_PARTS))
@@ -140,9 +152,10 @@ class Paths:
         return True
 
     def _first_segments(self, relay: int) -> Segments:
+        """One relay's path: the point (0, 0), its dead zone, its jump, and then its curve."""
         most = self.reduced.most_received[relay] * self._noise * ROOM
         threshold, corners = self.curves.threshold[relay], self.curves.bends[relay]
-        around_knee = self.curves.knee[relay] * np.geomspace(1 / 8, 8, 13)
+        around_knee = self.curves.knee[relay] * _KNEE_GRID
         grid = np.unique(np.concatenate([most * _FIRST_GRID, corners, around_knee, [threshold]]))
         grid = grid[(threshold <= grid) & (grid <= most)]
         inputs = np.concatenate([[0, 0, threshold], grid])
@@ -157,7 +170,10 @@ class Paths:
     def _segments(
         self, relay: Indices, position: Floats, width: Floats, inputs: Floats, outputs: Floats
     ) -> Segments:
-        """A concave curve rises above its chord by at most twice what it does in the middle."""
+        """Segments with these ends, and with the bulge that the curve has between them.
+
+        A concave curve rises above its chord by at most twice what it does in the middle.
+        """
         low, high = inputs
         middle, rise = (low + high) / 2, outputs[1] - outputs[0]
         bulge = np.clip(2 * (self.curves.output(relay, middle) - outputs.mean(axis=0)), 0, None)

@@ -13,40 +13,40 @@ import numpy as np
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Floats
+from wpr_plugins.nonlinear_eh.hulls.relay import RelayLaw
 
-_NOISE_CELLS = 16
-_CHARGING_CELLS = 64
+# Tuning:
+# The rate is bounded on a grid of X and τ. A finer one trims a box closer, and takes longer.
+_NOISE_CELLS, _CHARGING_CELLS = 16, 64
+# T_R only steers the search, so its exponent is cut off here, well before products overflow.
+_LARGEST_EXPONENT = 200
 
 
 @attrs.frozen
-class Box:
+class ReceiverBox:
     """Ranges of X and τ.
 
     Attributes:
-        is_timed: Whether charging takes time of its own, as under TS. Otherwise τ is 1.
-        loudest: A design with more X stands for itself scaled down to this X, where it is credited
-            with the SNR `V² / X`. That is no less than its own, and spares the search a long range
-            over which the rate is all but level.
+        law: The relays' law, which says how long a frame is.
+        max_noise: A design with more X stands for itself scaled down to this X, where it is
+            credited with the SNR `V² / X`. That is no less than its own, and spares the search a
+            long range over which the rate is all but level.
     """
 
     noise: tuple[float, float]
     charging: tuple[float, float]
-    is_timed: bool
-    loudest: float
+    law: RelayLaw
+    max_noise: float
 
     @staticmethod
-    def around(formulation: Formulation, rate: float, accuracy: float) -> "Box":
+    def around(
+        formulation: Formulation, law: RelayLaw, rate: float, max_noise: float
+    ) -> "ReceiverBox":
         """The box of every design that beats `rate`, which is above 0."""
-        reduced, is_timed = formulation.reduced, len(formulation.phases) > 1
-        shortest = longest = 1.0
-        if is_timed:
-            signal = formulation.most_amplitude(formulation.most_harvested) ** 2
-            shortest = math.expm1(rate * math.log(4)) / signal / ROOM
-            snr = min(reduced.most_in_total, formulation.most_amplitude(reduced.most_allowed) ** 2)
-            longest = max(math.log1p(snr) / math.log(2) / rate * ROOM - 2, shortest)
-        power = np.minimum(reduced.most_allowed, longest * formulation.most_harvested)
-        noise = min(float(reduced.link_gain @ power) * ROOM, 1 / accuracy)
-        return Box((0.0, noise), (shortest, longest), is_timed, 1 / accuracy)
+        reduced, charging = formulation.reduced, law.charging_range(formulation, rate)
+        power = np.minimum(reduced.most_allowed, charging[1] * formulation.most_harvested)
+        noise = min(float(reduced.link_gain @ power) * ROOM, max_noise)
+        return ReceiverBox((0.0, noise), charging, law, max_noise)
 
     def noise_grid(self, cells: int) -> Floats:
         """Values of X from end to end, evenly spaced in `log(1 + X)`."""
@@ -61,9 +61,11 @@ class Box:
         shares = np.linspace(0, 1, (cells if low < high else 1) + 1)
         return _with_ends(low * (high / low) ** shares, low, high)
 
-    def needed(self, rate: float, noise: Floats | float, charging: Floats | float) -> Floats:
-        """T_R. It only guides the search, so it is cut off before it overflows."""
-        exponent = np.minimum(rate * math.log(2) * self._slots(charging), 200)
+    def needed_amplitude(
+        self, rate: float, noise: Floats | float, charging: Floats | float
+    ) -> Floats:
+        """T_R, the `Σ v_n` that this rate needs at X = `noise` and τ = `charging`."""
+        exponent = np.minimum(rate * math.log(2) * self.law.slots(charging), _LARGEST_EXPONENT)
         return np.asarray(np.sqrt(self._all_noise(noise) * np.expm1(exponent) / charging))
 
     def rates(self, constant: float, budget: float, noise_price: float, total: float) -> Floats:
@@ -79,11 +81,9 @@ class Box:
             noise_price: β.
             total: A bound on `Σ κ_n`, which gives `V² <= total X`.
         """
-        noise, charging = (
-            self.noise_grid(_NOISE_CELLS)[:, None],
-            self.charging_grid(_CHARGING_CELLS),
-        )
-        root, slots = np.sqrt(charging), self._slots(charging)
+        noise = self.noise_grid(_NOISE_CELLS)[:, None]
+        charging = self.charging_grid(_CHARGING_CELLS)
+        root, slots = np.sqrt(charging), self.law.slots(charging)
         amplitude = constant * root + (budget + noise_price * noise) * ROOM / root
         snr = np.maximum(amplitude, 0) ** 2 / self._all_noise(noise)
         ends = np.array([snr[:, :-1], snr[:, 1:]])
@@ -96,7 +96,7 @@ class Box:
             np.fmin(np.maximum(on_edges[:-1], on_edges[1:]), first_hop) * (ROOM / math.log(2))
         )
 
-    def trimmed(self, rates: Floats, cutoff: float) -> tuple["Box", float]:
+    def trimmed(self, rates: Floats, cutoff: float) -> tuple["ReceiverBox", float]:
         """The box around the cells whose `rates` pass `cutoff`, and the most rate in the others."""
         is_open = rates > cutoff
         rows, columns = np.flatnonzero(is_open.any(axis=1)), np.flatnonzero(is_open.any(axis=0))
@@ -111,21 +111,19 @@ class Box:
         """X and τ, moved into the box."""
         return _clip(noise, *self.noise), _clip(charging, *self.charging)
 
-    def split_noise(self, near: float) -> list["Box"]:
-        """Two boxes that meet near this X."""
+    def split_noise(self, near: float) -> list["ReceiverBox"]:
+        """Two boxes that meet near this X, within the middle half of its range."""
         cut = _clip(near, *self.noise_grid(4)[[1, 3]].tolist())
         return [attrs.evolve(self, noise=part) for part in _parts(self.noise, cut)]
 
-    def split_charging(self, near: float) -> list["Box"]:
-        """Two boxes that meet near this τ."""
+    def split_charging(self, near: float) -> list["ReceiverBox"]:
+        """Two boxes that meet near this τ, within the middle half of its range."""
         cut = _clip(near, *self.charging_grid(4)[[1, -2]].tolist())
         return [attrs.evolve(self, charging=part) for part in _parts(self.charging, cut)]
 
-    def _slots(self, charging: Floats | float) -> Floats:
-        return np.asarray(2 + charging * self.is_timed)
-
     def _all_noise(self, noise: Floats | float) -> Floats:
-        return np.asarray(noise + (noise < self.loudest))
+        """`1 + X`, or X alone at `max_noise`."""
+        return np.asarray(noise + (noise < self.max_noise))
 
 
 def _clip(value: float, low: float, high: float) -> float:
@@ -137,5 +135,6 @@ def _parts(ends: tuple[float, float], cut: float) -> list[tuple[float, float]]:
 
 
 def _with_ends(grid: Floats, low: float, high: float) -> Floats:
+    """`grid` with these exact ends, so that rounding leaves no part of a range uncovered."""
     grid[0], grid[-1] = low, high
     return np.minimum(np.maximum(grid, low), high)

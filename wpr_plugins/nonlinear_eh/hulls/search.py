@@ -1,32 +1,71 @@
-"""The loop: best bound first, one solve at a time."""
+"""The branch-and-price loop, and the networks that it admits.
+
+The open node with the highest bound is solved once, by `_BranchAndPrice.expand`. It is then pruned,
+split, or put back to be solved with better columns.
+"""
 
 import heapq
 import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from monoopt import Algorithm, Run, Status
 from monoopt.conic import ConicSolver
+from wpr_plugins.catalogue import installed
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.nonlinear_eh.hulls import guides, pricing, starts
-from wpr_plugins.nonlinear_eh.hulls.columns import Guide, choose_columns
-from wpr_plugins.nonlinear_eh.hulls.designs import LocalSearch
-from wpr_plugins.nonlinear_eh.hulls.node import Node, Prices
-from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
-from wpr_plugins.nonlinear_eh.hulls.program import MasterProgram, Mixture
-from wpr_plugins.nonlinear_eh.hulls.receiver import Box
-from wpr_plugins.nonlinear_eh.hulls.splits import Diagnosis
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.model.chance import CellularUser, is_chance_constraint
+from wpr_plugins.model.features import unmet
+from wpr_plugins.model.limits import is_linear_limit
+from wpr_plugins.model.network import Network, all_limits
+from wpr_plugins.nonlinear_eh.hulls import pricing, warm_start
+from wpr_plugins.nonlinear_eh.hulls.branching import BranchingScores, Split, branching_scores
+from wpr_plugins.nonlinear_eh.hulls.columns import generate_columns
+from wpr_plugins.nonlinear_eh.hulls.heuristic import HullHeuristic, relative_gap
+from wpr_plugins.nonlinear_eh.hulls.master import MasterProblem, MasterSolution, WarmStart
+from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments, bends
+from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, Subproblems
+from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.relay import SCHEMES, RelayLaw
+from wpr_plugins.objectives.rate import Rate
+from wpr_plugins.scheme import Task
 
-_FINEST = 1e-8
-# A node that is solved this often is given up. A failed solve counts several times.
-_MOST_SOLVES = 20
-_FAILURE = 4
-# Designs are rationed by solves, and not by time, so that a search is repeatable.
-_SOLVES_PER_DESIGN, _SOLVES_PER_CLIMB = 3, 24
-# Neighbours are tried at nodes that promise this many tolerances.
-_WORTH_A_NEIGHBOUR = 4
+# These change only the curves, the link gains and the power limits, which the search takes as data.
+# A network with any feature that is not listed goes to another search.
+_FEATURES = (
+    "harvester for each relay",
+    "receiver_noise_power",
+    "cellular_users.violation_probability",
+    "cellular_users.protection",
+)
+
+# Tuning:
+# A node is given up after this many solves. More close harder nodes, and delay the next search.
+_MOST_NODE_SOLVES = 20
+# A failed solve counts as this many, and multiplies the error that the next columns may have.
+_FAILURE_SOLVES, _FAILURE_ERROR_GROWTH = 4, 3
+# These are the shares of a gap that each approximation may add to it. Smaller shares cost more
+# segments, columns and nodes in X, and larger ones cost more solves. A node's distance from being
+# pruned is such a gap too, of which `_DISTANCE_SHARE` counts.
+_SEGMENT_SHARE, _COLUMN_SHARE, _MAX_NOISE_SHARE, _DISTANCE_SHARE = 1 / 8, 1 / 4, 1 / 8, 1 / 4
+# A node keeps its old directions after this many solves, or while its pricing gap is this share
+# of T_R. That stops it from cycling, and makes its solves slower.
+_SOLVES_BEFORE_WIDENING, _WIDENING_GAP_SHARE = 2, 0.1
+# The pricing gap only steers, so its grid of τ trades a little time against a rough estimate.
+_GAP_CHARGING_CELLS = 96
+# The primal heuristic is rationed by solves, and not by time, so that a search is repeatable.
+# Running it more often finds good designs sooner, and leaves less time for the bound.
+_SOLVES_PER_ROUNDING, _SOLVES_PER_LOCAL_SEARCH = 3, 24
+# The best design's neighbours are tried at nodes that promise to gain this many tolerances.
+_NEIGHBOUR_TOLERANCES = 4
+
+# These estimate a node's memory: a fixed part, and a part for each relay and each entry of a
+# covariance, with all the cell inequalities and tangents that a node may keep.
+_NODE_BYTES, _ENTRY_BYTES = 4000, 500
+
 _STUCK = "the backend's prices do not bound the relays' hulls any closer"
 _SPENT = (
     "branching between a covariance and one beam stopped, as {} solves did not halve the gap; "
@@ -34,25 +73,27 @@ _SPENT = (
 )
 
 
-@attrs.define(eq=False)
-class _Open:
-    """A node that is still to be searched."""
-
-    node: Node
-    guide: Guide
-    bound: float
-    solves: int = 0
-
-    def __lt__(self, other: "_Open") -> bool:
-        return self.bound > other.bound
+def is_modelled(task: Task, reduced: ReducedNetwork) -> bool:
+    """Whether the equations of this package describe all of the task."""
+    network, scheme = task.network, task.scheme
+    return (
+        type(task.objective) is Rate
+        and scheme.name in SCHEMES
+        and type(scheme) is type(installed().entries("monoopt_relay_schemes").get(scheme.name))
+        and type(network) is Network
+        and all(type(user) is CellularUser for user in network.cellular_users)
+        and unmet(network, _FEATURES) is None
+        and all(is_chance_constraint(it) or is_linear_limit(it) for it in all_limits(network))
+        and all(bends(harvester) is not None for harvester in reduced.harvesters)
+    )
 
 
 @attrs.frozen
 class HullSearch(Algorithm):
-    """Branch-and-price for the rate, on a network that `scope` admits.
+    """Branch-and-price for the rate, on a network that `is_modelled` admits.
 
     Attributes:
-        patience: It leaves the gap that remains once this many solves have not halved it.
+        patience: The search leaves the gap that remains once this many solves have not halved it.
     """
 
     formulation: Formulation
@@ -63,14 +104,14 @@ class HullSearch(Algorithm):
         """See `Algorithm.search`."""
         if not run.value > 0:  # All scales come from a rate that is reached.
             return Status.STALLED
-        tree = _Tree(self.formulation, self.solver, run)
+        tree = _BranchAndPrice(self.formulation, self.solver, run)
         # Wild prices may overflow. The bound is then infinite, and prunes nothing.
         with np.errstate(all="ignore"):
             nodes = [tree.root()]
         goal, deadline = math.inf, self.patience
         # Below a node that was given up, no work can lower the bound.
-        while nodes and nodes[0].bound > max(run.cutoff, tree.given_up):
-            yield max(nodes[0].bound, tree.closed)
+        while nodes and nodes[0].bound > max(run.cutoff, run.dropped):
+            yield nodes[0].bound
             if (excess := nodes[0].bound - run.cutoff) <= goal:
                 goal, deadline = excess / 2, tree.solves + self.patience
             if tree.solves >= deadline:
@@ -81,177 +122,251 @@ class HullSearch(Algorithm):
             with np.errstate(all="ignore"):
                 for successor in tree.expand(heapq.heappop(nodes)):
                     heapq.heappush(nodes, successor)
-        yield max([tree.closed, tree.given_up, *(best.bound for best in nodes[:1])])
+        yield nodes[0].bound if nodes else -math.inf
         return Status.STALLED
 
 
-class _Tree:
-    """What the nodes of one search share.
+@attrs.define(eq=False)
+class _OpenNode:
+    """A node that is still to be searched, with its bound on the rate and its solves so far."""
+
+    node: HullNode
+    warm: WarmStart
+    bound: float
+    solves: int = 0
+
+    def __lt__(self, other: "_OpenNode") -> bool:
+        return self.bound > other.bound
+
+
+class _Round(NamedTuple):
+    """One round of column generation at a node.
 
     Attributes:
-        closed: The highest bound of all that was pruned.
-        given_up: The highest bound of a node that could be neither pruned nor split.
+        node: The node as it was before this round trimmed its box.
+        warm: The warm start that this round began with.
+        segments: The node's segments.
+        rate: R, the rate that a design must beat.
+        amplitude: T_R at the warm start's X and τ, which is a typical `Σ v_n`.
+        tolerance: The gap to reach, in units of `Σ v_n`.
+    """
+
+    node: HullNode
+    warm: WarmStart
+    segments: Segments
+    rate: float
+    amplitude: float
+    tolerance: float
+
+
+class _Lagrangian(NamedTuple):
+    """The subproblems at some prices, and the constant D of the bound that they give."""
+
+    prices: Prices
+    subproblems: Subproblems
+    constant: float
+
+
+class _BranchAndPrice:
+    """The steps of one search, and what its nodes share.
+
+    Attributes:
+        solves: How many master problems have been solved.
+        bytes_per_node: About how much memory an open node takes.
     """
 
     def __init__(self, formulation: Formulation, solver: ConicSolver, run: Run) -> None:
         self._formulation, self._solver, self._run = formulation, solver, run
-        self._reduced, self._paths = formulation.reduced, Paths(formulation.reduced)
-        self._is_timed = len(formulation.phases) > 1
-        self._tried: set[bytes] = set()
-        self._centre, self._neighbours = b"", list[starts.Start]()
+        self._reduced, self._law = formulation.reduced, RelayLaw.of(formulation)
+        self._paths = Paths(self._law)
+        self._heuristic = HullHeuristic(formulation, self._paths, run)
         self.solves = 0
-        self.closed = self.given_up = -math.inf
-        # With all the walls and tangents that a node may keep.
-        self.bytes_per_node = 4000 + 500 * (self._reduced.relays + self._reduced.span**2)
+        entries = self._reduced.relays + self._reduced.span**2
+        self.bytes_per_node = _NODE_BYTES + _ENTRY_BYTES * entries
 
-    @property
-    def _accuracy(self) -> float:
-        """The relative gap to reach."""
-        return min(max(self._run.tolerance / self._run.value, _FINEST), 0.1)
-
-    def root(self) -> _Open:
+    def root(self) -> _OpenNode:
         """The node of all designs that beat a first local optimum."""
         run, reduced, formulation = self._run, self._reduced, self._formulation
-        charging = formulation.start.design.charging if self._is_timed else None
-        self._offer(starts.broadcast(reduced, charging), climb=True)
+        self._heuristic.try_broadcast()
         assert run.best is not None
-        node = Node(
+        max_noise = 1 / (relative_gap(run) * _MAX_NOISE_SHARE)
+        node = HullNode(
             starts=np.zeros(reduced.relays),
             stops=np.full(reduced.relays, np.inf),
-            box=Box.around(formulation, run.value, self._accuracy / 8),
-            walls=np.empty((0, reduced.span, reduced.span), dtype=complex),
-            tangents=guides.first_tangents(reduced, run.best.design),
+            box=ReceiverBox.around(formulation, self._law, run.value, max_noise),
+            cell_rows=np.empty((0, reduced.span, reduced.span), dtype=complex),
+            tangents=warm_start.first_tangents(reduced, run.best.design),
         )
-        self.closed = run.value
-        guide = guides.first_guide(reduced, node, run.best.design)
-        return _Open(node, guide, formulation.ceiling())
+        warm = warm_start.from_design(self._law, node, run.best.design)
+        return _OpenNode(node, warm, formulation.ceiling())
 
-    def expand(self, entry: _Open) -> list[_Open]:
-        """Solve a node once. Returns what is left of it: itself, its children or nothing."""
-        paths, node, guide, rate = self._paths, entry.node, entry.guide, self._run.cutoff
-        if (segments := pricing.segments_of(paths, node)) is None:
+    def expand(self, entry: _OpenNode) -> list[_OpenNode]:
+        """Solve a node once, and return what is left of it: itself, its children or nothing."""
+        if (this := self._begin_round(entry)) is None:
             return []
-        # T_R, and the gap to reach, in units of Σ v_n.
-        typical = node.box.nearest(guide.noise, guide.charging)
-        scale = float(node.box.needed(rate, *typical))
-        tolerance = float(node.box.needed(rate * (1 + self._accuracy), *typical)) - scale
-
-        appraisal = pricing.appraise(paths, segments, guide.prices)
-        columns = choose_columns(paths, node, guide, appraisal, scale)
-        program = MasterProgram(self._reduced, node, guide, columns, rate)
-        prices, mixture = program.solve(self._solver)
-        entry.solves, self.solves = entry.solves + 1, self.solves + 1
+        prices, solution = self.solve_master(entry, this)
         if prices is None:
             return self._after_failure(entry)
-
-        # The further a node is from being pruned, the coarser its segments may be.
-        margin = max(
-            tolerance / entry.solves, (scale if mixture is None else abs(mixture.excess)) / 4
-        )
-        appraisal = pricing.appraise_finely(paths, node, segments, prices, margin / 8)
-        constant = pricing.constant_term(paths, prices, appraisal.best, self._is_timed)
-        if self._prune(entry, constant, prices) or self._prune_loud(
-            entry, appraisal.segments, prices
-        ):
+        lagrangian = self.lagrangian_bound(entry, this, prices, solution)
+        if self.prune(entry, lagrangian):
             return []
-        if mixture is None or not math.isfinite(constant):
+        if solution is None or not math.isfinite(lagrangian.constant):
             return self._after_failure(entry)
+        scores = self.update_columns(entry, this, solution, lagrangian)
+        split = scores.choose(this.tolerance, entry.solves)
+        self.primal_heuristic(this, solution, prices, scores, is_leaf=split is None)
+        return self.branch(entry, this, scores, split)
 
-        tangents, overload = guides.next_tangents(self._reduced, node, mixture, self._accuracy)
-        looseness = guides.looseness(node, mixture, prices, constant, rate)
-        diagnosis = Diagnosis.of(
-            self._reduced, node, mixture, appraisal, prices, rate, looseness + overload * scale / 2
+    def solve_master(
+        self, entry: _OpenNode, this: _Round
+    ) -> tuple[Prices | None, MasterSolution | None]:
+        """Solve the master problem on fresh columns, and on those that the last solve used."""
+        paths, node, warm = self._paths, this.node, this.warm
+        subproblems = pricing.solve_subproblems(paths, this.segments, warm.prices)
+        error = warm.column_error * this.amplitude / self._reduced.relays
+        columns = generate_columns(paths, subproblems, warm.prices.noise, warm.centre_prices, error)
+        if (used := warm.used) is not None:
+            starts, stops = node.starts[used.relay], node.stops[used.relay]
+            is_inside = (starts <= used.position) & (used.position <= stops)
+            columns = columns.joined(used.where(is_inside))
+        entry.solves, self.solves = entry.solves + 1, self.solves + 1
+        return MasterProblem(self._reduced, node, warm, columns, this.rate).solve(self._solver)
+
+    def lagrangian_bound(
+        self, entry: _OpenNode, this: _Round, prices: Prices, solution: MasterSolution | None
+    ) -> _Lagrangian:
+        """Bound `Σ v_n` in the node, by solving the subproblems at the master's prices."""
+        # The further a node is from being pruned, the coarser its segments may be.
+        distance = this.amplitude if solution is None else abs(solution.objective)
+        error = max(this.tolerance / entry.solves, distance * _DISTANCE_SHARE) * _SEGMENT_SHARE
+        solved = pricing.refine_subproblems(self._paths, this.node, this.segments, prices, error)
+        return _Lagrangian(prices, solved, pricing.lagrangian_constant(self._law, prices, solved))
+
+    def prune(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
+        """Lower the node's bound and trim its box. Return whether nothing is left of it."""
+        if self._tighten(entry, lagrangian):
+            return True
+        # Where X is small, the bound at β = 0 is hardly weaker, and it rules out all larger X.
+        low, high = entry.node.box.noise
+        if low > 1 or (high - low) ** 2 < relative_gap(self._run):
+            return False
+        prices = lagrangian.prices._replace(noise=0.0)
+        solved = pricing.solve_subproblems(self._paths, lagrangian.subproblems.segments, prices)
+        constant = pricing.lagrangian_constant(self._law, prices, solved)
+        return self._tighten(entry, _Lagrangian(prices, solved, constant))
+
+    def update_columns(
+        self, entry: _OpenNode, this: _Round, solution: MasterSolution, lagrangian: _Lagrangian
+    ) -> BranchingScores:
+        """Set the tangents and the warm start of the next solve, from what keeps the node open.
+
+        The scores that are returned say what that is.
+        """
+        reduced, node, prices = self._reduced, this.node, lagrangian.prices
+        accuracy = relative_gap(self._run)
+        tangents, violation = warm_start.next_tangents(reduced, node, solution, accuracy)
+        scores = branching_scores(
+            reduced,
+            node.box,
+            this.rate,
+            solution,
+            lagrangian.subproblems,
+            prices,
+            pricing_gap=_pricing_gap(this, solution, lagrangian),
+            # Amplitudes go with the root of power, so they lose half of the share.
+            tangent_gap=violation * this.amplitude / 2,
         )
-        allowance = (
-            max(looseness, tolerance / entry.solves, min(abs(mixture.excess), diagnosis.gaps) / 2)
-            / 4
-        )
+        to_branch = min(abs(solution.objective), scores.mixing_gap) / 2
+        error = max(scores.pricing_gap, this.tolerance / entry.solves, to_branch) * _COLUMN_SHARE
         entry.node = attrs.evolve(entry.node, tangents=tangents)
-        entry.guide = guides.next_guide(self._reduced, guide, mixture, prices, allowance / scale)
-        split = diagnosis.split(tolerance, entry.solves)
-        gain = mixture.excess + tolerance / 2
-        if gain > 0 and (split is None or self.solves % _SOLVES_PER_DESIGN == 1):
-            self._seek_design(mixture, prices, is_promising=gain > diagnosis.doubt)
-        elif gain > _WORTH_A_NEIGHBOUR * tolerance:
-            self._try_neighbour()
+        entry.warm = warm_start.from_solution(
+            self._law, this.warm, solution, prices, error / this.amplitude
+        )
+        return scores
+
+    def primal_heuristic(
+        self,
+        this: _Round,
+        solution: MasterSolution,
+        prices: Prices,
+        scores: BranchingScores,
+        *,
+        is_leaf: bool,
+    ) -> None:
+        """Seek a better design, if the master's solution promises one."""
+        # R is a tolerance above the best rate, so this is the gain over half a tolerance above it.
+        gain = solution.objective + this.tolerance / 2
+        if gain > 0 and (is_leaf or self.solves % _SOLVES_PER_ROUNDING == 1):
+            is_due = self.solves % _SOLVES_PER_LOCAL_SEARCH == 1
+            self._heuristic.try_rounding(
+                solution, prices, improve=is_due or gain > scores.total_gap
+            )
+        elif gain > _NEIGHBOUR_TOLERANCES * this.tolerance:
+            self._heuristic.try_neighbour()
+
+    def branch(
+        self, entry: _OpenNode, this: _Round, scores: BranchingScores, split: Split | None
+    ) -> list[_OpenNode]:
+        """Return the node's children, or the node itself if it is not worth splitting."""
         if split is None or entry.bound <= self._run.cutoff:
-            if entry.solves > 2 or looseness > scale / 10:
-                entry.guide = guides.widened(entry.guide, guide)
-            return self._again(entry)
+            is_far = scores.pricing_gap > this.amplitude * _WIDENING_GAP_SHARE
+            if is_far or entry.solves > _SOLVES_BEFORE_WIDENING:
+                entry.warm = warm_start.widened(entry.warm, this.warm)
+            return self._put_back(entry)
         children = split.children(entry.node)
         self._run.counts["nodes"] += len(children)
         return [
-            _Open(child, guides.handed_down(self._reduced, entry.guide, node, child), entry.bound)
-            for child in children
+            _OpenNode(
+                it, warm_start.for_child(self._reduced, entry.warm, this.node, it), entry.bound
+            )
+            for it in children
         ]
 
-    def _prune(self, entry: _Open, constant: float, prices: Prices) -> bool:
-        """Lower the node's bound, and trim its box. Returns whether nothing is left."""
+    def _begin_round(self, entry: _OpenNode) -> _Round | None:
+        """The node's next round, or `None` if the node holds no design."""
+        node, warm, rate = entry.node, entry.warm, self._run.cutoff
+        if (segments := pricing.segments_of(self._paths, node)) is None:
+            return None
+        typical = node.box.nearest(warm.noise, warm.charging)
+        amplitude = float(node.box.needed_amplitude(rate, *typical))
+        higher = float(node.box.needed_amplitude(rate * (1 + relative_gap(self._run)), *typical))
+        return _Round(node, warm, segments, rate, amplitude, higher - amplitude)
+
+    def _tighten(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
+        """Apply one Lagrangian bound to the node. Return whether nothing is left of it."""
+        prices, _, constant = lagrangian
         if not math.isfinite(constant):
             return False
         box, cutoff = entry.node.box, self._run.cutoff
         rates = box.rates(constant, prices.budget, prices.noise, self._reduced.most_in_total)
         entry.bound = min(entry.bound, float(rates.max()))
         if entry.bound <= cutoff:
-            self.closed = max(self.closed, entry.bound)
+            self._run.drop(entry.bound)
             return True
         box, dropped = box.trimmed(rates, cutoff)
-        entry.node, self.closed = attrs.evolve(entry.node, box=box), max(self.closed, dropped)
+        self._run.drop(dropped)
+        entry.node = attrs.evolve(entry.node, box=box)
         return False
 
-    def _prune_loud(self, entry: _Open, segments: Segments, prices: Prices) -> bool:
-        """Prune at β = 0 too. Where X is small that costs little, and rules out all larger X."""
-        low, high = entry.node.box.noise
-        if low > 1 or (high - low) ** 2 < self._accuracy:
-            return False
-        free = prices._replace(noise=0.0)
-        best = pricing.appraise(self._paths, segments, free).best
-        constant = pricing.constant_term(self._paths, free, best, self._is_timed)
-        return self._prune(entry, constant, free)
+    def _after_failure(self, entry: _OpenNode) -> list[_OpenNode]:
+        """Put the node back, to be solved with columns that are spread wider."""
+        error = min(_FAILURE_ERROR_GROWTH * entry.warm.column_error, 1.0)
+        entry.warm = attrs.evolve(entry.warm, column_error=error)
+        entry.solves += _FAILURE_SOLVES - 1
+        return self._put_back(entry)
 
-    def _after_failure(self, entry: _Open) -> list[_Open]:
-        """Try again, with columns that are spread wider."""
-        entry.guide = attrs.evolve(entry.guide, allowance=min(3 * entry.guide.allowance, 1.0))
-        entry.solves += _FAILURE - 1
-        return self._again(entry)
-
-    def _again(self, entry: _Open) -> list[_Open]:
-        if entry.solves < _MOST_SOLVES:
+    def _put_back(self, entry: _OpenNode) -> list[_OpenNode]:
+        """Return the node to be solved again, unless it has used up its solves."""
+        if entry.solves < _MOST_NODE_SOLVES:
             return [entry]
-        self.given_up = max(self.given_up, entry.bound)
         self._run.leave_open(entry.bound, _STUCK)
         return []
 
-    def _seek_design(self, mixture: Mixture, prices: Prices, *, is_promising: bool) -> None:
-        """Round a mixture. Climb if it promises much, has a new set of relays awake, or is due."""
-        start, known = starts.rounded(self._reduced, mixture, prices), len(self._tried)
-        self._tried.add(starts.awake(self._paths, start).tobytes())
-        is_due = self.solves % _SOLVES_PER_CLIMB == 1
-        self._offer(start, climb=is_promising or is_due or len(self._tried) > known)
 
-    def _try_neighbour(self) -> None:
-        """Climb from the next start that differs from the best design in one relay's state."""
-        assert self._run.best is not None
-        best = starts.at(self._reduced, self._run.best.design, self._is_timed)
-        if (centre := starts.awake(self._paths, best).tobytes()) != self._centre:
-            self._centre, self._neighbours = centre, starts.neighbours(self._paths, best)
-        if self._neighbours:
-            self._offer(self._neighbours.pop(0), climb=True)
-
-    def _offer(self, start: starts.Start, *, climb: bool) -> None:
-        """Offer a start, and climb from it if asked. A new best design is always polished."""
-        run, search = self._run, LocalSearch(self._paths, start)
-
-        def has_gained() -> bool:
-            before = run.value
-            if (allocation := search.allocation()) is not None:
-                run.offer(self._formulation.member(allocation))
-            return run.value > before
-
-        if has_gained() or climb:
-            run.counts["local_searches"] += 1
-            for share in (3e-3, 1e-4):
-                run.check_time()
-                search.climb(share * self._accuracy)
-                if not has_gained():
-                    break
+def _pricing_gap(this: _Round, solution: MasterSolution, lagrangian: _Lagrangian) -> float:
+    """By how much the Lagrangian bound on `Σ v_n - T_R` passes the master's objective."""
+    box, prices = this.node.box, lagrangian.prices
+    noise, charging = np.array(box.noise)[:, None], box.charging_grid(_GAP_CHARGING_CELLS)
+    receiver = (prices.budget + prices.noise * noise) / charging
+    receiver -= box.needed_amplitude(this.rate, noise, charging)
+    return max(lagrangian.constant + float(receiver.max()) - solution.objective, 0.0)
