@@ -9,33 +9,35 @@ from typing import Any
 from monoopt.errors import InputError
 from monoopt.scenario.files import read_text
 from monoopt.scenario.keys import show, within
-from monoopt.scenario.limits import DOCUMENT_BYTES, NESTING
+from monoopt.scenario.limits import DOCUMENT_BYTES, NESTING, TOO_DEEP
 
+# The reason for refusing an empty file. The command line adds a hint to it.
 EMPTY = "is empty"
 
-# tomllib needs quadratic time and memory for a key with very many dots.
+# One part of a dotted TOML key: `network`, `"a b"`, `'a b'`.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+# A key with too many dots, `a.a.a. ... .a`, for which tomllib needs quadratic time and memory.
 _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{{NESTING}}}", re.MULTILINE)
-_TOO_DEEP = f"is nested deeper than the limit of {NESTING} levels"
 
+# Common slips, and the mend for each. The first that is found near a syntax error is reported.
 _HINTS = {
     r"[“”‘’„]": 'use straight quotes (")',
     r"[\xa0\u200b\u202f\u3000]": "the line holds an unusual space; type it again",
-    r"^\s*(//|/\*)": "JSON has no comments, and TOML's begin with #",
-    r'"[^"]*\\[^"]*"': "write paths with forward slashes",
-    r"[=:\[,]\s*[-+]?[\d.]+(e[-+]?\d+)?\s*([-+]\s*[\d.]+)?\s*[a-df-zA-Zµμ]": (
+    r"^\s*(//|/\*)": "JSON has no comments, and TOML's begin with #",  # // note
+    r'"[^"]*\\[^"]*"': "write paths with forward slashes",  # "data\h.mat"
+    r"[=:\[,]\s*[-+]?[\d.]+(e[-+]?\d+)?\s*([-+]\s*[\d.]+)?\s*[a-df-zA-Zµμ]": (  # = 50 mW, = 1+2j
         'put quantities and complex numbers in quotes, as in "50 mW" and "1+2j"'
     ),
-    r"=\s*[-+]?\d+,\d": "write a decimal point in place of the comma",
-    r"[=:\[,]\s*[-+]?\.\d": "write a 0 before the decimal point",
+    r"=\s*[-+]?\d+,\d": "write a decimal point in place of the comma",  # = 0,5
+    r"[=:\[,]\s*[-+]?\.\d": "write a 0 before the decimal point",  # = .5
     r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
-    r"=\s*(?!true|false)[A-Za-z]": "put text in quotes",
-    r"^\s*[\]}]|,\s*[\]}]": "look for a comma too many before the bracket",
+    r"=\s*(?!true|false)[A-Za-z]": "put text in quotes",  # = linear
+    r"^\s*[\]}]|,\s*[\]}]": "look for a comma too many before the bracket",  # [1, 2,]
 }
 
 
 def read_document(path: Path, limit: int = DOCUMENT_BYTES) -> dict[str, Any]:
-    """The top-level table of a file. Its suffix tells the format, or else its first character."""
+    """Return a file's top-level table. Its suffix tells the format, or else its first character."""
     with within(str(path)):
         text = read_text(path, limit)
         if not text.strip():
@@ -46,13 +48,13 @@ def read_document(path: Path, limit: int = DOCUMENT_BYTES) -> dict[str, Any]:
 
 
 def parse_document(text: str, *, is_json: bool) -> dict[str, Any]:
-    """The top-level table of a JSON or TOML text."""
+    """Return the top-level table of a JSON or TOML text."""
     if not is_json and _DEEP_KEY.search(text):
-        raise InputError("", _TOO_DEEP)
+        raise InputError("", TOO_DEEP)
     try:
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except RecursionError:
-        raise InputError("", _TOO_DEEP) from None
+        raise InputError("", TOO_DEEP) from None
     except InputError:
         raise
     except ValueError as error:
@@ -73,7 +75,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _context(text: str, error: ValueError) -> str:
-    """The text at which a parser stopped, and the likely mend."""
+    """Return the text at which a parser stopped, with the likely mend."""
     place = re.search(r"line (\d+),? column (\d+)", str(error))
     if place is None:
         return ""

@@ -1,4 +1,8 @@
-"""Types for the fields of the attrs classes that `Scenario.read` fills."""
+"""The types of the fields of the attrs classes that `Scenario.read` fills.
+
+Each type is annotated with the function that reads it. Measurements are read as `Readings`, which
+remember where each was written.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,11 +23,12 @@ from monoopt.scenario.units import FREQUENCY, MEMORY, PER_POWER, POWER, POWER_DE
 from monoopt.scenario.values import TRUST, ArrayReader, against_name, read_with_unit
 
 _VECTOR = ArrayReader(axes=1, real=True)
-# A unit ends a heading or stands in brackets. After a number, as in "at 0 dBm", it is a setting.
+# The unit of a heading. After a number, as in `at 0 dBm`, a unit belongs to a setting.
 _UNIT_IN_HEADING = re.compile(
-    r"(?i:(?<!\d )(?<![^\s_/(\[])(dB[mW]|[munpkµμ]?W)(?= ?[)\]]|$))"
-    r"|(?<=[a-z])(dB[mW]|[muµμ]W)$|[(\[]([muµμ]?[VA]|%)[)\]]"
-    r"|(?<!\d )(?<![^\s_/])([muµμ]?V|[muµμ]A|%)$"
+    r"(?i:(?<!\d )(?<![^\s_/(\[])(dB[mW]|[munpkµμ]?W)(?= ?[)\]]|$))"  # Pin (dBm), pout_uw
+    r"|(?<=[a-z])(dB[mW]|[muµμ]W)$"  # PindBm
+    r"|[(\[]([muµμ]?[VA]|%)[)\]]"  # Vout [mV]
+    r"|(?<!\d )(?<![^\s_/])([muµμ]?V|[muµμ]A|%)$"  # Iout_mA, PCE %
 )
 
 
@@ -64,13 +69,13 @@ class Readings:
 
     @property
     def where(self) -> Mapping[str, float | str]:
-        """What chose the rows of a table."""
+        """The conditions that chose the rows, if the values come from a table."""
         selection = self._excerpt and self._excerpt.stored.selection
         return dict(selection.request.where) if selection else {}
 
 
 def read_powers(value: object) -> Readings:
-    """Watts, from powers with a unit each, or from numbers and one `unit`."""
+    """Read watts from powers with a unit each, or from numbers and one `unit`."""
     if isinstance(value, list | tuple):
         powers = []
         for index, power in enumerate(value):
@@ -86,23 +91,24 @@ def read_powers(value: object) -> Readings:
     with within("unit"):
         readings = Readings(POWER.convert(vector, unit), given.excerpt)
     for name in given.names:
-        if (stated := _stated_unit(name)) and _plain(stated) != _plain(unit):
-            known = [it for it in POWER.scales if _plain(it) == _plain(stated)]
+        if (stated := _heading_unit(name)) and _plain_unit(stated) != _plain_unit(unit):
+            known = [it for it in POWER.scales if _plain_unit(it) == _plain_unit(stated)]
             mend = f'set unit = "{known[0]}"' if known else "choose a column of powers"
             raise against_name(name, f"they are not in {unit}, so {mend}, {TRUST}")
     return readings
 
 
-def _stated_unit(heading: str) -> str:
+def _heading_unit(heading: str) -> str:
+    """Return the last unit in a heading, or nothing."""
     return "".join(part for match in _UNIT_IN_HEADING.findall(heading[:200])[-1:] for part in match)
 
 
-def _plain(unit: str) -> str:
+def _plain_unit(unit: str) -> str:
     return unit.strip().casefold().replace("μ", "u")
 
 
 def read_shares(value: object) -> Readings:
-    """Shares of at most 1, from plain numbers, texts such as `"45%"`, or `unit = "%"`."""
+    """Read shares of at most 1 from plain numbers, from texts such as `"45%"`, or `unit = "%"`."""
     if isinstance(value, list | tuple):
         shares = []
         for index, share in enumerate(value):
@@ -122,7 +128,7 @@ def read_shares(value: object) -> Readings:
     for name in given.names:
         if unit is None and "%" in name:
             raise against_name(name, f'give "%", {TRUST}')
-        if "%" not in name and _stated_unit(name):
+        if "%" not in name and _heading_unit(name):
             raise against_name(name, f"choose a column of shares, {TRUST}")
     if (
         unit

@@ -1,4 +1,4 @@
-"""Opening a user's file, and decoding it however it was saved."""
+"""Opens a user's files, and turns each way in which that fails into a message."""
 
 import math
 import os
@@ -22,10 +22,12 @@ _DECODING: dict[str, Any] = {
     "threshold": math.inf,
     "preemptive_behaviour": False,
 }
+# Every mark by which a format is known fits in so many bytes.
+_START_BYTES = 64
 
 
 def inspect_file(path: Path, limit: int) -> os.stat_result:
-    """The status of an ordinary file of at most `limit` bytes."""
+    """Return the status of a file. Refuse all but an ordinary file of at most `limit` bytes."""
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
@@ -39,7 +41,7 @@ def inspect_file(path: Path, limit: int) -> os.stat_result:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The text of a file, with plain newlines and no byte-order mark."""
+    """Return the text of a file, with plain newlines and no byte-order mark."""
     inspect_file(path, limit)
     try:
         match = from_bytes(path.read_bytes(), **_DECODING).best()
@@ -56,17 +58,17 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def read_start(path: Path) -> bytes:
-    """The first bytes of a file, which may tell its format."""
+    """Return the first bytes of a file, which may tell its format."""
     try:
         with path.open("rb") as stream:
-            return stream.read(64)
+            return stream.read(_START_BYTES)
     except OSError as error:
         raise _unreadable(error) from None
 
 
 @contextmanager
 def readable(kind: str, mend: str) -> Iterator[None]:
-    """On a damaged file, the libraries that read it raise nearly every kind of exception."""
+    """Report any exception in the block as a damaged file. Readers raise nearly every kind."""
     try:
         yield
     except MonooptError:
@@ -76,7 +78,7 @@ def readable(kind: str, mend: str) -> Iterator[None]:
 
 
 def require(package: str, extra: str, path: Path) -> None:
-    """Name the extra that reads `path`, if its package is missing."""
+    """Raise an error that names the extra to install, if the package for `path` is missing."""
     try:
         import_module(package)
     except ImportError:

@@ -7,21 +7,25 @@ from contextlib import contextmanager
 from typing import Any
 
 from monoopt.errors import InputError
-from monoopt.scenario.limits import NESTING
+from monoopt.scenario.limits import NESTING, check_nesting
 
+# Tuning: a message offers at most so many names to choose from, to stay short.
+LISTED_NAMES = 50
+# Tuning: a message shows at most so many characters of a user's text, to stay short.
+_SHOWN_LENGTH = 60
 _SCALARS = (str, float, int)
 _BRIEF = reprlib.Repr()
-_BRIEF.maxstring = _BRIEF.maxother = 60
+_BRIEF.maxstring = _BRIEF.maxother = _SHOWN_LENGTH
 _BRIEF.maxlevel = 2
 
 
 def show(value: object) -> str:
-    """A user's value, short enough for a message."""
+    """Return a user's value as text that is short enough for a message."""
     return _BRIEF.repr(value)
 
 
 def join(outer: str, inner: str) -> str:
-    """The key `inner` as seen from outside `outer`. An empty key means the value itself."""
+    """Return the key `inner` as seen from outside `outer`. An empty key means the value itself."""
     return f"{outer}.{inner}" if outer and inner and inner[0] != "[" else outer + inner
 
 
@@ -38,14 +42,17 @@ def check_keys(table: Mapping[str, Any], choices: Collection[str]) -> None:
     """Refuse the first key of `table` that is not among `choices`."""
     for key in table:
         if key not in choices:
-            raise InputError.unknown(str(key)[:60], str(key)[:60], choices)
+            name = str(key)[:_SHOWN_LENGTH]
+            raise InputError.unknown(name, name, choices)
 
 
 def replace(data: Mapping[str, Any], key: str, value: object) -> dict[str, Any]:
-    """A copy of `data` with `value` at `key`, such as `users[0].limit` or `users.0.limit`."""
+    """Return a copy of `data` with `value` at a key such as `users[0].limit` or `users.0.limit`."""
     steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
     if not all(steps) or len(steps) > NESTING:
-        raise InputError(key[:60] or "key", "is not a key; write it like table.key or list[0].key")
+        raise InputError(
+            key[:_SHOWN_LENGTH] or "key", "is not a key; write it like table.key or list[0].key"
+        )
     with within(key):
         return dict(_replace(data, steps, value))
 
@@ -67,9 +74,8 @@ def _replace(node: Any, steps: Sequence[str], value: object) -> Any:
 def walk_tables(
     node: object, key: str = "", depth: int = 0
 ) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Every table in `node` with its key. Refuses nesting past the limit."""
-    if depth > NESTING:
-        raise InputError(key, f"is nested deeper than the limit of {NESTING} levels")
+    """Yield every table in `node` with its key. Refuse nesting past the limit."""
+    check_nesting(depth, key)
     if isinstance(node, Mapping):
         yield key, node
         for name, child in node.items():

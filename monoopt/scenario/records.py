@@ -16,11 +16,12 @@ from monoopt.scenario.documents import read_document
 from monoopt.scenario.keys import show
 from monoopt.scenario.limits import RESULT_BYTES
 
+# The version of the JSON layout. It rises only if older readers would misread a record.
 FORMAT_VERSION = 1
 
 
 def make_record(result: Result, entries: Mapping[str, Any]) -> dict[str, Any]:
-    """A result and further `entries`, in the plain types that strict JSON holds."""
+    """Return a result and further `entries` in the plain types that strict JSON holds."""
     head = {
         "format_version": FORMAT_VERSION,
         "status": result.status,
@@ -28,11 +29,10 @@ def make_record(result: Result, entries: Mapping[str, Any]) -> dict[str, Any]:
         "bound": result.bound,
         "gap": result.gap,
         "relative_gap": result.relative_gap,
+        "proven": result.proven,
+        "assumptions": result.assumptions,
+        "reason": result.reason,
     }
-    caveats = {"proven": result.proven, "assumptions": result.assumptions, "reason": result.reason}
-    # A family keeps an entry of one of these names, unless that would hide a caveat.
-    if result.assumptions or result.reason or not caveats.keys() & entries.keys():
-        head |= caveats
     tail = {
         "x": result.x,
         "iterations": result.iterations,
@@ -113,7 +113,7 @@ def _result(record: Mapping[str, Any]) -> Result:
 
 
 def _caveats(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The assumptions and the reason. Older results lack them, or have a family's own entries."""
+    """Return the assumptions and the reason. Older records lack them, or hold a family's own."""
     if not {"proven", "assumptions", "reason"} <= record.keys():
         return {}
     assumptions, reason = record["assumptions"], record["reason"]

@@ -153,7 +153,7 @@ class Scenario:
 
 
 def as_scenario(source: Scenario | Mapping[str, Any] | str | PathLike[str]) -> Scenario:
-    """A scenario as it is, from its keys, or from the path of its file."""
+    """Return a scenario that is given as itself, by its keys, or by the path of its file."""
     if isinstance(source, Scenario):
         return source
     return Scenario(source) if isinstance(source, Mapping) else Scenario.from_file(source)

@@ -1,4 +1,8 @@
-"""An array that a scenario takes from a file."""
+"""An array that a scenario takes from a file.
+
+`load` reads the array that `key` and `where` name, whatever the file's format, and caches it.
+`FileKeys.read` then takes the part that `select` and `draw_axis` choose.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,24 +25,27 @@ from monoopt.scenario.keys import show, within
 from monoopt.scenario.limits import BINARY_BYTES, TABLE_BYTES, check_entries
 from monoopt.scenario.numbers import read_real
 from monoopt.scenario.tables import workbook
-from monoopt.scenario.tables.columns import no_match
+from monoopt.scenario.tables.columns import LISTED_VALUES, WHERE_RTOL, no_match
 from monoopt.scenario.tables.rows import TextOptions, check_size, split_table
 from monoopt.scenario.tables.selection import Request, TableSelection
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OCTAVE_STARTS = (b"# Created by Octave", b"# name: ")
+# Rounding to single precision changes a number by at most 2⁻²⁴, or 6e-8, of its size.
+_SINGLE_RTOL = 1e-7
+# A range in `select`: `:`, `1:-1`, `0:10:2`.
 _RANGE = re.compile(r"(-?[0-9]{1,18})?:(-?[0-9]{1,18})?(?::([1-9][0-9]{0,17}))?")
 
 
 @attrs.frozen(eq=False)
-class Stored:
-    """An array, after `key` and `where`.
+class StoredArray:
+    """An array in a file, after `key` and `where` have been applied.
 
     Attributes:
         selection: Its cells, if the file is a table.
-        kept: Otherwise, the positions along the first axis that `where` has kept.
-        name: And the name of its variable.
+        kept: If it is no table, the positions along the first axis that `where` has kept.
+        name: If it is no table, the name of its variable.
     """
 
     array: NDArray[Any]
@@ -47,8 +54,8 @@ class Stored:
     name: str = ""
 
 
-def load(path: Path, request: Request, options: TextOptions, sheet: str | None) -> Stored:
-    """What is asked of the file. It is read again only if it has changed."""
+def load(path: Path, request: Request, options: TextOptions, sheet: str | None) -> StoredArray:
+    """Return the array that is asked for. The file is read again only if it has changed."""
     status = inspect_file(path, BINARY_BYTES)
     version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     return _load(path, version, request, options, sheet)
@@ -57,8 +64,8 @@ def load(path: Path, request: Request, options: TextOptions, sheet: str | None) 
 @lru_cache(maxsize=64)
 def _load(
     path: Path, _: object, request: Request, options: TextOptions, sheet: str | None
-) -> Stored:
-    """Cached, because a sweep asks for the same file at every solve."""
+) -> StoredArray:
+    """Read the file by its format. This is cached, since a sweep asks again at every solve."""
     suffix = path.suffix.lower()
     if suffix in _WORKBOOK_SUFFIXES:
         if options.delimiter:
@@ -88,15 +95,15 @@ def _read_octave(text: str, key: str | None) -> tuple[NDArray[Any], str]:
         return find_array(open_octave(text), key)
 
 
-def _from_table(text: str, request: Request, options: TextOptions) -> Stored:
+def _from_table(text: str, request: Request, options: TextOptions) -> StoredArray:
     selection = TableSelection.of(split_table(text, options), request)
-    return Stored(selection.numbers, selection)
+    return StoredArray(selection.numbers, selection)
 
 
 def _from_arrays(
     read: Callable[[str | None], tuple[NDArray[Any], str]], request: Request
-) -> Stored:
-    """Here `where` names other vectors, with an entry for each row of the array."""
+) -> StoredArray:
+    """Read a named array. Here `where` names other vectors, with an entry for each of its rows."""
     (array, own_name), kept = read(request.key), None
     for name, value in request.where:
         labels = read(name)[0].ravel()
@@ -106,19 +113,19 @@ def _from_arrays(
         if labels.size != len(np.atleast_1d(array)):
             reason = f"{name} has {labels.size} entries, but the array has shape {array.shape}"
             raise InputError("", f"{reason}; where needs one for each row, so use select")
-        # Single precision keeps seven digits.
-        close = 1e-7 if labels.dtype == np.float32 else 1e-12
+        close = _SINGLE_RTOL if labels.dtype == np.float32 else WHERE_RTOL
         matches = not isinstance(value, str) and np.isclose(labels[kept], value, close, 0)
         if not np.any(matches):
-            raise no_match(name, value, [f"{label:.10g}" for label in np.unique(labels[kept])[:21]])
+            present = np.unique(labels[kept])[: LISTED_VALUES + 1]
+            raise no_match(name, value, [f"{label:.10g}" for label in present])
         kept = kept[matches]
     array = array if kept is None else array[kept]
     array.flags.writeable = False
-    return Stored(array, kept=kept, name=own_name)
+    return StoredArray(array, kept=kept, name=own_name)
 
 
 def locate(folder: Path, name: str) -> Path:
-    """The file that a scenario in `folder` means by `name`, on whichever system it was written."""
+    """Return the file that a scenario in `folder` means by `name`, with either kind of slash."""
     return folder / name.replace("\\", "/")
 
 
@@ -127,12 +134,12 @@ class Excerpt:
     """The chosen part of a file, and for each axis of the stored array the positions in it."""
 
     array: NDArray[Any]
-    stored: Stored
+    stored: StoredArray
     positions: list[range | list[int]]
     key: str | None
 
     def names(self) -> list[str]:
-        """A table's headings and the name of a lone row, or else the variable's name."""
+        """Return the chosen headings and the name of a lone row, or else the variable's name."""
         if (selection := self.stored.selection) is None:
             return [self.stored.name]
         names = [heading or self.key or "" for heading in self.headings()]
@@ -141,14 +148,14 @@ class Excerpt:
         return names
 
     def headings(self) -> list[str]:
-        """Of the chosen columns, if the file is a table."""
+        """Return the headings of the chosen columns, if the file is a table."""
         selection = self.stored.selection
         if selection is None or selection.pairs:
             return []
         return [selection.heading(selection.columns[at]) for at in self._columns]
 
     def places(self) -> list[str]:
-        """Where each entry of a vector stands in the file, counted from 1."""
+        """Return where each entry of a vector stands in the file, counted from 1."""
         selection, kept = self.stored.selection, self.stored.kept
         if selection is None:
             along = max(self.positions, key=len, default=[0])
@@ -162,13 +169,13 @@ class Excerpt:
         return [f"{lines[0]}, column {column}" for column in columns]
 
     def other_columns(self) -> dict[str, tuple[str, ...]]:
-        """What stands beside a column of a table."""
+        """Return `Readings.beside`."""
         if self.stored.selection is None or len(self._columns) > 1:
             return {}
         return self.stored.selection.other_columns(self.positions[0], self._columns[0])
 
     def breaks(self) -> dict[int, str]:
-        """Where blocks of lines begin in a column of a table, and the comments above them."""
+        """Return `Readings.breaks`."""
         if self.stored.selection is None or len(self._columns) > 1:
             return {}
         return self.stored.selection.breaks(self.positions[0])
@@ -202,7 +209,7 @@ class FileKeys:
     skip_rows: int | None = None
 
     def read(self, folder: Path, draw: int, is_real: bool, is_percent: bool = False) -> Excerpt:
-        """The chosen part of the array, for one draw. See `Request` for the flags."""
+        """Return the chosen part of the array, for one draw. `Request` explains the flags."""
         stored = self._stored(folder, is_real, is_percent)
         indices = self._indices(stored.array.shape)
         if stored.selection:  # Before a draw is chosen, since a total is no draw either.
@@ -226,13 +233,13 @@ class FileKeys:
         return Excerpt(array, stored, list(map(_positions, indices)), self.key)
 
     def count_draws(self, folder: Path) -> int | None:
-        """How many draws there are, if an axis holds draws."""
+        """Return the number of draws, or `None` if no axis holds draws."""
         if self.draw_axis is None:
             return None
         shape = self._stored(folder, is_real=False, is_percent=False).array.shape
         return len(_positions(self._indices(shape)[self.draw_axis]))
 
-    def _stored(self, folder: Path, is_real: bool, is_percent: bool) -> Stored:
+    def _stored(self, folder: Path, is_real: bool, is_percent: bool) -> StoredArray:
         request = Request(
             key=self.key,
             where=tuple(_condition(*entry) for entry in (self.where or {}).items()),
@@ -247,12 +254,14 @@ class FileKeys:
 
     @contextmanager
     def _named(self, folder: Path) -> Iterator[None]:
+        """Put the file's path before the reason of any error in the block."""
         try:
             yield
         except InputError as error:
             raise InputError("", f"{locate(folder, self.file)}: {error.reason}") from None
 
     def _indices(self, shape: tuple[int, ...]) -> list[int | range | list[int]]:
+        """Return what `select` chooses along each axis."""
         found = f"the array in {self.file} has shape {shape}"
         if self.draw_axis is not None and not -len(shape) <= self.draw_axis < len(shape):
             raise InputError("draw_axis", f"got {self.draw_axis}, but {found}; axes count from 0")
@@ -273,7 +282,7 @@ class FileKeys:
 
 
 def _condition(name: object, value: object) -> tuple[str, float | str]:
-    """One entry of `where`."""
+    """Read one entry of `where`."""
     with within(f"where.{name}"):
         if not isinstance(value, str | Real):
             raise InputError(
@@ -283,7 +292,7 @@ def _condition(name: object, value: object) -> tuple[str, float | str]:
 
 
 def _index(entry: object, size: int) -> int | range | list[int] | None:
-    """One entry of `select`, or `None` if it does not fit an axis of this size."""
+    """Read one entry of `select`. Return `None` if it does not fit an axis of this size."""
 
     def fits(index: object) -> bool:
         return type(index) is int and -size <= index < size

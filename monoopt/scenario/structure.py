@@ -40,7 +40,7 @@ class ReadBy:
 
 
 def structure(value: object, kind: type[T]) -> T:
-    """`value` as a `kind`."""
+    """Convert `value` to the type `kind`."""
     return _CONVERTER.structure(value, kind)
 
 
@@ -51,6 +51,7 @@ def _expect(value: Any, kind: Any, wanted: str) -> Any:
 
 
 def _class_hook(cls: type) -> _Hook:
+    """Return the function that reads a table as the attrs class `cls`."""
     hints = get_type_hints(cls, include_extras=True)
     fields = {field.alias: field for field in attrs.fields(cls) if field.init}
     kinds = {name: hints.get(field.name, field.type or Any) for name, field in fields.items()}
@@ -134,7 +135,7 @@ def _has_reader(kind: Any) -> bool:
 
 
 def _make_converter() -> cattrs.Converter:
-    """A converter that never coerces: cattrs alone would read "no" as true and 2.5 as 2."""
+    """Return a converter that never coerces. By default, cattrs reads "no" as true and 2.5 as 2."""
     converter = cattrs.Converter(detailed_validation=False, structure_fallback_factory=_unreadable)
     scalars: dict[type, _Hook] = {
         bool: lambda value, _: _expect(value, bool, "true or false"),

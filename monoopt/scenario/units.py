@@ -13,6 +13,7 @@ from monoopt.scenario.keys import show
 from monoopt.scenario.limits import NUMBER_LENGTH
 from monoopt.scenario.numbers import UNSIGNED, read_real, tidy, with_decimal_point
 
+# A number and whatever follows it: `-30 dBm`, `50mW`.
 _QUANTITY = re.compile(rf"(?P<number>[-+]? *{UNSIGNED}) *(?P<unit>.*)")
 _MICRO = str.maketrans("µμ", "uu", " ")
 
@@ -30,12 +31,12 @@ class Units:
     scales: Mapping[str, float]
 
     def read(self, value: object) -> float:
-        """A text such as `"50 mW"`, in SI."""
+        """Return the value in SI of a text such as `"50 mW"`."""
         number, unit = self.split(value)
         return float(self.convert(np.array(number), unit))
 
     def split(self, value: object) -> tuple[float, str]:
-        """The number and the unit of a text such as `"50 mW"`."""
+        """Return the number and the unit of a text such as `"50 mW"`."""
         text = tidy(value) if isinstance(value, str) and len(value) < NUMBER_LENGTH else ""
         match = _QUANTITY.fullmatch(with_decimal_point(text))
         if match is None or not match["unit"]:
@@ -47,7 +48,7 @@ class Units:
         return read_real(match["number"]), self._name(match["unit"])
 
     def convert(self, numbers: Floats, unit: str) -> Floats:
-        """`numbers` of `unit`, in SI."""
+        """Convert `numbers` from `unit` to SI."""
         name = self._name(unit)
         with np.errstate(over="ignore", under="ignore"):
             values = self.scales[name] * (10 ** (numbers / 10) if "dB" in name else numbers)
@@ -56,6 +57,7 @@ class Units:
         return values
 
     def _name(self, unit: str) -> str:
+        """Return the key of `scales` that a typed unit means."""
         typed = tidy(unit).translate(_MICRO).removeprefix("1" if "/" in unit else "")
         if typed in self.scales:
             return typed
@@ -86,7 +88,7 @@ _KINDS = (POWER, POWER_DENSITY, PER_POWER, FREQUENCY, RATIO, MEMORY)
 
 
 def in_si(values: Sequence[object]) -> list[float] | None:
-    """Quantities of one kind as numbers in SI. Else `None`."""
+    """Return quantities as numbers in SI, or `None` unless they are all of one kind."""
     for units in _KINDS:
         with suppress(InputError):
             return list(map(units.read, values))
@@ -94,7 +96,7 @@ def in_si(values: Sequence[object]) -> list[float] | None:
 
 
 def in_one_unit(values: Sequence[object]) -> tuple[Floats, str] | None:
-    """Quantities of one kind as numbers in the first one's unit, with that unit. Else `None`."""
+    """Return quantities as numbers in the first one's unit, and that unit; `None` if impossible."""
     for units in _KINDS:
         with suppress(InputError):
             numbers, names = zip(*map(units.split, values), strict=True)

@@ -11,21 +11,22 @@ from numpy.typing import NDArray
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.scenario.keys import check_keys, show, within
-from monoopt.scenario.limits import NESTING, check_entries
+from monoopt.scenario.limits import check_entries, check_nesting
 from monoopt.scenario.numbers import read_complex
 from monoopt.scenario.sources import Excerpt, FileKeys
 from monoopt.scenario.structure import ORIGIN, structure
 from monoopt.scenario.tables.parts import (
+    column_unit,
     from_polar,
     may_be_power,
     names_angle,
     names_loss,
     names_power,
-    own_unit,
     stated_unit,
 )
 
 UNIT_KEYS = ("unit", "trust_unit")
+# How a message ends when a heading speaks against the unit that was given.
 TRUST = "or if the unit is right, add trust_unit = true"
 _CARTESIAN, _POLAR = ("re", "im"), ("magnitude", "angle")
 _PARTS = {*_CARTESIAN, *_POLAR}
@@ -56,7 +57,7 @@ class ArrayReader:
         return self.checked(_numbers(value, self.real), _is_stored(value))
 
     def checked(self, array: NDArray[np.complex128], is_stored: bool) -> NDArray[Any]:
-        """The array in the wanted shape and type."""
+        """Return the array in the wanted shape and type, or refuse it."""
         if array.size == 0:
             raise InputError("", f"is empty (shape {array.shape}); give at least one number")
         _refuse_any(~np.isfinite(array), array, "give finite numbers")
@@ -82,12 +83,14 @@ class ArrayReader:
 
 
 def _is_stored(value: object) -> bool:
+    """Whether a value, or its first part, comes from a file."""
     return isinstance(value, Mapping) and (
         "file" in value or any(_is_stored(value.get(part)) for part in ("re", "magnitude"))
     )
 
 
 def _numbers(value: object, is_real: bool = False) -> NDArray[np.complex128]:
+    """Read an array in any notation, without regard to units."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         check_entries(value.shape)
         with np.errstate(all="ignore"):
@@ -119,7 +122,7 @@ class WithUnit(NamedTuple):
 
 
 def read_with_unit(value: object, is_real: bool) -> WithUnit:
-    """An array, perhaps `{ values, unit }` or `{ file, unit }`."""
+    """Read an array, which may be written as `{ values, unit }` or `{ file, unit }`."""
     if not isinstance(value, Mapping):
         return WithUnit(_numbers(value))
     unit = value.get("unit")
@@ -134,19 +137,20 @@ def read_with_unit(value: object, is_real: bool) -> WithUnit:
 
 
 def _complex_amplitudes(value: Mapping[str, Any]) -> NDArray[np.complex128]:
-    """Amplitudes as they stand, or magnitudes in some unit, which then have no phase."""
+    """Read complex amplitudes, or magnitudes in some unit, which then have no phase."""
     given = read_with_unit(value, is_real=False)
     numbers, names = given.numbers, given.names
     is_real = not numbers.imag.any()
-    in_decibels = is_real and any(own_unit(it) == "dB" and "dBm" not in it for it in names)
+    in_decibels = is_real and any(column_unit(it) == "dB" and "dBm" not in it for it in names)
     # No power and no loss is negative or complex.
     in_doubt = is_real and (numbers.real >= 0).all() and any(map(_needs_unit, names))
     if given.unit in (None, "amplitude") and not (in_decibels or in_doubt):
         return numbers
-    return _converted(given).astype(np.complex128)
+    return _to_amplitudes(given).astype(np.complex128)
 
 
 def _from_parts(table: Mapping[str, Any]) -> NDArray[np.complex128]:
+    """Read `{ re, im }` or `{ magnitude, angle }`."""
     names = _POLAR if table.keys() & set(_POLAR) else _CARTESIAN
     check_keys(table, (*names, "conjugate"))
     read = {"magnitude": _magnitudes, "angle": _radians}
@@ -194,15 +198,15 @@ def _radians(value: object) -> Floats:
 
 
 def _magnitudes(value: object) -> Floats:
-    return _converted(read_with_unit(value, is_real=False))
+    return _to_amplitudes(read_with_unit(value, is_real=False))
 
 
 def _needs_unit(name: str) -> bool:
     return may_be_power(name) or names_loss(name)
 
 
-def _converted(given: WithUnit) -> Floats:
-    """Magnitudes in any unit as amplitudes."""
+def _to_amplitudes(given: WithUnit) -> Floats:
+    """Convert magnitudes to amplitudes. Refuse a unit that their heading speaks against."""
     sizes, typed, names = _real(given.numbers), given.unit, given.names
     unit = "amplitude" if typed is None else str(typed).casefold().replace("db", "dB")
     if unit not in _TO_AMPLITUDE:
@@ -229,17 +233,18 @@ def _converted(given: WithUnit) -> Floats:
 
 
 def _check_unit(name: str, unit: str | None) -> None:
-    if (stated := own_unit(name)) not in (None, unit):
+    if (stated := column_unit(name)) not in (None, unit):
         stated = "dB loss" if stated == "dB" and names_loss(name) else stated
         raise against_name(name, f'set unit = "{stated}", {TRUST}')
 
 
 def against_name(name: str, mend: str) -> InputError:
-    """The error for a unit that the heading or the variable's name speaks against."""
+    """Return the error for a unit that a heading or a variable's name speaks against."""
     return InputError("unit", f"the file calls these numbers {show(name)}; {mend}")
 
 
 def _inline(value: object, depth: int) -> NDArray[np.complex128]:
+    """Read nested lists that are written in the scenario."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping) and depth:
@@ -248,8 +253,7 @@ def _inline(value: object, depth: int) -> NDArray[np.complex128]:
         if isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES):
             raise InputError("", f"to read a file, write {{ file = {show(value)} }}")
         return np.array(read_complex(value))
-    if depth >= NESTING:
-        raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
+    check_nesting(depth + 1)
     check_entries([len(value)])
     with suppress(InputError):  # the quick way for a row of numbers; the loop finds any fault
         return np.fromiter(map(read_complex, value), np.complex128, len(value))

@@ -76,8 +76,16 @@ def test_the_summary_and_the_json_show_why_a_search_stalled(tmp_path):
     assert result.reason in summary
 
 
-def test_a_family_keeps_an_entry_of_the_same_name(tmp_path):
+def test_no_entry_of_a_family_replaces_the_reason(tmp_path):
     _, result, record = solved("own key", tmp_path)
+    assert (record["reason"], result.reason, result.proven) == ("", "", True)
+
+
+def test_an_older_result_may_hold_a_familys_own_reason(tmp_path):
+    older = solved("plain", tmp_path)[2] | {"reason": 7}
+    del older["proven"], older["assumptions"]
+    (tmp_path / "older.json").write_text(json.dumps(older))
+    result, record = read_result(tmp_path / "older.json")
     assert (record["reason"], result.reason, result.proven) == (7, "", True)
 
 

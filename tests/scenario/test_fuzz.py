@@ -1,5 +1,6 @@
 """Whatever the parsers are given, they return finite numbers or raise our own error."""
 
+from collections import Counter
 from contextlib import suppress
 from typing import get_origin
 
@@ -31,6 +32,18 @@ values = st.recursive(
 )
 KINDS = [int, float, complex, MemorySize, *filter(get_origin, vars(scenario).values())]
 finite = st.complex_numbers(allow_nan=False, allow_infinity=False)
+TABLES = ["a,b\n1.5,2\n3,4\n5,6\n7,8\n", "a\n3\n5\n7\n9\n", "Title\na;b\n3;2\n5;4\n7;8\n"]
+DOCUMENTS = ['a = "50 mW"\n[b]\nc = [1, 2]\n', '{"a": "50 mW", "b": {"c": [1, 2]}}']
+
+
+def damaged(sound_texts):
+    """Sound texts with one piece put in, or none, since few random texts can be read."""
+    return st.builds(
+        lambda text, at, piece: text[:at] + piece + text[at:],
+        st.sampled_from(sound_texts),
+        st.integers(0, 30),
+        st.just("") | st.sampled_from(PIECES),
+    )
 
 
 def parse_table(text, column, options):
@@ -39,38 +52,62 @@ def parse_table(text, column, options):
     return selection.numbers[rows]
 
 
-@more
-@given(values | texts | quantities)
-def test_any_value_as_any_type(value):
-    for kind in KINDS:
-        with suppress(InputError):
-            read = scenario.Scenario({}, "absent").convert(value, kind)
-            assert isinstance(read, int) or np.isfinite(getattr(read, "values", read)).all()
+def count_outcomes(strategy, read):
+    """How many generated inputs `read` takes, and how many it refuses with our own error."""
+    outcomes = Counter()
+
+    @more
+    @given(strategy)
+    def attempt(value):
+        try:
+            read(value)
+            outcomes["read"] += 1
+        except InputError:
+            outcomes["refused"] += 1
+
+    attempt()
+    return outcomes["read"], outcomes["refused"]
 
 
-@more
-@given(
-    texts,
-    st.sampled_from([None, "a"]),
-    st.builds(
+def test_any_value_as_any_type():
+    read_as, empty = set(), scenario.Scenario({}, "absent")
+
+    @more
+    @given(values | texts | quantities)
+    def attempt(value):
+        for index, kind in enumerate(KINDS):
+            with suppress(InputError):
+                read = empty.convert(value, kind)
+                assert isinstance(read, int) or np.isfinite(getattr(read, "values", read)).all()
+                read_as.add(index)
+
+    attempt()
+    assert len(read_as) > len(KINDS) / 2
+
+
+def test_any_text_as_a_table():
+    def read(case):
+        table = parse_table(*case)
+        assert table.size
+        assert np.isfinite(table).all()
+
+    options = st.builds(
         TextOptions,
         st.sampled_from([None, None, ",", ";", " ", "\t"]),
         st.sampled_from([None, None, ".", ","]),
         st.none() | st.integers(0, 3),
-    ),
-)
-def test_any_text_as_a_table(text, column, options):
-    with suppress(InputError):
-        table = parse_table(text, column, options)
-        assert table.size
-        assert np.isfinite(table).all()
+    )
+    cases = st.tuples(texts | damaged(TABLES), st.sampled_from([None, "a"]), options)
+    assert min(count_outcomes(cases, read)) >= 10
 
 
-@more
-@given(st.lists(texts | st.sampled_from([*'[]{}=:"\n', "a = "])).map("".join), st.booleans())
-def test_any_text_as_a_document(text, is_json):
-    with suppress(InputError):
-        assert isinstance(parse_document(text, is_json=is_json), dict)
+def test_any_text_as_a_document():
+    def read(case):
+        assert isinstance(parse_document(case[0], is_json=case[1]), dict)
+
+    scraps = st.lists(texts | st.sampled_from([*'[]{}=:"\n', "a = "])).map("".join)
+    cases = st.tuples(scraps | damaged(DOCUMENTS), st.booleans())
+    assert min(count_outcomes(cases, read)) >= 10
 
 
 @more

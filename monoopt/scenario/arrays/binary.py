@@ -1,4 +1,4 @@
-"""Files of arrays. Sizes are checked first, and nothing is unpickled."""
+"""Opens a binary file of arrays by its suffix. NumPy's own formats are read here."""
 
 import zipfile
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ _HDF5_MARK = b"\x89HDF"
 
 
 def read_binary(path: Path, is_whole: bool, key: str | None) -> tuple[NDArray[Any], str]:
-    """The array at `key`, with its axes as the program that saved it showed them, and its name."""
+    """Return the array at `key`, with its axes as its own program showed them, and its name."""
     suffix = path.suffix.lower()
     if suffix == ".npy" and key is not None:
         raise InputError("", "a .npy file holds one array without a name; remove key")

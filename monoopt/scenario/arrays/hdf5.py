@@ -32,7 +32,7 @@ _UNPACK = "save the unpacked numbers"
 
 @contextmanager
 def open_hdf5(path: Path, is_matlab: bool) -> Iterator[Group]:
-    """The file's top group."""
+    """Open the file, and yield its top group."""
     try:
         opened = h5py.File(path, "r")
     except OSError:  # NFS and Lustre may have no locks.
@@ -50,7 +50,7 @@ def _group(group: Any, is_matlab: bool) -> Group:
 
 
 def _is_elsewhere(group: Any, name: str) -> bool:
-    """A sweep notices changes only in the files that the scenario names."""
+    """Whether a member links to another file, in which a sweep would not notice a change."""
     link = group.get(name, getlink=True)
     if isinstance(link, h5py.SoftLink):  # Its path may lead through an external link.
         target = group.get(name)
@@ -86,7 +86,7 @@ def _item(item: Any, is_matlab: bool) -> Item:
 
 
 def _struct(group: Any) -> Item:
-    """In an array of structs, each field is an array of references without a class."""
+    """Return a struct or an array of them. There, each field is references without a class."""
     fields = _group(group, True)
     if any(_is_elsewhere(group, name) for name in fields.names):
         return fields
@@ -105,7 +105,7 @@ def _referred(references: Any, index: int) -> Item:
 
 
 def _packing(item: Any) -> dict[str, list[Any]]:
-    """The attributes of netCDF's CF conventions: value = stored * scale_factor + add_offset."""
+    """Return the attributes of the CF conventions: `value = stored * scale_factor + add_offset`."""
     spelt = {name.replace("_", "").lower(): name for name in item.attrs}
     packing = {}
     for name in _PACKING:

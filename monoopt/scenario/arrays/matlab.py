@@ -18,10 +18,19 @@ from monoopt.errors import InputError
 from monoopt.scenario.arrays.trees import Cells, Group, Item, Numbers, Unreadable, matlab_class
 from monoopt.scenario.limits import NESTED_ARRAYS, UNPACKED_BYTES
 
-# The codes of MathWorks' "MAT-File Format". Sparse arrays and those of numbers are 5 to 15.
+# The codes of array classes in MathWorks' "MAT-File Format".
 _CLASSES = {1: "cell", 2: "struct", 3: "object", 4: "char", 16: "function_handle"}
-_OPAQUE, _MATRIX, _COMPRESSED = 17, 14, 15
-_FILE_HEADER, _VARIABLE_HEADER = 128, 4096
+_OPAQUE = 17
+# The classes that hold no further arrays: text, sparse matrices and numbers.
+_FLAT_CLASSES = range(4, 16)
+# That format's codes for an element that is an array, and for one that is compressed.
+_MATRIX, _COMPRESSED = 14, 15
+# The bytes of a file's header.
+_FILE_HEADER = 128
+# Limit: a variable's flags, shape and name must lie within so many bytes.
+_VARIABLE_HEADER = 4096
+# Tuning: the bytes that are read at a time. zlib may expand them a thousandfold.
+_READ_BYTES = 2**13
 
 
 class _MatVariable(NamedTuple):
@@ -33,7 +42,7 @@ class _MatVariable(NamedTuple):
 
 
 def open_matlab(path: Path) -> Group:
-    """The variables of the file. Only those that are used get loaded."""
+    """Return the variables of the file. Only those that are used get loaded."""
     if matlab.matfile_version(str(path))[0] == 0:
         listed = [_MatVariable(*entry) for entry in whosmat(str(path))]
     else:
@@ -97,7 +106,7 @@ def _dense(array: Any) -> Any:
 
 
 def _list_variables(stream: IO[bytes]) -> Iterator[_MatVariable]:
-    """SciPy's `whosmat` fails on strings and tables, and tells no sizes in bytes."""
+    """Yield the file's variables. SciPy's `whosmat` fails on strings, and gives no byte counts."""
     order = _byte_order(stream)
     while tag := stream.read(8):
         offset = stream.tell() - len(tag)
@@ -116,7 +125,7 @@ def _byte_order(stream: IO[bytes]) -> str:
 
 
 def _check_nested_arrays(stream: IO[bytes], variable: _MatVariable) -> None:
-    """Count the arrays in a cell array or struct, at any depth. SciPy makes an object of each."""
+    """Refuse a variable with too many cells and fields, since SciPy makes an object of each."""
     order = _byte_order(stream)
     read_tag = struct.Struct(order + "II").unpack_from
     data, at, count = b"", 0, 0
@@ -127,7 +136,7 @@ def _check_nested_arrays(stream: IO[bytes], variable: _MatVariable) -> None:
             step, declared = 8 if code >> 16 else 8 + size + -size % 8, 0
             count += code == _MATRIX
             # The arrays of numbers are stepped over, and all others are entered.
-            if code == _MATRIX and size and not 4 <= read_tag(data, at + 16)[0] & 0xFF <= 15:
+            if code == _MATRIX and size and read_tag(data, at + 16)[0] & 0xFF not in _FLAT_CLASSES:
                 step = 8
                 declared = math.prod(_variable(data[at : at + _VARIABLE_HEADER], order).shape)
             if count + declared > NESTED_ARRAYS:
@@ -139,17 +148,17 @@ def _check_nested_arrays(stream: IO[bytes], variable: _MatVariable) -> None:
 
 
 def _unpacked(stream: IO[bytes], offset: int, order: str) -> Iterator[bytes]:
-    """The variable at `offset`, in parts of at most some megabytes."""
+    """Return the bytes of the variable at `offset`, in parts of at most some megabytes."""
     stream.seek(offset)
     code, size = struct.unpack(order + "II", tag := stream.read(8))
-    parts = (stream.read(min(size - done, 2**13)) for done in range(0, size, 2**13))
+    parts = (stream.read(min(size - done, _READ_BYTES)) for done in range(0, size, _READ_BYTES))
     if code == _COMPRESSED:
         return map(zlib.decompressobj().decompress, parts)
     return chain([tag], parts)
 
 
 def _variable(head: bytes, order: str) -> _MatVariable:
-    """From the first elements of a variable: its flags, its shape and its name."""
+    """Read a variable's flags, shape and name from its first bytes."""
     elements = _elements(head, order)
     code = struct.unpack_from(order + "I", next(elements))[0] & 0xFF
     if code == _OPAQUE:  # It has no shape, but the names of a class system and a class.

@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 
 from monoopt.errors import InputError
 from monoopt.scenario.arrays.trees import TEXT, Cells, Group, Item, Numbers, Unreadable
-from monoopt.scenario.limits import NESTING, TABLE_CELLS, check_entries
+from monoopt.scenario.limits import TABLE_CELLS, check_entries, check_nesting
 
+# The two lines above a variable: `# name: F` and `# type: complex matrix`.
 _HEADING = re.compile(r"^[#%] name: (\S+)\n[#%] type: (?:global )?(.+)\n", re.MULTILINE)
+# A further line about it: `# rows: 3`.
 _KEYWORD = re.compile(r"^[#%] (\w+): *(.*)$", re.MULTILINE)
+# A type that holds plain numbers: `scalar`, `float complex matrix`, `uint8 matrix`.
 _NUMBERS = re.compile(
     r"(float )?(complex )?(scalar|matrix)|bool( matrix)?|u?int\d+ (scalar|matrix)"
 )
+# A type that shows the file to be Octave's: those, `cell`, `scalar struct`, `sparse matrix`.
 _TYPE = re.compile(
     rf"{_NUMBERS.pattern}|(scalar )?struct|cell|(double_)?range|.*(diagonal|sparse) .*matrix"
 )
@@ -33,7 +37,7 @@ def is_octave(text: str) -> bool:
 
 
 def open_octave(text: str) -> Group:
-    """The variables in `text`."""
+    """Return the variables in `text`."""
     blocks = _blocks(text)
     variables = {}
     for block in blocks:
@@ -51,9 +55,8 @@ def _blocks(text: str) -> Iterator[_Block]:
 
 
 def _item(block: _Block, following: Iterator[_Block], depth: int) -> Item:
-    """The variable that begins at `block`. Its fields or cells are taken from `following`."""
-    if depth > NESTING:
-        raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
+    """Return the variable that begins at `block`. Its fields or cells come from `following`."""
+    check_nesting(depth)
     _, kind, body = block
     keywords = dict(_KEYWORD.findall(body))
 
@@ -84,12 +87,12 @@ def _item(block: _Block, following: Iterator[_Block], depth: int) -> Item:
 
 
 def _struct_array(shape: tuple[int, ...], fields: dict[str, Any]) -> Cells:
-    """Each field is stored as a cell array."""
+    """Return an array of structs, of which Octave stores each field as a cell array."""
     return Cells(shape, lambda index: Group(fields, lambda name: fields[name].open(index)))
 
 
 def _shape(keywords: dict[str, str], body: str) -> tuple[tuple[int, ...], str]:
-    """The shape, and the text of the entries."""
+    """Return a variable's shape, and the text of its entries."""
     entries = _KEYWORD.sub("", body).strip()
     if "ndims" in keywords:
         sizes, _, entries = entries.partition("\n")

@@ -1,4 +1,4 @@
-"""Files that hold named arrays, perhaps within structs, cells or groups, and the way to one."""
+"""A file as a tree of groups, cells and arrays, and the search for one array in it."""
 
 import math
 import re
@@ -11,9 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monoopt.errors import InputError
-from monoopt.scenario.keys import show
-from monoopt.scenario.limits import NESTING, STORED_ENTRIES, TABLE_LINES, check_entries
+from monoopt.scenario.keys import LISTED_NAMES, show
+from monoopt.scenario.limits import (
+    STORED_ENTRIES,
+    TABLE_LINES,
+    check_entries,
+    check_nesting,
+)
 
+# A subscript of MATLAB's: `{2}`, `(1, 3)`.
 _SUBSCRIPT = re.compile(r"\{([^{}]*)\}|\(([^()]*)\)")
 
 
@@ -56,14 +62,14 @@ TEXT = Unreadable("text (class char or string)")
 
 
 def matlab_class(kind: str) -> Unreadable:
-    """A variable of a MATLAB class that holds no plain numbers."""
+    """Return the item for a variable whose MATLAB class holds no plain numbers."""
     if kind in ("table", "timetable"):
         return Unreadable("a MATLAB table", "save table2struct(T, 'ToScalar', true) instead")
     return TEXT if kind in ("char", "string") else Unreadable(f"of MATLAB's class {kind}")
 
 
 def find_array(root: Group, key: str | None, is_whole: bool = False) -> tuple[NDArray[Any], str]:
-    """The array at a key such as `F`, `run.hop.F`, `run/F` or `runs{2}.F`, and its own name."""
+    """Return the array at a key such as `F`, `run.F`, `run/F` or `runs{2}.F`, and its own name."""
     found = _find(root, key or "", "", 0, 1)
     if is_whole:  # All of it is to be used, so that lower limit holds before it is loaded.
         check_entries(found.shape)
@@ -71,9 +77,11 @@ def find_array(root: Group, key: str | None, is_whole: bool = False) -> tuple[ND
 
 
 def _find(item: Item, rest: str, path: str, depth: int, copies: int) -> Numbers:
-    """Follow `rest` from `item`, which is at `path` in each of so many cells that are read."""
-    if depth > NESTING:
-        raise InputError("", f"is nested deeper than the limit of {NESTING} levels")
+    """Follow the key `rest` from `item`, which stands at `path`.
+
+    `copies` counts the cells that are read in this way, so that their total can be limited.
+    """
+    check_nesting(depth)
     if isinstance(item, Unreadable):
         raise InputError("", f"{path} is {item.what}; {item.mend}")
     if isinstance(item, Group):
@@ -95,7 +103,7 @@ def _below(group: Group, path: str, name: str) -> str:
 
 
 def _member(group: Group, rest: str, path: str) -> tuple[str, str]:
-    """The member that `rest` begins with, and what follows. A name may itself hold a dot."""
+    """Return the member that `rest` begins with, and what follows it. A name may hold a dot."""
     names = list(group.names)
     if rest:
         fitting = [it for it in names if rest.startswith(it) and rest[len(it) :][:1] in "./{("]
@@ -107,7 +115,7 @@ def _member(group: Group, rest: str, path: str) -> tuple[str, str]:
         names = others if len(others) == 1 else names
     if not names:
         raise InputError("", f"{path} holds no arrays; save it again".lstrip())
-    keys = [_below(group, path, name) for name in names[:50]]
+    keys = [_below(group, path, name) for name in names[:LISTED_NAMES]]
     if rest:
         raise InputError(
             "", "the key " + InputError.unknown("", _below(group, path, rest), keys).reason
@@ -123,6 +131,7 @@ def _is_text(item: Item) -> bool:
 
 
 def _find_in_cells(cells: Cells, rest: str, path: str, depth: int, copies: int) -> Numbers:
+    """Follow `rest` into the cell that it names, or else into every cell, and stack those."""
     if subscript := _SUBSCRIPT.match(rest):
         rest = rest[subscript.end() :]
         if subscript[0][1:-1].strip() != ":":
@@ -147,7 +156,7 @@ def _find_in_cells(cells: Cells, rest: str, path: str, depth: int, copies: int) 
 
 
 def _stack(parts: Sequence[Numbers], axes: tuple[int, ...]) -> Numbers:
-    """One array, whose first axes count the cells."""
+    """Return the parts as one array, whose first axes count the cells."""
     order = np.arange(len(parts)).reshape(axes, order="F").ravel().tolist()
     shape = (*axes, *parts[0].shape)
     return Numbers(
@@ -156,7 +165,7 @@ def _stack(parts: Sequence[Numbers], axes: tuple[int, ...]) -> Numbers:
 
 
 def _position(subscript: str, shape: tuple[int, ...], path: str) -> int:
-    """Of a subscript such as `{3}` or `(2, 1)`, which counts from 1."""
+    """Return the index from 0 of a subscript such as `{3}` or `(2, 1)`, which counts from 1."""
     entries = [entry.strip() for entry in subscript[1:-1].split(",")]
     sizes = (math.prod(shape),) if len(entries) == 1 else shape
     if len(entries) != len(sizes) or not all(

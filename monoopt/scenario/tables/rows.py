@@ -15,20 +15,50 @@ from monoopt.scenario.numbers import is_number_like
 from monoopt.scenario.tables.dialect import Dialect, detect_dialect
 from monoopt.scenario.tables.header import count_titles
 
+# A line with more than delimiters, quotes and spaces: `,,1`, but not `,,""`.
 _FILLED_LINE = re.compile(r'[\s,;|"]*+.')
+# What may end a cell: a delimiter, or a space that follows no delimiter, space or sign.
 _CELL_END = re.compile(r"[,;|\t\n]|(?<![,;|\s+-])\s")
+# The mark of a comment: `%`, `//` or `#`. Excel's `#DIV/0!` and `#N/A` and a heading `#,` are none.
 _COMMENT = re.compile(r"\s*(%|//|#(?![A-Z/0]+[!?]|N/A|[,;\t]))")
+# The line with which a file tells Excel its delimiter: `sep=;`.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
-_BROKEN_CELL = re.compile(
-    r'(?<![^,;\t\n])"(?:[^"\n]|"")++\n(?:[^"]|""){0,2000}+(?<![,;\t ])"(?=[,;\t\n]|\Z)'
+# A cell in quotes with a line break in it: `"Pin⏎(dBm)"`.
+_MULTILINE_CELL = re.compile(
+    r"""
+    (?<![^,;\t\n]) "           # a quote at the start of a cell,
+    (?:[^"\n]|"")++ \n         # text up to the end of the line, where "" stands for a quote,
+    (?:[^"]|""){0,2000}+       # more text, but no more than a note would have,
+    (?<![,;\t ]) "             # and a quote that could not open a cell
+    (?=[,;\t\n]|\Z)            # but ends one.
+    """,
+    re.VERBOSE,
 )
-_AXES = re.compile(r'(?:"?X"?[,;\t] ?"?Y"?[,;\t]? ?)+', re.IGNORECASE)
+# The header that a plot digitiser writes: `X,Y,X,Y`.
+_DIGITISER_AXES = re.compile(r'(?:"?X"?[,;\t] ?"?Y"?[,;\t]? ?)+', re.IGNORECASE)
+# A cell that begins as a number does, and then a delimiter, the line's end or another number.
 _NUMBER_CELL = r"[-+(]?[\d.][^\s,;|]*+(?: *[,;|\t]| *$| +[-+(]?[\d.])"
-_NUMBERED_ROW = re.compile(
-    rf"\s*#( ?)\d++(?: ?[^\W\d][^,;|\t]*+| ?\([^)]*\))?(?: *[,;|\t] *| +){_NUMBER_CELL}"
+# Such a cell after another: the `,0.5` of `R1,0.5`.
+_LATER_NUMBER_CELL = re.compile(rf"[,;|\t ]{_NUMBER_CELL}")
+# A row whose name looks like a comment: `#1,0.5`, `# 2 (roof); 0,5`.
+_HASH_NAMED_ROW = re.compile(
+    rf"""
+    \s* \# (?P<space>[ ]?) \d++                     # `#1` or `# 1`,
+    (?: [ ]?[^\W\d][^,;|\t]*+ | [ ]?\([^)]*\) )?    # perhaps words, or a note in brackets,
+    (?: [ ]*[,;|\t][ ]* | [ ]+ )                    # a delimiter,
+    (?-x:{_NUMBER_CELL})                            # and a number.
+    """,
+    re.VERBOSE,
 )
+# The header that pandas writes above columns without names: `,0,1,2`.
 _PANDAS_HEADER = re.compile(r"[,;\t]0(?:[,;\t]\d+)*")
+# A name with a number in it: `R1`, `relay 2`.
+_NUMBERED_NAME = re.compile(r"\D+\d")
+# Tuning: how many lines of titles or comments are searched for a header or a curve's name. More
+# would reach further, and let unrelated prose cause a refusal.
+NEARBY_LINES = 10
 
+# Lines of the file, each with its number.
 _Lines = list[tuple[int, str]]
 
 
@@ -51,14 +81,16 @@ class TextOptions:
 
 @attrs.frozen
 class TextTable:
-    """The cells of the titles and headers, in order, and at least one row of data.
+    """A table whose lines are split into cells. It has at least one row of data.
 
     Attributes:
-        top: The rows that are titles and headers. Without any, a comment is the title.
+        titles: The cells of `top`. If that is empty, those of the last comment stand in.
+        top: The rows that are titles and headers.
+        rows: The rows of data.
         margin: How many empty columns were left out at the left.
-        comments: The last few above the numbers.
-        breaks: The line of the first row, and of each that follows comments or blank lines, with
-            those comments.
+        comments: The last few comments above the data.
+        breaks: For each block of rows, its first line and the comments above it. Comments and
+            blank lines separate blocks.
     """
 
     titles: Sequence[Sequence[str]]
@@ -71,43 +103,43 @@ class TextTable:
 
 
 def split_table(text: str, options: TextOptions) -> TextTable:
-    """The table in `text`."""
+    """Split `text` into comments, titles and rows of data, and those into cells."""
     check_size(text)
-    lines, comments = _lines(text, options.skip_rows or 0)
-    if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
-        options = attrs.evolve(options, delimiter=options.delimiter or declared[1])
-        lines = lines[1:]
-    numbered = _numbered_rows(lines, comments)
-    lines = sorted([*lines, *numbered.items()])
-    comments = [(at, _COMMENT.sub("", line, 1)) for at, line in comments if at not in numbered]
-    named = _digitiser_header([line for _, line in lines[:10]])
-    texts = [line for _, line in lines[max(named - 1, 0) :]]
-    dialect = detect_dialect(texts, options.delimiter, options.decimal)
-    rows, margin = _split(lines, dialect)
-    start = named + count_titles([row.cells for row in rows[named:]], dialect.delimiter == " ")
+    lines, comments = _separate_comments(text, options.skip_rows or 0)
+    delimiter, lines = _take_declared_delimiter(lines)
+    lines, comments = _restore_hash_named_rows(lines, comments)
+
+    known_titles = _count_digitiser_titles([line for _, line in lines[:NEARBY_LINES]])
+    from_header = [line for _, line in lines[max(known_titles - 1, 0) :]]
+    dialect = detect_dialect(from_header, options.delimiter or delimiter, options.decimal)
+    rows, margin = _split_lines(lines, dialect)
+
+    cells = [row.cells for row in rows[known_titles:]]
+    start = known_titles + count_titles(cells, is_spaced=dialect.delimiter == " ")
     if not start and options.skip_rows is None and _numbers_the_columns(rows):
         start = 1
-    if start >= len(rows):
+    top, data = rows[:start], rows[start:]
+    if not data:
         raise InputError("", "holds no numbers; check the file")
-    above = [comment for number, comment in comments if number < rows[start].line][-10:]
-    titles = [row.cells for row in rows[:start]] or [dialect.split("".join(above[-1:]))]
-    return TextTable(
-        titles, rows[:start], rows[start:], dialect, margin, above, _breaks(rows[start:], comments)
-    )
+
+    comments = [(number, _COMMENT.sub("", line, 1)) for number, line in comments]
+    above = [comment for number, comment in comments if number < data[0].line][-NEARBY_LINES:]
+    titles = [row.cells for row in top] or [dialect.split("".join(above[-1:]))]
+    return TextTable(titles, top, data, dialect, margin, above, _find_breaks(data, comments))
 
 
 def check_size(text: str) -> None:
-    """Counted before any line is split, so a decimal comma counts as a cell too."""
+    """Refuse a text that is too large. It is not yet split, so a decimal comma counts as a cell."""
     cells = sum(1 for _ in islice(_CELL_END.finditer(text), TABLE_CELLS + 1))
     check_table(text.count("\n"), cells)
 
 
-def _lines(text: str, skip_rows: int) -> tuple[_Lines, _Lines]:
-    """The numbered lines that hold something, and the numbered comments."""
+def _separate_comments(text: str, skip_rows: int) -> tuple[_Lines, _Lines]:
+    """Return the lines that hold cells, and the comments. Blank lines are dropped."""
     lines: _Lines = []
     comments: _Lines = []
     number = 1
-    for line in _BROKEN_CELL.sub(_on_one_line, text).split("\n"):
+    for line in _MULTILINE_CELL.sub(_on_one_line, text).split("\n"):
         if number > skip_rows and _FILLED_LINE.match(line):
             (comments if _COMMENT.match(line) else lines).append((number, line.replace("\r", " ")))
         number += 1 + line.count("\r")
@@ -115,7 +147,10 @@ def _lines(text: str, skip_rows: int) -> tuple[_Lines, _Lines]:
 
 
 def _on_one_line(cell: re.Match[str]) -> str:
-    """A cell in quotes that goes on below, with carriage returns to keep the count of lines."""
+    """Return a multiline cell with carriage returns for its newlines, so that it is not split.
+
+    Raises if one of its lines looks like a row of data, which an open quote would swallow.
+    """
     text, start = cell.string, cell.start()
     before = text[text.rfind("\n", 0, start) + 1 : start]
     mark = before[-1:] or text[cell.end() : cell.end() + 1].strip("\n") or ","
@@ -128,41 +163,60 @@ def _on_one_line(cell: re.Match[str]) -> str:
     return cell[0].replace("\n", "\r")
 
 
-def _numbered_rows(lines: _Lines, comments: _Lines) -> dict[int, str]:
-    """Rows named as `#1`. Among rows that begin with a number, such a line is commented out."""
-    found = [(at, match) for at, line in comments if (match := _NUMBERED_ROW.match(line))]
-    others = [line for _, line in lines if not _PANDAS_HEADER.fullmatch(line)] if found else []
-    if any(map(is_number_like, others)):
-        return {}
-    # With a space, as in `# 915, 20`, it is a comment unless all rows are written so.
-    all_are_spaced = all(match[1] for _, match in found) and not any(
-        re.search(rf"[,;|\t ]{_NUMBER_CELL}", line) for line in others
-    )
-    return {at: match.string for at, match in found if all_are_spaced or not match[1]}
+def _take_declared_delimiter(lines: _Lines) -> tuple[str | None, _Lines]:
+    """Return the delimiter that a first line such as `sep=;` declares, and the other lines."""
+    if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0][1])):
+        return declared[1], lines[1:]
+    return None, lines
 
 
-def _breaks(rows: Sequence[TableRow], comments: _Lines) -> dict[int, str]:
+def _restore_hash_named_rows(lines: _Lines, comments: _Lines) -> tuple[_Lines, _Lines]:
+    """Move rows such as `#1,0.5` from the comments to the lines, and return both.
+
+    If other rows begin with a number, then rows have no names, and such a row is commented out.
+    With a space, as in `# 915, 20`, it is a comment unless all rows are written so.
+    """
+    found = {at: match for at, line in comments if (match := _HASH_NAMED_ROW.match(line))}
+    others = (line for _, line in lines if not _PANDAS_HEADER.fullmatch(line))
+    if not found or any(map(is_number_like, others)):
+        return lines, comments
+    rows = {at: match.string for at, match in found.items() if not match["space"]}
+    if not rows and not any(map(_has_later_number, (line for _, line in lines))):
+        rows = {at: match.string for at, match in found.items()}
+    return sorted([*lines, *rows.items()]), [(at, line) for at, line in comments if at not in rows]
+
+
+def _has_later_number(line: str) -> bool:
+    """Whether a line has a number after its first cell, and so is a row of data."""
+    return bool(_LATER_NUMBER_CELL.search(line)) and not _PANDAS_HEADER.fullmatch(line)
+
+
+def _find_breaks(rows: Sequence[TableRow], comments: _Lines) -> dict[int, str]:
+    """Return `TextTable.breaks`."""
     starts = [rows[0].line, *(row.line for up, row in pairwise(rows) if row.line > up.line + 1)]
     above: dict[int, list[str]] = {line: [] for line in starts}
     for line, comment in comments:
         if line < starts[-1]:
             above[starts[bisect(starts, line)]].append(comment.strip(" \t,;#%"))
-    return {line: "\n".join(filter(None, texts[-10:])) for line, texts in above.items()}
+    return {line: "\n".join(filter(None, texts[-NEARBY_LINES:])) for line, texts in above.items()}
 
 
-def _digitiser_header(lines: Sequence[str]) -> int:
-    """How many lines reach to a header `X,Y,X,Y`. The curves' names above it may be numbers."""
+def _count_digitiser_titles(lines: Sequence[str]) -> int:
+    """Count the lines up to and with a header `X,Y,X,Y`, or return 0 if there is none.
+
+    The line above that header names a curve in every other cell, and the names may be numbers.
+    """
     for count, (names, header) in enumerate(pairwise(lines), 2):
         between = [cell for cell in re.split("[,;\t]", names)[1::2] if cell.strip()]
-        if _AXES.fullmatch(header) and not between:
+        if _DIGITISER_AXES.fullmatch(header) and not between:
             return count
         if any(map(is_number_like, between)):  # It may be a row, so `count_titles` must judge.
             break
     return 0
 
 
-def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[TableRow], int]:
-    """The rows that have cells, without the empty columns at the left, and how many those are."""
+def _split_lines(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[TableRow], int]:
+    """Return the rows without the empty columns at their left, and the count of those columns."""
     rows = [
         TableRow(number, line, cells) for number, line in lines if (cells := dialect.split(line))
     ]
@@ -171,17 +225,18 @@ def _split(lines: Sequence[tuple[int, str]], dialect: Dialect) -> tuple[list[Tab
 
 
 def _numbers_the_columns(rows: Sequence[TableRow]) -> bool:
-    """Whether the first row is a header such as the 0, 1, 2 that pandas writes."""
+    """Whether the first row is a header such as pandas' `,0,1,2`. Raises if it may be data."""
     if len(rows) < 2:
         return False
     first = rows[0].cells
-    # As "Relay" above "R1" and "R2".
-    is_corner = first[0].isalpha() and all(re.search(r"^\D+\d", row.cells[0]) for row in rows[1:])
-    numbers = first[1:] if is_corner or not first[0] else first
+    # A corner such as `Relay` heads names such as `R1` and `R2`.
+    has_corner = first[0].isalpha() and all(_NUMBERED_NAME.match(row.cells[0]) for row in rows[1:])
+    numbers = first[1:] if has_corner or not first[0] else first
     if not counts_up(numbers) or numbers == ["1"]:
         return False
     if not first[0]:
         return True
+    # Above other whole numbers, 0, 1, 2 is nothing special.
     if all(cell.lstrip("-").isdigit() for cell in rows[1].cells):
         return False
     raise InputError(

@@ -1,9 +1,10 @@
-"""Tables of numbers, as people, MATLAB, NumPy and spreadsheets save them."""
+"""The numbers that a request picks from a table, and the checks on those that are used."""
 
 import cmath
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -17,24 +18,26 @@ from monoopt.scenario.tables.columns import (
     check_no_gap_at_left,
     curve_length,
     find_column,
-    has_row_names,
     headings,
     matching_rows,
     number_columns,
     with_header_of,
     without_labels,
+    without_row_names,
 )
 from monoopt.scenario.tables.parts import (
     ColumnPair,
-    is_option_line,
+    is_touchstone_line,
     lists_parts,
     names_parts,
     pair_columns,
 )
-from monoopt.scenario.tables.rows import TableRow, TextTable, counts_up
+from monoopt.scenario.tables.rows import NEARBY_LINES, TableRow, TextTable, counts_up
 from monoopt.scenario.tables.summaries import check_columns, check_rows
 from monoopt.scenario.tables.workbook import RECALCULATE, UNCALCULATED
 
+# Tuning: the names of so many rows are searched for parts. More would slow each solve of a sweep.
+_SAMPLED_ROWS = 100
 _PARTS_MEND = (
     "give each part its own key or select, as { re = { file = ..., key = ... }, im = { ... } } or "
     '{ magnitude = { ... }, angle = { ..., unit = "deg" } }. If they are no parts, pass over the '
@@ -65,12 +68,12 @@ class Request:
 
 @attrs.frozen(eq=False)
 class TableSelection:
-    """The numbers of a table. A cell without one is an error only if it is used.
+    """The numbers that a request picks. A cell without one is an error only if it is used.
 
     Attributes:
-        table: With the rows that `where` leaves.
+        table: The table, with only the rows that `where` leaves.
         columns: The table's columns that hold the numbers.
-        pairs: Positions among `columns`, if each complex number takes two.
+        pairs: If each complex number takes two columns, their positions among `columns`.
     """
 
     table: TextTable
@@ -80,20 +83,20 @@ class TableSelection:
 
     @classmethod
     def of(cls, whole: TextTable, request: Request) -> "TableSelection":
-        """The part of a table that is asked for."""
+        """Return the part of a table that `request` asks for."""
         check_no_gap_at_left(whole)
         table = whole if request.key is None else with_header_of(request.key, whole)
         for name, value in request.where:
             table = attrs.evolve(table, rows=matching_rows(table, name, value))
         if request.key is not None:
             return cls(table, request, [find_column(request.key, table)])
-        columns: Sequence[int] = number_columns(whole)
+        columns = number_columns(whole)
         if request.picks_columns:
             return cls(table, request, columns)
         if request.where:
             tested = {find_column(name, table) for name, _ in request.where}
-            columns = [column for column in columns if column not in tested] or columns
-            columns = columns[len(columns) > 1 and has_row_names(table, columns) :]
+            untested = [column for column in columns if column not in tested]
+            columns = without_row_names(table, untested or columns)
         columns = without_labels(table, columns)
         selection = cls(table, request, columns)
         if not request.is_real and selection._is_aligned:
@@ -104,7 +107,7 @@ class TableSelection:
 
     @cached_property
     def numbers(self) -> NDArray[np.complex128]:
-        """A matrix, or for a key a vector, with NaN where a cell holds no number."""
+        """The numbers as a matrix, or for a key as a vector. A cell without one gives NaN."""
         rows = self.table.rows
         matrix = np.array([[self._number(row, at) for at in self.columns] for row in rows])
         if self.pairs:
@@ -119,12 +122,10 @@ class TableSelection:
         return matrix if self.request.key is None else matrix[:, 0]
 
     def check(self, rows: Sequence[int], columns: Sequence[int]) -> Sequence[int]:
-        """Refuse a fault in this part of `numbers`. Gives its rows, up to the end of a curve."""
+        """Refuse a fault in this part of `numbers`. Return `rows`, up to where a curve ends."""
         matrix = self.numbers.reshape(len(self.table.rows), -1)
         if len(rows) > 1 and not self.pairs and np.isnan(matrix[-1, columns]).all():
-            ends = {curve_length(self.table.rows, self.columns[at]) for at in columns}
-            rows = [row for row in rows if row < max(ends)] if all(ends) else rows
-            rows = rows or [len(matrix) - 1]
+            rows = self._rows_of_curve(rows, columns)
         part = matrix[np.ix_(rows, columns)]
         for row, column in np.argwhere(~np.isfinite(part))[:1]:
             raise self._fault(self.table.rows[rows[row]], columns[column])
@@ -145,7 +146,7 @@ class TableSelection:
             check_columns([self.heading(self.columns[at]) for at in own], columns)
 
     def breaks(self, rows: Sequence[int]) -> dict[int, str]:
-        """Where among these rows a block of lines begins, and the comments above that block."""
+        """Return the places in `rows` at which a block begins, each with the comments above it."""
         starts = list(self.table.breaks)
         blocks = [starts[bisect(starts, self.table.rows[row].line) - 1] for row in rows]
         return {
@@ -155,16 +156,16 @@ class TableSelection:
         }
 
     def has_percent_signs(self, rows: Sequence[int], columns: Sequence[int]) -> bool:
-        """Whether a cell in this part of `numbers` ends in one."""
+        """Whether a cell in this part of `numbers` ends in `%`."""
         cells = (cell(self.table.rows[row], self.columns[at]) for row in rows for at in columns)
         return any(text.endswith("%") for text in cells)
 
     def heading(self, column: int) -> str:
-        """Of a column of the table. It is empty if the titles are not one for each column."""
+        """Return a column's heading, or nothing if the headings do not match the columns."""
         return self._headings[column] if self._is_aligned and column < len(self._headings) else ""
 
     def other_columns(self, rows: Sequence[int], used: int) -> dict[str, tuple[str, ...]]:
-        """The cells of these rows in all columns but one, by a name that finds the column."""
+        """Return the cells of `rows` in all columns but `used`, by each column's name."""
         chosen = [self.table.rows[row] for row in rows]
         names = dict(enumerate(self._headings)) if self._is_aligned else {}
         return {
@@ -175,7 +176,7 @@ class TableSelection:
 
     @cached_property
     def _checked_rows(self) -> set[tuple[int, ...]]:
-        """A sweep asks for the same rows at every solve."""
+        """The choices of rows that hold no summary. A sweep asks for them at every solve."""
         return set()
 
     @cached_property
@@ -185,18 +186,23 @@ class TableSelection:
         is_spaced = self.table.dialect.delimiter == " "
         return [" ".join(titles)] if is_one_column and is_spaced else titles
 
-    @property
-    def _is_spaced(self) -> bool:
-        return self.table.dialect.delimiter == " " and self.request.key is None
-
     @cached_property
     def _is_aligned(self) -> bool:
-        """Split at spaces, a title may well have more words than there are columns."""
+        """Whether each column has a heading. A title that is split at spaces may be longer."""
         width, count = max(len(row.cells) for row in self.table.rows), len(self._headings)
-        return count == width or (count > width and not self._is_spaced)
+        may_be_prose = self.table.dialect.delimiter == " " and self.request.key is None
+        return count == width or (count > width and not may_be_prose)
+
+    def _rows_of_curve(self, rows: Sequence[int], columns: Sequence[int]) -> Sequence[int]:
+        """Return `rows` up to the end of a curve that is shorter than its neighbours."""
+        ends = {curve_length(self.table.rows, self.columns[at]) for at in columns}
+        if not all(ends):
+            return rows
+        # If no row is left, the last stands in, and `check` reports its empty cell.
+        return [row for row in rows if row < max(ends)] or [len(self.table.rows) - 1]
 
     def _numbers_the_pairs(self, pairs: Sequence[ColumnPair]) -> bool:
-        """Whether the first row is a header's second, as `0,1,0,1` below `re,re,im,im`."""
+        """Whether the first row belongs to the header, as `0,1,0,1` below `re,re,im,im` does."""
         first = [cell(self.table.rows[0], column) for column in self.columns]
         parts = ([first[it.first] for it in pairs], [first[it.second] for it in pairs])
         return len(pairs) > 1 and parts[0] == parts[1] and counts_up(parts[0])
@@ -207,6 +213,7 @@ class TableSelection:
         return number if number is not None and cmath.isfinite(number) else complex("nan")
 
     def _fault(self, row: TableRow, position: int) -> InputError:
+        """Return the error for an entry of `numbers` that is NaN."""
         pair = self.pairs[position] if self.pairs else None
         columns = [self.columns[at] for at in (pair[:2] if pair else [position])]
         numbers = {column: self._number(row, column) for column in columns}
@@ -228,7 +235,7 @@ class TableSelection:
         return InputError("", f"{place} {found}; {mend}")
 
     def _check_percent_signs(self, rows: Sequence[int], columns: Sequence[int]) -> None:
-        """Beside `45%`, a plain `0.5` may be a half or a two-hundredth."""
+        """Refuse cells with and without `%`. Beside `45%`, a plain `0.5` may be 50% or 0.5%."""
         lines = {
             cell(row, self.columns[at]).endswith("%"): row.line
             for row in map(self.table.rows.__getitem__, rows)
@@ -241,22 +248,30 @@ class TableSelection:
 
     def _check_parts(self, rows: Sequence[int], columns: Sequence[int]) -> None:
         """Refuse to take the parts of one complex number for two numbers."""
-        own = [self.heading(self.columns[at]) for at in columns]
-        named = [("columns", own, True)] if self._is_aligned else []
-        if len(columns) > 1 and not self._is_aligned:
-            named.append(("columns", list(self._headings), False))
-        if self.columns[0] and self.request.key is None:
-            labels = [cell(self.table.rows[row], self.columns[0] - 1) for row in rows[:100]]
-            named.append(("rows", labels, True))
-        found = [(axis, it) for axis, it, aligned in named if it[1:] and names_parts(it, aligned)]
-        if len(columns) == len(self.columns) > 1:
-            above = (*self.table.titles[-10:], *([comment] for comment in self.table.comments))
-            found += [("columns", list(line)) for line in above if lists_parts(line)]
-        if len({self.columns[at] % 2 for at in columns}) > 1:
-            found += [("columns", [it.strip()]) for it in self.table.comments if is_option_line(it)]
-        for axis, names in found[:1]:
+        for axis, names in islice(self._signs_of_parts(rows, columns), 1):
             raise InputError(
                 "",
                 f"seems to hold the parts of complex numbers in separate {axis} "
                 f"({show(names)}); {_PARTS_MEND}",
             )
+
+    def _signs_of_parts(
+        self, rows: Sequence[int], columns: Sequence[int]
+    ) -> Iterator[tuple[str, list[str]]]:
+        """Yield "rows" or "columns", with the words which say that those hold parts."""
+        aligned = self._is_aligned
+        names = [self.heading(self.columns[at]) for at in columns] if aligned else [*self._headings]
+        if len(columns) > 1 and len(names) > 1 and names_parts(names, aligned):
+            yield "columns", names
+        if self.columns[0] and self.request.key is None:
+            left = self.columns[0] - 1
+            names = [cell(self.table.rows[row], left) for row in rows[:_SAMPLED_ROWS]]
+            if len(names) > 1 and names_parts(names, is_aligned=True):
+                yield "rows", names
+        comments = self.table.comments
+        if len(columns) == len(self.columns) > 1:
+            above = (*self.table.titles[-NEARBY_LINES:], *([comment] for comment in comments))
+            yield from (("columns", list(line)) for line in above if lists_parts(line))
+        # Touchstone's parts alternate, so columns of one parity hold parts of one kind.
+        if len({self.columns[at] % 2 for at in columns}) > 1:
+            yield from (("columns", [it.strip()]) for it in comments if is_touchstone_line(it))

@@ -18,13 +18,17 @@ from monoopt.scenario.numbers import GROUPED, parse_number
 DELIMITER = ";"
 UNCALCULATED = "#UNCALCULATED!"
 RECALCULATE = "open the workbook in a spreadsheet program, recalculate all, and save it"
-# A program that cannot calculate, such as XlsxWriter, stores 0 and leaves one of these marks.
+# The marks of a program that cannot calculate, and so stores 0 for each formula. XlsxWriter leaves
+# `fullCalcOnLoad="1"`.
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+# Literal text in a number format, where a percent sign scales nothing: `"%"`, `\%`.
 _LITERAL = re.compile(r'"[^"]*"|\\.')
+# Tuning: the archive is scanned in parts of this size, which trades memory against calls.
+_READ_BYTES = 2**22
 
 
 def read_sheet(path: Path, name: str | None, decimal: str | None) -> str:
-    """The sheet of this name, or else the only one with numbers. It has decimal points."""
+    """Return the named sheet, or else the only one with numbers, as text with decimal points."""
     require("openpyxl", "xlsx", path)
     from openpyxl import load_workbook
 
@@ -49,7 +53,7 @@ def read_sheet(path: Path, name: str | None, decimal: str | None) -> str:
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
-    """The tags of cells, rows and texts are counted, which is far quicker than parsing them."""
+    """Refuse a workbook that is too large. Counting its tags is far quicker than parsing them."""
     size = sum(member.file_size for member in archive.infolist())
     if size > WORKBOOK_BYTES:
         raise InputError(
@@ -60,13 +64,14 @@ def _check_size(archive: zipfile.ZipFile) -> None:
     for member in archive.infolist():
         cells = lines = 0
         with archive.open(member) as stream:
-            while "calcChain" not in member.filename and (part := stream.read(2**22)):
+            while "calcChain" not in member.filename and (part := stream.read(_READ_BYTES)):
                 cells += sum(map(part.count, (b"<c ", b"<c>", b"<c/", b"<si>", b"<si/")))
                 lines += part.count(b"<row")
                 check_table(lines, cells)
 
 
 def _choose(sheets: list[Any], name: str | None) -> str:
+    """Return the name of the sheet to read."""
     names: list[str] = [sheet.title for sheet in sheets]
     if name is not None:
         if name not in names:
@@ -93,6 +98,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _text(cell: Any, formula: Any, decimal: str | None, has_placeholders: bool = False) -> str:
+    """Return a cell as text. `cell` holds its stored value, and `formula` what was typed."""
     value = cell.value
     if formula.data_type == "f" and not value:
         is_missing = value is None and cell.data_type != "str"
