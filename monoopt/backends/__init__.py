@@ -1,4 +1,12 @@
-"""The built-in backends, which load by entry point like anyone's."""
+"""The built-in backends, each of which hands a conic program to one solver.
+
+`clarabel` and `scs` call their solvers directly. `cvxpy` and `picos` go through a modelling layer,
+and share `_layer`. All load by entry point, like anyone's backend.
+
+No proof rests on this package. A backend's answer is only a claim: `monoopt.conic` derives a bound
+that holds for any duals. So a fault here costs speed or leaves a gap, and every number here is
+tuning.
+"""
 
 import pluggy
 
@@ -15,7 +23,7 @@ _hookimpl = pluggy.HookimplMarker("monoopt")
 
 @_hookimpl
 def monoopt_backends() -> list[Backend]:
-    """The built-in backends. None of them imports its solver until it solves."""
+    """Return the built-in backends. None of them imports its solver until it solves."""
     return [
         ClarabelBackend(),
         ScsBackend(),

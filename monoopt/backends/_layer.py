@@ -17,7 +17,7 @@ from monoopt.errors import InputError, UnavailableError
 
 
 class LayerBackend(Backend):
-    """A modelling layer and a solver. The solver is always named, or the layer picks MOSEK.
+    """A modelling layer and a solver. The solver is always named, since a layer would pick MOSEK.
 
     Attributes:
         layer: The layer's package.
@@ -67,16 +67,16 @@ class LayerBackend(Backend):
 
     @abstractmethod
     def _translate_and_solve(self, program: ConicProgram, deadline: float | None) -> ConicSolution:
-        """One solve. It may leave out the proof of infeasibility."""
+        """Solve the program once. The solution may lack the proof of infeasibility."""
 
 
 def time_until(deadline: float | None) -> float | None:
-    """The seconds that are left, if there is a deadline."""
+    """Return the seconds that are left, or `None` without a deadline."""
     return None if deadline is None else max(deadline - time.perf_counter(), 0.0)
 
 
 def is_breakdown(error: BaseException) -> bool:
-    """Whether a solver gave up with `error`, which may be of any class, or the user stopped it."""
+    """Whether `error` means that the solver gave up, and not that the user stopped it."""
     # A panic in Clarabel's Rust code is no `Exception`, and its class cannot be imported.
     return isinstance(error, Exception) or type(error).__name__ == "PanicException"
 
@@ -88,7 +88,10 @@ def is_finite(program: ConicProgram) -> bool:
 
 
 def farkas_alternative(program: ConicProgram) -> ConicProgram:
-    """The program whose solutions are the proofs that `program` is infeasible."""
+    """Return the program whose solutions prove, by Farkas' lemma, that `program` is infeasible.
+
+    Those are the y in the dual cone with `matrixᵀ y = 0` and `offset · y = -1`.
+    """
     from scipy import sparse
 
     rows, size = program.matrix.shape
@@ -101,14 +104,14 @@ def farkas_alternative(program: ConicProgram) -> ConicProgram:
 
 
 def triples(cones: Cones) -> tuple[Indices, Indices]:
-    """The rows of the exponential cones and of the power cones, as tables with three columns."""
+    """Return the rows of the exponential and of the power cones, as tables with three columns."""
     count = cones.exponential + len(cones.power)
     table = np.arange(cones.rows - 3 * count, cones.rows).reshape(count, 3)
     return table[: cones.exponential], table[cones.exponential :]
 
 
 def packed_positions(order: int) -> Indices:
-    """For each entry of a symmetric matrix, its place among the rows of its cone."""
+    """Return, for each entry of a symmetric matrix, its place among the rows of its cone."""
     rows, columns, _ = triangle(order)
     positions = np.empty((order, order), dtype=np.intp)
     positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))

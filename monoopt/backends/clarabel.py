@@ -18,12 +18,13 @@ STATUSES = {
     "DualInfeasible": ConicStatus.UNBOUNDED,
     "MaxTime": ConicStatus.TIME_LIMIT,
 }
-# The default comes first. Dense programs can need more, or the first factorisation fails.
-_REGULARISATIONS = (1e-8, 1e-7)
+# Tuning: Clarabel's default, and a stronger one to try after a numerical error. The stronger one
+# costs accuracy, but without it the first factorisation of a dense program often fails.
+REGULARISATIONS = (1e-8, 1e-7)
 
 
 class ClarabelBackend(Backend):
-    """Clarabel's standard form is ours, so nothing needs translating."""
+    """Passes a program on unchanged, since Clarabel's standard form is ours."""
 
     name = "clarabel"
     summary = "Clarabel, called directly (interior point; the default)"
@@ -35,7 +36,7 @@ class ClarabelBackend(Backend):
             return ConicSolution(ConicStatus.FAILED)
         deadline = None if time_limit is None else time.perf_counter() + time_limit
         try:
-            for regularisation in _REGULARISATIONS:
+            for regularisation in REGULARISATIONS:
                 solution = _solve(program, regularisation, time_until(deadline))
                 if str(solution.status) != "NumericalError":
                     break
@@ -67,7 +68,7 @@ def _solve(program: ConicProgram, regularisation: float, time_limit: float | Non
 
 @lru_cache(maxsize=16)
 def _fixed_parts(size: int, cones: Cones) -> tuple[Any, list[Any]]:
-    """An empty quadratic term, and the cones in Clarabel's classes."""
+    """Return an empty quadratic term, and the cones in Clarabel's classes."""
     import clarabel
     from scipy.sparse import csc_array
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
+from monoopt.backends._availability import raise_if_unlicensed
 from monoopt.backends._layer import (
     LayerBackend,
     is_breakdown,
@@ -16,18 +17,17 @@ from monoopt.backends._layer import (
     time_until,
     triples,
 )
-from monoopt.backends._mosek import raise_if_unlicensed
+from monoopt.backends.clarabel import REGULARISATIONS
 from monoopt.backends.clarabel import STATUSES as CLARABEL_STATUSES
 from monoopt.backends.scs import scs_settings, scs_status
 from monoopt.conic import Cones, ConicProgram, ConicSolution, ConicStatus
 from monoopt.conic.backend import ALL_CONES
 from monoopt.conic.cones import pack, triangle
 
+# Tuning: how many compiled sparsity patterns are kept, which trades memory against compiling.
 _CACHED_PATTERNS = 32
-# Past this many entries, compiling with parameters costs more than it can save.
-_LARGEST_CACHED = 20_000
-# With its default of 1e-8, Clarabel often breaks down at the first step of a dense program.
-_STRONGER_REGULARISATION = 1e-7
+# Tuning: past this many entries, compiling with parameters costs more than it can save.
+_MOST_CACHED_ENTRIES = 20_000
 
 _CVXPY_STATUSES = {
     "optimal": ConicStatus.SOLVED,
@@ -45,19 +45,23 @@ class CvxpyBackend(LayerBackend):
     cones = frozenset(ALL_CONES)
 
     def _translate_and_solve(self, program: ConicProgram, deadline: float | None) -> ConicSolution:
-        model = _model_for(program, self.solver)
-        with model.lock:
-            model.load(program)
-            status, solution = _solve_problem(model.problem, self.solver, deadline, program.scaled)
+        translated = _problem_for(program, self.solver)
+        with translated.lock:
+            translated.load(program)
+            status, solution = _solve_problem(
+                translated.problem, self.solver, deadline, program.scaled
+            )
         if solution is None:
             return ConicSolution(status)
-        primal = None if status is ConicStatus.INFEASIBLE else model.primal(solution.primal_vars)
-        dual = None if status is ConicStatus.UNBOUNDED else model.dual(solution.dual_vars)
+        primal = (
+            None if status is ConicStatus.INFEASIBLE else translated.primal(solution.primal_vars)
+        )
+        dual = None if status is ConicStatus.UNBOUNDED else translated.dual(solution.dual_vars)
         return ConicSolution(status, primal, dual)
 
 
 def _solver_options(solver: str, time_limit: float | None, scaled: bool) -> dict[str, Any]:
-    """CVXPY's keywords for an accurate solve on one thread."""
+    """Return CVXPY's keywords for an accurate solve on one thread."""
     if solver == "scs":
         return scs_settings(time_limit)
     if solver == "clarabel":
@@ -71,7 +75,7 @@ def _solver_options(solver: str, time_limit: float | None, scaled: bool) -> dict
 def _solve_problem(
     problem: Any, solver: str, deadline: float | None, scaled: bool
 ) -> tuple[ConicStatus, Any]:
-    """Our status and CVXPY's `Solution`, or `None` if the solver broke down.
+    """Return our status and CVXPY's `Solution`, which is `None` if the solver broke down.
 
     `Problem.solve` would keep the last solve's values after a failure, carry options over, and
     throw away the last iterate of a stalled solve.
@@ -85,7 +89,7 @@ def _solve_problem(
     try:
         raw = run()
         if solver == "clarabel" and str(raw.status) == "NumericalError":
-            raw = run(static_regularization_constant=_STRONGER_REGULARISATION)
+            raw = run(static_regularization_constant=REGULARISATIONS[-1])
     except BaseException as error:
         if not is_breakdown(error):
             raise
@@ -104,7 +108,7 @@ def _solve_problem(
     return _CVXPY_STATUSES.get(solution.status, ConicStatus.FAILED), solution
 
 
-class _Model:
+class _PatternProblem:
     """A CVXPY problem for all programs with one sparsity pattern."""
 
     def __init__(self, cones: Cones, rows: Indices, starts: Indices, fixed: Floats | None) -> None:
@@ -152,21 +156,23 @@ def _values(program: ConicProgram) -> Floats:
     return np.concatenate([program.cost, program.offset, program.matrix.data])
 
 
-def _model_for(program: ConicProgram, solver: str) -> _Model:
+def _problem_for(program: ConicProgram, solver: str) -> _PatternProblem:
     rows, starts = program.matrix.indices.astype(np.intp), program.matrix.indptr.astype(np.intp)
-    if len(rows) > _LARGEST_CACHED:
-        return _Model(program.cones, rows, starts, _values(program))
-    return _cached_model(program.cones, rows.tobytes(), starts.tobytes(), solver)
+    if len(rows) > _MOST_CACHED_ENTRIES:
+        return _PatternProblem(program.cones, rows, starts, _values(program))
+    return _cached_problem(program.cones, rows.tobytes(), starts.tobytes(), solver)
 
 
 @lru_cache(maxsize=_CACHED_PATTERNS)
-def _cached_model(cones: Cones, rows: bytes, starts: bytes, solver: str) -> _Model:
-    """`solver` is part of the key because a problem remembers one compilation."""
-    return _Model(cones, np.frombuffer(rows, np.intp), np.frombuffer(starts, np.intp), None)
+def _cached_problem(cones: Cones, rows: bytes, starts: bytes, solver: str) -> _PatternProblem:
+    """Build a pattern's problem. `solver` is in the key, as a problem keeps one compilation."""
+    return _PatternProblem(
+        cones, np.frombuffer(rows, np.intp), np.frombuffer(starts, np.intp), None
+    )
 
 
 def _constraints(slack: Any, cones: Cones) -> Iterator[tuple[Any, Indices, Callable[..., Floats]]]:
-    """Each constraint, its rows, and the map from its dual to those rows."""
+    """Yield each constraint, its rows, and the map from its dual to those rows."""
     import cvxpy as cp
 
     linear = cones.zero + cones.nonnegative
@@ -192,6 +198,5 @@ def _constraints(slack: Any, cones: Cones) -> Iterator[tuple[Any, Indices, Calla
     if cones.exponential:
         yield cp.ExpCone(*(slack[rows] for rows in exponential.T)), exponential.ravel(), np.ravel
     if cones.power:
-        # CVXPY 1.7 takes a single cone as scalars only.
-        sides = (slack[rows] for rows in power.T.squeeze())
-        yield cp.PowCone3D(*sides, np.squeeze(cones.power)), power.ravel("F"), np.ravel
+        sides = (slack[rows] for rows in power.T)
+        yield cp.PowCone3D(*sides, np.array(cones.power)), power.ravel("F"), np.ravel

@@ -8,15 +8,17 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
+from monoopt.backends._availability import raise_if_unlicensed, share_token_with_picos
 from monoopt.backends._layer import LayerBackend, packed_positions, time_until
-from monoopt.backends._mosek import raise_if_unlicensed, share_token_with_picos
 from monoopt.conic import ConicProgram, ConicSolution, ConicStatus
 from monoopt.conic.backend import ALL_CONES
 from monoopt.conic.cones import pack, triangle
 
-# Near the limit of its accuracy CVXOPT may raise an error, and its last iterate is then lost.
+# Tuning: an accurate solve comes first, and a coarser one after an error. Near the limit of its
+# accuracy CVXOPT may raise one, and its last iterate is then lost.
 _TOLERANCES = (1e-8, 1e-6)
-_ITERATIONS = 100
+# Tuning: an interior-point solve is given up after so many steps, so that a stalled one ends.
+_MOST_ITERATIONS = 100
 _STATUSES = {
     "feasible": ConicStatus.SOLVED,
     "infeasible": ConicStatus.INFEASIBLE,
@@ -65,25 +67,25 @@ class _IterationsUntil(int):
     deadline: float
 
     def __new__(cls, deadline: float) -> Self:
-        limit = super().__new__(cls, _ITERATIONS)
+        limit = super().__new__(cls, _MOST_ITERATIONS)
         limit.deadline = deadline
         return limit
 
     def __eq__(self, iteration: object) -> bool:
-        return iteration == _ITERATIONS or time.perf_counter() >= self.deadline
+        return iteration == _MOST_ITERATIONS or time.perf_counter() >= self.deadline
 
     __hash__ = int.__hash__
 
 
 def _solver_options(solver: str, deadline: float | None, tolerance: float) -> dict[str, Any]:
-    """PICOS's options for a solve that returns whatever the solver ends with."""
+    """Return PICOS's options for a solve that gives back whatever the solver ends with."""
     options = {
         "solver": solver,
         "verbosity": -1,
         "primals": None,
         "duals": None,
         "apply_solution": False,
-        "max_iterations": _ITERATIONS,
+        "max_iterations": _MOST_ITERATIONS,
         "abs_ipm_opt_tol": tolerance,
         "rel_ipm_opt_tol": tolerance,
         "rel_prim_fsb_tol": tolerance,
@@ -117,7 +119,7 @@ def _read(solution: Any, status: ConicStatus, x: Any, blocks: list[_Block]) -> C
 
 
 def _translate(program: ConicProgram) -> tuple[Any, Any, list[_Block]]:
-    """The PICOS problem, its variable, and its constraints in row order."""
+    """Return the PICOS problem, its variable, and its constraints in row order."""
     import picos
 
     # PICOS drops a variable that has only zero coefficients, and loses QICS's duals if a
@@ -157,12 +159,12 @@ def _constraints(program: ConicProgram, x: Any) -> Iterator[_Block]:
 
 
 def _join_sides(above: Floats, below: Floats) -> Floats:
-    """A power cone's dual, from those of `mean(a, b) >= c` and `>= -c`, which list `c` first."""
+    """Join the duals of `mean(a, b) >= c` and `>= -c`, which list `c` first, into the cone's."""
     return np.roll(above.ravel() + below.ravel() * [-1, 1, 1], -1)
 
 
 def _pack_lower(matrix: Floats) -> Floats:
-    """CVXOPT only vouches for the lower triangle of a symmetric matrix."""
+    """Pack a symmetric matrix by its lower triangle, the only one that CVXOPT vouches for."""
     return pack(matrix.T)
 
 
@@ -197,7 +199,7 @@ class _Slack:
 
 
 def _affine(x: Any, triplets: tuple[Any, ...], offset: list[float], shape: tuple[int, int]) -> Any:
-    """A sparse matrix times `x`, plus `offset`, without the cost of PICOS's operators."""
+    """Return a sparse matrix times `x`, plus `offset`, without the cost of PICOS's operators."""
     import cvxopt
     from picos.expressions import AffineExpression
 

@@ -14,6 +14,10 @@ from monoopt.conic import Backend, Cones, ConicProgram, ConicSolution, ConicStat
 from monoopt.conic.backend import ALL_CONES
 from monoopt.errors import UnavailableError
 
+# Tuning: the accuracy of an interior-point solver, given up after so many iterations. The default
+# linear solver, MKL, is slower on small programs and starts threads of its own.
+_SETTINGS = {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000, "linear_solver": "qdldl"}
+# SCS's codes for a solve that Ctrl-C ended, and for the other outcomes.
 _INTERRUPTED = -5
 _STATUSES = {
     1: ConicStatus.SOLVED,
@@ -25,7 +29,7 @@ _STATUSES = {
 
 
 class ScsBackend(Backend):
-    """SCS's standard form is ours, but for the order of semidefinite rows."""
+    """Reorders the semidefinite rows. Otherwise SCS's standard form is ours."""
 
     name = "scs"
     summary = "SCS, called directly (first order)"
@@ -70,15 +74,10 @@ class ScsBackend(Backend):
 
 
 def scs_settings(time_limit: float | None) -> dict[str, Any]:
-    """Settings for an accurate solve."""
-    import scs
-
-    settings: dict[str, Any] = {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}
-    if hasattr(scs, "LinearSolver"):
-        # The default, MKL, is slower on small programs and starts threads of its own.
-        settings["linear_solver"] = "qdldl"
+    """Return the settings for an accurate solve."""
+    settings = dict(_SETTINGS)
     if time_limit is not None:
-        # To SCS, zero means no limit.
+        # To SCS, zero means no limit, so a nanosecond stands in.
         settings["time_limit_secs"] = max(float(time_limit), 1e-9)
     return settings
 
@@ -94,7 +93,7 @@ def scs_status(info: Mapping[str, Any]) -> ConicStatus:
 
 @lru_cache(maxsize=32)
 def _row_places(cones: Cones) -> Indices:
-    """Where each of our rows goes: SCS packs the lower triangle by columns."""
+    """Return SCS's place for each of our rows. It packs the lower triangle by columns."""
     sources = np.arange(cones.rows)
     start = cones.zero + cones.nonnegative + sum(cones.second_order)
     for order in cones.semidefinite:

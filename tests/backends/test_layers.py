@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 
+import attrs
 import numpy as np
 import pytest
 
@@ -90,14 +91,14 @@ def test_cvxpy_compiles_a_pattern_once(monkeypatch):
 
     compilations, apply = [], Dcp2Cone.apply
     monkeypatch.setattr(Dcp2Cone, "apply", lambda *args: compilations.append(1) or apply(*args))
-    cvxpy_backend._cached_model.cache_clear()
+    cvxpy_backend._cached_problem.cache_clear()
     for seed in range(4):
         check_solution(random_program(seed), CvxpyBackend().solve(random_program(seed)))
     assert len(compilations) == 1
 
 
 def test_cvxpy_solves_a_large_program_without_parameters(monkeypatch):
-    monkeypatch.setattr(cvxpy_backend, "_LARGEST_CACHED", 0)
+    monkeypatch.setattr(cvxpy_backend, "_MOST_CACHED_ENTRIES", 0)
     solution = CvxpyBackend().solve(random_program(0))
     assert solution.status is ConicStatus.SOLVED
     check_solution(random_program(0), solution)
@@ -105,8 +106,12 @@ def test_cvxpy_solves_a_large_program_without_parameters(monkeypatch):
 
 def test_cvxpy_survives_dense_programs_that_break_default_settings():
     for seed in range(6):
-        program = random_program(seed, Cones(1, 8, (), (10,)))
-        assert CvxpyBackend().solve(program).status in ("solved", "inaccurate")
+        program, optimum = solvable_program(Cones(1, 8, (), (10,)), np.random.default_rng(seed))
+        solution = CvxpyBackend().solve(program)
+        assert solution.status in ("solved", "inaccurate")
+        # An inaccurate solution claims nothing, so it is checked as if it claimed to be solved.
+        check_solution(program, attrs.evolve(solution, status=ConicStatus.SOLVED))
+        assert program.cost @ solution.primal == pytest.approx(optimum, abs=1e-5)
 
 
 @pytest.mark.parametrize("error", [ArithmeticError, type("PanicException", (BaseException,), {})])
