@@ -13,6 +13,9 @@ from wpr_plugins.model.fields import Complexes, Floats
 
 Fading = Literal["rayleigh", "rician", "mean-gain"]
 
+# Limit: the path-loss exponent. Free space has 2, so a larger one is a slip.
+_MOST_EXPONENT = 10
+
 
 @attrs.frozen(kw_only=True)
 class PathLoss:
@@ -32,8 +35,9 @@ class PathLoss:
         if not 0 <= self.reference_loss_db < math.inf:
             reason = f"got {self.reference_loss_db:g} dB; give a finite loss of 0 dB or more"
             raise InputError("reference_loss_db", reason)
-        if not 0 <= self.exponent <= 10:
-            raise InputError("exponent", f"got {self.exponent}; give a number from 0 to 10")
+        if not 0 <= self.exponent <= _MOST_EXPONENT:
+            reason = f"got {self.exponent}; give a number from 0 to {_MOST_EXPONENT}"
+            raise InputError("exponent", reason)
         if not 0 < self.reference_distance < math.inf:
             raise InputError("reference_distance", "give a distance above 0 m")
 
@@ -101,7 +105,7 @@ def rician_user(gains: Floats, rician_factor: float, interference_limit: float) 
 
 
 def _shares(rician_factor: float) -> tuple[float, float]:
-    """The shares of the direct and of the scattered power."""
+    """Return the shares of the direct and of the scattered power."""
     if not 0 <= rician_factor < math.inf:
         raise InputError("rician_factor", f"got {rician_factor}; give a plain ratio, 0 or more")
     return rician_factor / (1 + rician_factor), 1 / (1 + rician_factor)

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from contextlib import suppress
 
 import attrs
@@ -19,6 +20,7 @@ from wpr_plugins import LinearHarvester, LogisticHarvester, TableHarvester, plot
 from wpr_plugins.files import read_network
 from wpr_plugins.model.design import evaluate
 from wpr_plugins.model.fields import watts
+from wpr_plugins.model.harvesters import fitted_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -186,7 +188,12 @@ def test_a_dip_is_level_until_the_readings_pass_its_peak():
 
 
 def test_noise_far_below_the_powers_in_use_is_no_news(read):
-    read("pin,pout\n-40,0.002\n-35,0.001\n-30,0.003\n-20,0.4\n-10,29\n0,470\n")
+    with warnings.catch_warnings(action="error"):
+        table = read(
+            "pin,pout\n-40,0.002\n-35,0.001\n-30,0.003\n-20,0.4\n-10,29\n0,470\n"
+        ).harvester
+    assert_allclose(table.output(LEVELS), read(CLEAN).harvester.output(LEVELS))
+    assert_allclose(table.output(table.input_power[:3]), [2e-9, 2e-9, 3e-9])
 
 
 def test_what_lies_below_the_sensitivity_does_not_lift_the_curve():
@@ -229,6 +236,14 @@ def test_a_fit_far_from_its_table_is_refused_with_the_ways_out(read, tmp_path):
     with suppress(SystemExit):
         main(["plot-harvester", *map(str, words)])
     assert (tmp_path / "a.pdf").exists()
+
+
+def test_a_fit_remembers_its_table_and_an_altered_copy_does_not(read):
+    table = read(STEEP).harvester
+    fit = LogisticHarvester.fit(table)
+    assert fitted_table(fit) is table
+    assert fitted_table(attrs.evolve(fit, midpoint=0)) is None
+    assert LogisticHarvester(**attrs.asdict(fit)) == fit
 
 
 def test_a_relative_fit_is_nearer_at_low_power(read):

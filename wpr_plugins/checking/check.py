@@ -16,8 +16,11 @@ from wpr_plugins.objectives.rate import objective_of
 if TYPE_CHECKING:
     from monoopt.studies import Row
 
+# Tuning: with so many samples, a rate of 0.1 has a standard error of 0.001. More take longer.
 DEFAULT_SAMPLES = 100_000
+# Limit: the samples of one simulation.
 _MOST_SAMPLES = 10**8
+# Limit: a design's levels and SNR. Below this, their squares do not overflow.
 _LARGEST = 1e100
 
 
@@ -85,7 +88,7 @@ def check_design(
 
 
 def _evaluate_in_range(network: Network, design: Design) -> Evaluation:
-    """`evaluate`, but a design whose numbers overflow is refused."""
+    """Evaluate a design, and refuse it if its numbers are too large to compute with."""
     with np.errstate(all="ignore"):
         evaluation = evaluate(network, design)
     levels = [constraint.level for constraint in evaluation.constraints]

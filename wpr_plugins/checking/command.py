@@ -24,6 +24,8 @@ from wpr_plugins.objectives.rate import is_rate, objective_of
 from wpr_plugins.scheme import adopted, scheme_name
 
 _FLAGS = {"samples": "--samples", "seed": "--simulation-seed"}
+# Tuning: a saved value that differs by more than this share, and so visibly, gets a warning.
+_SAVED_RTOL = 1e-6
 
 
 def check(
@@ -62,7 +64,7 @@ def check(
         except InputError as error:
             raise InputError(_FLAGS.get(error.field, error.field), error.reason) from None
         options.warn_of_unused_draw(family, scenario, draw, seed)
-    if saved is not None and not math.isclose(saved, found.value, rel_tol=1e-6):
+    if saved is not None and not math.isclose(saved, found.value, rel_tol=_SAVED_RTOL):
         objective = objective_of(network)
         what = f"a rate of {saved:.7g} bit/s/Hz" if is_rate(objective) else f"the value {saved:.7g}"
         print(
@@ -87,7 +89,7 @@ def _network(scenario: Scenario, family: ProblemFamily[Any]) -> Network:
 
 
 def _of_scheme(family: ProblemFamily[Any], design: Design) -> Design:
-    """The design, to be judged by the scenario's scheme if it has one."""
+    """Return the design as one of the scenario's scheme, if the scenario has one."""
     if not isinstance(family, RelayFamily):
         return design
     try:

@@ -38,7 +38,7 @@ class _DesignKeys:
 
 
 def read_design(path: str | PathLike[str], network: Network) -> DesignFile:
-    """The design in a TOML or JSON file. Its keys are at the top, or in a table `design`."""
+    """Read a design from TOML or JSON. Its keys are at the top, or in a table `design`."""
     document = Scenario.from_file(path)
     table, key, saved_value = document.data, "", None
     if "format_version" in table:
@@ -57,7 +57,7 @@ def read_design(path: str | PathLike[str], network: Network) -> DesignFile:
 
 
 def saved_design(saved: object, network: Network) -> Design:
-    """The design in the table `design` of a result's JSON."""
+    """Return the design in the table `design` of a result's JSON."""
     keys = Scenario({}).convert(_with_units(saved, "design"), _DesignKeys, "design")
     with within("design"):
         return _design(keys, network)
@@ -70,7 +70,7 @@ def _with_units(saved: Any, path: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _design(keys: _DesignKeys, network: Network) -> Design:
-    """Phases that are left out are the best ones, and one power stands for all relays."""
+    """Build the design. Missing phases become the best ones, and one power serves all relays."""
     if keys.time_share is None and keys.energy_covariance is not None:
         raise InputError("time_share", "is missing; give t, the share of the slot for each hop")
     power = keys.relay_power

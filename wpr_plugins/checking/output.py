@@ -7,18 +7,21 @@ from typing import Any
 import attrs
 
 from wpr_plugins.checking.check import DesignCheck
-from wpr_plugins.files.summary import align, figures
+from wpr_plugins.files.report import align, key_figures
 from wpr_plugins.model.design import Constraint, Design
 from wpr_plugins.model.fields import watts
 from wpr_plugins.model.network import Network, allowed_violations
 from wpr_plugins.model.physics import direct_snr
 from wpr_plugins.objectives.rate import is_rate, objective_of
 
+# Tuning: slack below this share of a limit is a solver's error, and is shown as 0.
+_SHOWN_SLACK_SHARE = 1e-6
+
 
 def as_record(
     network: Network, design: Design, check: DesignCheck, samples: int, seed: int
 ) -> dict[str, Any]:
-    """What `monoopt check --json` prints. Powers are in watts."""
+    """Return what `monoopt check --json` prints. Powers are in watts."""
     objective, users = objective_of(network), network.cellular_users
     hap = {"hap_peak_power": check.hap_peak_power, "hap_mean_power": check.hap_mean_power}
     return {
@@ -47,7 +50,7 @@ def as_record(
 
 
 def as_text(network: Network, design: Design, check: DesignCheck, samples: int, seed: int) -> str:
-    """What `monoopt check` prints."""
+    """Return what `monoopt check` prints."""
     header = ("constraint", "level", "limit", "slack", "")
     parts = [
         align(list(_totals(network, design, check))),
@@ -64,14 +67,12 @@ def _totals(network: Network, design: Design, check: DesignCheck) -> Iterator[tu
     if not is_rate(objective := objective_of(network)):
         yield objective.name, f"{check.value:.7g} {objective.unit}"
     yield "rate", f"{check.rate:.7g} bit/s/Hz"
-    yield from figures(network, design, check)
+    yield from key_figures(network, design, check)
 
 
 def _row(constraint: Constraint) -> tuple[str, ...]:
-    # What is left beyond the sixth digit is a solver's error. A broken limit shows any excess.
-    slack = (
-        0.0 if constraint.holds and constraint.slack < 1e-6 * constraint.limit else constraint.slack
-    )
+    is_negligible = constraint.holds and constraint.slack < _SHOWN_SLACK_SHARE * constraint.limit
+    slack = 0.0 if is_negligible else constraint.slack
     amounts = (constraint.level, constraint.limit, slack)
     texts = (watts(amount) if constraint.unit == "W" else f"{amount:.4g}" for amount in amounts)
     state = "BROKEN" if not constraint.holds else "binds" if constraint.binds else ""
@@ -89,7 +90,7 @@ def _violations(network: Network, check: DesignCheck, samples: int, seed: int) -
         )
         for number, (chance, found) in enumerate(zip(chances, check.violations, strict=True), 1)
     ]
-    allowed = max(chance or 0.5 for chance in chances)
+    allowed = max(chance or 0.5 for chance in chances)  # A rate of 1/2 is the least certain.
     error = math.sqrt(allowed * (1 - allowed) / samples)
     note = f"* {samples:,} samples, seed {seed}; a rate of {allowed:g} is uncertain by {error:.2g}"
     return f"{align([header, *rows])}\n{note} (one standard error)"

@@ -9,8 +9,7 @@ from monoopt import InputError, Result
 from monoopt.plugins import ProblemFamily, Registry, Settings
 from monoopt.scenario import Scenario
 from wpr_plugins.files.network import read_network
-from wpr_plugins.files.report import report
-from wpr_plugins.files.summary import summarise
+from wpr_plugins.files.report import report, summarise
 from wpr_plugins.methods.exact import EXACT
 from wpr_plugins.methods.solving import find_method, find_scheme, make_task
 from wpr_plugins.model.network import Network, variant
@@ -73,13 +72,13 @@ class RelayFamily(ProblemFamily[Network]):
 
     @property
     def scheme(self) -> Scheme:
-        """A name is looked up late, because its plugin may load after the family's."""
+        """The scheme. A name is looked up late, since its plugin may load after the family's."""
         given = self._scheme
         return find_scheme(given, self._registry) if isinstance(given, str) else given
 
     @property
     def summary(self) -> str:  # type: ignore[override]
-        """That of the scheme."""
+        """The scheme's summary."""
         return self.scheme.summary
 
     @property

@@ -1,7 +1,7 @@
 """The keys of a relay scenario, and which of them go together."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -18,10 +18,45 @@ from monoopt.scenario import (
     RealMatrix,
     RealVector,
 )
-from wpr_plugins.files.objective import ObjectiveKeys
 from wpr_plugins.geometry import Fading
 from wpr_plugins.model.chance import Protection
 from wpr_plugins.model.fields import check_sizes
+from wpr_plugins.objectives.efficiency import EnergyEfficiency
+from wpr_plugins.objectives.least_power import LeastHapPower
+from wpr_plugins.objectives.objective import Objective
+
+_OBJECTIVES: dict[str, type[EnergyEfficiency | LeastHapPower]] = {
+    "energy-efficiency": EnergyEfficiency,
+    "hap-power": LeastHapPower,
+}
+
+
+@attrs.frozen
+class ObjectiveKeys:
+    """The keys of `[objective]`. Those of other kinds may stay, so that a sweep can vary `kind`."""
+
+    kind: Literal["rate", "energy-efficiency", "hap-power"] | None = None
+    amplifier_efficiency: float | None = None
+    static_power: Power | None = None
+    target_rate: float | None = None
+
+    def objective(self) -> Objective | None:
+        """Return the objective that these keys describe, or `None` for the rate."""
+        given = {key: value for key, value in attrs.asdict(self).items() if value is not None}
+        if given and self.kind is None:
+            kinds = " or ".join(map(repr, _OBJECTIVES))
+            raise InputError(
+                "kind", f"is missing, so {next(iter(given))} would go unused; give {kinds}"
+            )
+        described = {}
+        for name, kind in _OBJECTIVES.items():
+            keys = attrs.fields_dict(kind)
+            if name == self.kind or keys.keys() & given:
+                for key in keys:
+                    if key not in given:
+                        raise InputError(key, f"is missing; the kind {name!r} needs it")
+                described[name] = kind(**{key: given[key] for key in keys})
+        return described.get(self.kind or "rate")
 
 
 def _exactly_one(keys: object, *groups: Sequence[str]) -> None:
@@ -39,7 +74,7 @@ def _exactly_one(keys: object, *groups: Sequence[str]) -> None:
 
 @attrs.frozen(eq=False)
 class NetworkKeys:
-    """`[network]`."""
+    """The keys of `[network]`."""
 
     hap_power: Power
     noise_power: Power | None = None
@@ -65,7 +100,7 @@ class NetworkKeys:
 
 @attrs.frozen(eq=False)
 class DirectLinkKeys:
-    """`geometry.direct_link`. With positions, the distance follows from those."""
+    """The keys of `geometry.direct_link`. With positions, the distance follows from those."""
 
     distance: float | None = None
     extra_loss: PowerRatio = 1.0
@@ -78,7 +113,7 @@ class DirectLinkKeys:
 
 @attrs.frozen(eq=False)
 class ChannelKeys:
-    """`[channels]`."""
+    """The keys of `[channels]`."""
 
     hap_to_relay: ComplexArray
     relay_to_receiver: ComplexVector
@@ -91,7 +126,7 @@ class ChannelKeys:
 
 @attrs.frozen(eq=False)
 class RegionKeys:
-    """`geometry.relay_region`: a disc, level if its centre has a height."""
+    """The keys of `geometry.relay_region`: a disc, which is level if its centre has a height."""
 
     centre: RealVector
     radius: float
@@ -106,7 +141,7 @@ class RegionKeys:
 
 @attrs.frozen(eq=False)
 class GeometryKeys:
-    """`[geometry]`, in metres."""
+    """The keys of `[geometry]`. Lengths are in metres."""
 
     antennas: int
     reference_loss: PowerRatio
@@ -140,7 +175,7 @@ class GeometryKeys:
 
 @attrs.frozen(eq=False)
 class UserKeys:
-    """One `[[cellular_users]]`."""
+    """The keys of one `[[cellular_users]]`."""
 
     interference_limit: Power
     mean: ComplexVector | None = None
@@ -162,7 +197,7 @@ class UserKeys:
 
 @attrs.frozen(eq=False)
 class ScenarioKeys:
-    """The top level. Users are read one by one, once their number is known to be in bounds."""
+    """The top-level keys. Users are read later, once their number is known to be in bounds."""
 
     network: NetworkKeys
     harvester: Any

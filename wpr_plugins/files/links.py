@@ -14,10 +14,12 @@ from wpr_plugins.geometry import PathLoss, draw_channels, rician_user
 from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.fields import Complexes, Floats
 
+# Limit: the size of a scenario, and the entries of all users' covariances together.
 MOST_RELAYS = 1000
 MOST_ANTENNAS = 1024
 MOST_USERS = 100
 MOST_COVARIANCE_ENTRIES = 10**7
+# The direct link's random stream. Relay n has (n,) for its channels and (n, 1) for its place.
 _DIRECT_STREAM = (0, 2)
 
 
@@ -48,7 +50,7 @@ def _check_size(field: str, relays: int, antennas: int) -> None:
 
 
 def given_channels(keys: ChannelKeys) -> tuple[Complexes, Complexes]:
-    """The channels as a matrix and a vector."""
+    """Return `hap_to_relay` as a matrix, and `relay_to_receiver`."""
     from_hap, relays = keys.hap_to_relay, len(keys.relay_to_receiver)
     if from_hap.ndim < 2 and relays in (1, from_hap.size):
         from_hap = from_hap.reshape(relays, -1)
@@ -68,7 +70,7 @@ def given_channels(keys: ChannelKeys) -> tuple[Complexes, Complexes]:
 
 
 def drawn_channels(keys: GeometryKeys, scenario: Scenario) -> tuple[Complexes, Complexes]:
-    """The channels of the scenario's draw."""
+    """Return `hap_to_relay` and `relay_to_receiver` for the scenario's draw."""
     hap_gains = _gains(keys, keys.hap_distances, keys.hap_position, "hap_")
     receiver_gains = _gains(keys, keys.receiver_distances, keys.receiver_position, "receiver_")
     _check_length("receiver_distances", receiver_gains, len(hap_gains))
@@ -85,7 +87,7 @@ def drawn_channels(keys: GeometryKeys, scenario: Scenario) -> tuple[Complexes, C
 
 
 def drawn_direct_link(keys: GeometryKeys, scenario: Scenario) -> Complexes | None:
-    """f_0 of the scenario's draw. With a random stream of its own, it changes no other link."""
+    """Return f_0 for the scenario's draw. It has its own stream, so it changes no other link."""
     if (link := keys.direct_link) is None:
         return None
     field, distance = "direct_link.distance", link.distance
@@ -105,12 +107,10 @@ def drawn_direct_link(keys: GeometryKeys, scenario: Scenario) -> Complexes | Non
 
 
 def cellular_user(keys: UserKeys, geometry: GeometryKeys | None, relays: int) -> CellularUser:
-    """The user that these keys describe."""
+    """Return the user that these keys describe."""
     user = _by_moments(keys, geometry, relays)
-    if (keys.violation_probability, keys.protection) == (
-        None,
-        "chance",
-    ) and keys.hap_channel is None:
+    has_own = keys.violation_probability is not None or keys.hap_channel is not None
+    if not has_own and keys.protection == "chance":
         return user  # Checking a large covariance once is enough.
     return attrs.evolve(
         user,
@@ -161,7 +161,7 @@ def _path_loss(keys: GeometryKeys) -> PathLoss:
 def _gains(
     keys: GeometryKeys, distances: Floats | None, position: Floats | None, prefix: str
 ) -> Floats:
-    """The mean gains between the relays and a node, which has distances or a position."""
+    """Return the mean gains between the relays and a node that has distances or a position."""
     loss = _path_loss(keys)
     if distances is not None:
         return loss.gains(distances, prefix + "distances")

@@ -88,7 +88,7 @@ def _user(keys: ScenarioKeys, index: int, relays: int, scenario: Scenario) -> Ce
 
 
 def _harvesters(given: Any, scenario: Scenario, registry: Registry) -> Harvester | list[Harvester]:
-    """One table for all relays, or a list of them."""
+    """Read one harvester for all relays, or a list with one for each."""
     if not isinstance(given, list | tuple):
         return _harvester(given, "harvester", scenario, registry)
     if len(given) > links.MOST_RELAYS:

@@ -12,14 +12,15 @@ from monoopt.scenario import Scenario
 from wpr_plugins.model.fields import Complexes
 from wpr_plugins.model.network import Network
 
-_ROUNDING = 1e-9
+# Limit: a link's power gain may pass 1 by this much, so that rounding refuses no lossless link.
+_GAIN_RTOL = 1e-9
 
 
 def check_passive(network: Network, scenario: Scenario) -> None:
     """Refuse a link on which some beam, or some choice of the relays' signals, gains power."""
     is_drawn = "channels" not in scenario.data or scenario.data["channels"] is None
     for key, gain in _gains(network):
-        if gain <= 1 + _ROUNDING or (key == "relay_to_receiver" and _is_typed(network, scenario)):
+        if gain <= 1 + _GAIN_RTOL or (key == "relay_to_receiver" and _is_typed(network, scenario)):
             continue
         if key.startswith("cellular_users"):
             field, mend = key, "give amplitudes that include the path loss"
@@ -39,7 +40,7 @@ def check_passive(network: Network, scenario: Scenario) -> None:
 
 
 def _gains(network: Network) -> Iterator[tuple[str, float]]:
-    """For each link, the most power that arrives for each watt that is sent."""
+    """Yield each link's key, and the most power that arrives for each watt that is sent."""
     for key in ("hap_to_relay", "relay_to_receiver", "hap_to_receiver"):
         if (channels := getattr(network, key)) is not None:
             yield key, _spectral_norm(channels) ** 2
@@ -52,7 +53,7 @@ def _gains(network: Network) -> Iterator[tuple[str, float]]:
 
 
 def _spectral_norm(channels: Complexes) -> float:
-    """Up to 1, the Frobenius norm stands in, which is quicker and never lower."""
+    """Return the spectral norm, or the quicker and larger Frobenius norm if that is at most 1."""
     frobenius = float(np.linalg.norm(channels))
     return frobenius if frobenius <= 1 else float(np.linalg.norm(channels, 2))
 

@@ -17,12 +17,14 @@ from wpr_plugins.files.keys import GeometryKeys, RegionKeys, ScenarioKeys
 from wpr_plugins.files.links import MOST_RELAYS
 from wpr_plugins.model.fields import Floats
 
+# Relay n draws its place from the random stream (n, 1).
 _PLACE_STREAM = 1
+# Limit: a region is refused if so many draws in a row fall too near another node.
 _TRIES = 100
 
 
 def with_placed_relays(keys: ScenarioKeys, scenario: Scenario) -> ScenarioKeys:
-    """`keys` with the `relay_positions` of the scenario's draw, if it has a region for them."""
+    """Return `keys` with the `relay_positions` of the scenario's draw, if it has a region."""
     geometry = keys.geometry
     if geometry is None or (geometry.relay_region is None and geometry.relays is None):
         return keys
@@ -62,14 +64,14 @@ def _nodes(keys: ScenarioKeys, scenario: Scenario) -> list[Floats]:
 
 
 def _least_distance(keys: GeometryKeys) -> float:
-    """Any nearer, the path loss would be a gain."""
+    """Return the distance below which the path loss would be a gain."""
     if keys.path_loss_exponent <= 0 or keys.reference_loss < 1:
         return 0.0
     return float(keys.reference_distance * keys.reference_loss ** (-1 / keys.path_loss_exponent))
 
 
 def _place(region: RegionKeys, nodes: Floats, least: float, random: np.random.Generator) -> Floats:
-    """Uniform over the disc, but for what lies within `least` of a node."""
+    """Draw a point uniformly from the part of the disc that is over `least` from every node."""
     for _ in range(_TRIES):
         area, turn = random.random(2)
         position = np.array(region.centre)

@@ -10,8 +10,6 @@ from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Complexes, Floats
 
-_TYPING_ERROR = 1e-6
-
 
 @attrs.frozen(eq=False)
 class BeamLimit:
@@ -34,12 +32,13 @@ class BeamLimit:
         matrix = self.weights
         if matrix.shape[0] != matrix.shape[1]:
             raise InputError("weights", f"has shape {matrix.shape}; give a square matrix")
-        if np.abs(matrix - matrix.conj().T).max() > _TYPING_ERROR * np.abs(matrix).max():
+        if np.abs(matrix - matrix.conj().T).max() > fields.TYPING_ERROR * np.abs(matrix).max():
             raise InputError("weights", "is not Hermitian; give a matrix equal to its conjugate.T")
 
     @cached_property
     def _squares(self) -> "SumOfSquares":
         values, vectors = np.linalg.eigh((self.weights + self.weights.conj().T) / 2)
+        # Smaller eigenvalues are the rounding of `eigh`, as for `np.linalg.matrix_rank`.
         kept = np.abs(values) > len(values) * np.finfo(float).eps * np.abs(values).max()
         return SumOfSquares(self.name, vectors.T[kept], values[kept], self.limit)
 
@@ -53,20 +52,20 @@ class SumOfSquares(NamedTuple):
     limit: float
 
     def level(self, covariance: Complexes) -> float:
-        """The left side, for each watt of P."""
+        """Return the left side of the limit, for each watt of P."""
         return float(self.weights @ (self.rows.conj() @ covariance * self.rows).sum(axis=1).real)
 
     def can_bind(self, power: float) -> bool:
-        """Whether any beams of this power break it. The rows are orthogonal."""
+        """Whether any beams of this power break the limit. The rows must be orthogonal."""
         gains = self.weights * (np.abs(self.rows) ** 2).sum(axis=1)
         return float(gains.max(initial=0)) * power > self.limit
 
 
 def as_squares(limit: BeamLimit) -> SumOfSquares:
-    """The limit, by the eigenvectors of its weights."""
+    """Return the limit as a sum of squares along the eigenvectors of its weights."""
     return limit._squares
 
 
 def received_at_most(name: str, channel: Complexes, limit: float) -> SumOfSquares:
-    """`P zᴴ W z <= limit`, for the channel z."""
+    """Return the limit `P zᴴ W z <= limit`, for the channel z."""
     return SumOfSquares(name, channel[None], np.ones(1), limit)

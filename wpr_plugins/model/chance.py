@@ -18,15 +18,12 @@ import numpy as np
 from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.model.krylov import SHORTFALL, projected_spectrum
 from wpr_plugins.model.limits import LinearLimit, PowerLimit
 from wpr_plugins.model.subclasses import inherits
+from wpr_plugins.model.trust_region import SHORTFALL, best_multiplier, projected_spectrum
 
-# Covariances are often typed or saved with seven digits.
-_TYPING_ERROR = 1e-6
-_NEWTON_STEPS = 50
-# Past this rank of a covariance, a projection is cheaper than all its eigenvalues.
-_LARGEST_DENSE = 150
+# Tuning: past this rank of a covariance, a projection is cheaper than all its eigenvalues.
+_LARGEST_DENSE_RANK = 150
 
 Protection = Literal["chance", "mean"]
 
@@ -69,7 +66,7 @@ class CellularUser:
         for variance in self._variance.tolist():
             fields.check_size("covariance", variance)
         spread = np.sqrt(self._variance)
-        skew = np.abs(matrix - matrix.conj().T) > _TYPING_ERROR * np.outer(spread, spread)
+        skew = np.abs(matrix - matrix.conj().T) > fields.TYPING_ERROR * np.outer(spread, spread)
         if skew.any():
             row, column = np.argwhere(skew)[0] + 1
             raise InputError(
@@ -77,7 +74,10 @@ class CellularUser:
                 f"is not Hermitian; entry ({row}, {column}) must be the conjugate of "
                 f"entry ({column}, {row})",
             )
-        if matrix[spread == 0].any() or self._correlation_spectrum[0][0] < -_TYPING_ERROR * relays:
+        if (
+            matrix[spread == 0].any()
+            or self._correlation_spectrum[0][0] < -fields.TYPING_ERROR * relays
+        ):
             raise InputError(
                 "covariance",
                 "is not positive semidefinite (PSD): it has the eigenvalue "
@@ -90,7 +90,7 @@ class CellularUser:
 
     @property
     def _is_projected(self) -> bool:
-        return not self._is_uncorrelated and self._factor.shape[1] > _LARGEST_DENSE
+        return not self._is_uncorrelated and self._factor.shape[1] > _LARGEST_DENSE_RANK
 
     @cached_property
     def _variance(self) -> Floats:
@@ -99,12 +99,13 @@ class CellularUser:
     @cached_property
     def _factor(self) -> Complexes:
         values, vectors = self._correlation_spectrum
+        # Smaller eigenvalues are the rounding of `eigh`, as for `np.linalg.matrix_rank`.
         kept = values > np.finfo(float).eps * len(values)
         return np.asarray(np.sqrt(np.outer(self._variance, values[kept])) * vectors[:, kept])
 
     @cached_property
     def _whitened_mean(self) -> Complexes:
-        """The e with `L e = u`, or the nearest to that."""
+        """The e that brings `L e` nearest to u."""
         rank, (values, vectors) = self._factor.shape[1], self._correlation_spectrum
         scaled = self.mean / np.sqrt(np.where(self._variance > 0, self._variance, 1.0))
         return np.asarray((scaled.conj() @ vectors[:, -rank:]).conj() / np.sqrt(values[-rank:]))
@@ -132,7 +133,7 @@ class ChanceConstraint(PowerLimit):
 
     @cached_property
     def odds(self) -> float:
-        """r² = ζ / (1 - ζ)."""
+        """The ratio r² = ζ / (1 - ζ)."""
         return self.violation_probability / (1 - self.violation_probability)
 
     @cached_property
@@ -146,19 +147,21 @@ class ChanceConstraint(PowerLimit):
         linear = float(self.base_weights @ relay_power)
         if linear == 0:
             return 0.0
-        values, pulls, _ = self._spectrum(relay_power / linear)
-        strengths = np.abs(pulls) ** 2 / self.odds
-        multiplier = best_multiplier(values, strengths)
-        share = 1 + multiplier + float((strengths / (values + multiplier)).sum())
+        values, coefficients, _ = self._spectrum(relay_power / linear)
+        weights = np.abs(coefficients) ** 2 / self.odds
+        multiplier = best_multiplier(values, weights)
+        share = 1 + multiplier + float((weights / (values + multiplier)).sum())
         if self.user._is_projected:
             share += SHORTFALL
         return linear * share / self.user.interference_limit
 
     def tangent(self, relay_power: Floats) -> Floats:
-        """Each `e` with `‖e‖ <= r` gives a linear limit; this is the one that is most loaded."""
+        """Each e with `‖e‖ <= r` gives a linear limit. Return the one that is most loaded."""
         user, linear = self.user, float(self.base_weights @ relay_power)
-        values, pulls, directions = self._spectrum(relay_power / (linear or 1.0))
-        step = pulls / (values + best_multiplier(values, np.abs(pulls) ** 2 / self.odds))
+        values, coefficients, directions = self._spectrum(relay_power / (linear or 1.0))
+        step = coefficients / (
+            values + best_multiplier(values, np.abs(coefficients) ** 2 / self.odds)
+        )
         step *= math.sqrt(self.odds / max(float(np.vdot(step, step).real), self.odds))
         shift = directions * step if directions.ndim == 1 else directions @ step
         gain = (shift.conj() * (2 * user.mean - shift)).real / self.odds
@@ -174,22 +177,25 @@ class ChanceConstraint(PowerLimit):
         return np.asarray(level / self.user.interference_limit)
 
     def _spectrum(self, power: Floats) -> tuple[Floats, Complexes, Floats | Complexes]:
-        """The eigenvalues of `Lᴴ D L`, and b and L in its eigenbasis. A diagonal L is a vector."""
+        """Return the eigenvalues of `Lᴴ D L`, and b and L in its eigenbasis.
+
+        A diagonal L is returned as a vector.
+        """
         user = self.user
         if user._is_uncorrelated:
             spread = np.sqrt(user._variance)
             return power * user._variance, power * spread * user.mean, spread
         if user._is_projected:
             data = user._factor, user.mean, power, self.odds, user._whitened_mean
-            if projected := projected_spectrum(*data, best_multiplier):
+            if projected := projected_spectrum(*data):
                 return projected
         values, vectors = np.linalg.eigh((user._factor.conj().T * power) @ user._factor)
         directions = user._factor @ vectors
         return np.maximum(values, 0), (power * user.mean) @ directions.conj(), directions
 
 
-def protecting(user: CellularUser, violation_probability: float | None, name: str) -> PowerLimit:
-    """The limit on the relays' powers that protects a user."""
+def user_limit(user: CellularUser, violation_probability: float | None, name: str) -> PowerLimit:
+    """Return the limit on the relays' powers that protects a user."""
     if user.protection == "mean":
         gains = user._variance + np.abs(user.mean) ** 2
         return LinearLimit(gains, user.interference_limit, f"{name} (mean)")
@@ -198,12 +204,12 @@ def protecting(user: CellularUser, violation_probability: float | None, name: st
 
 
 def covariance_factor(user: CellularUser) -> Complexes:
-    """L with `L Lᴴ = S`, `(relays, rank)`."""
+    """Return the L with `L Lᴴ = S`, of shape `(relays, rank)`."""
     return user._factor
 
 
 def variances(user: CellularUser) -> Floats:
-    """The diagonal of S."""
+    """Return the diagonal of the user's covariance S."""
     return user._variance
 
 
@@ -213,19 +219,5 @@ def is_uncorrelated(user: CellularUser) -> bool:
 
 
 def is_chance_constraint(limit: PowerLimit) -> TypeGuard[ChanceConstraint]:
-    """Whether its set is that of `ChanceConstraint`."""
+    """Whether a limit is a `ChanceConstraint` that keeps that class's formulas."""
     return inherits(limit, ChanceConstraint, "tangent", "load")
-
-
-def best_multiplier(values: Floats, strengths: Floats) -> float:
-    """The μ that minimises `μ + Σ strengths / (values + μ)`, for data of order one or less."""
-    multiplier = max(float((np.sqrt(strengths) - values).max()), 1e-16)
-    for _ in range(_NEWTON_STEPS):
-        # Newton's method on the secular equation, as for a trust region; it rises to the root.
-        inverse = 1 / (values + multiplier)
-        terms = strengths * inverse * inverse
-        total = float(terms.sum())
-        if total <= 1 + 1e-9:
-            break
-        multiplier += total * (math.sqrt(total) - 1) / float(terms @ inverse)
-    return multiplier

@@ -1,6 +1,8 @@
 """A design, and what it does in a network."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from typing import Protocol
 
 import attrs
@@ -9,12 +11,22 @@ import numpy as np
 from monoopt import InputError
 from wpr_plugins.catalogue import installed
 from wpr_plugins.model import fields
-from wpr_plugins.model.display import design_tables
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import Network
 
-_ROUNDING = 1e-9
-_BINDING = 1e-3
+# Soundness: a constraint holds if its level passes its limit by at most this share. That defines
+# "feasible" for every design. It must exceed the rounding of a level, some 1e-13 for a sum over
+# 1,000 relays, and does so ten thousand times.
+CONSTRAINT_RTOL = 1e-9
+
+# Tuning:
+# A constraint is said to bind if less than this share is left. Only reports use it.
+_BINDING_SHARE = 1e-3
+# A notebook shows at most so many relays or antennas, to stay short.
+_MOST_ROWS = 64
+
+_BY_RELAY = {"relay_power": "power (W)", "relay_phase": "phase (rad)", "split_ratio": "split ratio"}
+_BY_ANTENNA = {"information_beam": "information beam", "energy_covariance": "energy covariance"}
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -59,12 +71,12 @@ class Design:
             raise InputError("energy_covariance", "give a Hermitian, positive semidefinite matrix")
 
     @property
-    def scheme(self) -> "str | Judge":
+    def scheme(self) -> "str | Evaluator":
         """The scheme that judges it, or its name. The designs of your own scheme override this."""
         return "ts" if self.split_ratio is None else "ps"
 
     def _repr_html_(self) -> str:
-        return design_tables(attrs.asdict(self, recurse=False))
+        return _html_tables(attrs.asdict(self, recurse=False))
 
 
 @attrs.frozen
@@ -91,12 +103,12 @@ class Constraint:
     @property
     def holds(self) -> bool:
         """Whether it is met, to nine digits."""
-        return self.slack >= -_ROUNDING * self.limit
+        return self.slack >= -CONSTRAINT_RTOL * self.limit
 
     @property
     def binds(self) -> bool:
         """Whether less than 0.1% is left."""
-        return self.slack < _BINDING * self.limit
+        return self.slack < _BINDING_SHARE * self.limit
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -133,7 +145,7 @@ class Evaluation:
         return all(constraint.holds for constraint in self.constraints)
 
 
-class Judge(Protocol):
+class Evaluator(Protocol):
     """The part of a `Scheme` that the physical model needs."""
 
     name: str
@@ -151,12 +163,12 @@ def evaluate(network: Network, design: Design) -> Evaluation:
     """The rate and every constraint of `design`, feasible or not, by its scheme's model."""
     _check_shapes(network, design)
     scheme = design.scheme
-    judge: Judge = (
+    evaluator: Evaluator = (
         installed().find("monoopt_relay_schemes", scheme, "scheme")
         if isinstance(scheme, str)
         else scheme
     )
-    evaluation = judge.evaluate(network, design)
+    evaluation = evaluator.evaluate(network, design)
     if further := network.objective and network.objective.constraints(evaluation):
         return attrs.evolve(evaluation, constraints=(*evaluation.constraints, *further))
     return evaluation
@@ -186,6 +198,42 @@ def _check_shapes(network: Network, design: Design) -> None:
 def _is_covariance(matrix: Complexes) -> bool:
     if matrix.shape[0] != matrix.shape[1]:
         return False
-    allowance = 1e-6 * np.abs(matrix).max()
+    allowance = fields.TYPING_ERROR * np.abs(matrix).max()
     hermitian = np.abs(matrix - matrix.conj().T).max() <= allowance
     return bool(hermitian and np.linalg.eigvalsh(matrix)[0] >= -allowance)
+
+
+def _html_tables(by_name: Mapping[str, object]) -> str:
+    """Return a design's fields as tables: one of its relays, one of its antennas, and the rest."""
+    given = {name: value for name, value in by_name.items() if value is not None}
+    rest = [
+        (name.replace("_", " "), value)
+        for name, value in given.items()
+        if name not in _BY_RELAY | _BY_ANTENNA
+    ]
+    tables = [_html_table(["design", ""], rest)]
+    for kind, titles in (("relay", _BY_RELAY), ("antenna", _BY_ANTENNA)):
+        columns = {
+            title: np.asarray(given[name]) for name, title in titles.items() if name in given
+        }
+        count = min(map(len, columns.values()))
+        rows: list[Sequence[object]] = [
+            [at + 1, *(column[at] for column in columns.values())]
+            for at in range(min(count, _MOST_ROWS))
+        ]
+        rows += [[f"… {count}"]] * (count > _MOST_ROWS)
+        tables.append(_html_table([kind, *columns], rows))
+    return "".join(tables)
+
+
+def _html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{escape(title)}</th>" for title in header)
+    lines = ("".join(f"<td>{escape(_text(cell))}</td>" for cell in row) for row in rows)
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr>{body}</table>'
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, np.ndarray):
+        return np.array2string(cell, formatter={"all": _text}, threshold=8, separator=", ")
+    return f"{cell:.4g}" if isinstance(cell, float | complex) else str(cell)

@@ -10,7 +10,7 @@ from wpr_plugins.model.network import Network, per_relay, receiver_noise
 
 
 def features(network: Network) -> list[str]:
-    """The keys that make a difference. One at its neutral value does not."""
+    """Return the names of the features in use. A key at its neutral value is not in use."""
     own, users = per_relay(network), network.cellular_users
     used = {
         "harvester for each relay": not isinstance(network.harvester, Harvester),
@@ -39,6 +39,6 @@ def features(network: Network) -> list[str]:
 
 
 def unmet(network: Network, honoured: Collection[str]) -> str | None:
-    """Why what honours only these features cannot take the network, if it cannot."""
+    """Say why a method with only the `honoured` features cannot take the network, if so."""
     others = [key for key in features(network) if key not in honoured]
     return f"cannot honour the network's {', '.join(others)}" if others else None

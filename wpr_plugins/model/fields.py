@@ -15,13 +15,17 @@ Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Flags: TypeAlias = NDArray[np.bool_]
 
-# Far outside physics, and far inside what the model can square and multiply without overflow.
+# Limit: the sizes of numbers. They lie far outside physics, and far inside what the model can
+# square and multiply without overflow.
 _SMALLEST, _LARGEST = 1e-60, 1e30
+# Limit: a matrix may miss being Hermitian or semidefinite by this share of its size, since matrices
+# are often typed or saved with seven digits.
+TYPING_ERROR = 1e-6
 _SHAPES = {1: "a vector", 2: "a matrix"}
 
 
 def number(wanted: str, accepts: Callable[[float], bool], optional: bool = False) -> Any:
-    """A converter to a finite float that `accepts` takes. `wanted` describes such floats."""
+    """Return a converter to a finite float that `accepts` takes. `wanted` describes such floats."""
 
     def convert(value: object, field: "attrs.Attribute[Any]") -> float | None:
         if value is None and optional:
@@ -38,17 +42,17 @@ def number(wanted: str, accepts: Callable[[float], bool], optional: bool = False
 
 
 def power(optional: bool = False) -> Any:
-    """A converter to a power above zero."""
+    """Return a converter to a power above zero."""
     return number("a power above 0 W", lambda watts: watts > 0, optional)
 
 
 def probability() -> Any:
-    """A converter to a probability that is neither 0 nor 1, or to `None`."""
+    """Return a converter to a probability that is neither 0 nor 1, or to `None`."""
     return number("a probability above 0 and below 1", lambda chance: 0 < chance < 1, True)
 
 
 def count() -> Any:
-    """A converter to a whole number above zero, or to `None`."""
+    """Return a converter to a whole number above zero, or to `None`."""
 
     def convert(value: object, field: "attrs.Attribute[Any]") -> int | None:
         if value is None:
@@ -61,7 +65,7 @@ def count() -> Any:
 
 
 def each(wanted: str, accepts: Callable[[Floats], Flags]) -> Any:
-    """A validator for one number or a vector of them, which may be left out."""
+    """Return a validator for one number or a vector of them, which may be left out."""
 
     def check(_: object, field: "attrs.Attribute[Any]", values: Floats | None) -> None:
         if values is not None and (wrong := ~accepts(values)).any():
@@ -75,7 +79,7 @@ def each(wanted: str, accepts: Callable[[Floats], Flags]) -> Any:
 
 
 def array(dtype: type, dimensions: int, optional: bool = False) -> Any:
-    """A converter to a finite, read-only array. A vector may come as a row or a column."""
+    """Return a converter to a finite, read-only array. A vector may come as a row or a column."""
 
     def convert(value: object, field: "attrs.Attribute[Any]") -> NDArray[Any] | None:
         if value is None and optional:
@@ -94,7 +98,7 @@ def array(dtype: type, dimensions: int, optional: bool = False) -> Any:
 
 
 def sequence() -> Any:
-    """A converter to a tuple."""
+    """Return a converter to a tuple."""
 
     def convert(value: object, field: "attrs.Attribute[Any]") -> tuple[object, ...]:
         if not isinstance(value, Iterable):
@@ -119,16 +123,16 @@ def check_sizes(instance: Any) -> None:
 
 
 def check_size(name: str, size: float) -> None:
-    """Refuse a size that is absurd. Zero is not."""
+    """Refuse a size outside the limits, unless it is zero."""
     if size and not _SMALLEST <= size <= _LARGEST:
         limits = f"{_SMALLEST:g} to {_LARGEST:g}"
         raise InputError(name, f"has a size of {size:.3g}, outside {limits}; check the unit")
 
 
 def watts(value: float) -> str:
-    """A power with the prefix that suits it."""
+    """Return a power as text, with the prefix that suits it."""
     for unit, size in (("W", 1.0), ("mW", 1e-3), ("µW", 1e-6), ("nW", 1e-9)):
-        if abs(value) >= size * (1 - 5e-5):
+        if abs(value) >= size * (1 - 5e-5):  # With four digits, this is shown as 1.
             return f"{value / size:.4g} {unit}"
     return f"{value:.4g} W"
 

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Literal, Protocol, TypeGuard, get_args
+from typing import Literal, NamedTuple, Protocol, TypeGuard, get_args
 
 import attrs
 import numpy as np
@@ -16,15 +16,32 @@ from wpr_plugins.model.subclasses import inherits
 
 FitError = Literal["absolute", "relative"]
 
-_STAIRS = 1024
-_TANGENTS = 8
-_ROUNDING = 1e-9
-_SAMPLED_SHARES = np.append(np.linspace(0, 1, 48), np.geomspace(1e-6, 1e-2, 16))
-# A fit is far off if, at an input that a relay can get, it errs by this share of that relay's most.
-_FAR = 1 / 3
+# Limit: a user's curve may pass its own outline by this share, and may fall or pass its input by
+# the second. Both only allow for rounding in the user's formulas.
+_OUTLINE_RTOL, _CURVE_RTOL = 1e-9, 1e-12
+
+# Tuning:
+# An outline has so many stairs, or tangents. Any count is safe; more are tighter and slower.
+_OUTLINE_STAIRS, _OUTLINE_TANGENTS = 1024, 8
+# Where a user's outline and curve are checked, as shares of the range of inputs. More samples find
+# narrower faults, and are slower.
+_OUTLINE_SAMPLES = np.append(np.linspace(0, 1, 48), np.geomspace(1e-6, 1e-2, 16))
+_CURVE_SAMPLES = np.geomspace(1e-12, 1, 4096)
+# A fit is refused if, at one of these shares of the most that a relay receives, it errs by more
+# than a third of the most that the relay harvests. A smaller share would refuse more usable fits.
+_FIT_SAMPLES = np.linspace(1, 0, 16, endpoint=False)
+_FAR_SHARE = 1 / 3
+# A relative fit's efficiency stays below the first, and below the second times the table's best.
+# Left free, it may buy accuracy at low power with an efficiency of 200% at the knee.
+_MOST_EFFICIENCY, _EFFICIENCY_HEADROOM = 0.99, 1.1
+# The logarithms of a fit's scaled parameters stay within this, so that nothing overflows.
+_MOST_LOG_PARAMETER = 25
+# The values of `a (x - b)` at which a logistic curve's best efficiency is sought. At the last, the
+# curve is level to 13 digits.
+_PEAK_SAMPLES = np.linspace(1e-6, 30, 600)
 
 
-class _Table(Protocol):
+class _MeasuredCurve(Protocol):
     """What a fit needs of a `TableHarvester`."""
 
     @property
@@ -35,8 +52,20 @@ class _Table(Protocol):
     def _check_measurements(self, most_received: Floats) -> None: ...
 
 
+class _Fit(NamedTuple):
+    """The arguments with which `LogisticHarvester.fit` made a curve."""
+
+    table: _MeasuredCurve
+    error: FitError
+    keep_fit: bool
+
+
 class Harvester(ABC):
     """A curve from input power to output power that never falls. Only `output` is required."""
+
+    # Only `LogisticHarvester.fit` sets this. As an attrs field it would show in `attrs.asdict`,
+    # and a logistic curve could no longer be rebuilt from that.
+    _fitted_from: _Fit | None = None
 
     @abstractmethod
     def output(self, received: Floats) -> Floats:
@@ -47,7 +76,7 @@ class Harvester(ABC):
 
         The default is a staircase, which holds for any curve. A closer one saves branching.
         """
-        inputs = np.linspace(low, high, _STAIRS + 1)
+        inputs = np.linspace(low, high, _OUTLINE_STAIRS + 1)
         outputs = self.output(inputs)
         return inputs, np.append(outputs[1:], outputs[-1])
 
@@ -57,7 +86,7 @@ class Harvester(ABC):
         return np.empty(0)
 
     def _intake(self, offered: Floats) -> Floats:
-        """What the rectifier takes in to give `output(offered)`. It is less if it must detune."""
+        """Return the input that gives `output(offered)`. It is less if the rectifier detunes."""
         return offered
 
     def _check_measurements(self, most_received: Floats) -> None:  # noqa: B027
@@ -111,7 +140,7 @@ class LogisticHarvester(Harvester):
 
     @classmethod
     def fit(
-        cls, table: _Table, *, error: FitError = "absolute", keep_fit: bool = False
+        cls, table: _MeasuredCurve, *, error: FitError = "absolute", keep_fit: bool = False
     ) -> "LogisticHarvester":
         """The logistic curve nearest to a `TableHarvester`'s points, by least squares.
 
@@ -130,28 +159,27 @@ class LogisticHarvester(Harvester):
         if np.count_nonzero(outputs) < 3 or not outputs[inputs > 0].any():
             raise InputError("output_power", "a fit needs at least three points with some output")
         width, height = inputs.max(), outputs.max()
-        # Left free, a relative fit may buy its low end with an efficiency of 200% at the knee.
-        most_efficient = min(0.99, 1.1 * np.max(outputs[inputs > 0] / inputs[inputs > 0]))
+        best_measured = np.max(outputs[inputs > 0] / inputs[inputs > 0])
+        most_efficient = min(_MOST_EFFICIENCY, _EFFICIENCY_HEADROOM * best_measured)
 
         def curve(logs: Floats) -> "LogisticHarvester":
             free = cls(*(np.exp(logs) * [height, 1 / width, width]))
-            return free if error == "absolute" else free._held_to(most_efficient)
+            return free if error == "absolute" else free._with_efficiency_below(most_efficient)
 
         def misfit(logs: Floats) -> Floats:
             fitted = curve(logs).output(inputs)
             if error == "absolute":
                 return np.asarray((fitted - outputs) / height)
             some = outputs > 0
-            return np.asarray(np.log(np.maximum(fitted[some] / outputs[some], 1e-300)))
+            return np.asarray(
+                np.log(np.maximum(fitted[some] / outputs[some], 1e-300))
+            )  # Not log 0.
 
-        halfway = max(inputs[np.argmax(outputs >= height / 2)] / width, 1e-9)
-        starts = [np.log([1, turns / halfway, halfway]) for turns in (0.5, 2, 8)]
-        if error == "relative":  # This error has minima with the knee far below, too.
-            starts += [np.log([1, 4 / knee, knee]) for knee in halfway * np.array([0.1, 0.01])]
-        fits = [least_squares(misfit, start, bounds=(-25, 25)) for start in starts]
+        starts = _starting_points(inputs[np.argmax(outputs >= height / 2)] / width, error)
+        bounds = (-_MOST_LOG_PARAMETER, _MOST_LOG_PARAMETER)
+        fits = [least_squares(misfit, start, bounds=bounds) for start in starts]
         best = curve(min(fits, key=lambda fitted: fitted.cost).x)
-        # Not a field: a fit stays equal to any curve with its three parameters.
-        vars(best).update(_fitted_table=table, _fit_error=error, _keep_fit=keep_fit)
+        object.__setattr__(best, "_fitted_from", _Fit(table, error, keep_fit))
         return best
 
     def output(self, received: Floats) -> Floats:
@@ -176,24 +204,25 @@ class LogisticHarvester(Harvester):
         inputs = np.concatenate([[low, touches[0]], touches[:-1] + reach, [high]])
         return inputs, np.concatenate([self.output(inputs[:2]), corners, heights[-1:]])
 
-    def _held_to(self, efficiency: float) -> "LogisticHarvester":
-        """Scaled down, if it is more efficient than that. Its peak lies past the midpoint."""
-        inputs = self.midpoint + np.linspace(1e-6, 30, 600) / self.steepness
+    def _with_efficiency_below(self, efficiency: float) -> "LogisticHarvester":
+        """Return the curve scaled down to that efficiency, if its peak, past b, is higher."""
+        inputs = self.midpoint + _PEAK_SAMPLES / self.steepness
         excess = max(1, np.max(self.output(inputs) / inputs) / efficiency)
         return attrs.evolve(self, saturation=self.saturation / excess)
 
     def _check_measurements(self, most_received: Floats) -> None:
-        if (table := fitted_table(self)) is None:
+        if self._fitted_from is None:
             return
+        table, error, keep_fit = self._fitted_from
         table._check_measurements(most_received)
-        inputs = np.outer(np.linspace(1, 0, 16, endpoint=False), most_received)
+        inputs = np.outer(_FIT_SAMPLES, most_received)
         fitted, measured = self.output(inputs), table.output(inputs)
         most, errors = np.maximum(fitted[0], measured[0]), np.abs(fitted - measured)
-        far = significant(most) & (errors > _FAR * most)
-        if not far.any() or vars(self).get("_keep_fit"):
+        far = significant(most) & (errors > _FAR_SHARE * most)
+        if not far.any() or keep_fit:
             return
         worst = np.unravel_index(np.argmax(far * errors), far.shape)
-        other = "relative" if vars(self)["_fit_error"] == "absolute" else "absolute"
+        other = "relative" if error == "absolute" else "absolute"
         raise InputError(
             "harvester",
             f"the fit gives {fields.watts(fitted[worst])} where its table gives "
@@ -205,9 +234,11 @@ class LogisticHarvester(Harvester):
         )
 
     def _touching_points(self, low: float, high: float) -> Floats:
-        """Spaced so that each tangent overstates about as much as the next."""
+        """Return where the tangents touch, spaced so that each overstates about as much."""
         decay = self.steepness / 2
-        shares = np.arange(_TANGENTS) / _TANGENTS * math.expm1(-decay * (high - low))
+        shares = (
+            np.arange(_OUTLINE_TANGENTS) / _OUTLINE_TANGENTS * math.expm1(-decay * (high - low))
+        )
         return np.append(np.minimum(low - np.log1p(shares) / decay, high), high)
 
     def _sigmoid(self, received: Floats) -> Floats:
@@ -219,13 +250,25 @@ class LogisticHarvester(Harvester):
         return height * self.steepness * self._sigmoid(received) * mirrored
 
 
+def _starting_points(halfway: float, error: FitError) -> list[Floats]:
+    """Return logarithms of (ν, a, b) to start a fit from, in units of the table's largest values.
+
+    `halfway` is the input at half the largest output. The starts range from gentle to steep.
+    """
+    halfway = max(halfway, 1e-9)  # Zero has no logarithm.
+    starts = [np.log([1, sharpness / halfway, halfway]) for sharpness in (0.5, 2, 8)]
+    if error == "relative":  # This error has minima with the knee far below, too.
+        starts += [np.log([1, 4 / knee, knee]) for knee in halfway * np.array([0.1, 0.01])]
+    return starts
+
+
 def output_of_each(harvesters: Sequence[Harvester], inputs: Floats) -> Floats:
-    """What each harvester puts out. The last axis of `inputs` has an entry for each."""
+    """Return what each harvester puts out. The last axis of `inputs` has an entry for each."""
     return _of_each("output", harvesters, inputs)
 
 
 def intake_of_each(harvesters: Sequence[Harvester], inputs: Floats) -> Floats:
-    """What each harvester takes of its input, which is less if it must detune."""
+    """Return what each harvester takes of its input, which is less if it must detune."""
     return _of_each("_intake", harvesters, inputs)
 
 
@@ -238,28 +281,29 @@ def _of_each(method: str, harvesters: Sequence[Harvester], inputs: Floats) -> Fl
 
 
 def is_linear(harvester: Harvester) -> TypeGuard[LinearHarvester]:
-    """Whether its curve is that of `LinearHarvester`."""
+    """Whether a harvester is a `LinearHarvester` that keeps that class's curve."""
     return inherits(harvester, LinearHarvester, "output")
 
 
 def is_logistic(harvester: Harvester) -> TypeGuard[LogisticHarvester]:
-    """Whether its curve is that of `LogisticHarvester`."""
+    """Whether a harvester is a `LogisticHarvester` that keeps that class's curve."""
     return inherits(harvester, LogisticHarvester, "output", "_sigmoid")
 
 
-def fitted_table(harvester: Harvester) -> _Table | None:
-    """The table that it was fitted to, if any."""
-    return vars(harvester).get("_fitted_table")
+def fitted_table(harvester: Harvester) -> _MeasuredCurve | None:
+    """Return the table that a harvester was fitted to, if any."""
+    fit = harvester._fitted_from if isinstance(harvester, Harvester) else None
+    return None if fit is None else fit.table
 
 
 def checked_outline(harvester: Harvester, low: float, high: float) -> tuple[Floats, Floats]:
-    """The harvester's outline, unless a sample of its curve lies above that."""
+    """Return the harvester's outline. Refuse it if a sample of the curve lies above it."""
     inputs, outputs = harvester.outline(low, high)
-    samples = np.minimum(low + (high - low) * _SAMPLED_SHARES, high)
+    samples = np.minimum(low + (high - low) * _OUTLINE_SAMPLES, high)
     # Read a little to the right, where an outline that rises straight up has its upper value.
-    allowed = np.interp(samples * (1 + _ROUNDING), inputs, outputs)
+    allowed = np.interp(samples * (1 + _OUTLINE_RTOL), inputs, outputs)
     excess = harvester.output(samples) - allowed
-    if excess.max() > _ROUNDING * np.max(outputs):
+    if excess.max() > _OUTLINE_RTOL * np.max(outputs):
         raise InputError(
             "harvester",
             f"its output at an input of {fields.watts(samples[np.argmax(excess)])} is above its "
@@ -273,16 +317,16 @@ def check_physical(harvester: Harvester, most_received: float) -> None:
     if most_received == 0 or is_linear(harvester):
         return
     corners = harvester.breakpoints
-    grid = most_received * np.geomspace(1e-12, 1, 4096)
+    grid = most_received * _CURVE_SAMPLES
     inputs = np.sort(np.concatenate([[0.0], grid, corners[corners <= most_received]]))
     outputs = np.asarray(harvester.output(inputs))
     if outputs.shape != inputs.shape or not (outputs >= 0).all():
         raise InputError("harvester", "`output` must give one power of 0 W or more for each input")
-    falls = outputs[1:] < outputs[:-1] * (1 - 1e-12)
+    falls = outputs[1:] < outputs[:-1] * (1 - _CURVE_RTOL)
     if falls.any():
         where = fields.watts(inputs[np.argmax(falls)])
         raise InputError("harvester", f"its output falls at an input of {where}; it must not fall")
-    excess = outputs > inputs * (1 + 1e-12)
+    excess = outputs > inputs * (1 + _CURVE_RTOL)
     if excess.any():
         worst = np.argmax(outputs - inputs)
         raise InputError(

@@ -12,8 +12,10 @@ from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.subclasses import inherits
 
-_SAMPLES = 16
-_ROUNDING = 1e-6
+# Tuning: a user's tangents are checked in so many directions. More find more faults, more slowly.
+_CHECKED_DIRECTIONS = 16
+# Limit: a user's tangents and loads may disagree by this share, which allows for rounding.
+_TANGENT_RTOL = 1e-6
 
 
 class PowerLimit(ABC):
@@ -70,12 +72,12 @@ class LinearLimit(PowerLimit):
 
 
 def solo_loads(limit: PowerLimit, relays: int) -> Floats:
-    """The load of one watt from each relay alone."""
+    """Return the load of one watt from each relay alone."""
     return limit._solo_loads(relays)
 
 
 def is_linear_limit(limit: PowerLimit) -> TypeGuard[LinearLimit]:
-    """Whether its set is that of `LinearLimit`."""
+    """Whether a limit is a `LinearLimit` that keeps that class's formulas."""
     return inherits(limit, LinearLimit, "tangent", "load")
 
 
@@ -83,20 +85,21 @@ def check_limit(limit: object, typical_power: Floats, field: str) -> None:
     """Refuse a limit that does not fit the network, or whose tangents are seen to be wrong."""
     if not isinstance(limit, PowerLimit):
         raise InputError(field, f"got {limit!r}; give a PowerLimit, such as a LinearLimit")
-    relays, samples = len(typical_power), 1 if is_linear_limit(limit) else _SAMPLES
+    relays, samples = len(typical_power), 1 if is_linear_limit(limit) else _CHECKED_DIRECTIONS
+    # These powers are scattered over two decades, without any randomness.
     spread = np.cos(np.outer(np.arange(samples), np.arange(1, 1 + relays)))
     powers = (typical_power.max() or 1.0) * 10.0 ** (spread - 1)
     tangents = np.array([_checked_tangent(limit, power, field) for power in powers])
     if samples == 1:
         return
-    if not np.allclose(limit.tangent(2 * powers[0]), tangents[0], rtol=_ROUNDING, atol=0):
+    if not np.allclose(limit.tangent(2 * powers[0]), tangents[0], rtol=_TANGENT_RTOL, atol=0):
         raise InputError(
             field,
             "its tangent changes when all powers are doubled; return the weights of "
             "`weights @ p <= 1` at the point where the ray through the powers meets the limit",
         )
     loads = tangents @ powers.T
-    if (wrong := loads > loads.diagonal() * (1 + _ROUNDING)).any():
+    if (wrong := loads > loads.diagonal() * (1 + _TANGENT_RTOL)).any():
         at, cut_off = powers[np.argwhere(wrong)[0]]
         raise InputError(
             field,
@@ -108,10 +111,10 @@ def check_limit(limit: object, typical_power: Floats, field: str) -> None:
 
 
 def _check_load(limit: PowerLimit, powers: Floats, field: str) -> None:
-    """Designs are judged by `load` and bounds rest on `tangent`, so both must be of one set."""
+    """Refuse a `load` that differs from `tangent`: designs rest on one, and bounds on the other."""
     for power in powers:
         load, by_tangent = limit.load(power), PowerLimit.load(limit, power)
-        if not math.isclose(load, by_tangent, rel_tol=_ROUNDING):
+        if not math.isclose(load, by_tangent, rel_tol=_TANGENT_RTOL):
             raise InputError(
                 field,
                 f"its load at {power} is {load:.6g}, but its tangent gives {by_tangent:.6g}; "

@@ -1,6 +1,8 @@
-"""From a lab's readings to points of a curve, and whether a difference from them matters."""
+"""Turns a lab's readings into the points of a curve, and checks that they describe one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import attrs
 import numpy as np
@@ -9,12 +11,15 @@ from numpy.typing import NDArray
 from monoopt import InputError
 from wpr_plugins.model.fields import Floats, watts
 
+# Tuning: each of these trades refusing a noisy table against accepting a wrong one.
 # A reading may be below zero by this share of the largest one.
-_NOISE = 0.05
+_NOISE_SHARE = 0.05
 # A relay is left out of account if it harvests less than this share of what another does.
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE_SHARE = 0.01
 # Logged inputs within this ratio, 0.1 dB, may be one setting of the generator.
-_JITTER = 1.0233
+_JITTER_RATIO = 1.0233
+
+_SKIPS_CHECKS = ContextVar("skips_measurement_checks", default=False)
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +31,7 @@ class Measurements:
     places: Sequence[str]
 
     def __attrs_post_init__(self) -> None:
-        if (lowest := self.outputs.min()) < -_NOISE * max(self.outputs.max(), 0):
+        if (lowest := self.outputs.min()) < -_NOISE_SHARE * max(self.outputs.max(), 0):
             raise InputError(
                 "output_power",
                 f"{self.places[int(np.argmin(self.outputs))]} is {watts(lowest)}, too far below 0 "
@@ -34,7 +39,7 @@ class Measurements:
             )
 
     def averaged(self) -> tuple[Floats, Floats]:
-        """Each input once, in order, and the mean output there, or 0 if that is negative."""
+        """Return each input once, in order, and the mean output there, or 0 if that is negative."""
         levels, first, level_of = np.unique(self.inputs, return_index=True, return_inverse=True)
         # Taken about the first reading, the mean of equal readings is exact.
         offsets = self.outputs - self.outputs[first][level_of]
@@ -42,7 +47,7 @@ class Measurements:
         return levels, np.maximum(means, 0)
 
     def describe(self, level: float) -> str:
-        """The mean reading at a measured input, and where to find it."""
+        """Return the mean reading at a measured input as text, with where to find it."""
         rows = np.flatnonzero(self.inputs == level)
         places = ", ".join(self.places[row] for row in rows[:3])
         return f"{watts(self.outputs[rows].mean())} at {watts(level)} ({places})"
@@ -54,7 +59,7 @@ class Measurements:
         # In this order, an output under half of one just before it is a repeat or a jittered one.
         order = np.lexsort((-self.outputs, self.inputs))
         inputs, outputs = self.inputs[order], self.outputs[order]
-        starts = np.searchsorted(inputs, inputs / _JITTER)
+        starts = np.searchsorted(inputs, inputs / _JITTER_RATIO)
         has_repeat = (starts < np.arange(len(order))) & (inputs[starts] <= reach)
         for at in np.flatnonzero(has_repeat & (2 * outputs < np.maximum.accumulate(outputs))):
             best = starts[at] + np.argmax(outputs[starts[at] : at])
@@ -77,5 +82,23 @@ def mostly_falls(outputs: Floats) -> bool:
 
 
 def significant(harvested: Floats) -> NDArray[np.bool_]:
-    """Which of these outputs count beside the largest."""
-    return np.asarray(harvested > _NEGLIGIBLE * harvested.max())
+    """Return which of these outputs are large enough to matter beside the largest."""
+    return np.asarray(harvested > _NEGLIGIBLE_SHARE * harvested.max())
+
+
+@contextmanager
+def without_measurement_checks() -> Iterator[None]:
+    """Let a `Network` in this block take a harvester that departs from its measurements.
+
+    This is for a copy of a network that has passed the check, or for one that is only drawn.
+    """
+    token = _SKIPS_CHECKS.set(True)
+    try:
+        yield
+    finally:
+        _SKIPS_CHECKS.reset(token)
+
+
+def skips_measurement_checks() -> bool:
+    """Whether the caller is within `without_measurement_checks`."""
+    return _SKIPS_CHECKS.get()

@@ -10,13 +10,14 @@ import numpy as np
 from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.beam_limits import BeamLimit, SumOfSquares, as_squares, received_at_most
-from wpr_plugins.model.chance import CellularUser, protecting
+from wpr_plugins.model.chance import CellularUser, user_limit
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.harvesters import Harvester, check_physical, is_linear
 from wpr_plugins.model.limits import PowerLimit, check_limit
-from wpr_plugins.model.muting import is_muted, muted
+from wpr_plugins.model.measurements import skips_measurement_checks, without_measurement_checks
 from wpr_plugins.model.subclasses import inherits
 
+# Limit: the SNR of any link. A higher one comes from a wrong unit.
 _MOST_DECIBELS = 250
 _EACH = fields.array(float, 1, optional=True)
 _POSITIVE = fields.each("a power above 0 W", lambda it: it > 0)
@@ -31,7 +32,7 @@ _EACH_RELAY = (
 
 
 @runtime_checkable
-class Goal(Protocol):
+class ObjectiveConstraints(Protocol):
     """The part of an `Objective` that the physical model needs."""
 
     def constraints(self, evaluation: Any) -> tuple[Any, ...]:
@@ -108,7 +109,7 @@ class Network:
         default=None, converter=_EACH, validator=_POSITIVE
     )
     beam_limits: Sequence[BeamLimit] = attrs.field(default=(), converter=fields.sequence())
-    objective: Goal | None = None
+    objective: ObjectiveConstraints | None = None
 
     def __attrs_post_init__(self) -> None:
         fields.check_sizes(self)
@@ -130,7 +131,7 @@ class Network:
             if not isinstance(beam_limit, BeamLimit):
                 raise InputError(f"beam_limits[{index}]", f"got {beam_limit!r}; give a BeamLimit")
             self._check_length(f"beam_limits[{index}].weights", beam_limit.weights, "antenna")
-        if self.objective is not None and not isinstance(self.objective, Goal):
+        if self.objective is not None and not isinstance(self.objective, ObjectiveConstraints):
             raise InputError("objective", f"got {self.objective!r}; give a wpr_plugins.Objective")
         self._check_snr()
         self._check_harvesters()
@@ -163,7 +164,7 @@ class Network:
     @cached_property
     def _all_limits(self) -> tuple[PowerLimit, ...]:
         chances = (
-            protecting(user, allowed_violations(self, user), f"cellular user {number}")
+            user_limit(user, allowed_violations(self, user), f"cellular user {number}")
             for number, user in enumerate(self.cellular_users, 1)
         )
         return (*chances, *self.power_limits)
@@ -212,7 +213,7 @@ class Network:
                 raise InputError(field, f"got {curve!r}; give one such as LinearHarvester(0.5)")
             try:
                 check_physical(curve, float(highs.max()))
-                if not is_muted():
+                if not skips_measurement_checks():
                     curve._check_measurements(highs)
             except InputError as error:
                 raise InputError(field, error.reason) from None
@@ -251,40 +252,40 @@ class Network:
 
 
 def variant(network: Network, **changes: Any) -> Network:
-    """A changed copy for a method's own use. The user's network has passed the checks."""
-    with muted():
+    """Return a changed copy for a method's own use, without checking its measurements again."""
+    with without_measurement_checks():
         return attrs.evolve(network, **changes)
 
 
 def per_relay(network: Network) -> PerRelay:
-    """Each relay's own noise, interference, circuit power, channel error and harvester."""
+    """Return each relay's own noise, interference, circuit power, channel error and harvester."""
     return network._per_relay
 
 
 def receiver_noise(network: Network) -> float:
-    """σ_d², in watts."""
+    """Return the receiver's noise power σ_d², in watts."""
     return network.receiver_noise_power or network.noise_power
 
 
 def most_snr(network: Network) -> float:
-    """An SNR that no design passes: the sum of those at the relays, and the direct link's."""
+    """Return an upper bound on the SNR: the sum of those at the relays, and the direct link's."""
     direct = 0.0 if network.hap_to_receiver is None else np.linalg.norm(network.hap_to_receiver)
     relayed = (network.most_received / per_relay(network).noise).sum()
     return float(relayed + network.hap_power * direct**2 / receiver_noise(network))
 
 
 def allowed_violations(network: Network, user: CellularUser) -> float | None:
-    """The user's ζ. Only a user with a limit on the mean may have none."""
+    """Return the user's ζ. Only a user with a limit on the mean may have none."""
     return user.violation_probability or network.violation_probability
 
 
 def all_limits(network: Network) -> tuple[PowerLimit, ...]:
-    """Every limit on the relays' powers: those that protect the users, then `power_limits`."""
+    """Return every limit on the relays' powers: those of the users, then `power_limits`."""
     return network._all_limits
 
 
 def hap_limits(network: Network) -> tuple[SumOfSquares, ...]:
-    """Every limit on the beams but their total power: antennas, users, then `beam_limits`."""
+    """Return every limit on the beams but their total power: antennas, users, `beam_limits`."""
     return network._hap_limits
 
 

@@ -15,7 +15,7 @@ from wpr_plugins.model.uncertainty import least_of_one_beam, worst_case
 
 
 def heard(network: Network, beam: Complexes) -> Complexes:
-    """`sqrt(P) f_nᴴ w`: the signal at each relay's antenna, as weak as an error can make it."""
+    """Return `sqrt(P) f_nᴴ w`, the signal at each relay, as weak as a channel error can make it."""
     signal = network.hap_to_relay.conj() @ beam
     if network.hap_to_relay_error is not None:
         least = least_of_one_beam(np.abs(signal), _radii(network), float(np.linalg.norm(beam)))
@@ -24,7 +24,7 @@ def heard(network: Network, beam: Complexes) -> Complexes:
 
 
 def received(network: Network, covariance: Complexes) -> Floats:
-    """`P f_nᴴ W f_n`: the power at each relay's antenna, as weak as an error can make it."""
+    """Return `P f_nᴴ W f_n`, the power at each relay, as weak as a channel error can make it."""
     channels = network.hap_to_relay
     if per_relay(network).error.any():
         values, vectors = np.linalg.eigh(covariance)
@@ -35,7 +35,7 @@ def received(network: Network, covariance: Complexes) -> Floats:
 
 
 def direct_snr(network: Network, beam: Complexes) -> float:
-    """`P |f_0ᴴ w|² / σ_d²`."""
+    """Return the SNR of the direct link, `P |f_0ᴴ w|² / σ_d²`."""
     if network.hap_to_receiver is None:
         return 0.0
     gain = float(abs(np.vdot(network.hap_to_receiver, beam))) ** 2
@@ -96,7 +96,7 @@ def amplify_and_forward(
 
 
 def quiet_beam(network: Network) -> Complexes:
-    """The first antenna alone, turned down as far as the limits on beams require."""
+    """Return the beam of the first antenna alone, turned down to meet the limits on beams."""
     beam = np.eye(network.antennas, dtype=complex)[0]
     loads = (it.level / it.limit for it in _on_beams(network, beam, None))
     return np.asarray(beam / math.sqrt(max([1.0, *loads])))
@@ -122,7 +122,7 @@ def _on_relays(network: Network, power: Floats, harvest: Floats) -> Iterator[Con
 
 
 def _on_beams(network: Network, beam: Complexes, energy: Complexes | None) -> Iterator[Constraint]:
-    """Each limit, at the phase that loads it more."""
+    """Yield each limit on the beams, at the phase that loads it more."""
     for limit in hap_limits(network):
         level = float(limit.weights @ np.abs(limit.rows.conj() @ beam) ** 2)
         level = level if energy is None else max(level, limit.level(energy))

@@ -13,7 +13,11 @@ from wpr_plugins.model.harvesters import Harvester
 from wpr_plugins.model.measurements import Measurements, mostly_falls, significant
 from wpr_plugins.model.subclasses import inherits
 
-_ROUNDING = 1e-12
+# Tuning:
+# The readings are in a dip if they lie below the curve by more than this share, which is rounding.
+_DIP_RTOL = 1e-12
+# Repeats may disagree if they are this many times below what every significant relay harvests.
+_UNCHECKED_RATIO = 10
 
 
 @attrs.frozen(eq=False)
@@ -57,9 +61,9 @@ class TableHarvester(Harvester):
                 "output_power",
                 f"has {len(outputs)} entries for {len(inputs)} inputs; give one each",
             )
-        means = self._awake[1]
+        means = self._above_sensitivity[1]
         if mostly_falls(np.minimum(means, self.saturation or np.inf)):
-            fall = self._fall(int(np.argmax(np.maximum.accumulate(means) - means)))
+            fall = self._describe_fall(int(np.argmax(np.maximum.accumulate(means) - means)))
             raise InputError(
                 "output_power",
                 f"{fall}, and so mostly falls; output must rise with input, so check the columns",
@@ -83,24 +87,25 @@ class TableHarvester(Harvester):
         return self._corners[0]
 
     def _intake(self, offered: Floats) -> Floats:
-        """In a dip, the input of the peak before it. There the measured curve gives the output."""
+        """Return `offered`, or in a dip the input of the peak before it, which gives as much."""
         if not inherits(self, TableHarvester, "output"):
             return offered
-        levels, means = self._awake
+        levels, means = self._above_sensitivity
         is_peak = means == np.maximum.accumulate(means)
         before = np.maximum(np.searchsorted(levels[is_peak], offered, "right") - 1, 0)
-        in_dip = np.interp(offered, levels, means) < self.output(offered) * (1 - _ROUNDING)
+        in_dip = np.interp(offered, levels, means) < self.output(offered) * (1 - _DIP_RTOL)
         return np.where(in_dip, levels[is_peak][before], offered)
 
     def _check_measurements(self, most_received: Floats) -> None:
         harvested = self.output(most_received)
         counts = significant(harvested)
         if counts.any() and not self.average_repeats and inherits(self, TableHarvester, "output"):
-            self._measurements.check_repeats(most_received.max(), harvested[counts].min() / 10)
+            least_output = harvested[counts].min() / _UNCHECKED_RATIO
+            self._measurements.check_repeats(most_received.max(), least_output)
 
-    def _fall(self, dip: int) -> str:
-        """In words, the fall from the highest earlier point to this one of `_awake`."""
-        levels, means = self._awake
+    def _describe_fall(self, dip: int) -> str:
+        """Describe the fall from the highest earlier point to the point at index `dip`."""
+        levels, means = self._above_sensitivity
         # The sensitivity is no measured input, so the one below it stands in.
         start = self.input_power[self.input_power <= levels[np.argmax(means[:dip])]].max()
         end = levels[dip]
@@ -114,19 +119,19 @@ class TableHarvester(Harvester):
         return Measurements(self.input_power, self.output_power, places)
 
     @cached_property
-    def _awake(self) -> tuple[Floats, Floats]:
-        """The mean readings from the sensitivity on."""
+    def _above_sensitivity(self) -> tuple[Floats, Floats]:
+        """The inputs and the mean outputs, from the sensitivity on."""
         inputs, outputs = self._measurements.averaged()
         if self.sensitivity is None:
             return inputs, outputs
-        awake = inputs > self.sensitivity
+        above = inputs > self.sensitivity
         at_threshold = np.interp(self.sensitivity, inputs, outputs, left=0.0)
-        return np.append(self.sensitivity, inputs[awake]), np.append(at_threshold, outputs[awake])
+        return np.append(self.sensitivity, inputs[above]), np.append(at_threshold, outputs[above])
 
     @cached_property
     def _corners(self) -> tuple[Floats, Floats]:
         """The points of the curve."""
-        inputs, means = self._awake
+        inputs, means = self._above_sensitivity
         outputs = np.maximum.accumulate(means)
         # Out of a dip, the curve stays level until the measured line passes the earlier peak.
         ends = np.flatnonzero((means[:-1] < outputs[:-1]) & (means[1:] > outputs[:-1]))

@@ -8,7 +8,7 @@ import typer
 from monoopt import InputError
 from monoopt.cli import options
 from wpr_plugins.files import read_network
-from wpr_plugins.model.muting import muted
+from wpr_plugins.model.measurements import without_measurement_checks
 from wpr_plugins.model.network import per_relay
 from wpr_plugins.nonlinear_eh.plot import plot_harvester
 
@@ -28,7 +28,9 @@ def plot(
 ) -> None:
     """Draw a scenario's measured harvester, its fits, and the powers that the relays receive."""
     scenario = options.load_scenario(file, assignments).with_draw(draw, seed)
-    with muted():  # The picture is what shows why a fit or its readings are refused.
+    with (
+        without_measurement_checks()
+    ):  # The picture is what shows why a fit or its readings are refused.
         network = read_network(scenario, options.load_registry(plugins))
     curves, received = per_relay(network).harvesters, network.most_received
     if relay is None and len(set(map(id, curves))) == 1:

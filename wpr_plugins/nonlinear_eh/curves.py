@@ -51,7 +51,7 @@ def _fit(
     error: FitError,
     keep_fit: bool,
 ) -> LogisticHarvester:
-    """Cached, because a sweep reads the same table at every solve."""
+    """Fit a table. This is cached, since a sweep reads the same table at every solve."""
     table = TableHarvester(
         inputs,
         outputs,
@@ -65,7 +65,7 @@ def _fit(
 
 @hookimpl
 def monoopt_harvesters() -> list[HarvesterModel]:
-    """The logistic model, a measured table, and the one fitted to the other."""
+    """Return the logistic model, the measured table, and the logistic fit to a table."""
     return [
         HarvesterModel(
             name="logistic",

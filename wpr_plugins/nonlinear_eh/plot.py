@@ -39,6 +39,7 @@ def plot_harvester(
         axes = figure.subplots(2, sharex=True)
         _draw(axes, *measured, label="Readings", linestyle="none", marker="o")
         _draw(axes, inputs, table.output(inputs), label="Table", linestyle="-", marker="")
+        # A fit has three parameters.
         if np.count_nonzero(table.output(np.unique(table.input_power))) >= 3:
             for error in get_args(FitError):
                 outputs = LogisticHarvester.fit(table, error=error).output(inputs)
@@ -48,6 +49,7 @@ def plot_harvester(
                 label = None if index else "Most received"
                 panel.axvline(mark, color="0.55", linewidth=0.6, zorder=1, label=label)
         shown = _dbm(measured[1][measured[1] > 0])
+        # The margins, in dB, leave room for the fits, which may fall without end.
         axes[0].set(ylabel="Output (dBm)", ylim=(shown.min() - 8, shown.max() + 5))
         axes[1].set(xlabel="Input (dBm)", ylabel="Efficiency (%)")
         handles = axes[0].get_legend_handles_labels()

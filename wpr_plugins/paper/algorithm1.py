@@ -9,19 +9,23 @@ import numpy as np
 
 from monoopt import Answer, Member, NormalSet, Problem, Projection, Ray, Status, Verdict
 from monoopt.conic import ConicBuilder, ConicSolver
-from wpr_plugins.exact.beams import factorize
+from wpr_plugins.exact.beams import factorize, one_beam
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.methods.attempt import Attempt, Steps
 from wpr_plugins.model.design import Design, evaluate
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.paper.beam_update import update_beam
 from wpr_plugins.paper.designs import first_beam, offer_repaired
 from wpr_plugins.paper.polyblock import search
 from wpr_plugins.paper.power_limits import impose_limits
 
+# Tuning:
+# A projection ends after so many solves, or so many without a verdict, or at this relative width.
+# Each trades solves against the depth of the cut.
 _MOST_BISECTIONS = 100
 _MOST_UNDECIDED = 3
 _FINEST_BISECTION = 1e-9
+# In the beam update, a quantity that must not be zero is at least this share of its usual size.
+_LEAST_SHARE = 1e-12
 
 
 def algorithm_1(attempt: Attempt) -> Steps:
@@ -50,7 +54,7 @@ def algorithm_1(attempt: Attempt) -> Steps:
 
 
 class SwitchingSet(NormalSet):
-    """Ω: the points `(t, γ)` that one information beam reaches.
+    """The set Ω of the points `(t, γ)` that one information beam reaches.
 
     With `c_n² = p_n`, the SNR is `cᵀ A c / (1 + cᵀ B c)`, where `A = a aᵀ` and B is diagonal.
 
@@ -84,7 +88,7 @@ class SwitchingSet(NormalSet):
         self._other_limits = impose_limits(builder, reduced, self._power)
 
     def problem(self) -> Problem:
-        """The search of this set, from the vertex `(1/2, Σ κ_n)`."""
+        """Return the problem of searching this set, from the vertex `(1/2, Σ κ_n)`."""
         return Problem(_rate, [0, 0], [0.5, self._heard.sum()], normal=self)
 
     def contains(self, point: Floats) -> Answer:
@@ -120,7 +124,7 @@ class SwitchingSet(NormalSet):
         return Projection(max(members, key=_rate_of, default=None), proven)
 
     def _limits(self, charging: float) -> Floats:
-        """Limits on the variables that hold at this τ."""
+        """Return limits on the variables that hold at this τ."""
         reduced = self._reduced
         harvest = charging * reduced.efficiency * reduced.most_received
         roots = np.sqrt(np.minimum(harvest, reduced.most_allowed))
@@ -130,7 +134,7 @@ class SwitchingSet(NormalSet):
         return np.column_stack([limits, np.zeros(len(limits))])
 
     def _repair(self, share: float, solution: Floats) -> Member:
-        """The member nearest to a solver's draft. As A >= 0, `c_n = sqrt(C_nn)` loses nothing."""
+        """Return a member near a solver's solution. As A >= 0, `c_n = sqrt(C_nn)` loses nothing."""
         reduced, charging = self._reduced, (1 - 2 * share) / share
         power, paid = np.maximum(solution[: reduced.relays], 0), charging * reduced.efficiency
         beams = factorize(self._energy.value(solution) / charging)
@@ -161,3 +165,50 @@ def _rate(points: Floats) -> Floats:
 
 def _rate_of(member: Member) -> float:
     return float(_rate(member.x[None])[0])
+
+
+def update_beam(reduced: ReducedNetwork, solver: ConicSolver, design: Design) -> Design | None:
+    """Return the beam and powers with the largest SNR, if no relay sends more than in `design`.
+
+    The variables v_n² and s_n are divided by `1 + X`, which makes the SNR `(Σ v_n)²` and the
+    problem one SDP. The result is `None` if its solve fails. The paper leaves this step open, so
+    this is our reading.
+    """
+    caps = design.relay_power[reduced.live] / reduced.network.noise_power
+    # A cap of zero would leave the program no interior.
+    sent = np.maximum(reduced.link_gain * caps, _LEAST_SHARE * (reduced.link_gain @ caps))
+    builder = ConicBuilder()
+    amplitude, noise, snr = (builder.variables(reduced.relays) for _ in range(3))
+    scale, covariance = builder.variables(1), builder.covariance(reduced.span)  # 1 / (1 + X), W.
+    builder.nonnegative(1.0 - scale - noise.sum())
+    builder.squares_below_product([amplitude], noise, snr)
+    builder.squares_below_product([amplitude], sent * scale - noise, 1.0)
+    builder.nonnegative(covariance.quadratic_forms(reduced.channels) - snr)
+    builder.nonnegative(1.0 - covariance.trace())
+
+    heard = reduced.most_received
+    forwarded = sent / (1 + heard)
+    usual_scale = 1 / (1 + forwarded.sum())
+    forwarded *= usual_scale
+    sizes = [
+        np.sqrt(forwarded * heard),
+        forwarded,
+        heard,
+        np.full(1, usual_scale),
+        np.ones(reduced.span**2),
+    ]
+    program = builder.maximize(amplitude.sum())
+    solution = program.solve(solver, np.empty(0), np.concatenate(sizes)[:, None]).solution
+    if solution is None:
+        return None
+    wanted = np.clip(solution[snr.span], _LEAST_SHARE * heard, heard)
+    beam = one_beam(
+        reduced.hap.topped_up(factorize(covariance.value(solution)), wanted), reduced.channels
+    )
+    signal = solution[amplitude.span] ** 2 / max(
+        solution[scale.span].item(), _LEAST_SHARE * usual_scale
+    )
+    power = np.minimum(caps, signal * (1 + 1 / wanted) / reduced.link_gain)
+    return attrs.evolve(
+        design, information_beam=reduced.basis @ beam, relay_power=reduced.in_watts(power)
+    )

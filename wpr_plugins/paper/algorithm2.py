@@ -32,7 +32,7 @@ def algorithm_2(attempt: Attempt) -> Steps:
 
 @attrs.define(eq=False)
 class SplittingSet(NormalSet):
-    """Ω_p: the points `(X, Y)` that the restricted problem reaches with a covariance of any rank.
+    """The set Ω_p of the points `(X, Y)` that the restricted problem reaches, at any rank.
 
     Attributes:
         offer: Is given the design, still to be repaired, of each member that is the best so far.
@@ -44,7 +44,7 @@ class SplittingSet(NormalSet):
     _best: float = attrs.field(default=0.0, init=False)
 
     def problem(self) -> Problem:
-        """The search of this set, from the paper's first vertex."""
+        """Return the problem of searching this set, from the paper's first vertex."""
         total = float(self.reduced.most_received.sum())
         noise = float((self.reduced.efficiency * self.reduced.link_gain).max()) * total
         return Problem(_rate, [0, 0], [noise, total], normal=self, start=Member([0, 0]))
@@ -64,7 +64,7 @@ class SplittingSet(NormalSet):
         return None if ray.origin.any() else self.project_from_zero(ray.target)
 
     def project_from_zero(self, vertex: Floats) -> Projection:
-        """The largest Y at the θ of `vertex`, by one SDP."""
+        """Project `vertex` by one SDP, which finds the largest Y at its θ."""
         reduced, slope = self.reduced, float(vertex[1] / vertex[0])
         reach = slope * reduced.link_gain  # θ² |g_n|²: each relay needs κ (κ + 1) <= reach * p.
         builder = ConicBuilder()
@@ -97,12 +97,12 @@ class SplittingSet(NormalSet):
         return np.minimum(reduced.most_allowed, reduced.efficiency * reduced.most_received)
 
     def _affordable(self, received: Floats, reach: Floats) -> Floats:
-        """The κ at which a relay harvests just the power that it needs."""
+        """Return the κ at which each relay harvests just the power that it needs."""
         paid = reach * self.reduced.efficiency
         return _root(1 + paid, paid * received)
 
     def _repair(self, covariance: Complexes, snr: Floats, slope: float) -> Member:
-        """The member nearest to a solver's draft."""
+        """Return a member near a solver's solution."""
         reduced, reach = self.reduced, slope * self.reduced.link_gain
         needed = snr + snr * (snr + 1) / (reach * reduced.efficiency)
         beams = reduced.hap.topped_up(factorize(covariance), needed)
@@ -115,7 +115,7 @@ class SplittingSet(NormalSet):
         return Member(point)
 
     def _design(self, beam: Complexes, power: Floats) -> Design:
-        """Each relay takes the least split that pays for its power, or half if none does."""
+        """Return a design in which each split just pays for its power, or is half if none can."""
         reduced, split = self.reduced, np.zeros(self.reduced.network.relays)
         harvest = reduced.efficiency * reduced.heard(beam)
         pays = harvest > power
@@ -135,5 +135,5 @@ def _rate(points: Floats) -> Floats:
 
 
 def _root(linear: Floats | float, constant: Floats) -> Floats:
-    """The positive κ with `κ² + linear * κ = constant`."""
+    """Return the positive κ with `κ² + linear * κ = constant`."""
     return np.asarray(2 * constant / (linear + np.sqrt(linear**2 + 4 * constant)))

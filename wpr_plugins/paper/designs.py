@@ -13,12 +13,12 @@ from wpr_plugins.scheme import Task
 
 
 def first_beam(reduced: ReducedNetwork) -> Complexes:
-    """The beam, in the span, that gives all relays together the most power."""
+    """Return the beam, in the span, that gives all relays together the most power."""
     return np.asarray(np.linalg.eigh(reduced.channels.T @ reduced.channels.conj())[1][:, -1])
 
 
 def repaired(network: Network, design: Design) -> Design:
-    """`design` with the best phases, and its powers turned down to the budgets and the limits."""
+    """Return `design` with the best phases, and its powers turned down to budgets and limits."""
     power = np.minimum(design.relay_power, evaluate(network, design).power_budget)
     excess = max([1.0, *(limit.load(power) for limit in all_limits(network))])
     # A beam's common phase is free. Fixing it makes equal designs look equal.
@@ -41,7 +41,7 @@ def offer_repaired(attempt: Attempt, design: Design) -> None:
 
 
 def inner_options(task: Task) -> Options:
-    """For a search within a method: the same tolerances, and the time that is left."""
+    """Return the options of a search within a method: the same tolerances, and the time left."""
     return attrs.evolve(
         task.options,
         atol=task.options.atol or 0.0,

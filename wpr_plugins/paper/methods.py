@@ -14,19 +14,26 @@ from wpr_plugins.paper.baselines import best_relay, collaborative_beamforming
 from wpr_plugins.scheme import Task
 
 _ALGORITHMS = {"ts": algorithm_1, "ps": algorithm_2}
-# The memory that one solve of the paper's LMI takes grows with the fourth power of this.
+# Limit: the memory for one solve of the paper's LMI grows with the fourth power of the relays.
 _MOST_RELAYS = 32
 # Each user has two LMIs. Clarabel was measured at 450 to 510 bytes times their order to the fourth.
 _LMI_BYTES = 500
-_LEAST_ALLOWANCE = 2e9
+# Limit: a solve that needs more memory than this is refused, unless `memory_limit` allows it.
+_ALWAYS_ALLOWED_BYTES = 2e9
 _NOT_LINEAR = "takes only a linear harvester, as its subproblems are not convex with another"
-_OF_ALGORITHMS = (
+# The features beyond the paper's model that its algorithms honour, and those that CRB does.
+_ALGORITHM_FEATURES = (
     "harvester for each relay",
     "receiver_noise_power",
     "cellular_users.violation_probability",
     "cellular_users.protection",
 )
-_OF_CRB = (*_OF_ALGORITHMS, "relay_noise_power", "relay_interference", "relay_circuit_power")
+_CRB_FEATURES = (
+    *_ALGORITHM_FEATURES,
+    "relay_noise_power",
+    "relay_interference",
+    "relay_circuit_power",
+)
 
 
 def _algorithm(attempt: Attempt) -> Steps:
@@ -49,19 +56,19 @@ def _algorithm_misfit(task: Task) -> str | None:
             f"takes up to {_MOST_RELAYS} relays, not {network.relays}, as its SDPs would "
             "fill the memory"
         )
-    return unmet(network, _OF_ALGORITHMS) or _memory_misfit(task)
+    return unmet(network, _ALGORITHM_FEATURES) or _memory_misfit(task)
 
 
 def _memory_misfit(task: Task) -> str | None:
     network, allowed = task.network, task.options.memory_limit
     users = [limit.user for limit in all_limits(network) if is_chance_constraint(limit)]
     needed = _LMI_BYTES * sum((covariance_factor(user).shape[1] + 1) ** 4 for user in users)
-    if allowed is None or needed <= max(allowed, _LEAST_ALLOWANCE):
+    if allowed is None or needed <= max(allowed, _ALWAYS_ALLOWED_BYTES):
         return None
     return (
         f"would need about {needed / 1e9:.1f} GB for its SDPs with {network.relays} relays and "
-        f"{len(users)} cellular users, and past {_LEAST_ALLOWANCE / 1e9:g} GB it needs a memory "
-        "limit that allows as much"
+        f"{len(users)} cellular users, and past {_ALWAYS_ALLOWED_BYTES / 1e9:g} GB it needs a "
+        "memory limit that allows as much"
     )
 
 
@@ -70,7 +77,7 @@ def _crb_misfit(task: Task) -> str | None:
         return "is for power splitting, so it does not fit time switching or another scheme"
     if radiation_weight(task.objective, task.network):
         return "always sends at full power, so it cannot honour this objective"
-    return unmet(task.network, _OF_CRB) if harvests_linearly(task.network) else _NOT_LINEAR
+    return unmet(task.network, _CRB_FEATURES) if harvests_linearly(task.network) else _NOT_LINEAR
 
 
 METHODS = (

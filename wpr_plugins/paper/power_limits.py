@@ -15,7 +15,7 @@ from wpr_plugins.model.network import all_limits
 
 
 def impose_limits(builder: ConicBuilder, reduced: ReducedNetwork, power: Affine) -> Floats:
-    """Impose chance constraints and linear limits. Gives a limit on each variable that it adds."""
+    """Impose chance constraints and linear limits. Return a limit on each new variable."""
     network, sizes = reduced.network, [np.empty(0)]
     for limit in all_limits(network):
         if is_chance_constraint(limit):
@@ -29,7 +29,7 @@ def impose_limits(builder: ConicBuilder, reduced: ReducedNetwork, power: Affine)
 def _impose_chance(
     builder: ConicBuilder, reduced: ReducedNetwork, constraint: ChanceConstraint, power: Affine
 ) -> Floats:
-    """`M ⪰ 0`, `M ⪰ diag(p, ν - φ)` and `tr(Σ M) <= ν ζ`, in units of φ.
+    """Impose `M ⪰ 0`, `M ⪰ diag(p, ν - φ)` and `tr(Σ M) <= ν ζ`, in units of φ.
 
     The variable is `Fᴴ M F`, where `Σ = F Fᴴ` and `F = [[L, u], [0, 1]]`. Unlike M it is bounded
     even if Σ is singular, which a bound from duals needs.

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # For each label, the points `(count, 2)`.
 Curves = Mapping[str, Floats]
 
-_MOST_MARKERS = 14
+# Tuning: a curve with more points gets markers only at this share of the axes' diagonal.
+_MOST_MARKERS, _MARKER_SPACING = 14, 0.07
 
 
 @attrs.frozen
@@ -48,10 +49,10 @@ class Chart:
     def _draw(self, curves: Curves, figure: "Figure") -> None:
         axes = figure.subplots()
         for label, points in curves.items():
-            spacing = 0.07 if len(points) > _MOST_MARKERS else 1
+            spacing = _MARKER_SPACING if len(points) > _MOST_MARKERS else 1
             axes.plot(*points.T, label=label, markevery=spacing)
         axes.set(xlabel=self.x_label, ylabel=self.y_label, **self.axes)
-        columns = 2 if max(map(len, curves)) > 12 else 3
+        columns = 2 if max(map(len, curves)) > 12 else 3  # Longer labels need the room.
         figure.legend(loc="outside upper center", ncols=columns, frameon=False)
 
     def _write_table(self, curves: Curves, path: Path) -> None:

@@ -19,6 +19,7 @@ from wpr_plugins.paper.designs import first_beam
 from wpr_plugins.paper.figures.chart import Chart, Curves
 from wpr_plugins.paper.figures.network import Setup
 
+# The HAP's powers along an axis, and its power where something else is varied.
 _MILLIWATTS = (1, *range(2, 51, 2))
 _FIXED_MILLIWATTS = 30
 _DESIGNS = {
@@ -28,13 +29,17 @@ _DESIGNS = {
     "BRS-PS": ("ps", "best-relay"),
     "CRB-PS": ("ps", "crb"),
 }
+# Tuning:
 # The rate is nearly flat around its optimum. This gap pins the design well within a line's width.
 _PINNING_RTOL = 1e-7
+# With a logistic harvester only the rate is drawn, so a wider gap will do.
+_LOGISTIC_RTOL = 1e-5
+# A solve that stalls within this relative gap is as good for a picture.
 _VISIBLE_GAP = 1e-3
 
 
 def convergence(gap: float = 1e-5) -> Curves:
-    """Algorithm 1's bounds for its first beam, down to an absolute gap."""
+    """Return Algorithm 1's bounds for its first beam, down to an absolute gap."""
     reduced = ReducedNetwork(Setup(50).network())
     region = SwitchingSet(reduced, ConicSolver(get_backend(None)), first_beam(reduced), gap)
     result = monoopt.solve(region.problem(), Polyblock(shift=0.0), Options(rtol=0, atol=gap))
@@ -47,7 +52,7 @@ def convergence(gap: float = 1e-5) -> Curves:
 
 
 def feasible_set() -> Curves:
-    """The upper boundary of Ω_p."""
+    """Return the upper boundary of Ω_p."""
     solver, curves = ConicSolver(get_backend(None)), {}
     for chance in (0.1, 0.2, 0.3):
         region = SplittingSet(ReducedNetwork(Setup(_FIXED_MILLIWATTS, chance).network()), solver)
@@ -58,7 +63,7 @@ def feasible_set() -> Curves:
 
 
 def throughput() -> Curves:
-    """The rate of all designs, and of the optima under a stricter ζ too."""
+    """Return the rate of all designs, and of the optima under a stricter ζ too."""
     stricter = {
         f"{label}, ζ = 0.1": _against_power(label, lambda found: found.rate, chance=0.1)
         for label in ("OPT-TS", "OPT-PS")
@@ -67,7 +72,7 @@ def throughput() -> Curves:
 
 
 def energy_efficiency() -> Curves:
-    """The rate of all designs for each milliwatt that the relays send."""
+    """Return the rate of all designs for each milliwatt that the relays send."""
     return {
         label: _against_power(label, lambda found: found.energy_efficiency / 1e3)
         for label in _DESIGNS
@@ -75,7 +80,7 @@ def energy_efficiency() -> Curves:
 
 
 def harvesters() -> Curves:
-    """The optimal rate with either harvester."""
+    """Return the optimal rate with either harvester."""
     return {
         f"{label}, {name}": _against_power(label, lambda found: found.rate, logistic=logistic)
         for name, logistic in (("linear", False), ("logistic", True))
@@ -95,7 +100,7 @@ def _by_relay(
     values: Sequence[float],
     setup: Callable[[float], Setup],
 ) -> Callable[[], Curves]:
-    """One curve for each relay of the power-splitting optimum."""
+    """Return a function that gives one curve for each relay of the power-splitting optimum."""
 
     def curves() -> Curves:
         rows = np.array([measure(*_solve(setup(value), "OPT-PS")) for value in values])
@@ -110,14 +115,17 @@ def _by_relay(
 @cache
 def _solve(setup: Setup, label: str) -> tuple[Design, Evaluation]:
     scheme, method = _DESIGNS[label]
-    network, options = setup.network(), Options(rtol=1e-5 if setup.logistic else _PINNING_RTOL)
+    network, options = (
+        setup.network(),
+        Options(rtol=_LOGISTIC_RTOL if setup.logistic else _PINNING_RTOL),
+    )
     result = solve(network, scheme, method=method, options=options)
     design: Design = _finished(result).design
     return design, evaluate(network, design)
 
 
 def _finished(result: Result) -> Result:
-    """A search that stalls just short of so small a gap is as good for a picture."""
+    """Return `result`, unless its search ended with a gap that a picture would show."""
     if result.status is Status.INTERRUPTED:
         raise KeyboardInterrupt
     is_done = result.status in (Status.OPTIMAL, Status.HEURISTIC)
