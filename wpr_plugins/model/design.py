@@ -71,7 +71,7 @@ class Design:
             raise InputError("energy_covariance", "give a Hermitian, positive semidefinite matrix")
 
     @property
-    def scheme(self) -> "str | Evaluator":
+    def scheme(self) -> "str | DesignEvaluator":
         """The scheme that judges it, or its name. The designs of your own scheme override this."""
         return "ts" if self.split_ratio is None else "ps"
 
@@ -145,7 +145,7 @@ class Evaluation:
         return all(constraint.holds for constraint in self.constraints)
 
 
-class Evaluator(Protocol):
+class DesignEvaluator(Protocol):
     """The part of a `Scheme` that the physical model needs."""
 
     name: str
@@ -163,7 +163,7 @@ def evaluate(network: Network, design: Design) -> Evaluation:
     """The rate and every constraint of `design`, feasible or not, by its scheme's model."""
     _check_shapes(network, design)
     scheme = design.scheme
-    evaluator: Evaluator = (
+    evaluator: DesignEvaluator = (
         installed().find("monoopt_relay_schemes", scheme, "scheme")
         if isinstance(scheme, str)
         else scheme
