@@ -216,7 +216,7 @@ def test_any_noisy_table_is_refused_or_never_falls(seed):
         offered = random.uniform(0, 10, 50)
         taken = table._intake(offered)
         assert (taken <= offered).all()
-        assert (np.interp(taken, *table._awake) >= table.output(offered) - 1e-9).all()
+        assert (np.interp(taken, *table._above_sensitivity) >= table.output(offered) - 1e-9).all()
 
 
 def test_a_fit_far_from_its_table_is_refused_with_the_ways_out(read, tmp_path):
