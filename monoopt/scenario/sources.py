@@ -34,6 +34,8 @@ _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OCTAVE_STARTS = (b"# Created by Octave", b"# name: ")
 # Rounding to single precision changes a number by at most 2⁻²⁴, or 6e-8, of its size.
 _SINGLE_RTOL = 1e-7
+# Tuning: so many arrays are kept, which trades memory against reading files again in a sweep.
+_CACHED_ARRAYS = 64
 # A range in `select`: `:`, `1:-1`, `0:10:2`.
 _RANGE = re.compile(r"(-?[0-9]{1,18})?:(-?[0-9]{1,18})?(?::([1-9][0-9]{0,17}))?")
 
@@ -61,16 +63,16 @@ def load(path: Path, request: Request, options: TextOptions, sheet: str | None) 
     return _load(path, version, request, options, sheet)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHED_ARRAYS)
 def _load(
-    path: Path, _: object, request: Request, options: TextOptions, sheet: str | None
+    path: Path, version: object, request: Request, options: TextOptions, sheet: str | None
 ) -> StoredArray:
     """Read the file by its format. This is cached, since a sweep asks again at every solve."""
     suffix = path.suffix.lower()
     if suffix in _WORKBOOK_SUFFIXES:
         if options.delimiter:
             raise InputError("", "delimiter is for text files; remove it")
-        text = workbook.read_sheet(path, sheet, options.decimal)
+        text = _read_sheet(path, version, sheet, options.decimal)
         return _from_table(text, request, TextOptions(workbook.DELIMITER, None, options.skip_rows))
     if sheet is not None:
         raise InputError("", "sheet is for workbooks; remove it")
@@ -87,6 +89,12 @@ def _load(
     if options != TextOptions():
         raise InputError("", "delimiter, decimal and skip_rows are for text files; remove them")
     return _from_arrays(partial(read_binary, path, request.is_whole), request)
+
+
+@lru_cache(maxsize=1)
+def _read_sheet(path: Path, version: object, sheet: str | None, decimal: str | None) -> str:
+    """Return a sheet as text. The last one is kept, since its columns are asked for in turn."""
+    return workbook.read_sheet(path, sheet, decimal)
 
 
 def _read_octave(text: str, key: str | None) -> tuple[NDArray[Any], str]:
