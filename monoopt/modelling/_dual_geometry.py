@@ -11,7 +11,7 @@ from monoopt.conic.cones import Cones, triangle, unpack
 
 
 def holds_box(y: Floats, radii: Floats, cones: Cones) -> Booleans:
-    """For each block, whether its dual cone holds every point within `radii` of `y`."""
+    """Return, for each block, whether its dual cone holds every point within `radii` of `y`."""
     radii = radii + ROUNDING * np.abs(y)  # This covers the rounding of the tests below.
     low, high = y - radii, y + radii
     held: list[Any] = [np.ones(cones.zero, bool), low[cones.zero : cones.linear] >= 0]
@@ -36,14 +36,14 @@ def holds_box(y: Floats, radii: Floats, cones: Cones) -> Booleans:
 
 
 def _layout(cones: Cones) -> tuple[Indices, Indices, Indices]:
-    """The first rows of the second-order cones, the exponential cones and the power cones."""
+    """Return the first rows of the second-order, of the exponential and of the power cones."""
     counts = [cones.linear, len(cones.second_order), len(cones.semidefinite), cones.exponential]
     _, seconds, _, exponentials, powers = np.split(cones.starts, np.cumsum(counts))
     return seconds, exponentials, powers
 
 
 def _is_definite(packed: Floats, radii: Floats, order: int) -> bool:
-    """By Weyl's inequality, on a unit diagonal."""
+    """Whether all matrices within `radii` are semidefinite, by Weyl's inequality."""
     matrix, spread = unpack(packed, order), unpack(radii, order)
     kept = matrix.diagonal() > 0
     if spread[~kept].any() or not kept.any():
@@ -54,7 +54,7 @@ def _is_definite(packed: Floats, radii: Floats, order: int) -> bool:
 
 
 def dikin_axes(y: Floats, cones: Cones) -> Any:
-    """A sparse matrix whose columns are the axes of an ellipsoid around `y` in the dual cones."""
+    """Return the axes of the Dikin ellipsoid around `y` in the dual cones, as sparse columns."""
     from scipy import sparse
 
     linear = np.append(np.full(cones.zero, np.abs(y).max()), y[cones.zero : cones.linear])
@@ -95,7 +95,7 @@ def _curved_axes(y: Floats, cones: Cones) -> Iterator[Floats]:
 
 
 def _inverse_root(factor: list[Any]) -> Floats:
-    """The axes for a barrier whose Hessian is `factor.T @ factor`."""
+    """Return the ellipsoid's axes for a barrier whose Hessian is `factor.T @ factor`."""
     if not np.isfinite(factor).all():
         return np.zeros((3, 3))
     _, values, vectors = np.linalg.svd(np.array(factor))

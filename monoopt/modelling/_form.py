@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False)
-class Form:
+class ConicForm:
     """The vectors `z` for which `offset - matrix @ z` lies in `cones`.
 
     Attributes:
@@ -27,10 +27,10 @@ class Form:
     coordinates: Indices
 
     def slack(self, z: Floats) -> Floats:
-        """What must lie in the cones."""
+        """Return `offset - matrix @ z`, which must lie in the cones."""
         return np.asarray(self.offset - self.matrix @ z)
 
-    def finite(self) -> "Form":
+    def finite(self) -> "ConicForm":
         """Turn limits of infinity into `0 <= 1`, and refuse other data that are not finite."""
         vacuous = np.isposinf(self.offset)
         vacuous[: self.cones.zero] = vacuous[self.cones.linear :] = False
@@ -43,12 +43,12 @@ class Form:
         return attrs.evolve(self, matrix=matrix, offset=offset)
 
     def selection(self) -> Any:
-        """The matrix that picks the coordinates out of all variables."""
+        """Return the matrix that picks the coordinates out of all variables."""
         from scipy import sparse
 
         return sparse.eye_array(self.matrix.shape[1], format="csr")[self.coordinates]
 
-    def with_floor(self, lower: Floats) -> "Form":
+    def with_floor(self, lower: Floats) -> "ConicForm":
         """Hold the leading coordinates at or above `lower`, in the first inequalities."""
         from scipy import sparse
 

@@ -1,18 +1,22 @@
-"""Limits on the variables of a model, derived from its constraints."""
+"""Limits on a model's variables, by feasibility-based bound tightening (FBBT)."""
 
 from typing import Any
 
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 
-_PROPAGATIONS = 50
-_ROUNDING = 1e-12
+# Soundness: each term and each right side is moved outwards by this share of its size, and by eps
+# for each term of its sum. A sum of n products errs by at most n eps / 2 of its terms' sizes, and
+# this share covers the few operations that follow a thousand times over.
+_OUTWARD_SHARE = 1e-12
+# Tuning: the rounds of propagation. The limits are true after each, and more only tighten them.
+_MOST_ROUNDS = 50
 
 
-def implied_limits(form: Form) -> tuple[Floats, Floats]:
-    """Lower and upper limits that hold for every feasible `z`; infinite where none is found.
+def implied_limits(form: ConicForm) -> tuple[Floats, Floats]:
+    """Return lower and upper limits that hold for every feasible `z`. They may be infinite.
 
     The cones are relaxed to linear inequalities, through which intervals are propagated.
     """
@@ -28,18 +32,26 @@ def implied_limits(form: Form) -> tuple[Floats, Floats]:
     return np.minimum(low, high), np.maximum(low, high)
 
 
+def _outward_share(terms: Any) -> Any:
+    """Return the share of its terms' sizes that covers the rounding of a sum of so many."""
+    return _OUTWARD_SHARE + np.finfo(float).eps * terms
+
+
 def _propagate(table: Any, caps: Floats, low: Floats, high: Floats) -> None:
     """Tighten the limits in place, by `table @ z <= caps`."""
     columns, slopes, count = table.indices, table.data, len(caps)
     rows, rising = np.repeat(np.arange(count), np.diff(table.indptr)), slopes > 0
-    caps = caps + _ROUNDING * np.abs(caps)
-    for _ in range(_PROPAGATIONS):
+    outward = _outward_share(np.diff(table.indptr))
+    caps = caps + outward * np.abs(caps)
+    for _ in range(_MOST_ROUNDS):
         before, found = high - low, np.isfinite([low, high]).sum()
         least = slopes * np.where(rising, low[columns], high[columns])
-        endless = ~np.isfinite(least)
-        least[endless] = 0
-        known = np.bincount(rows, endless, count)[rows] == endless
-        room = (caps - np.bincount(rows, least - _ROUNDING * np.abs(least), count))[rows] + least
+        infinite = ~np.isfinite(least)
+        least[infinite] = 0
+        known = np.bincount(rows, infinite, count)[rows] == infinite
+        room = (caps - np.bincount(rows, least - outward[rows] * np.abs(least), count))[
+            rows
+        ] + least
         # A term that stands alone needs no subtraction, so that a limit of zero stays zero.
         alone = np.bincount(rows, least != 0, count)[rows] == (least != 0)
         limits = np.where(alone, caps[rows], room) / slopes
@@ -79,9 +91,10 @@ def _break_cycles(table: Any, caps: Floats, low: Floats, high: Floats) -> bool:
     if found.x is None or not found.x.any():
         return False
     weights = np.maximum(found.x[: len(used)], 0) / sizes[used]
-    row, rounding = weights @ table[used], _ROUNDING * (weights @ abs(table[used]))
+    outward = _outward_share(len(used))
+    row, rounding = weights @ table[used], outward * (weights @ abs(table[used]))
     # Rounding is charged against the finite limits, and weakens the slopes on the open sides.
     reach = np.abs(np.where(np.isfinite([low, high]), [low, high], 0)).max(axis=0)
-    cap = weights @ (caps[used] + _ROUNDING * np.abs(caps[used])) + 2 * rounding @ reach
+    cap = weights @ (caps[used] + outward * np.abs(caps[used])) + 2 * rounding @ reach
     _propagate(sparse.csr_array((row - sides * rounding)[None]), np.array([cap]), low, high)
     return True

@@ -3,11 +3,14 @@
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._limits import implied_limits
 from monoopt.modelling._source import Source
 
-_PARALLEL = 1e-14
+# Soundness: a row states a factor's sign if, both being normalised, their entries agree to this
+# share. This engineering margin must exceed the few roundings of compiling and normalising, about
+# 1e-15, and does so tenfold. A factor can then be negative only by that share of its terms.
+_PARALLEL_RTOL = 1e-14
 
 
 def check_premises(source: Source, lower: Floats) -> None:
@@ -36,8 +39,8 @@ def check_premises(source: Source, lower: Floats) -> None:
             raise premise.refusal
 
 
-def _are_stated(form: Form, first: int) -> Booleans:
-    """For each factor, whether one linear row of the model says that it is not negative."""
+def _are_stated(form: ConicForm, first: int) -> Booleans:
+    """Return, for each factor, whether one linear row says that it is not negative."""
     linear = form.cones.linear
     rows = np.column_stack([-form.matrix[:linear].toarray(), form.offset[:linear]])
     rows = np.vstack([rows, -rows[: form.cones.zero]])
@@ -52,8 +55,8 @@ def _are_stated(form: Form, first: int) -> Booleans:
     return np.array(
         [
             (
-                np.isclose(rows[:, :-1], factor[:-1], _PARALLEL, 0).all(axis=1)
-                & (rows[:, -1] <= factor[-1] + _PARALLEL * abs(factor[-1]))
+                np.isclose(rows[:, :-1], factor[:-1], _PARALLEL_RTOL, 0).all(axis=1)
+                & (rows[:, -1] <= factor[-1] + _PARALLEL_RTOL * abs(factor[-1]))
             ).any()
             for factor in factors
         ]

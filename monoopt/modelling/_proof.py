@@ -1,4 +1,7 @@
-"""What a solver's multipliers prove about a form, however wrong they are."""
+"""Weak duality: what a solver's multipliers prove about a conic form, however wrong they are.
+
+`Prover._inequality_of` is the proof. The other methods only choose multipliers for it.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -10,18 +13,21 @@ import numpy as np
 
 from monoopt._arrays import Booleans, Floats
 from monoopt.conic.certificate import ROUNDING, project_onto_dual_cone, weighted_sum
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._limits import implied_limits
 from monoopt.modelling._unlimited import cancelled, enclosure
 
+# Tuning: these choose which multipliers are tried, and so trade time against undecided answers.
 # A multiplier with less than this share of the largest is idle.
-_IDLE = 1e-6
+_IDLE_SHARE = 1e-6
 # The largest share by which a multiplier is changed to complete a proof.
-_NUDGE = 1e-3
-# How far multipliers are moved into their cones before they are cancelled: a share of the largest,
-# and a multiple of the residual. Then the patience. The first attempt is the cheapest and sharpest.
+_MOST_RESCALING = 1e-3
+# Each attempt moves the multipliers into their cones, by a share of the largest plus a multiple of
+# the residual, and then cancels them with that patience. The first is the cheapest and sharpest.
 _ATTEMPTS = ((1e-11, 0, 0), (1e-9, 3, 4), (1e-7, 100, 12))
-# Cancelling is dense.
+# Constraints are removed in so many rounds, as each may leave further variables without a limit.
+_MOST_REMOVALS = 3
+# Cancelling uses a dense matrix, and is skipped if that has more entries.
 _MOST_ENTRIES = 10_000_000
 
 
@@ -46,7 +52,7 @@ class Prover:
     vanish.
     """
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: ConicForm) -> None:
         self._form = form
         self._entries: Any = form.matrix.tocoo()
         # Without the floor's multipliers, a cut also slopes in coordinates that rest on it.
@@ -58,37 +64,42 @@ class Prover:
         return implied_limits(self._form)
 
     @cached_property
-    def lacking(self) -> Booleans:
+    def unlimited(self) -> Booleans:
         """The variables, other than coordinates, that lack a limit on either side."""
-        lacking: Booleans = np.isinf(self.limits[0]) | np.isinf(self.limits[1])
-        lacking[self._form.coordinates] = False
-        return lacking
+        unlimited: Booleans = np.isinf(self.limits[0]) | np.isinf(self.limits[1])
+        unlimited[self._form.coordinates] = False
+        return unlimited
 
     def inequality(self, dual: Floats) -> Inequality:
-        """What multipliers for the form's rows prove."""
+        """Return the inequality that multipliers for the form's rows prove."""
         y = project_onto_dual_cone(dual, self._form.cones)
         y[self._floor] = 0
-        first = self._charge(y)
+        first = self._inequality_of(y)
         if not first.unlimited.any():
             return first
-        near = itertools.chain(self._without(y, first, _IDLE), self._nudged(y), self._cancelled(y))
+        near = itertools.chain(
+            self._without_blocks(y, first, _IDLE_SHARE), self._rescaled(y), self._cancelled(y)
+        )
         for inequality in near:
             if not inequality.unlimited.any():
                 return inequality
-        *_, last = first, *self._without(y, first, np.inf)
+        *_, last = first, *self._without_blocks(y, first, np.inf)
         return attrs.evolve(last, unlimited=first.unlimited)
 
-    def _without(self, y: Floats, failed: Inequality, most: float) -> Iterator[Inequality]:
-        """Do without the constraints on those variables, if no multiplier's share passes `most`."""
+    def _without_blocks(self, y: Floats, failed: Inequality, most: float) -> Iterator[Inequality]:
+        """Yield inequalities without the constraints on the variables that made `failed` fail.
+
+        It stops if one of their multipliers is over the share `most` of the largest.
+        """
         blocks, entries = self._form.cones.blocks, self._entries
-        for _ in range(3):
+        for _ in range(_MOST_REMOVALS):
             touched = np.isin(blocks, blocks[entries.row[failed.unlimited[entries.col]]])
             if not 0 < np.abs(y[touched]).max(initial=0) / (np.abs(y).max() or 1) <= most:
                 return
             y = np.where(touched, 0.0, y)
-            yield (failed := self._charge(y))
+            yield (failed := self._inequality_of(y))
 
-    def _nudged(self, y: Floats) -> Iterator[Inequality]:
+    def _rescaled(self, y: Floats) -> Iterator[Inequality]:
         """Rescale blocks slightly, so that a variable with one limit is charged against that."""
         from scipy import sparse
         from scipy.sparse.linalg import lsqr
@@ -98,18 +109,18 @@ class Prover:
         sides[self._form.coordinates] = 0
         transposed: Any = self._form.matrix.T.tocsr()
         residual, least = transposed @ y, 8 * ROUNDING * np.abs(y).max()
-        near = np.flatnonzero((sides != 0) & (sides * residual < _IDLE * np.abs(y).max()))
+        near = np.flatnonzero((sides != 0) & (sides * residual < _IDLE_SHARE * np.abs(y).max()))
         if len(near):
             effects = transposed[near] @ sparse.csr_array((y, (np.arange(len(y)), blocks)))
             wanted = sides[near] * (np.abs(residual[near]).max() + least)
             shares = lsqr(effects, wanted - residual[near])[0]
-            if np.abs(shares).max() < _NUDGE:
-                yield self._charge(y * (1 + shares[blocks]))
+            if np.abs(shares).max() < _MOST_RESCALING:
+                yield self._inequality_of(y * (1 + shares[blocks]))
 
     def _cancelled(self, y: Floats) -> Iterator[Inequality]:
         """Use exact multipliers nearby, under which all variables that lack a limit drop out."""
         cones = self._form.cones
-        columns: Any = self._form.matrix[:, np.flatnonzero(self.lacking)]
+        columns: Any = self._form.matrix[:, np.flatnonzero(self.unlimited)]
         if max(cones.rows * columns.shape[1], cones.sizes.max() ** 2) > _MOST_ENTRIES:
             return
         largest, residual = np.abs(y).max(), np.abs(columns.T @ y).max(initial=0)
@@ -117,20 +128,20 @@ class Prover:
         inwards[self._floor] = 0
         for share, multiple, patience in _ATTEMPTS:
             depth = share * largest + multiple * residual
-            idle = 10 * (_IDLE * largest + depth)
+            idle = 10 * (_IDLE_SHARE * largest + depth)
             near = cancelled(y + depth * inwards, columns, cones, idle, patience)
             if near is not None and (radii := enclosure(near, columns, cones)) is not None:
-                yield self._charge(near, radii)
+                yield self._inequality_of(near, radii)
 
-    def _charge(self, y: Floats, radii: Floats | None = None) -> Inequality:
-        """The inequality of `y`, or of the exact multipliers that lie within `radii` of it."""
+    def _inequality_of(self, y: Floats, radii: Floats | None = None) -> Inequality:
+        """Return the inequality of `y`, or of the exact multipliers within `radii` of it."""
         (low, high), form, entries = self.limits, self._form, self._entries
         residual, margins = weighted_sum(y, entries.row, entries.col, entries.data, len(low))
         offset = form.offset @ y + ROUNDING * np.abs(y) @ np.abs(form.offset)
         if radii is not None:
             margins += (1 + ROUNDING) * (radii @ abs(entries))
             offset += (1 + ROUNDING) * radii @ np.abs(form.offset)
-            residual[self.lacking] = margins[self.lacking] = 0
+            residual[self.unlimited] = margins[self.unlimited] = 0
         # Even a residual that is computed as zero may have either sign.
         ends = np.array([residual - margins, residual + margins])
         slopes = np.maximum(ends[0, form.coordinates], 0)

@@ -8,12 +8,11 @@ import numpy as np
 from monoopt._arrays import Booleans, Floats
 from monoopt.conic import ConicProgram
 from monoopt.conic.cones import LAST_DIGITS
-from monoopt.modelling._boundary import boundary_points
 from monoopt.modelling._conditioning import Scaling
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._proof import Prover
-from monoopt.modelling._repair import repairs
-from monoopt.modelling._source import Design, Source
+from monoopt.modelling._repair import boundary_points, repairs
+from monoopt.modelling._source import Source, VariableValues
 from monoopt.search import ambient
 
 
@@ -27,12 +26,12 @@ class Witness:
     """
 
     z: Floats
-    design: Design
+    design: VariableValues
     reached: Floats
 
 
-class Model:
-    """A form whose data are of order one.
+class ScaledModel:
+    """A model's conic form, scaled so that its data are of order one.
 
     Attributes:
         form: The scaled form.
@@ -40,7 +39,7 @@ class Model:
         prover: Turns multipliers for its rows into inequalities.
     """
 
-    def __init__(self, source: Source, form: Form, scaling: Scaling | None = None) -> None:
+    def __init__(self, source: Source, form: ConicForm, scaling: Scaling | None = None) -> None:
         self._source = source
         self.scaling = scaling or Scaling.of(form)
         self.form = self.scaling.applied_to(form)
@@ -49,7 +48,7 @@ class Model:
         self._rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
     def centring(self) -> ConicProgram:
-        """Maximise the slack, up to 1, by which all inequalities hold.
+        """Return the program that maximises the slack, up to 1, by which all inequalities hold.
 
         The slack is the last variable, and its limit is the first inequality.
         """
@@ -57,9 +56,9 @@ class Model:
         return self.maximising(column, np.ones(1))
 
     def maximising(self, column: Floats, offset: Floats) -> ConicProgram:
-        """Maximise one more variable, with the given column, under further inequalities.
+        """Return the program that maximises one more variable, which has the given column.
 
-        These come ahead of the form's own, and have the given offset. The last one limits the new
+        Further inequalities with the given offset come first. The last one limits the new
         variable. Any others hold the coordinates up.
         """
         from scipy.sparse import csc_array
@@ -81,7 +80,7 @@ class Model:
         )
 
     def witness(self, primal: Floats | None, centre: Witness | None = None) -> Witness | None:
-        """A design near a program's solution that passes every constraint, if there is one.
+        """Return a design near a program's solution that passes every constraint, or `None`.
 
         It must pass in the conic form, and in the user's own expressions. No tolerance beyond
         rounding is safe: where terms cancel, as nulled interference does, a tiny share of them can
@@ -90,10 +89,10 @@ class Model:
         if primal is None:
             return None
         candidates = repairs(self.form, primal[:-1], None if centre is None else centre.z)
-        return self._judged(filter(self._fits, candidates))
+        return self._first_valid(filter(self._is_in_cones, candidates))
 
     def witness_on_boundary(self, primal: Floats, least: Floats) -> Witness | None:
-        """A design near a solution that reaches `least`, even if that leaves it no room at all.
+        """Return a design near a solution that reaches `least`, even with no room to spare.
 
         Coordinates for which `least` is `-inf` may fall. Each cone and the point must be met to
         rounding, since no float may lie on the boundary itself.
@@ -104,18 +103,22 @@ class Model:
         z[columns], fixed[columns] = least[held] / units[columns], True
         with np.errstate(all="ignore"):
             candidates = boundary_points(self.form, z, fixed, units)
-            return self._judged((z for z in candidates if self._fits(z, on_edges=True)), least)
+            return self._first_valid(
+                (z for z in candidates if self._is_in_cones(z, on_edges=True)), least
+            )
 
-    def _judged(self, candidates: Iterable[Floats], least: Floats | None = None) -> Witness | None:
+    def _first_valid(
+        self, candidates: Iterable[Floats], least: Floats | None = None
+    ) -> Witness | None:
         for z in candidates:
             unscaled = z * self.scaling.units
             design = self._source.design(unscaled)
-            if (point := self._source.judge(unscaled, design, least)) is not None:
+            if (point := self._source.check(unscaled, design, least)) is not None:
                 return Witness(z, design, np.minimum(unscaled[self.form.coordinates], point))
             ambient.report_trouble("a design met the conic form, but not the model as written")
         return None
 
-    def _fits(self, z: Floats, on_edges: bool = False) -> bool:
+    def _is_in_cones(self, z: Floats, on_edges: bool = False) -> bool:
         cones, slack = self.form.cones, self.form.slack(z)
         if not np.isfinite(slack).all():
             return False
@@ -134,7 +137,7 @@ class Model:
         return np.bincount(self._rows, terms, matrix.shape[0]).astype(float, copy=False)
 
     def names(self, columns: Booleans) -> list[str]:
-        """The user's variables that have an entry among these columns."""
+        """Return the names of the user's variables that have an entry among these columns."""
         z = columns * self.scaling.units
         low, high = self._source.design(-z), self._source.design(z)
         return [name for name in low if not np.array_equal(low[name], high[name])]

@@ -1,4 +1,4 @@
-"""A model as its author wrote it: compiled for the solver, and the judge of its designs."""
+"""A model as its author wrote it, which is compiled for the solver and checks its designs."""
 
 import math
 import operator
@@ -14,13 +14,17 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.conic.certificate import ROUNDING
 from monoopt.errors import InputError
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 
-Design = dict[str, Any]
+VariableValues = dict[str, Any]
 # Changes numbers in their last digits, or leaves them alone.
 Jitter = Callable[[Any], Any]
 
-_JITTERS = 4
+# Soundness: a violation is rounding if changing each value by up to this share moves it as much.
+# This engineering margin must exceed the error of one operation, eps / 2, and does so 512 times.
+_JITTER_SHARE = 4 * ROUNDING
+# Tuning: more trials pass more designs that are off only by rounding, and take longer.
+_JITTER_TRIALS = 4
 MEND_CURVATURE = "must be affine or concave, or for a ConormalModel affine or convex"
 MEND_COMPLEX = "take cp.real(...) of it, or .real in PICOS, even if its imaginary part is zero"
 
@@ -47,7 +51,7 @@ class Source(ABC):
 
     Attributes:
         sizes: The number of coordinates in each entry of the point.
-        premises: Those of the latest form.
+        premises: The signs that the latest conic form takes for granted.
     """
 
     def __init__(self, constraints: list[Any], point: list[Any]) -> None:
@@ -56,19 +60,21 @@ class Source(ABC):
         self.premises: list[Premise] = []
 
     @abstractmethod
-    def compile(self) -> Form:
-        """The conic form at the parameters' present values, to which the other methods refer.
+    def compile(self) -> ConicForm:
+        """Return the conic form at the parameters' present values. The other methods refer to it.
 
         It is the same object for as long as those values stay the same.
         """
 
     @abstractmethod
-    def design(self, z: Floats) -> Design:
-        """The values of the user's variables, by name."""
+    def design(self, z: Floats) -> VariableValues:
+        """Return the values of the user's variables, by name."""
 
     @abstractmethod
-    def evaluate(self, z: Floats, design: Design, jitter: Jitter) -> tuple[list[Any], list[Any]]:
-        """The slacks of the constraints, and the entries of the point, by the layer's arithmetic.
+    def evaluate(
+        self, z: Floats, design: VariableValues, jitter: Jitter
+    ) -> tuple[list[Any], list[Any]]:
+        """Return the constraints' slacks and the point's entries, by the layer's own arithmetic.
 
         What the layer could only evaluate by solving a program is left out, or infinite.
         """
@@ -78,8 +84,10 @@ class Source(ABC):
         same = map(operator.is_, constraints, self.constraints)
         return len(constraints) == len(self.constraints) and all(same)
 
-    def judge(self, z: Floats, design: Design, least: Floats | None = None) -> Floats | None:
-        """The most that the point can be at `design`, or `None` if that breaks a constraint.
+    def check(
+        self, z: Floats, design: VariableValues, least: Floats | None = None
+    ) -> Floats | None:
+        """Return the most that the point can be at `design`, or `None` if a constraint is broken.
 
         A violation passes as rounding only if jitter in the last digits has as large an effect.
         If `least` is given, `point >= least` is one more constraint.
@@ -97,9 +105,9 @@ class Source(ABC):
                 random, noise = np.random.default_rng(0), np.zeros(len(slacks))
 
                 def jitter(value: Any) -> Any:
-                    return value * (1 + 4 * ROUNDING * random.uniform(-1, 1, np.shape(value)))
+                    return value * (1 + _JITTER_SHARE * random.uniform(-1, 1, np.shape(value)))
 
-                for _ in range(_JITTERS):
+                for _ in range(_JITTER_TRIALS):
                     change = np.abs(evaluated(jitter)[0] - slacks)
                     noise = np.maximum(noise, np.where(np.isfinite(change), change, 0))
                 if not (slacks >= -noise).all():
@@ -108,7 +116,7 @@ class Source(ABC):
 
 
 def by_name(variables: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """The variables by name, which must tell them apart."""
+    """Return the variables by name. Refuse two of one name, or none at all."""
     named: dict[str, Any] = {}
     for name, variable in variables:
         if named.setdefault(name, variable) is not variable:
@@ -119,7 +127,7 @@ def by_name(variables: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def brief(item: object) -> str:
-    """An expression or a message on one short line. A layer prints all of its constants."""
+    """Return an expression on one short line, although a layer prints all of its constants."""
     text = " ".join(str(item).split())
     return text if len(text) <= 90 else f"{text[:55]} ... {text[-30:]}"
 
@@ -136,7 +144,7 @@ def refusing(field: str, failure: str) -> Iterator[None]:
 
 
 def layer_error(field: str, failure: str, error: Exception) -> InputError:
-    """A short error in place of a layer's own."""
+    """Return a short error in place of a layer's own."""
     if "complex" in str(error).lower():
         return InputError(
             field, f"a complex expression is where a real one must be; {MEND_COMPLEX}"

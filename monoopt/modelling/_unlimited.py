@@ -20,17 +20,21 @@ from monoopt.conic.cones import Cones, triangle
 from monoopt.modelling._dual_geometry import dikin_axes, holds_box
 from monoopt.search import ambient
 
+# Tuning: `enclosure` checks whatever these lead to, so they trade time against undecided answers.
+# The steps of affine scaling.
 _MOST_STEPS = 40
-# A step goes at most the share 1 / _CAUTION of the way to the edge of a cone.
-_CAUTION = 1.1
+# A step goes at most the share 1 / _STEP_MARGIN of the way to the edge of a cone.
+_STEP_MARGIN = 1.1
+# A blocked step is cut to the first share, and then halved until it fits or is below the second.
+_FIRST_STEP_SHARE, _LEAST_STEP_SHARE = 0.9, 1e-3
 # A column that is this near to the span of others must be in it exactly, or nothing is proven.
-_DEPENDENT = 1e-13
+_DEPENDENT_DISTANCE = 1e-13
 # The products of bit lengths that exact elimination may spend: some seconds' worth.
 _MOST_WORK = 2e11
 
 
 def cancelled(y: Floats, columns: Any, cones: Cones, idle: float, patience: int) -> Floats | None:
-    """Multipliers near `y` with `columns.T @ y == 0` to rounding, inside their cones or zero.
+    """Return multipliers near `y` with `columns.T @ y == 0` to rounding, in their cones or zero.
 
     This is affine scaling: each step is the least change in the metric of the Dikin ellipsoid. A
     constraint that some variable can loosen without end needs a multiplier of exactly zero. It
@@ -43,7 +47,7 @@ def cancelled(y: Floats, columns: Any, cones: Cones, idle: float, patience: int)
         if not ambient.time_left() > 0:
             return None
         step = _least_change(y, columns, dikin_axes(y, cones))
-        blocking = ~holds_box(y + _CAUTION * step, 0 * y, cones)
+        blocking = ~holds_box(y + _STEP_MARGIN * step, 0 * y, cones)
         if not blocking.any():
             y += step
             if (whole_steps := whole_steps + 1) == 2:  # The second removes the first one's error.
@@ -54,9 +58,9 @@ def cancelled(y: Floats, columns: Any, cones: Cones, idle: float, patience: int)
         if y[dropped].any():
             y[dropped] = 0
             continue
-        share = 0.9
-        while not holds_box(y + _CAUTION * share * step, 0 * y, cones).all():
-            if (share := share / 2) < 1e-3:
+        share = _FIRST_STEP_SHARE
+        while not holds_box(y + _STEP_MARGIN * share * step, 0 * y, cones).all():
+            if (share := share / 2) < _LEAST_STEP_SHARE:
                 return None
         y += share * step
         if np.abs(y).max() < largest / 4:  # Only zero cancels, which proves nothing.
@@ -75,12 +79,14 @@ def _least_change(y: Floats, columns: Any, axes: Any) -> Floats:
         return np.zeros(len(y))
     sizes = np.abs(table).max(axis=1)
     target = -(columns.T @ y)[moved] / sizes
-    shares = lstsq(table / sizes[:, None], target, _DEPENDENT / 10, lapack_driver="gelsy")[0]
+    shares = lstsq(table / sizes[:, None], target, _DEPENDENT_DISTANCE / 10, lapack_driver="gelsy")[
+        0
+    ]
     return np.asarray(axes[:, used] @ shares)
 
 
 def _idle(y: Floats, cones: Cones, least: float) -> Booleans:
-    """The rows of small blocks. A semidefinite block can also lose single rows and columns."""
+    """Return which rows are in small blocks, or in small rows of a semidefinite matrix."""
     idle = (np.maximum.reduceat(np.abs(y), cones.starts) < least)[cones.blocks]
     for order, span in cones.matrices:
         rows, columns, _ = triangle(order)
@@ -90,7 +96,7 @@ def _idle(y: Floats, cones: Cones, least: float) -> Booleans:
 
 
 def enclosure(y: Floats, columns: Any, cones: Cones) -> Floats | None:
-    """Radii of a box around `y` that holds a `v` of the dual cone with `columns.T @ v == 0`.
+    """Return radii around `y` within which a `v` of the dual cone has `columns.T @ v == 0`.
 
     With `C` for independent columns, and any `R` for which `E = I - C.T @ R` has a norm below 1,
     `v = y - R @ w` solves `C.T @ v == 0` if `w = C.T @ y + E @ w`. The other columns must be exact
@@ -109,18 +115,21 @@ def enclosure(y: Floats, columns: Any, cones: Cones) -> Floats | None:
 
 
 def _spanning(table: Floats) -> Floats | None:
-    """Columns that span all others exactly, provided that they are independent."""
+    """Return columns that span all others exactly if they are independent, or `None`."""
     from scipy.linalg import qr
 
     upper, order = qr(table / np.linalg.norm(table, axis=0), mode="r", pivoting=True)
-    rank = int(np.count_nonzero(np.abs(upper.diagonal()) > _DEPENDENT))
+    rank = int(np.count_nonzero(np.abs(upper.diagonal()) > _DEPENDENT_DISTANCE))
     if rank < table.shape[1] and not _has_rank_at_most(table.tobytes(), table.shape, rank):
         return None
     return table[:, order[:rank]]
 
 
 def _most_change(y: Floats, table: Floats, weights: Floats) -> Floats | None:
-    """A limit on `|R @ w|`, which also proves the columns independent. Heavy rows change most."""
+    """Return a limit on `|R @ w|`, which also proves the columns independent, or `None`.
+
+    The rows with the largest `weights` change most.
+    """
     from scipy.linalg import qr, solve_triangular
 
     # Powers of two bring the columns to one size without rounding.
@@ -143,7 +152,7 @@ def _most_change(y: Floats, table: Floats, weights: Floats) -> Floats | None:
 
 
 def _room(y: Floats, cones: Cones) -> Floats:
-    """About how far each multiplier can move by itself, and stay in its cone."""
+    """Estimate how far each multiplier can move by itself, and stay in its cone."""
     room = np.abs(y)
     room[: cones.zero] = room.max()
     axes = dikin_axes(y, cones)
@@ -156,7 +165,7 @@ def _room(y: Floats, cones: Cones) -> Floats:
 
 @functools.lru_cache(maxsize=4)
 def _has_rank_at_most(entries: bytes, shape: tuple[int, int], rank: int) -> bool:
-    """Whether Gaussian elimination in rational numbers shows so, within the work allowed."""
+    """Whether exact Gaussian elimination proves this rank, within the work that is allowed."""
     pivots: dict[int, dict[int, Fraction]] = {}
     rows, work = np.frombuffer(entries).reshape(shape), 0
     if len(rows) <= rank:

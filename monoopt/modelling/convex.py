@@ -10,14 +10,12 @@ from monoopt._arrays import Floats, frozen_floats
 from monoopt.conic import Backend, ConicProgram, ConicSolution
 from monoopt.conic.refinement import refinements
 from monoopt.errors import InputError
-from monoopt.modelling._form import Form
-from monoopt.modelling._layers import listed, source_of
-from monoopt.modelling._model import Model, Witness
+from monoopt.modelling._base import SolvedModel, listed, source_of
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._premises import check_premises
 from monoopt.modelling._proof import Inequality
-from monoopt.modelling._solved import SolvedModel
-from monoopt.modelling._uses import check_direction
-from monoopt.problem import Problem
+from monoopt.modelling._scaled import ScaledModel, Witness
+from monoopt.problem import MixedProblem, Problem
 from monoopt.sets import (
     Answer,
     ConvexSet,
@@ -30,13 +28,18 @@ from monoopt.sets import (
     negated,
 )
 
+# Soundness: a design may fall short of `lower` by this share of its scale, and is then taken to
+# reach it. This engineering margin must exceed the rounding that `ScaledModel.witness` allows, 16
+# eps of a row's terms, and does so some 280 times.
+_FLOOR_RTOL = 1e-12
+
+# Tuning:
 # Aiming a little past a point leaves room to repair the solution and still reach the point.
-_OVERSHOOT = 1e-3
+_OVERSHOOT_SHARE = 1e-3
 # A member and a cut that are nearer than this share of the way to the target need no refinement.
-_SHARP = 1e-6
+_SHARP_SHARE = 1e-6
 # A solution that is short of the target by less than this share of the way may have it on its edge.
-_NEAR = 1e-4
-_ROUNDING = 1e-12
+_NEAR_SHARE = 1e-4
 
 
 class ConvexModel(SolvedModel, ConvexSet):
@@ -71,7 +74,7 @@ class ConvexModel(SolvedModel, ConvexSet):
         super().__init__(backend)
         self._source = source_of(listed(constraints), point, negate=self._corner == "upper")
         self._lower = self._oriented(_corner(self._corner, lower, sum(self._source.sizes)))
-        self._form: Form | None = None
+        self._form: ConicForm | None = None
         self.refresh()
 
     def refresh(self) -> None:
@@ -80,7 +83,7 @@ class ConvexModel(SolvedModel, ConvexSet):
         if form is not self._form:
             self._solver.require(form.cones)
             check_premises(self._source, self._lower)
-            self._model = Model(self._source, form.with_floor(self._lower))
+            self._model = ScaledModel(self._source, form.with_floor(self._lower))
             self._centre: Witness | None = None
             self._form = form
 
@@ -102,11 +105,11 @@ class ConvexModel(SolvedModel, ConvexSet):
 
     def check_problem(self, problem: Problem) -> None:
         """Refuse a minimisation, a mixed problem, and a box that starts below `lower`."""
-        check_direction(problem, "normal")
+        _check_direction(problem, "normal")
         self._checked(np.where(problem.integer, np.ceil(problem.lower), problem.lower))
 
     def _oriented(self, point: Floats) -> Floats:
-        """A point of this set as the user sees it, or the other way round."""
+        """Convert a point between this set's signs and the user's, in either direction."""
         return point if self._corner == "lower" else negated(point)
 
     def _checked(self, point: Floats) -> Floats:
@@ -146,14 +149,14 @@ class ConvexModel(SolvedModel, ConvexSet):
             whole = self._on_boundary(solution.primal, ray, may_reach=outer >= 1) or whole
             if whole is not None and (whole.x >= target).all():
                 return whole, []
-            if outer < 1 and outer - max(inner, 0) <= _SHARP:
+            if outer < 1 and outer - max(inner, 0) <= _SHARP_SHARE:
                 break
         if best is None or not best.excludes(target):
             self._report_undecided(model, failed)
         return whole or member, [] if best is None else [best]
 
     def _on_boundary(self, primal: Floats | None, ray: Ray, may_reach: bool) -> Member | None:
-        """The target, if a solution has all but reached it; or else its whole coordinates.
+        """Return a member at a target that a solution all but reached, or at its whole entries.
 
         A search over whole numbers gains nothing from a member that falls just short of one.
         """
@@ -162,19 +165,19 @@ class ConvexModel(SolvedModel, ConvexSet):
             return None
         units = model.scaling.units[model.form.coordinates]
         missing = target / units - primal[model.form.coordinates]
-        is_near = missing <= _NEAR * max(1, ((target - ray.origin) / units).max())
+        is_near = missing <= _NEAR_SHARE * max(1, ((target - ray.origin) / units).max())
         is_whole = (target == np.round(target)) & (target > self._lower)
-        wishes = [target] if may_reach and is_near.all() else []
+        goals = [target] if may_reach and is_near.all() else []
         if is_whole.any() and not is_whole.all() and is_near[is_whole].all():
-            wishes.append(np.where(is_whole, target, -np.inf))
-        members = (self._member(model.witness_on_boundary(primal, w), target) for w in wishes)
+            goals.append(np.where(is_whole, target, -np.inf))
+        members = (self._member(model.witness_on_boundary(primal, w), target) for w in goals)
         return next(filter(None, members), None)
 
     def _member(self, witness: Witness | None, target: Floats) -> Member | None:
         if witness is None:
             return None
         units = self._model.scaling.units[self._model.form.coordinates]
-        if (witness.reached < self._lower - _ROUNDING * (np.abs(self._lower) + units)).any():
+        if (witness.reached < self._lower - _FLOOR_RTOL * (np.abs(self._lower) + units)).any():
             return None
         return Member(np.clip(witness.reached, self._lower, target), witness.design)
 
@@ -220,7 +223,7 @@ class ConormalModel(Reflection):
 
     def check_problem(self, problem: Problem) -> None:
         """Refuse a maximisation, a mixed problem, and a box that ends above `upper`."""
-        check_direction(problem, "conormal")
+        _check_direction(problem, "conormal")
         upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
         self.region._checked(negated(upper))
 
@@ -229,7 +232,8 @@ class _NegatedModel(ConvexModel):
     _corner = "upper"
 
 
-def _program(model: Model, origin: Floats, target: Floats) -> ConicProgram:
+def _program(model: ScaledModel, origin: Floats, target: Floats) -> ConicProgram:
+    """Return the program that goes as far as possible from `origin` towards `target`."""
     form = model.form
     units = model.scaling.units[form.coordinates]
     start = origin / units
@@ -237,21 +241,22 @@ def _program(model: Model, origin: Floats, target: Floats) -> ConicProgram:
     length = rise.max()
     direction = rise / (length or 1)
     # A limit far beyond the set would only cost the solver accuracy.
-    rising = direction > _SHARP
+    rising = direction > _SHARP_SHARE
     room = (model.prover.limits[1][form.coordinates] - start)[rising] / direction[rising]
     limit = min(length, 2 * np.abs(room).min(initial=np.inf))
     column = np.zeros(form.cones.rows + len(rise) + 1)
     column[form.cones.zero :][: len(rise) + 1] = *direction, 1.0
-    return model.maximising(column, np.append(-start, limit + _OVERSHOOT * (1 + limit)))
+    return model.maximising(column, np.append(-start, limit + _OVERSHOOT_SHARE * (1 + limit)))
 
 
 def _step(ray: Ray, point: Floats) -> float:
-    """How far along the ray `point` reaches."""
+    """Return the share of the ray that `point` reaches."""
     rise = ray.target - ray.origin
     return float(((point - ray.origin)[rise > 0] / rise[rise > 0]).min(initial=1))
 
 
-def _cut(model: Model, solution: ConicSolution) -> tuple[Inequality | None, HalfSpace | None]:
+def _cut(model: ScaledModel, solution: ConicSolution) -> tuple[Inequality | None, HalfSpace | None]:
+    """Return the inequality of a solution's duals, and the cut that it gives, if any."""
     if solution.dual is None:
         return None, None
     zero, coordinates = model.form.cones.zero, model.form.coordinates
@@ -274,3 +279,33 @@ def _corner(field: str, given: ArrayLike, size: int) -> Floats:
     if corner is None or not np.isfinite(corner).all():
         raise InputError(field, f"got {given!r}; give one finite number, or {size} as in point")
     return corner
+
+
+def _check_direction(problem: Problem, field: str) -> None:
+    """Refuse a problem whose optimum over the model may break the model's constraints.
+
+    A `ConvexModel` holds every point below one that meets its constraints. That changes no optimum
+    if higher points are better. `field` is the argument as which the model was given.
+    """
+    is_normal = field == "normal"
+    model, side = ("ConvexModel", "below") if is_normal else ("ConormalModel", "above")
+    goal = "minimize" if problem.minimize else "maximize"
+    formula = f"give them to {goal}_formula as constraints="
+    if isinstance(problem, MixedProblem):
+        best, mend = "a mixed-monotonic optimum", formula
+    elif bool(problem.minimize) == is_normal:
+        best = "a minimum" if is_normal else "a maximum"
+        other = "conormal=ConormalModel" if is_normal else "normal=ConvexModel"
+        mend = f"state all of them in one model, as {other}(...), or {formula}"
+    else:
+        return
+    if is_normal:
+        mend += (
+            ". If all points below are meant to count, give "
+            "normal=FeasibilityModel(lambda at: [point >= at, *constraints])"
+        )
+    raise InputError(
+        field,
+        f"a {model} also holds everything {side} the points that meet its constraints, so {best} "
+        f"over it may break them; {mend}",
+    )

@@ -10,17 +10,17 @@ from monoopt._arrays import Floats, frozen_floats
 from monoopt.conic import Backend, Cones, ConicSolution
 from monoopt.conic.refinement import refinements
 from monoopt.errors import InputError
+from monoopt.modelling._base import LAYERS, SolvedModel, listed, source_of
 from monoopt.modelling._conditioning import Scaling
-from monoopt.modelling._layers import LAYERS, listed, source_of
-from monoopt.modelling._model import Model
 from monoopt.modelling._premises import check_premises
 from monoopt.modelling._proof import Inequality
-from monoopt.modelling._solved import SolvedModel
+from monoopt.modelling._scaled import ScaledModel
 from monoopt.modelling._source import Source, layer_error
 from monoopt.sets import Answer, Member, NormalSet, Verdict
 
-# A point whose slack is no further below zero may be on the boundary.
-_NEAR = 1e-5
+# Tuning: a point whose slack is no further below zero is tried as one on the boundary. A larger
+# value wastes more repairs.
+_NEAR_SLACK = 1e-5
 
 
 class FeasibilityModel(SolvedModel, NormalSet):
@@ -63,11 +63,11 @@ class FeasibilityModel(SolvedModel, NormalSet):
         # Finding a scaling costs more than a small solve, and the last one usually serves.
         cones, scaling = self._scaling or (None, None)
         if scaling and cones == form.cones and len(scaling.units) == form.matrix.shape[1]:
-            model = Model(source, form, scaling)
+            model = ScaledModel(source, form, scaling)
             answer, _ = _answer(model, self._solver.solve(model.centring()), point)
             if answer.verdict is not Verdict.UNDECIDED:
                 return answer
-        model = Model(source, form)
+        model = ScaledModel(source, form)
         self._scaling = form.cones, model.scaling
         failed = None
         for solution in refinements(self._solver, model.centring()):
@@ -93,15 +93,15 @@ class FeasibilityModel(SolvedModel, NormalSet):
 
 
 def _answer(
-    model: Model, solution: ConicSolution, point: Floats
+    model: ScaledModel, solution: ConicSolution, point: Floats
 ) -> tuple[Answer, Inequality | None]:
-    """What a solution of the centring program proves, and the inequality of its duals."""
+    """Return what a solution of the centring program proves, and the inequality of its duals."""
     witness, proof = model.witness(solution.primal), None
     if witness is None and solution.dual is not None:
         proof = model.prover.inequality(np.delete(solution.dual, model.form.cones.zero))
         if proof.offset < 0:
             return Answer(Verdict.OUTSIDE), proof
-    if witness is None and solution.primal is not None and solution.primal[-1] > -_NEAR:
+    if witness is None and solution.primal is not None and solution.primal[-1] > -_NEAR_SLACK:
         witness = model.witness_on_boundary(solution.primal, np.zeros(0))
     if witness is None:
         return Answer(Verdict.UNDECIDED), proof

@@ -50,8 +50,6 @@ def test_a_weak_channel_is_not_concave(gain):
 
 
 def test_an_exponent_is_not_rounded():
-    if not hasattr(cp, "PowerApprox"):
-        pytest.skip("this CVXPY has no exact powers")
     x = cp.Variable()
     assert_largest(x**0.0004, [x <= 1e6], 1e6**0.0004)
 

@@ -126,8 +126,6 @@ def assert_reaches(point, constraints, optimum):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("case", cases(CVXPY))
 def test_cvxpy_construct_gives_cvxpys_optimum(case):
-    if not hasattr(cp, "PowerApprox") and ("np.e" in case or "2**0.5" in case):
-        pytest.skip("this CVXPY has no exact powers")
     point, constraints = cvxpy_model(case)
     # CVXPY itself keeps the first positive, cannot compile the second, and rounds the third.
     plain = case.replace("(x - 1)**6", "cp.abs(x - 1)**6").replace("cp.real(x)", "x")

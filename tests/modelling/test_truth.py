@@ -3,10 +3,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.sparse import csr_array, eye_array, vstack
 
 import monoopt
 from monoopt import Verdict
+from monoopt.conic import Cones
 from monoopt.modelling import ConvexModel, FeasibilityModel
+from monoopt.modelling._form import ConicForm
+from monoopt.modelling._limits import implied_limits
 
 CHANNELS = np.array([[1, 0.4], [0.3, 0.9]])
 
@@ -104,3 +108,12 @@ def test_an_exponential_is_never_at_or_below_zero(excess):
 def test_limits_that_only_hold_together_are_found(model):
     y = cp.Variable(2)
     assert_finds(model(y[0] + 3 * y[1], [y >= 0, y <= 1 + y[::-1] / 3]), 6)
+
+
+def test_a_limit_covers_the_rounding_of_a_long_row():
+    # In `sum(z) <= 1`, the tiny terms that are added after the 1 are lost, in either order.
+    count, tiny = 200_000, 5e-17
+    low = np.concatenate([np.full(count // 2, -tiny), [1], np.full(count // 2, -tiny), [0]])
+    matrix = vstack([csr_array(np.ones((1, len(low)))), -eye_array(len(low))], format="csr")
+    form = ConicForm(matrix, np.append(1, -low), Cones(nonnegative=len(low) + 1), np.arange(1))
+    assert count * tiny <= implied_limits(form)[1][-1] < 1e-9

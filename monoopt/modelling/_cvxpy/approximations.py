@@ -23,11 +23,12 @@ _QUADRATURES = {
     "quantumrelentr": _NO_CONE,
     "vonneumannentr": "leave out quad_approx, which makes it exact",
 }
-# A fit's constants are few, or repeat one number.
-_LEADING = 8
+# Tuning: so many entries of each constant are compared, which keeps large data quick. A fit's
+# constants are few, or repeat one number.
+_LEADING_ENTRIES = 8
 
 
-def refuse_fits(item: Any, field: str) -> None:
+def refuse_approximations(item: Any, field: str) -> None:
     """Raise `InputError` if a constraint or an expression holds a fit or a quadrature."""
     parts = list(nodes(item))
     for node in parts:
@@ -45,7 +46,7 @@ def refuse_fits(item: Any, field: str) -> None:
 
 @functools.cache
 def _marks(name: str) -> tuple[set[float], Any]:
-    """A fit is built from other atoms. Its coefficients give it away, or at a number its shape."""
+    """Return what reveals a fit: its coefficients, and its structure when it is given a number."""
     fit = getattr(cp, name)
     numbers = _numbers(nodes(fit(cp.Variable())))
     return {number for number in numbers if 2 * number % 1}, _outline(fit(2.0))
@@ -59,4 +60,4 @@ def _outline(node: Any) -> Any:
 def _numbers(parts: Iterable[Any]) -> set[float]:
     values = (node.value for node in parts if isinstance(node, cp.Constant))
     arrays = (v.tocoo().data if hasattr(v, "tocoo") else np.asarray(v) for v in values)
-    return {abs(number) for array in arrays for number in array.flat[:_LEADING].tolist()}
+    return {abs(number) for array in arrays for number in array.flat[:_LEADING_ENTRIES].tolist()}

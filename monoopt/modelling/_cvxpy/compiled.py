@@ -1,4 +1,4 @@
-"""CVXPY constraints to conic form: once, or as a template that parameters fill."""
+"""Compiles CVXPY constraints to conic form: once, or as a template that parameters fill."""
 
 import warnings
 from types import SimpleNamespace
@@ -13,18 +13,17 @@ from monoopt._arrays import Floats
 from monoopt.conic.cones import Cones
 from monoopt.errors import InputError
 from monoopt.modelling._cvxpy.evaluate import Evaluator
-from monoopt.modelling._cvxpy.rewrite import Rewriter
-from monoopt.modelling._form import Form
+from monoopt.modelling._cvxpy.rewrite import CvxpyRewriter
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._source import MEND_CURVATURE, Source, brief
 
 FAILURE = "CVXPY cannot compile them"
-_SKIPS_DUALS = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
 
 
 class Compiled:
     """A rewritten model, whose conic data are affine in its slots."""
 
-    def __init__(self, problem: Any, below: Any, rewriter: Rewriter) -> None:
+    def __init__(self, problem: Any, below: Any, rewriter: CvxpyRewriter) -> None:
         self.premises, self._slots = rewriter.premises, rewriter.slots
         for slot in self._slots:
             slot.fill(np.zeros(slot.expression.shape))
@@ -56,29 +55,28 @@ class Compiled:
         with np.errstate(all="ignore"):
             return all(slot.fill(evaluator(slot.expression)) for slot in self._slots)
 
-    def form(self) -> Form:
-        """The conic form at the slots' values."""
+    def form(self) -> ConicForm:
+        """Return the conic form at the slots' values."""
         values = np.concatenate([*(np.ravel(p.value, "F") for p in self._parameters), [1.0]])
         entries, offset = np.split(self._entries @ values, [-self._shape[0]])
         matrix = csr_array((-entries, *self._pattern), self._shape)
-        return Form(matrix, offset, self._cones, self._coordinates).finite()
+        return ConicForm(matrix, offset, self._cones, self._coordinates).finite()
 
     def read(self, z: Floats) -> Any:
-        """The values of the variables, by id."""
-        duals = None if _SKIPS_DUALS else np.zeros(self._cones.rows)
-        raw = SimpleNamespace(status="Solved", x=z, z=duals, obj_val=0, solve_time=0, iterations=0)
+        """Return the values of the variables, by id."""
+        raw = SimpleNamespace(status="Solved", x=z, z=None, obj_val=0, solve_time=0, iterations=0)
         return self._chain.invert(raw, self._inverse).primal_vars
 
 
 def snapshot(source: Source) -> Compiled:
-    """The model with its parameters as constants."""
-    rewriter = Rewriter(parametric=False)
+    """Compile the model with its parameters as constants."""
+    rewriter = CvxpyRewriter(parametric=False)
     return Compiled(*_problem(source, rewriter), rewriter)
 
 
 def template(source: Source) -> Compiled | None:
-    """The model with slots for its parameters, if one compilation serves all their values."""
-    rewriter = Rewriter(parametric=True)
+    """Compile the model with slots for its parameters, or return `None` if that is inexact."""
+    rewriter = CvxpyRewriter(parametric=True)
     try:
         problem, below = _problem(source, rewriter)
     except InputError:
@@ -86,8 +84,8 @@ def template(source: Source) -> Compiled | None:
     return Compiled(problem, below, rewriter) if rewriter.reusable and problem.is_dpp() else None
 
 
-def _problem(source: Source, rewriter: Rewriter) -> tuple[Any, Any]:
-    """The rewritten constraints, and the variable that they hold at or below the point."""
+def _problem(source: Source, rewriter: CvxpyRewriter) -> tuple[Any, Any]:
+    """Return the rewritten problem, and the variable that it holds at or below the point."""
     constraints = []
     for index, item in enumerate(source.constraints):
         constraints.append(rewriter.rewrite(item, f"constraints[{index}]"))
@@ -108,7 +106,7 @@ def _problem(source: Source, rewriter: Rewriter) -> tuple[Any, Any]:
 
 
 def _problem_data(problem: Any) -> Any:
-    """Clarabel's layout is ours."""
+    """Return CVXPY's data for Clarabel, whose layout is ours."""
     # Without parameters, CVXPY 1.10 would choose a backend that builds no map from them to data.
     backend = None if problem.parameters() else cp.SCIPY_CANON_BACKEND
     options: dict[str, Any] = {"canon_backend": backend, "solver_opts": {}}

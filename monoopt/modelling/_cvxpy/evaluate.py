@@ -10,7 +10,9 @@ from cvxpy.atoms.affine.binary_operators import MulExpression
 from monoopt.conic.certificate import ROUNDING
 from monoopt.modelling._source import Jitter
 
-_EXACT = 1e-15
+# Soundness: a fraction this near to an exponent is what the user meant, as 1/3 is. This engineering
+# margin must exceed the rounding of a float near 1, about 1e-16, and does so tenfold.
+_EXACT_ERROR = 1e-15
 
 
 class Evaluator:
@@ -42,13 +44,13 @@ class Evaluator:
         return value.reshape(node.shape) if fits else np.broadcast_to(value, node.shape)
 
     def _with_settings(self, atom: Any) -> Any:
-        """The atom with our values of its settings. It would read the parameters' present ones."""
+        """Return the atom with our values of its settings, in place of the present ones."""
         exact = Evaluator(self._values)
         data = [float(exact(item)) if is_parameter(item) else item for item in atom.get_data()]
         return type(atom)(*atom.args, *data)
 
     def slacks(self, constraint: Any) -> list[Any]:
-        """Arrays that have no negative entry if the constraint holds."""
+        """Return arrays that have no negative entry if the constraint holds."""
         kinds, args = cp.constraints, [dense(self(arg)) for arg in constraint.args]
         match constraint:
             case kinds.Inequality():
@@ -75,17 +77,17 @@ def is_parameter(item: Any) -> bool:
 
 
 def parameter_settings(node: Any) -> list[Any]:
-    """Parameters that an atom or a cone holds beside its arguments, such as an exponent."""
+    """Return the parameters that an atom or a cone holds beside its arguments, as an exponent."""
     return list(filter(is_parameter, node.get_data() or ()))
 
 
 def is_rounded(node: Any) -> bool:
     """Whether CVXPY takes a fraction in place of the atom's exponent or weights."""
-    return bool(getattr(node, "approx_error", 0) > _EXACT)
+    return bool(getattr(node, "approx_error", 0) > _EXACT_ERROR)
 
 
 def unrounded(node: Any, arg: Any) -> Any:
-    """A rounded power, norm or geometric mean of `arg`, as it was written."""
+    """Return a rounded power, norm or geometric mean of `arg` as it was written."""
     exact, data = type(node).__mro__[1], node.get_data()
     if hasattr(node, "_keep"):  # A mean has dropped its weights of zero.
         data[0] = np.zeros(len(node._keep))
@@ -94,7 +96,7 @@ def unrounded(node: Any, arg: Any) -> Any:
 
 
 def hidden_parts(node: Any) -> list[Any] | None:
-    """What an atom holds beside its arguments, if its value takes a program of its own."""
+    """Return what is inside an atom whose value takes a program of its own, or else `None`."""
     match type(node).__name__:
         case "perspective" | "PerspectiveAtom":  # Renamed in CVXPY 1.10.
             return [node.f]
@@ -108,7 +110,7 @@ def hidden_parts(node: Any) -> list[Any] | None:
 
 
 def nodes(item: Any) -> Iterator[Any]:
-    """An expression or constraint, and everything in it."""
+    """Yield an expression or a constraint, and everything in it."""
     stack, seen = [item], set()
     while stack:
         if id(node := stack.pop()) not in seen:
@@ -118,5 +120,5 @@ def nodes(item: Any) -> Iterator[Any]:
 
 
 def dense(value: Any) -> Any:
-    """A NumPy array."""
+    """Return a value as a NumPy array, even if it is sparse."""
     return value.toarray() if hasattr(value, "toarray") else np.asarray(value)

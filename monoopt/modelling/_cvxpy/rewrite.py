@@ -30,7 +30,12 @@ from monoopt.modelling._cvxpy.evaluate import (
 from monoopt.modelling._quadratic import square_root
 from monoopt.modelling._source import Premise, brief
 
-_PLAIN = 1e3
+# Soundness:
+# A constant within this ratio of 1 loses at most three of its 16 digits when CVXPY adds 1 to it.
+_PLAIN_OFFSET_RATIO = 1e3
+# A matrix that CVXPY takes for Hermitian is left whole only if it is so to this share. This
+# engineering margin must exceed the rounding of a product `A @ A.H`, a few eps, and is 45 eps.
+_HERMITIAN_RTOL = 1e-14
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +47,7 @@ class Slot:
     imaginary: Any = None
 
     def fill(self, value: Any) -> bool:
-        """Set them, unless `value` lacks the sign that CVXPY has relied on."""
+        """Set the parameters, and return whether `value` is finite and has the sign they need."""
         value = dense(value)
         wrong = (self.real.is_nonneg() and value.min() < 0) or (
             self.real.is_nonpos() and value.max() > 0
@@ -55,7 +60,7 @@ class Slot:
         return True
 
 
-class Rewriter:
+class CvxpyRewriter:
     """Rewrites the items of one model. Parameters become constants, or slots if `parametric`.
 
     Attributes:
@@ -72,7 +77,7 @@ class Rewriter:
         self._is_sealed = False
 
     def rewrite(self, item: Any, field: str) -> Any:
-        """A constraint, or an entry of the point, which errors call `field`."""
+        """Return a constraint or an entry of the point, rewritten. Errors call it `field`."""
         self._item, self._field = item, field
         # Each item must meet its own premises.
         if self.premises:
@@ -109,9 +114,6 @@ class Rewriter:
         if name.startswith("power"):
             args = [self._base(node, args[0])]
         if is_rounded(node):
-            if not name.endswith("approx"):
-                mend = "give it as a fraction with a small denominator, or upgrade CVXPY"
-                raise self._error(node, f"has an exponent that CVXPY rounds; {mend}")
             return unrounded(node, args[0])
         if name.startswith(("power", "geomean")):
             args = [self._isolated(node, args[0])]
@@ -154,35 +156,35 @@ class Rewriter:
         )
 
     def _epigraph(self, vector: Any) -> Any:
-        """A variable at least as far from zero. A root may have both signs, unlike its matrix."""
+        """Return a variable at least as far from zero, since a root's entries have both signs."""
         size = vector if vector.is_nonneg() else -vector if vector.is_nonpos() else None
         if size is None or not size.is_convex():
             return vector
-        return self._beyond(size, 1)
+        return self._bounding_variable(size, 1)
 
     def _isolated(self, node: Any, arg: Any) -> Any:
-        """The argument of a power or a mean, if CVXPY would add it to another number."""
+        """Return a new variable for the argument of a power or a mean, if CVXPY would add to it."""
         exponent = float(node.p.value) if isinstance(node.p, cp.Expression) else 0.5
         if isinstance(arg, cp.Variable) or exponent in (0, 1) or not arg.is_real():
             return arg
         if self._is_sealed and _has_plain_offset(arg):
             return arg
         if exponent < 1:
-            return self._beyond(arg, -1) if arg.is_concave() else arg
+            return self._bounding_variable(arg, -1) if arg.is_concave() else arg
         if not (np.log2(exponent) % 1 and arg.is_convex()):
             return arg
         if arg.is_affine() and not arg.is_nonneg():
             self.definitions.append(arg >= 0)  # The power's domain would pass to the new variable.
-        return self._beyond(arg, 1)
+        return self._bounding_variable(arg, 1)
 
-    def _beyond(self, expression: Any, side: int) -> Any:
-        """A new variable that is above the expression, or below it if `side` is -1."""
+    def _bounding_variable(self, expression: Any, side: int) -> Any:
+        """Return a new variable that is above the expression, or below it if `side` is -1."""
         variable = cp.Variable(expression.shape)
         self.definitions.append(side * (variable - expression) >= 0)
         return variable
 
     def _base(self, node: Any, base: Any) -> Any:
-        """The base of a power. Only a whole exponent leaves a negative base any meaning."""
+        """Return the base for a power. Only a whole exponent gives a negative base any meaning."""
         exponent = float(node.p.value)
         # `inv_pos` is the power -1, and says by its name that the base is positive.
         if exponent % 1 or exponent in (-1, 0, 1) or base.is_nonneg():
@@ -204,7 +206,7 @@ class Rewriter:
         return base
 
     def _sealed(self, node: Any, parts: list[Any]) -> Any:
-        """An atom that cannot be rebuilt, so that its parts must be sound as they are."""
+        """Return an atom that cannot be rebuilt. Refuse it if a part would need rewriting."""
         # Its parts are held to other rules than the same expressions outside it.
         outside, self._done, self._is_sealed = (self._done, self._is_sealed), {}, True
         for part in parts:
@@ -228,13 +230,16 @@ def _has_plain_offset(arg: Any) -> bool:
     if not arg.is_affine():
         return False
     sizes = np.abs(dense(Evaluator({v.id: np.zeros(v.shape) for v in arg.variables()})(arg)))
-    return bool(((sizes == 0) | ((sizes >= 1 / _PLAIN) & (sizes <= _PLAIN))).all())
+    return bool(
+        ((sizes == 0) | ((sizes >= 1 / _PLAIN_OFFSET_RATIO) & (sizes <= _PLAIN_OFFSET_RATIO))).all()
+    )
 
 
 def _is_misjudged(constant: Any) -> bool:
+    """Whether CVXPY wrongly takes a complex constant for imaginary or for Hermitian."""
     value = dense(constant.value)
     if constant.is_imag() and value.real.any():
         return True
     if not constant.is_hermitian():
         return False
-    return bool(np.abs(value - value.conj().T).max() > 1e-14 * np.abs(value).max())
+    return bool(np.abs(value - value.conj().T).max() > _HERMITIAN_RTOL * np.abs(value).max())

@@ -9,6 +9,7 @@ from cvxpy.lin_ops import lin_utils
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
+from monoopt.modelling._cvxpy.approximations import refuse_approximations
 from monoopt.modelling._cvxpy.compiled import FAILURE, Compiled, snapshot, template
 from monoopt.modelling._cvxpy.evaluate import (
     Evaluator,
@@ -17,13 +18,12 @@ from monoopt.modelling._cvxpy.evaluate import (
     nodes,
     parameter_settings,
 )
-from monoopt.modelling._cvxpy.fits import refuse_fits
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._source import (
     MEND_COMPLEX,
-    Design,
     Jitter,
     Source,
+    VariableValues,
     brief,
     by_name,
     refusing,
@@ -50,12 +50,12 @@ class CvxpySource(Source):
 
     def _forget(self) -> None:
         self._values: dict[int, Any] = {}
-        self._form: Form | None = None
+        self._form: ConicForm | None = None
         self._compiled: Compiled | None = None
         self._template: Compiled | None = None
         self._compilations = 0
 
-    def compile(self) -> Form:
+    def compile(self) -> ConicForm:
         """See `Source.compile`. The first change compiles a template, which later ones fill."""
         values = {parameter.id: _value_of(parameter) for parameter in self._parameters}
         same = (np.array_equal(dense(values[key]), dense(old)) for key, old in self._values.items())
@@ -73,7 +73,7 @@ class CvxpySource(Source):
         self._values, self._compiled, self.premises = values, compiled, compiled.premises
         return self._form
 
-    def design(self, z: Floats) -> Design:
+    def design(self, z: Floats) -> VariableValues:
         """See `Source.design`."""
         assert self._compiled is not None
         values = self._compiled.read(z)
@@ -83,7 +83,9 @@ class CvxpySource(Source):
             if variable.id in values
         }
 
-    def evaluate(self, z: Floats, design: Design, jitter: Jitter) -> tuple[list[Any], list[Any]]:
+    def evaluate(
+        self, z: Floats, design: VariableValues, jitter: Jitter
+    ) -> tuple[list[Any], list[Any]]:
         """See `Source.evaluate`."""
         values = {self._variables[name].id: value for name, value in design.items()}
         evaluator, sealed = Evaluator(self._values | values, jitter), iter(self._sealed)
@@ -115,11 +117,11 @@ def _validate(constraints: list[Any], point: list[Any]) -> None:
             raise InputError("point", f"{brief(entry)} is no expression")
         if not entry.is_real():
             raise InputError("point", f"an entry is complex; {MEND_COMPLEX}")
-        refuse_fits(entry, "point")
+        refuse_approximations(entry, "point")
     for index, item in enumerate(constraints):
         if not isinstance(item, cp.Constraint):
             raise InputError(f"constraints[{index}]", f"{brief(item)} is no constraint; compare it")
-        refuse_fits(item, f"constraints[{index}]")
+        refuse_approximations(item, f"constraints[{index}]")
 
 
 def _value_of(parameter: Any) -> Any:

@@ -23,15 +23,16 @@ from monoopt.errors import InputError
 from monoopt.modelling._quadratic import square_root
 from monoopt.modelling._source import Premise, brief
 
-# The most that a short denominator can be, and that of three decimals.
-_SHORT, _DECIMAL = 100, 1000
+# Limit: an exponent is taken as written if its denominator is at most the first, or divides the
+# second, as that of three decimals does.
+_SHORT_DENOMINATOR, _DECIMAL_DENOMINATOR = 100, 1000
 NOT_CONIC = (
     "PICOS cannot write them with linear, second-order, semidefinite and exponential cones; use "
     "FeasibilityModel if they are only convex once the point is fixed"
 )
 
 
-class Rewriter:
+class PicosRewriter:
     """Rewrites the constraints of one model."""
 
     def __init__(self, constraints: list[Any]) -> None:
@@ -39,7 +40,7 @@ class Rewriter:
         self._semidefinite = [c.psd for c in constraints if isinstance(c, kinds.LMIConstraint)]
 
     def rewrite(self, constraint: Any, item: Any, field: str) -> list[Any]:
-        """Constraints in place of one, which stands for the user's `item`, called `field`."""
+        """Return constraints in place of one that stands for the user's `item`, called `field`."""
         self._item, self._field = item, field
         return list(self._visit(constraint))
 
@@ -68,7 +69,7 @@ class Rewriter:
                 yield constraint
 
     def _check_exponents(self, constraint: Any) -> None:
-        """PICOS keeps only the fraction, so one that nobody would write counts as rounded."""
+        """Refuse a fraction that nobody would write. PICOS does not say if it has rounded."""
         for side in constraint.expressions:
             for prefix in ("", "p", "q"):
                 if not _is_plain(*(getattr(side, prefix + name, 1) for name in ("num", "den"))):
@@ -112,7 +113,7 @@ class Rewriter:
         self.premises.append(Premise(self._item, factors, refusal, positive))
 
     def _assume_semidefinite(self, constraint: Any, matrix: Any) -> None:
-        """It is so if it sums semidefinite matrices, with weights that are not negative."""
+        """Require `matrix` to be a sum of semidefinite ones, with weights that are not negative."""
         refusal = self._refusal(constraint, f"{brief(matrix.string)} >> 0")
         rests = [matrix - other for other in self._semidefinite if other.shape == matrix.shape]
         found = [weights for weights in map(_weights, [*rests, matrix]) if weights is not None]
@@ -131,11 +132,11 @@ class Rewriter:
 def _is_plain(numerator: int, denominator: int) -> bool:
     """Whether a fraction is short, has three decimals, or is a whole number and one `n`th."""
     n = abs(denominator)
-    return n <= _SHORT or _DECIMAL % n == 0 or numerator % n in (1, n - 1)
+    return n <= _SHORT_DENOMINATOR or _DECIMAL_DENOMINATOR % n == 0 or numerator % n in (1, n - 1)
 
 
 def _product(root: Any, limit: Any) -> Any:
-    """`|root|**2 <= limit`."""
+    """Return the constraint `|root|**2 <= limit`."""
     if limit.constant:
         return kinds.SOCConstraint(
             root, picos.Constant(np.sign(limit.value) * abs(limit.value) ** 0.5)
@@ -149,7 +150,7 @@ def _at_least(concave: Any, limit: Any) -> Iterator[Any]:
 
 
 def _weights(matrix: Any) -> list[Any] | None:
-    """The real variables by which `matrix` adds semidefinite matrices to another, if it does."""
+    """Return the real variables that weight semidefinite terms of `matrix`, or else `None`."""
     weights, terms = [], [_array(matrix._constant_coef)]
     for variable, coefficients in matrix._linear_coefs.items():
         table = _array(coefficients)
@@ -165,7 +166,7 @@ def _weights(matrix: Any) -> list[Any] | None:
 
 
 def _whole_root(expression: Any) -> Any:
-    """The affine expression whose squared norm is `expression`, if there is one."""
+    """Return the affine expression whose squared norm is `expression`, if there is one."""
     if isinstance(expression, SquaredNorm):
         return expression.fullroot
     if not isinstance(expression, QuadraticExpression):
@@ -186,7 +187,7 @@ def _whole_root(expression: Any) -> Any:
 
 
 def first_columns(variables: Any) -> dict[Any, int]:
-    """Where each variable starts, when their real entries stand in one vector."""
+    """Return where each variable starts, when their real entries stand in one vector."""
     ends = np.cumsum([variable.dim for variable in variables]).tolist()
     return dict(zip(variables, [0, *ends], strict=False))
 

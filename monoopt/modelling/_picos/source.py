@@ -1,4 +1,4 @@
-"""PICOS constraints to conic form."""
+"""Compiles PICOS constraints to conic form, and evaluates them at a design."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,15 +16,15 @@ from monoopt._arrays import Floats
 from monoopt.conic.certificate import ROUNDING
 from monoopt.conic.cones import Cones, triangle
 from monoopt.errors import InputError
-from monoopt.modelling._form import Form
+from monoopt.modelling._form import ConicForm
 from monoopt.modelling._picos import pickling
-from monoopt.modelling._picos.rewrite import NOT_CONIC, Rewriter, first_columns
+from monoopt.modelling._picos.rewrite import NOT_CONIC, PicosRewriter, first_columns
 from monoopt.modelling._source import (
     MEND_COMPLEX,
     MEND_CURVATURE,
-    Design,
     Jitter,
     Source,
+    VariableValues,
     brief,
     by_name,
     refusing,
@@ -62,17 +62,17 @@ class PicosSource(Source):
         if not all(isinstance(v, CONTINUOUS_VARTYPES) for v in self._variables.values()):
             raise InputError("constraints", "a variable is an integer, which is not convex")
         self._starts: dict[str, int] = {}
-        self._form: Form | None = None
+        self._form: ConicForm | None = None
 
-    def compile(self) -> Form:
+    def compile(self) -> ConicForm:
         """See `Source.compile`. A PICOS model cannot change, so it is compiled once."""
         if self._form is None:
             with refusing("constraints", NOT_CONIC):
                 self._form = self._compile().finite()
         return self._form
 
-    def _compile(self) -> Form:
-        rewriter, problem = Rewriter(self.constraints), picos.Problem()
+    def _compile(self) -> ConicForm:
+        rewriter, problem = PicosRewriter(self.constraints), picos.Problem()
         below = picos.RealVariable("__below", sum(self.sizes)) if self.point else None
         items = [(c, c, f"constraints[{index}]") for index, c in enumerate(self.constraints)]
         for constraint, item, field in [*items, *_hypograph(self.point, below)]:
@@ -100,14 +100,18 @@ class PicosSource(Source):
                 blocks[block[0]].append(block[1])
         rows = sparse.csr_array(sparse.vstack([part for kind in _KINDS for part in blocks[kind]]))
         coordinates = (0 if below is None else starts[below]) + np.arange(sum(self.sizes))
-        return Form(-rows[:, :-1], rows[:, [-1]].toarray().ravel(), _cones(blocks), coordinates)
+        return ConicForm(
+            -rows[:, :-1], rows[:, [-1]].toarray().ravel(), _cones(blocks), coordinates
+        )
 
-    def design(self, z: Floats) -> Design:
+    def design(self, z: Floats) -> VariableValues:
         """See `Source.design`."""
         with self._valued(z):
             return {name: np.array(variable.np) for name, variable in self._variables.items()}
 
-    def evaluate(self, z: Floats, design: Design, jitter: Jitter) -> tuple[list[Any], list[Any]]:
+    def evaluate(
+        self, z: Floats, design: VariableValues, jitter: Jitter
+    ) -> tuple[list[Any], list[Any]]:
         """See `Source.evaluate`. A robust constraint's worst case would take a program."""
         certain = [c for c in self.constraints if not (c.parameters or isinstance(c, _UNEVALUATED))]
         with self._valued(jitter(z)), refusing("constraints", "PICOS cannot evaluate them"):
@@ -132,7 +136,7 @@ class PicosSource(Source):
 
 
 def _hypograph(point: list[Any], below: Any) -> Iterator[tuple[Any, Any, str]]:
-    """Constraints that hold `below` at or below the point."""
+    """Yield constraints that hold `below` at or below the point."""
     start = 0
     for entry in point:
         try:
@@ -145,7 +149,7 @@ def _hypograph(point: list[Any], below: Any) -> Iterator[tuple[Any, Any, str]]:
 
 
 def _with_isolated_factors(constraint: Any) -> list[Any]:
-    """A rotated cone becomes the sum and difference of its factors, which can lose a tiny one."""
+    """Give a rotated cone's factor a variable, since adding the two factors can lose a tiny one."""
     if not isinstance(constraint, kinds.RSOCConstraint):
         return [constraint]
     fixed, varying = sorted(
@@ -169,7 +173,7 @@ def _entries(expression: Any) -> Any:
 
 
 def _slack(constraint: Any) -> Any:
-    """The slack, with the rounding of the two sides in its favour."""
+    """Return a constraint's slack, with the rounding of its two sides in its favour."""
     slack = np.array(cvxopt.matrix(constraint.slack))
     if isinstance(constraint, kinds.AffineConstraint | kinds.ComplexAffineConstraint):
         return slack + ROUNDING * np.abs(constraint.lhs.np2d)
@@ -179,7 +183,7 @@ def _slack(constraint: Any) -> Any:
 
 
 def _block(constraint: Any, table: Callable[[Any], Any]) -> tuple[str, Any] | None:
-    """The kind of a constraint's cone, and the rows that must lie in it."""
+    """Return the kind of a constraint's cone, and the rows that must lie in it."""
     if isinstance(constraint, kinds.AffineConstraint):
         kind = "zero" if constraint.is_equality() else "nonnegative"
         return kind, table(constraint.greater) - table(constraint.smaller)
