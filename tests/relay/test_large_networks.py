@@ -6,7 +6,7 @@ import pytest
 
 from monoopt import InputError
 from wpr_plugins import CellularUser, LinearHarvester, Network, solve
-from wpr_plugins.model import chance, krylov
+from wpr_plugins.model import chance, trust_region
 
 
 def normal(random, *shape):
@@ -41,7 +41,7 @@ def test_the_projection_gives_the_level_of_the_whole_spectrum(rank, mean, monkey
         limit = chance.ChanceConstraint(user, probability)
         load, tangent = limit.load(power), limit.tangent(power)
         with monkeypatch.context() as patch:
-            patch.setattr(chance, "_LARGEST_DENSE", 1000)
+            patch.setattr(chance, "_LARGEST_DENSE_RANK", 1000)
             assert load == pytest.approx(limit.load(power), rel=1e-12)
             assert tangent @ power == pytest.approx(load, rel=1e-8)
             assert tangent @ powers[0] <= limit.load(powers[0]) * (1 + 1e-12)
@@ -52,7 +52,7 @@ def test_a_projection_that_stops_early_errs_on_the_safe_side(shortfall, monkeypa
     random = np.random.default_rng(2)
     limit, power = chance.ChanceConstraint(user_of(random, 200, 400, 1e-2), 0.3), random.random(200)
     true = limit.load(power)
-    for module in (chance, krylov):
+    for module in (chance, trust_region):
         monkeypatch.setattr(module, "SHORTFALL", shortfall)
     assert limit.tangent(power) @ power < true < limit.load(power) <= true * (1 + shortfall)
 

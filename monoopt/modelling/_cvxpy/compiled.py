@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from monoopt._arrays import Floats
 from monoopt.conic.cones import Cones
 from monoopt.errors import InputError
-from monoopt.modelling._cvxpy.evaluate import Evaluator
+from monoopt.modelling._cvxpy.evaluate import CvxpyEvaluator
 from monoopt.modelling._cvxpy.rewrite import CvxpyRewriter
 from monoopt.modelling._form import ConicForm
 from monoopt.modelling._source import MEND_CURVATURE, Source, brief
@@ -51,7 +51,7 @@ class Compiled:
 
     def fill(self, values: dict[int, Any]) -> bool:
         """Give the slots their values, if they can take them."""
-        evaluator = Evaluator(values)
+        evaluator = CvxpyEvaluator(values)
         with np.errstate(all="ignore"):
             return all(slot.fill(evaluator(slot.expression)) for slot in self._slots)
 

@@ -15,7 +15,7 @@ from monoopt.modelling._source import Jitter
 _EXACT_ERROR = 1e-15
 
 
-class Evaluator:
+class CvxpyEvaluator:
     """Evaluates expressions, given the values of their variables and parameters by id."""
 
     def __init__(self, values: dict[int, Any], jitter: Jitter = lambda value: value) -> None:
@@ -45,7 +45,7 @@ class Evaluator:
 
     def _with_settings(self, atom: Any) -> Any:
         """Return the atom with our values of its settings, in place of the present ones."""
-        exact = Evaluator(self._values)
+        exact = CvxpyEvaluator(self._values)
         data = [float(exact(item)) if is_parameter(item) else item for item in atom.get_data()]
         return type(atom)(*atom.args, *data)
 

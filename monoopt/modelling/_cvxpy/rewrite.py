@@ -19,7 +19,7 @@ import numpy as np
 
 from monoopt.errors import InputError
 from monoopt.modelling._cvxpy.evaluate import (
-    Evaluator,
+    CvxpyEvaluator,
     dense,
     hidden_parts,
     is_parameter,
@@ -229,7 +229,7 @@ def _has_plain_offset(arg: Any) -> bool:
     """Whether `arg` is affine, with a constant term that keeps its digits when 1 is added."""
     if not arg.is_affine():
         return False
-    sizes = np.abs(dense(Evaluator({v.id: np.zeros(v.shape) for v in arg.variables()})(arg)))
+    sizes = np.abs(dense(CvxpyEvaluator({v.id: np.zeros(v.shape) for v in arg.variables()})(arg)))
     return bool(
         ((sizes == 0) | ((sizes >= 1 / _PLAIN_OFFSET_RATIO) & (sizes <= _PLAIN_OFFSET_RATIO))).all()
     )

@@ -12,7 +12,7 @@ from monoopt.errors import InputError
 from monoopt.modelling._cvxpy.approximations import refuse_approximations
 from monoopt.modelling._cvxpy.compiled import FAILURE, Compiled, snapshot, template
 from monoopt.modelling._cvxpy.evaluate import (
-    Evaluator,
+    CvxpyEvaluator,
     dense,
     hidden_parts,
     nodes,
@@ -88,7 +88,7 @@ class CvxpySource(Source):
     ) -> tuple[list[Any], list[Any]]:
         """See `Source.evaluate`."""
         values = {self._variables[name].id: value for name, value in design.items()}
-        evaluator, sealed = Evaluator(self._values | values, jitter), iter(self._sealed)
+        evaluator, sealed = CvxpyEvaluator(self._values | values, jitter), iter(self._sealed)
         with refusing("constraints", "CVXPY cannot evaluate them"):
             slacks = [s for c in self.constraints if not next(sealed) for s in evaluator.slacks(c)]
             point = [
