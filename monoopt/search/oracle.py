@@ -189,10 +189,9 @@ class CostlyOracle(SetOracle):
     def give_up(self) -> Status:
         if not self._relaxed:
             return Status.STALLED
-        if isinstance(self.region, Relaxation) and any(map(self.region.branch, self._relaxed)):
-            self._run.leave_open(np.inf, Stall.NEVER_BRANCHES)
-        else:
-            self._run.leave_open(np.inf, Stall.NO_BRANCH)
+        region = self.region
+        can_branch = isinstance(region, Relaxation) and any(map(region.branch, self._relaxed))
+        self._run.reason = str(Stall.NEVER_BRANCHES if can_branch else Stall.NO_BRANCH)
         return Status.RELAXATION_GAP
 
     def _ask(

@@ -93,7 +93,8 @@ class Run:
         best: The best feasible point so far.
         value: The objective there, or `-inf`.
         cutoff: A region with a bound at or below this needs no more work, and goes to `drop`.
-        dropped: The highest bound given to `drop` or `leave_open`, or `-inf`.
+        dropped: The highest bound given to `drop` or `leave_open`, or `-inf`. An algorithm that
+            starts again on the whole box may set it back to `-inf`.
         tolerance: The gap at which the search ends.
         counts: The work done, by kind.
         reason: What `leave_open` was told about the highest bound.
@@ -117,17 +118,18 @@ class Run:
         self.tolerance = options.atol or 0.0
         self.counts: Counter[str] = Counter()
         self.reason = ""
-        self.is_increasing = form_of(problem).is_increasing
         self.status = Status.STALLED
         self._open_bound = -math.inf
         self._clock = clock or Clock(options.time_limit)
         self._has_integers = bool(problem.integer.any())
         self._iteration, self._bound = 0, math.inf
-        # The rest serve the driver and the built-in checks. The reference leaves them out.
+        # These four serve the driver and the built-in checks. The reference leaves them out.
         self.form = form_of(problem)
         self.audit = Audit(problem, is_mirrored)
         self.near_zero = NearZero(problem, options)
         self.undecided_answers = 0
+
+        self.is_increasing = self.form.is_increasing
 
     @property
     def seconds(self) -> float:

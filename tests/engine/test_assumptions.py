@@ -5,28 +5,13 @@ import json
 
 import attrs
 import pytest
-from engine.toys import Ball, in_ball, linear
+from engine.toys import Ball, linear
 
 import monoopt
 from monoopt.plugins import ProblemFamily, build_registry, hookimpl, prepare
 from monoopt.scenario import read_result
-from monoopt.search import ambient
 
 LIMIT = "no variable exceeds 1e6"
-
-
-def test_an_inner_search_shares_the_time_limit():
-    seen = []
-
-    def holds(point):
-        def watch(_):
-            seen.append(ambient.time_left())
-
-        monoopt.maximize(linear, 0, [1], normal=Ball(), callback=watch)
-        return in_ball(point)
-
-    monoopt.maximize(linear, 0, [1], normal=holds, vectorized=False, time_limit=500)
-    assert 0 < min(seen) <= max(seen) < 500 < ambient.time_left()
 
 
 class Rebuilding(ProblemFamily):

@@ -23,6 +23,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monoopt
+from monoopt.search import ambient
 from monoopt.testing import check_result
 
 every_way = pytest.mark.parametrize("way", WAYS)
@@ -139,6 +140,21 @@ def test_the_time_limit_holds_between_slow_calls(algorithm, set_clock):
     )
     assert result.status == "time_limit"
     assert len(calls) < 20
+
+
+def test_an_inner_search_shares_the_time_limit(set_clock):
+    set_clock(itertools.count(step=1e-3).__next__)
+    seen = []
+
+    def holds(point):
+        def watch(_):
+            seen.append(ambient.time_left())
+
+        monoopt.maximize(linear, 0, [1], normal=Ball(), callback=watch)
+        return in_ball(point)
+
+    monoopt.maximize(linear, 0, [1], normal=holds, vectorized=False, time_limit=500)
+    assert 0 < min(seen) <= max(seen) < 500 < ambient.time_left()
 
 
 @pytest.mark.parametrize("solve", [monoopt.maximize, monoopt.minimize])

@@ -121,6 +121,17 @@ def test_a_point_inside_a_relaxation_is_not_taken_for_a_true_one(algorithm):
     assert monoopt.maximize(linear, 0, [2], normal=Loose(), algorithm=algorithm).value <= 1
 
 
+def test_an_algorithm_can_search_again_what_another_gave_up():
+    class Twice(monoopt.Algorithm):
+        def search(self, run):
+            yield from Newton().search(run)
+            assert run.dropped == 5
+            run.dropped = -np.inf
+            return (yield from monoopt.BranchReduceBound().search(run))
+
+    assert_solved(monoopt.maximize(linear, 0, 5, normal=in_ball, algorithm=Twice()), 1, rtol=1e-4)
+
+
 def test_one_search_follows_another_within_its_iterations():
     run = monoopt.Run(monoopt.Problem(linear, 0, [1, 1], normal=in_ball), OPTIONS)
     bounds = list(run.follow(Halving()))
