@@ -9,6 +9,7 @@ import attrs
 
 from monoopt._arrays import Floats
 from monoopt._html import html_table
+from monoopt.errors import InputError
 
 
 class Status(StrEnum):
@@ -43,6 +44,13 @@ _EXPLANATIONS = {
 }
 
 
+def _as_status(status: Status | str) -> Status:
+    try:
+        return Status(status)
+    except ValueError:
+        raise InputError.unknown("status", status, map(str, Status)) from None
+
+
 @attrs.frozen
 class Progress:
     """Both bounds on the optimum after one iteration."""
@@ -60,7 +68,7 @@ class Result:
     When maximising, `value <= optimum <= bound`. When minimising, the order is reversed.
 
     Attributes:
-        status: Why the search stopped.
+        status: Why the search stopped. Its text, such as `"heuristic"`, is converted.
         x: The best point, or `None` if no feasible point was found.
         value: The objective at `x`; infinitely bad without one.
         bound: No feasible point is better than this.
@@ -75,7 +83,7 @@ class Result:
         reason: What kept the gap open, if the search gave up or could not have closed it.
     """
 
-    status: Status
+    status: Status = attrs.field(converter=_as_status)
     x: Floats | None
     value: float
     bound: float

@@ -194,3 +194,13 @@ def test_a_solve_imports_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert done.stdout.splitlines()[-1] == b"heavy:"
+
+
+def test_a_status_given_as_text_is_converted_or_refused(run):
+    plugin = CHATTY.replace('Status(scenario.data["status"])', 'scenario.data["status"]')
+    Path("chatty.py").write_text(plugin)
+    Path("s.toml").write_text('problem = "chatty"\nstatus = "heuristic"')
+    words = ["solve", "s.toml", "--plugin", "chatty.py", "--time-limit", 7]
+    assert "does not search the whole problem" in run(*words, "--out", "r.json").out
+    assert read_result("r.json")[0].status == "heuristic"
+    assert "did you mean 'optimal'" in run(*words, "--set", "status=Optimal", code=2).err
