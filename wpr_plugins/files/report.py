@@ -26,7 +26,8 @@ def report(network: Network, design: Design) -> dict[str, Any]:
         "design": {name: value for name, value in chosen.items() if value is not None},
         "rate": evaluation.rate,
         "snr": evaluation.snr,
-        "energy_efficiency": evaluation.energy_efficiency,
+        "rate_over_relay_power": evaluation.energy_efficiency,
+        "energy_efficiency": evaluation.energy_efficiency,  # The result's format keeps this key.
         "hap_peak_power": evaluation.hap_peak_power,
         "hap_mean_power": evaluation.hap_mean_power,
         "received_power": evaluation.received_power,

@@ -158,7 +158,7 @@ CHARTS = (
     Chart(
         "energy-efficiency",
         _POWER,
-        "Energy efficiency (bit/s/Hz/mW)",
+        "Rate over relay power (bit/s/Hz/mW)",
         energy_efficiency,
         _FROM_ZERO,
     ),
