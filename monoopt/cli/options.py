@@ -20,6 +20,7 @@ from monoopt.scenario.fields import MemorySize
 __all__ = [
     "Assignments",
     "Draw",
+    "Force",
     "PluginFiles",
     "ScenarioFile",
     "Seed",
@@ -43,6 +44,9 @@ PluginFiles = Annotated[
     typer.Option(
         "--plugin", metavar="FILE", help="Run a Python file as a plugin. May be repeated."
     ),
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace links, and files that monoopt did not write.")
 ]
 Method = Annotated[
     str | None, typer.Option("--method", metavar="NAME", help="A method of the problem.")

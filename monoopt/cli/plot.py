@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from monoopt.cli.options import flag_name
+from monoopt.cli.options import Force, flag_name
 from monoopt.errors import InputError
 from monoopt.studies import plot_convergence, plot_sweep
 from monoopt.studies.figures.files import table_files
@@ -55,24 +55,26 @@ def plot(
     ] = None,
     x_label: Annotated[str | None, typer.Option(metavar="TEXT", help="The x axis's title.")] = None,
     y_label: Annotated[str | None, typer.Option(metavar="TEXT", help="The y axis's title.")] = None,
+    force: Force = False,
 ) -> None:
     """Draw a sweep, or how the bounds of one solve met. The figure's numbers are written as CSV."""
     what = {"kind": kind, "y": y, "reference": reference, "relative": relative, "x": x}
     how = {"threshold": threshold, "where": _read_where(where), "error_bars": error_bars}
     asked: dict[str, Any] = {**what, **how, "log_y": log_y}
     asked = {name: value for name, value in asked.items() if value is not None}
+    shared: dict[str, Any] = {"log_x": log_x, "x_label": x_label, "y_label": y_label}
     if not source.exists():
         raise InputError(str(source), "does not exist; give a sweep's folder or a saved result")
     if source.is_dir():
         files = out or [source / f"{_default_name(kind, y, reference)}.pdf"]
-        plot_sweep(source, *files, log_x=log_x, x_label=x_label, y_label=y_label, **asked)
+        plot_sweep(source, *files, force=force, **shared, **asked)
     elif source.suffix.lower() in (".csv", ".sqlite", ".mat", ".toml"):
         raise InputError(str(source), "give a sweep's folder, or what monoopt solve --out saved")
     elif asked:
         raise InputError(flag_name(min(asked)), "is for sweeps; leave it out for one solve")
     else:
         files = out or [source.with_suffix(".pdf")]
-        plot_convergence(source, *files, log_x=log_x, x_label=x_label, y_label=y_label)
+        plot_convergence(source, *files, force=force, **shared)
     print("Wrote", ", ".join(map(str, dict.fromkeys([*files, *table_files(files)]))))
 
 

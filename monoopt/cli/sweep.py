@@ -15,6 +15,7 @@ from monoopt.cli import options
 from monoopt.errors import InputError
 from monoopt.scenario import Scenario
 from monoopt.studies.plan.grid import Grid
+from monoopt.studies.report.matlab import is_export
 from monoopt.studies.report.summary import summarise
 from monoopt.studies.store.records import FAILED
 from monoopt.studies.store.store import MAT, reading
@@ -47,6 +48,7 @@ def sweep(
         typer.Option("--accept-changed-plugins", help="Keep the rows of a plugin's earlier code."),
     ] = False,
     mat: Mat = False,
+    force: options.Force = False,
     draws: Annotated[int | None, typer.Option(metavar="N", help="Draws at each point.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Which series of draws.")] = None,
     rtol: options.Rtol = None,
@@ -78,8 +80,9 @@ def sweep(
             extend=extend,
             retry_failed=retry_failed,
             accept_changed_plugins=accept_changed_plugins,
+            force=force,
         )
-    if _finish(results, out, mat):
+    if _finish(results, out, mat, force):
         print("Once every shard is done, join their folders with monoopt merge.")
 
 
@@ -91,11 +94,12 @@ def merge(
         bool, typer.Option("--salvage", help="Take the sound rows of damaged folders.")
     ] = False,
     mat: Mat = False,
+    force: options.Force = False,
 ) -> None:
     """Join the shards of a sweep. Exits with 1 if solves are still missing."""
     with _plain_messages():
-        results = studies.merge(folders, out, extend=extend, salvage=salvage)
-    if _finish(results, out, mat):
+        results = studies.merge(folders, out, extend=extend, salvage=salvage, force=force)
+    if _finish(results, out, mat, force):
         print(f"Merge the other shards too, or solve the rest: monoopt sweep FILE --out {out}")
         raise typer.Exit(1)
 
@@ -133,11 +137,11 @@ def _plain_messages() -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def _finish(results: studies.SweepResults, out: Path, mat: bool) -> int:
+def _finish(results: studies.SweepResults, out: Path, mat: bool, force: bool) -> int:
     """Export, say what the folder holds, and return how many solves it lacks."""
-    # A results.mat that exists has just been brought up to date with the tables.
-    if mat and not (out / MAT).exists():
-        results.save_mat(out / MAT)
+    # A results.mat of ours has just been brought up to date with the tables.
+    if mat and not is_export(out / MAT):
+        results.save_mat(out / MAT, force=force)
     with reading(out, checked=False) as store:
         summaries = summarise(store.manifest, store.records())
         statuses = _count(summaries)
@@ -151,8 +155,7 @@ def _finish(results: studies.SweepResults, out: Path, mat: bool) -> int:
     if failure is not None:
         settings = summaries[failure.point].settings
         place = ", ".join([*map(" = ".join, settings.items()), f"draw {failure.draw}"])
-        first = f"the first, at {place}: {failure.reason}"
-        print(f"warning: the means leave out failed solves; {first}", file=sys.stderr)
+        print(f"warning: the first failed solve is at {place}: {failure.reason}", file=sys.stderr)
     print(f"Rows are in {out / 'results.csv'}, means in {out / 'summary.csv'}.")
     return missing
 

@@ -11,9 +11,9 @@ import attrs
 
 from monoopt.errors import InputError
 from monoopt.studies.plan.growth import MismatchError, compare
-from monoopt.studies.report.matlab import write_mat
+from monoopt.studies.report.matlab import is_export, write_mat
 from monoopt.studies.report.results import SweepResults
-from monoopt.studies.report.tables import write_provenance, write_tables
+from monoopt.studies.report.tables import check_tables, write_provenance, write_tables
 from monoopt.studies.store.records import FAILED, Manifest
 from monoopt.studies.store.store import ABOUT, MAT, Store, reading, salvaging, writing
 
@@ -27,6 +27,7 @@ def merge(
     *,
     extend: bool = False,
     salvage: bool = False,
+    force: bool = False,
 ) -> SweepResults:
     """Copy the solves of one study from several folders into `out`, and write its tables.
 
@@ -37,6 +38,7 @@ def merge(
         out: A new folder, or one of the same study.
         extend: Whether some folders, `out` included, may hold only a part of the largest study.
         salvage: Whether to take the sound rows of damaged folders, in place of refusing them.
+        force: Whether the tables may replace links, and files that monoopt did not write.
 
     Raises:
         InputError: If the folders, `out` included, do not all hold the same study.
@@ -54,6 +56,8 @@ def merge(
     manifest, places = _common_study(manifests, extend)
     folder = Path(out)
     with writing(folder, manifest) as store:
+        if not force:
+            check_tables(folder)
         modules = {**store.manifest.modules, **manifest.modules}
         adopt(store, folder, attrs.evolve(manifest, modules=modules), extend, False)
         store.update(store.manifest, revisions=revisions)
@@ -64,7 +68,7 @@ def merge(
                 if shard.manifest != manifests[source]:
                     raise InputError(str(source), "was extended meanwhile; merge again")
                 _copy(shard, places[source], store)
-        export(store, folder)
+        export(store, folder, force)
     return SweepResults(folder.absolute())
 
 
@@ -141,8 +145,8 @@ def adopt(
         write_provenance(store, folder)
 
 
-def export(store: Store, folder: Path) -> None:
+def export(store: Store, folder: Path, force: bool) -> None:
     """Write the folder's tables again from its store, and its MATLAB file if it has one."""
-    write_tables(store, folder)
-    if (folder / MAT).exists():
+    write_tables(store, folder, force)
+    if is_export(folder / MAT):
         write_mat(store, folder / MAT)

@@ -20,6 +20,7 @@ from monoopt.studies.folders import adopt, export
 from monoopt.studies.plan.inputs import versions
 from monoopt.studies.plan.study import Study
 from monoopt.studies.report.results import SweepResults
+from monoopt.studies.report.tables import check_tables
 from monoopt.studies.run.backlog import Backlog
 from monoopt.studies.run.cluster import connected, solve_on_cluster
 from monoopt.studies.run.local import solve_locally
@@ -44,6 +45,7 @@ def sweep(
     extend: bool = False,
     retry_failed: bool = False,
     accept_changed_plugins: bool = False,
+    force: bool = False,
     progress: bool = True,
 ) -> SweepResults:
     """Solve a scenario over its `[sweep]` table, as `monoopt sweep` does.
@@ -61,6 +63,7 @@ def sweep(
         retry_failed: Whether to solve the stored rows with the status `failed` again.
         accept_changed_plugins: Whether to keep the stored rows although a plugin's code has
             changed. The store records that.
+        force: Whether the tables may replace links, and files that monoopt did not write.
         progress: Whether to show progress on standard error.
 
     Raises:
@@ -75,6 +78,8 @@ def sweep(
         _runner(workers, scheduler) as run,
         writing(folder, study.manifest) as store,
     ):
+        if not force:
+            check_tables(folder)
         adopt(store, folder, study.manifest, extend, accept_changed_plugins)
         backlog = Backlog(store, shard, retry_failed, study.timings)
         if backlog.left:
@@ -87,7 +92,7 @@ def sweep(
                 for records in batches:
                     store.add(records)
                     advance(len(records))
-        export(store, folder)
+        export(store, folder, force)
     return SweepResults(folder.absolute())
 
 

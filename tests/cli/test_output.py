@@ -32,9 +32,9 @@ def fill_disk(monkeypatch):
     [
         ("solve", SCENARIO, "--out", "r.json"),
         ("init", "wpr-ts"),
-        ("plot", "r.json", "--out", "old.png"),
-        ("plot", "r.json", "--out", "old.csv"),
-        ("figures", "--only", "feasible-set", "--out", "."),
+        ("plot", "r.json", "--out", "old.png", "--force"),
+        ("plot", "r.json", "--out", "old.csv", "--force"),
+        ("figures", "--only", "feasible-set", "--out", ".", "--force"),
     ],
 )
 def test_a_full_disk_leaves_every_file_as_it_was(words, run, fill_disk, tmp_path):

@@ -26,7 +26,7 @@ def drawn(monkeypatch, tmp_path_factory):
     """The figures, in place of their files."""
     monkeypatch.chdir(tmp_path_factory.mktemp("numbers"))
     figures = []
-    monkeypatch.setattr(figure_files, "_save", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr(figure_files, "_save", lambda figure, *_: figures.append(figure))
     return figures
 
 

@@ -25,6 +25,7 @@ def plot(
     draw: options.Draw = 0,
     seed: options.Seed = None,
     plugins: options.PluginFiles = None,
+    force: options.Force = False,
 ) -> None:
     """Draw a scenario's measured harvester, its fits, and the powers that the relays receive."""
     scenario = options.load_scenario(file, assignments).with_draw(draw, seed)
@@ -34,9 +35,9 @@ def plot(
         network = read_network(scenario, options.load_registry(plugins))
     curves, received = per_relay(network).harvesters, network.most_received
     if relay is None and len(set(map(id, curves))) == 1:
-        plot_harvester(curves[0], out, received=received)
+        plot_harvester(curves[0], out, received=received, force=force)
     elif relay is not None and 1 <= relay <= network.relays:
-        plot_harvester(curves[relay - 1], out, received=received[relay - 1 : relay])
+        plot_harvester(curves[relay - 1], out, received=received[relay - 1 : relay], force=force)
     else:
         reason = f"give the relay whose harvester to draw, from 1 to {network.relays}"
         raise InputError("--relay", reason)

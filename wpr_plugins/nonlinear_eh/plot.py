@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def plot_harvester(
-    harvester: Harvester, *paths: str | PathLike[str], received: Floats | None = None
+    harvester: Harvester,
+    *paths: str | PathLike[str],
+    received: Floats | None = None,
+    force: bool = False,
 ) -> "Figure":
     """Draw a table's readings, its curve and both logistic fits, as output and as efficiency.
 
@@ -23,6 +26,7 @@ def plot_harvester(
         harvester: A `TableHarvester`, or a curve that was fitted to one.
         paths: Files to save the figure to.
         received: Inputs in watts to mark, such as a network's `most_received`.
+        force: Whether to replace links, and files that monoopt did not write.
     """
     from monoopt.studies import paper_figure
 
@@ -35,7 +39,7 @@ def plot_harvester(
     measured = table.input_power[powered], table.output_power[powered]
     span = np.concatenate([measured[0], marks])
     inputs = np.geomspace(span.min() / 1.5, span.max() * 1.5, 600)
-    with paper_figure(*paths, height=4.2) as figure:
+    with paper_figure(*paths, height=4.2, force=force) as figure:
         axes = figure.subplots(2, sharex=True)
         _draw(axes, *measured, label="Readings", linestyle="none", marker="o")
         _draw(axes, inputs, table.output(inputs), label="Table", linestyle="-", marker="")

@@ -25,6 +25,7 @@ def plot_convergence(
     log_x: bool | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
+    force: bool = False,
 ) -> "Figure":
     """Draw the best value and the bound against the iteration, and their gap below.
 
@@ -36,6 +37,7 @@ def plot_convergence(
         log_x: Whether the iterations are on a logarithmic axis. By default they are past 1,000.
         x_label: In place of "Iteration".
         y_label: In place of the objective and its unit, which only a file names.
+        force: Whether to replace links, and files that monoopt did not write.
     """
     field, objective, unit = "result", "value", ""
     if not isinstance(result, Result):
@@ -50,7 +52,7 @@ def plot_convergence(
     rows = np.column_stack([value, bound, gap]).tolist()
     table: list[Sequence[Cell]] = [("iteration", "value", "bound", "gap")]
     table += [(step.iteration, *row) for step, row in zip(result.history, rows, strict=True)]
-    with tabulated_figure(paths, table, height=1.8 + 0.7 * panels) as figure:
+    with tabulated_figure(paths, table, 1.8 + 0.7 * panels, force) as figure:
         from monoopt.studies.figures.drawing import add_legend, fit_titles
 
         grid = figure.subplots(panels, squeeze=False, sharex=True, height_ratios=[2, 1][:panels])

@@ -4,32 +4,25 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
-from monoopt._files import replacing, unwritable
+from monoopt._files import check_replaceable, is_replaceable, replacing, unwritable
 from monoopt.errors import InputError, UnavailableError
+from monoopt.studies.figures.seal import MAX_BYTES, METADATA, has_released_style, is_sealed, sealed
+from monoopt.studies.report.ownership import is_figure_table
 from monoopt.studies.report.tables import Cell, write_csv
 from monoopt.studies.store.store import EXPORTS, STORE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Without a date, the same numbers give the same file.
-_METADATA: dict[str, dict[str, Any]] = {
-    ".pdf": {"CreationDate": None},
-    ".png": {},
-    ".svg": {"Date": None},
-    ".eps": {},
-}
-# How the header of each kind of figure's table ends.
-_OUR_HEADER = re.compile(rb"(low[^,]*,[^,]*high[^,]*,[^,]*count|_cdf|^iteration,value,bound,gap)\n")
-
 
 @contextmanager
 def paper_figure(
-    *paths: str | PathLike[str], width: float = 3.5, height: float = 2.6
+    *paths: str | PathLike[str], width: float = 3.5, height: float = 2.6, force: bool = False
 ) -> Iterator["Figure"]:
     """An empty Matplotlib figure, saved to each of `paths` at the end of the `with` block.
 
@@ -40,11 +33,14 @@ def paper_figure(
         paths: Files that end in `.pdf`, `.png`, `.svg` or `.eps`.
         width: Inches. The default is one IEEE column.
         height: Inches.
+        force: Whether to replace links, and files that monoopt did not draw.
     """
     files = [Path(path) for path in paths]
     for file in files:
-        if file.suffix.lower() not in _METADATA:
+        if file.suffix.lower() not in METADATA:
             raise InputError(str(file), "give a file name that ends in .svg, .eps, .pdf or .png")
+        if not force:
+            check_replaceable(file, partial(_is_our_picture, file))
     try:
         from monoopt.studies.figures.style import PaperFigure, styled
     except ImportError as error:
@@ -55,7 +51,7 @@ def paper_figure(
         figure = PaperFigure(figsize=(width, height), layout="constrained")
         yield figure
         for file in files:
-            _save(figure, file)
+            _save(figure, file, force)
 
 
 def axis_title(name: str, unit: str) -> str:
@@ -85,33 +81,38 @@ def make_parent(file: Path) -> None:
         raise unwritable(file, error) from error
 
 
-def _save(figure: "Figure", file: Path) -> None:
+def _save(figure: "Figure", file: Path, force: bool) -> None:
     stream, suffix = io.BytesIO(), file.suffix.lower()
     with drawable(str(file)):
-        figure.savefig(stream, format=suffix[1:], metadata=_METADATA[suffix])
+        figure.savefig(stream, format=suffix[1:], metadata=METADATA[suffix])
     picture = stream.getvalue()
     if suffix == ".eps":
         picture = re.sub(rb"%%CreationDate: .*\n", b"", picture, count=1)
     make_parent(file)
-    with replacing(file) as draft:
-        draft.write(picture)
+    with replacing(file, is_ours=partial(_is_our_picture, file), force=force) as draft:
+        draft.write(sealed(picture))
 
 
 @contextmanager
 def tabulated_figure(
-    paths: Iterable[str | PathLike[str]], table: Iterable[Sequence[Cell]], height: float
+    paths: Iterable[str | PathLike[str]],
+    table: Iterable[Sequence[Cell]],
+    height: float,
+    force: bool,
 ) -> Iterator["Figure"]:
     """Yield a `paper_figure`, and write `table` too. A path may itself end in `.csv`."""
     files = list(map(Path, paths))
     for file in filter(_is_of_a_sweep, files):
         raise InputError(str(file), "is one of the sweep's own tables; choose another name")
+    for file in () if force else filter(_is_table, files):
+        check_replaceable(file, is_figure_table)
     pictures = [file for file in files if not _is_table(file)]
-    with paper_figure(*pictures, height=height) as figure, drawable("a label"):
+    with paper_figure(*pictures, height=height, force=force) as figure, drawable("a label"):
         yield figure
     rows = list(table)
     for file in table_files(files):
         make_parent(file)
-        write_csv(file, rows)
+        write_csv(file, rows, is_figure_table, force)
 
 
 def table_files(files: Sequence[Path]) -> list[Path]:
@@ -120,9 +121,9 @@ def table_files(files: Sequence[Path]) -> list[Path]:
 
 
 def _beside(picture: Path) -> Path:
-    """Return the picture's name with `.csv`, or `.figure.csv` if another table has that name."""
+    """Return the picture's name with `.csv`, or `.figure.csv` if that name is not ours to use."""
     file = picture.with_suffix(".csv")
-    while _is_of_a_sweep(file) or _is_foreign(file):
+    while _is_of_a_sweep(file) or not is_replaceable(file, is_figure_table):
         file = file.with_suffix(".figure.csv")
     return file
 
@@ -135,9 +136,14 @@ def _is_of_a_sweep(file: Path) -> bool:
     return file.name.lower() in EXPORTS and file.with_name(STORE).exists()
 
 
-def _is_foreign(file: Path) -> bool:
-    try:
-        with file.open("rb") as stream:
-            return not _OUR_HEADER.search(stream.readline(10**6))
-    except OSError as error:
-        return isinstance(error, IsADirectoryError)
+def _is_our_picture(file: Path, stream: IO[bytes]) -> bool:
+    """Return whether a picture is sealed, or is an earlier release's by its style and place."""
+    picture = stream.read(MAX_BYTES)
+    tables = (file.with_suffix(suffix) for suffix in (".csv", ".figure.csv"))
+    return is_sealed(picture) or (
+        has_released_style(picture)
+        and (
+            file.with_name(STORE).exists()
+            or any(it.exists() and is_replaceable(it, is_figure_table) for it in tables)
+        )
+    )

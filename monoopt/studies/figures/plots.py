@@ -49,6 +49,7 @@ def plot_sweep(
     log_y: bool | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
+    force: bool = False,
 ) -> "Figure":
     """Draw one number of a sweep's results, and return the Matplotlib figure.
 
@@ -67,6 +68,7 @@ def plot_sweep(
             probabilities are, if they span a decade and none is 0.
         x_label: In place of the horizontal axis's title.
         y_label: In place of the vertical axis's, or the colour bar's.
+        force: Whether to replace links, and files that monoopt did not write.
     """
     _check_kind(kind, threshold, x, log_x)
     folder = sweep.folder if isinstance(sweep, SweepResults) else Path(sweep)
@@ -81,7 +83,7 @@ def plot_sweep(
     look = _PlotOptions(x, error_bars, log_x, log_y, x_label, y_label, title, level is not None)
     plan = {"cdf": _distributions, "heatmap": _heat_maps}.get(kind, _curves)
     table, height, draw = plan(sample, summaries, look)
-    with tabulated_figure(paths, table, height) as figure:
+    with tabulated_figure(paths, table, height, force) as figure:
         draw(figure)
     _warn_of_gaps(sample, counts_designless=kind == "cdf" or level is not None)
     return figure

@@ -1,13 +1,17 @@
 """The style and the class of our figures. Importing this module imports Matplotlib."""
 
 import io
+import os
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 from cycler import cycler
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+
+from monoopt.studies.figures.seal import METADATA, sealed
 
 # Dashes and markers tell curves apart in greyscale. The colours are Okabe and Ito's, and a grey.
 _COLOURS = ["#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#666666"]
@@ -61,9 +65,14 @@ _STYLE: dict[Any, Any] = {
 class PaperFigure(Figure):
     """A figure that keeps its style when it is saved later, and shows itself without pyplot."""
 
-    def savefig(self, *arguments: Any, **settings: Any) -> None:
+    def savefig(self, fname: Any, **settings: Any) -> None:
+        # With the seal, a script that draws a file, adjusts it and saves it can run again.
+        is_path = isinstance(fname, str | os.PathLike) and "format" not in settings
+        metadata = METADATA.get(Path(fname).suffix.lower()) if is_path else None
         with styled():
-            super().savefig(*arguments, **settings)
+            super().savefig(fname, **{"metadata": metadata, **settings})
+        if metadata:
+            Path(fname).write_bytes(sealed(Path(fname).read_bytes()))
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         picture = io.BytesIO()

@@ -2,5 +2,6 @@
 
 `results` is the user's entry. `selection` picks points, `quantities` picks a number from each
 result, and `sample` holds those numbers. Means and their intervals come from `summary`, and outage
-probabilities from `sample`. `tables` and `matlab` only format them.
+probabilities from `sample`. `tables` and `matlab` only format them, and `ownership` tells their
+files from a user's.
 """

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from monoopt._files import replacing
+from monoopt._files import is_replaceable, replacing
 from monoopt.errors import InputError
+from monoopt.studies.report.ownership import is_our_mat
 from monoopt.studies.report.summary import summarise
 from monoopt.studies.report.tables import (
     Cell,
@@ -30,7 +31,12 @@ _MAX_BYTES = 2**31
 _NAME_LENGTH = 56
 
 
-def write_mat(store: Store, file: Path) -> None:
+def is_export(file: Path) -> bool:
+    """Return whether `file` is a MATLAB file that a sweep has written."""
+    return file.exists() and file.stat().st_size > 0 and is_replaceable(file, is_our_mat)
+
+
+def write_mat(store: Store, file: Path, force: bool = False) -> None:
     """Write the structs `results`, `design` and `summary`, and the text `study`."""
     from scipy.io import savemat
 
@@ -41,7 +47,7 @@ def write_mat(store: Store, file: Path) -> None:
         "summary": _struct(list(map(str, header)), list(map(_column, zip(*rows, strict=True)))),
         "study": provenance(store),
     }
-    with replacing(file) as stream:
+    with replacing(file, is_ours=is_our_mat, force=force) as stream:
         savemat(cast(Any, stream), variables, long_field_names=True, oned_as="column")
 
 

@@ -119,12 +119,17 @@ class SweepResults:
         with reading(self.folder) as store:
             return _make_frame(store, reference)
 
-    def save_mat(self, path: str | PathLike[str]) -> None:
-        """Write the rows, their designs and the summary to a MATLAB file."""
+    def save_mat(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the rows, their designs and the summary to a MATLAB file.
+
+        Args:
+            path: A name that ends in `.mat`.
+            force: Whether to replace a link, or a file that is not a sweep's export.
+        """
         if Path(path).suffix.lower() != ".mat":
             raise InputError(str(path), "give a file name that ends in .mat")
         with reading(self.folder) as store:
-            write_mat(store, Path(path))
+            write_mat(store, Path(path), force)
 
     def _repr_html_(self) -> str:
         with reading(self.folder) as store:

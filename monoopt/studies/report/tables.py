@@ -13,8 +13,9 @@ from pathlib import Path
 import attrs
 
 from monoopt._arrays import Floats
-from monoopt._files import replacing
+from monoopt._files import Recogniser, check_replaceable, replacing
 from monoopt.result import Status
+from monoopt.studies.report.ownership import SWEEP_FILES
 from monoopt.studies.report.summary import (
     MeanCurve,
     Summary,
@@ -35,19 +36,28 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.A
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[-+=@＝＋－＠])""")
 
 
-def write_tables(store: Store, folder: Path) -> None:
+def check_tables(folder: Path) -> None:
+    """Raise `InputError` if `write_tables` would meet a link, or a file that is not ours."""
+    for name, is_ours in SWEEP_FILES.items():
+        check_replaceable(folder / name, is_ours)
+
+
+def write_tables(store: Store, folder: Path, force: bool) -> None:
     manifest = store.manifest
     summaries = summarise(manifest, store.records())
     axis = horizontal_axis(manifest)
     curves = curves_table(axis, along(axis, summaries), "mean", manifest.unit)
-    write_csv(folder / "results.csv", _results(store))
-    write_csv(folder / "summary.csv", summary_table(manifest, summaries))
-    write_csv(folder / "curves.csv", curves)
-    write_provenance(store, folder)
+    for name, table in (
+        ("results.csv", _results(store)),
+        ("summary.csv", summary_table(manifest, summaries)),
+        ("curves.csv", curves),
+    ):
+        write_csv(folder / name, table, SWEEP_FILES[name], force)
+    write_provenance(store, folder, force)
 
 
-def write_provenance(store: Store, folder: Path) -> None:
-    with replacing(folder / ABOUT, "utf-8") as stream:
+def write_provenance(store: Store, folder: Path, force: bool = False) -> None:
+    with replacing(folder / ABOUT, "utf-8", is_ours=SWEEP_FILES[ABOUT], force=force) as stream:
         stream.write(provenance(store) + "\n")
 
 
@@ -163,8 +173,10 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     return chosen
 
 
-def write_csv(file: Path, table: Iterable[Sequence[Cell]]) -> None:
-    with replacing(file, "utf-8") as stream:
+def write_csv(
+    file: Path, table: Iterable[Sequence[Cell]], is_ours: Recogniser, force: bool
+) -> None:
+    with replacing(file, "utf-8", is_ours=is_ours, force=force) as stream:
         csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in table)
 
 

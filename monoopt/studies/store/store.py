@@ -229,6 +229,8 @@ def _absent(folder: Path) -> InputError:
 def _make_folder(folder: Path) -> None:
     if any(path.is_file() for path in (folder, *folder.parents)):
         raise InputError(str(folder), "is a file, or lies under one; give a folder")
+    for link in filter(Path.is_symlink, (folder / STORE, folder / ".lock")):
+        raise InputError(str(link), "is a link; put the file itself here, or link the whole folder")
     for name in EXPORTS:
         if (folder / name).exists() and not (folder / STORE).exists():
             raise InputError(

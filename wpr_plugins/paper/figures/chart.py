@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -37,13 +37,20 @@ class Chart:
     curves: Callable[[], Curves]
     axes: Mapping[str, Any] = attrs.field(factory=dict)
 
-    def save(self, folder: Path) -> None:
-        """Write the figure as PDF and PNG, and its numbers as CSV."""
-        stem = folder / self.name
-        # The figure comes first, so that a missing Matplotlib is noticed before any solve.
-        with paper_figure(stem.with_suffix(".pdf"), stem.with_suffix(".png"), height=2.9) as figure:
+    def save(self, folder: Path, force: bool = False) -> None:
+        """Write the figure as PDF and PNG, and its numbers as CSV.
+
+        Links, and files that we did not write, are refused unless `force` is set.
+        """
+        pdf, png, table = (folder / f"{self.name}.{suffix}" for suffix in ("pdf", "png", "csv"))
+        # The files come first, so that a refusal or a missing Matplotlib precedes every solve.
+        with (
+            paper_figure(pdf, png, height=2.9, force=force) as figure,
+            # Spreadsheets need the signature to read Greek letters.
+            replacing(table, "utf-8-sig", is_ours=self._is_our_table, force=force) as file,
+        ):
             curves = self.curves()
-            self._write_table(curves, stem.with_suffix(".csv"))
+            self._write_table(curves, file)
             self._draw(curves, figure)
 
     def _draw(self, curves: Curves, figure: "Figure") -> None:
@@ -55,10 +62,12 @@ class Chart:
         columns = 2 if max(map(len, curves)) > 12 else 3  # Longer labels need the room.
         figure.legend(loc="outside upper center", ncols=columns, frameon=False)
 
-    def _write_table(self, curves: Curves, path: Path) -> None:
-        # Spreadsheets need the signature to read Greek letters.
-        with replacing(path, "utf-8-sig") as file:
-            table = csv.writer(file, lineterminator="\n")
-            table.writerow(["Curve", self.x_label, self.y_label])
-            for label, points in curves.items():
-                table.writerows([label, f"{x:.8g}", f"{y:.8g}"] for x, y in np.asarray(points))
+    def _write_table(self, curves: Curves, file: IO[str]) -> None:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["Curve", self.x_label, self.y_label])
+        for label, points in curves.items():
+            table.writerows([label, f"{x:.8g}", f"{y:.8g}"] for x, y in np.asarray(points))
+
+    def _is_our_table(self, stream: IO[bytes]) -> bool:
+        start = f"Curve,{self.x_label},".encode("utf-8-sig")
+        return stream.read(len(start)) == start

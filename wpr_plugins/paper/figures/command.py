@@ -10,6 +10,7 @@ from rich import progress
 from rich.console import Console
 
 from monoopt import InputError
+from monoopt.cli import options
 from wpr_plugins.paper.figures.curves import CHARTS
 
 
@@ -18,6 +19,7 @@ def figures(
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Draw this figure. May be repeated.")
     ] = None,
+    force: options.Force = False,
 ) -> None:
     """Draw the relay paper's numerical figures as PDF and PNG, with their numbers as CSV."""
     known = {chart.name: chart for chart in CHARTS}
@@ -32,7 +34,7 @@ def figures(
     with _announcer(len(names)) as announce:
         for done, name in enumerate(names):
             announce(done, name)
-            known[name].save(out)
+            known[name].save(out, force)
     print(f"Wrote {', '.join(names)} to {out}, each as PDF, PNG and CSV")
 
 
