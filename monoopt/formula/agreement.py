@@ -14,7 +14,7 @@ from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import UNDERFLOW, Graph
 from monoopt.formula.loading import kernel
-from monoopt.formula.sides import MISMATCH, MismatchError, Sides
+from monoopt.formula.sides import MISMATCH, Sides, TraceMismatchError
 
 # Soundness: the kernel rounds each operation outwards by nine times `epsilon`, and each constraint
 # by eighteen. A difference of up to this many times the noise is well within that, and adds
@@ -88,7 +88,7 @@ class Agreement:
                 noise[row, i] += self._program.noise(nodes[i])
                 if miss[row, i] > allowed[row, i] + _NOISES * noise[row, i]:
                     found = f"{given[row, i]}, but in its trace by {traced[row][i]}"
-                    raise MismatchError(
+                    raise TraceMismatchError(
                         self._sides.fields[i], f"compares sides that differ by {found}", inside[row]
                     )
         # A miss counts less where the sides are larger than at the constraint's boundary. If the
@@ -111,7 +111,9 @@ class Agreement:
         excess = abs(traced - value) - MISMATCH * (abs(value) + _TYPICAL_SHARE * self.typical)
         is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW
         if is_wrong and excess > _NOISES * program.noise(program.objective):
-            raise MismatchError("objective", f"gives {value}, but its trace gives {traced}", point)
+            raise TraceMismatchError(
+                "objective", f"gives {value}, but its trace gives {traced}", point
+            )
         return True
 
 

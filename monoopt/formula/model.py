@@ -26,7 +26,7 @@ from monoopt.formula.loading import kernel, warn_if_slow
 from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
-from monoopt.formula.sides import MismatchError
+from monoopt.formula.sides import TraceMismatchError
 from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.running import trace_objective
 
@@ -60,7 +60,7 @@ class TracedFormula:
         self.sign = -1.0 if problem.minimize else 1.0
         try:
             self._build(problem, Graph(check_time))
-        except MismatchError:  # As for `.real` of an array that NumPy itself made of terms.
+        except TraceMismatchError:  # As for `.real` of an array that NumPy itself made of terms.
             self._build(problem, Graph(check_time, needs_stand_ins=True))
 
     def _build(self, problem: FormulaProblem, graph: Graph) -> None:

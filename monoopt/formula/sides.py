@@ -17,7 +17,7 @@ MISMATCH = 1e-6
 Row = tuple[list[Any], list[Any]]
 
 
-class MismatchError(InputError):
+class TraceMismatchError(InputError):
     """The graph and a function differ."""
 
     def __init__(self, field: str, difference: str, point: Floats) -> None:
@@ -110,16 +110,16 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row) -> None:
             shape = excess.shape
         if event.relations:
             if visit != next(awaited, None) or shape != event.shape:
-                raise MismatchError(field, "compares other things than its trace", point)
+                raise TraceMismatchError(field, "compares other things than its trace", point)
             excesses.extend(np.ravel(excess).tolist() if shape else (excess,))
             sizes.extend(np.ravel(size).tolist() if shape else (size,))
         has_constants = event.constants is not None and shape == event.shape
         if has_constants and event.has_moved(excess, MISMATCH * size):
-            raise MismatchError(field, "compares what its trace takes as fixed", point)
+            raise TraceMismatchError(field, "compares what its trace takes as fixed", point)
         return visit[0].compare(left, right)
 
     verdicts = condition.call(point, observe)
     if next(awaited, None) or len(verdicts) != len(condition.returned):
-        raise MismatchError(field, "compares other things than its trace", point)
+        raise TraceMismatchError(field, "compares other things than its trace", point)
     if any(verdicts[place] for place in condition.never_true):
-        raise MismatchError(field, "gives True, but its trace gives False", point)
+        raise TraceMismatchError(field, "gives True, but its trace gives False", point)

@@ -31,13 +31,13 @@ class KernelSearch:
         if self._separation.has_sets:
             self._search.require_improvement(_MIN_IMPROVEMENT)
         self._told, self._rounding = -math.inf, 0.0
-        self._undecided, self._patient_until = -math.inf, _PATIENCE_BOXES
+        self._patient_until = _PATIENCE_BOXES
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
 
     @property
     def bound(self) -> float:
         """No feasible point beats both this and the run's value."""
-        return max(self._model.from_program(self._search.bound()), self._undecided)
+        return max(self._model.from_program(self._search.bound()), self._run.dropped)
 
     @property
     def is_open(self) -> bool:
@@ -59,7 +59,7 @@ class KernelSearch:
     def give_up(self) -> Status:
         """Say why the gap stays open."""
         run, separation = self._run, self._separation
-        if separation.is_stuck or self._undecided > run.cutoff:
+        if separation.is_stuck or run.dropped > run.cutoff:
             run.leave_open(self.bound, separation.cause)
         elif self._search.unsplittable and not self.bound <= run.value + 2 * self._rounding:
             near = self._mirrored(np.array(self._search.relaxed_point()))
@@ -85,7 +85,7 @@ class KernelSearch:
         if not self._separation.has_sets:
             self._run.offer(Member(self._mirrored(point)))
         elif not self._separation.settle(self._mirrored(point)) and self._is_whole_box(coordinates):
-            self._undecided = max(self._undecided, self._model.sign * self._model.value(point))
+            self._run.drop(self._model.sign * self._model.value(point))
         self._tell_kernel()
         return True
 
