@@ -10,7 +10,8 @@ import copy
 import itertools
 import math
 from collections import defaultdict
-from typing import Self
+from functools import cache
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -38,6 +39,9 @@ _COLUMNS = {"V": 0, "V²": 0, "-X": 1, "-τ": 2, "-C": 2, "D": 3}
 # The two ends of each part, as indices into `_DIVISIONS`.
 _PART_ENDS = np.arange(len(_DIVISIONS) - 1)[:, None] + np.arange(2)
 
+# An edge is the indices of its two vertices, and the numbers of the planes in which it lies.
+_Edge: TypeAlias = tuple[int, int, tuple[int, ...]]
+
 
 class RatePolytope(Polytope):
     """The graph of a simple polytope: each edge lies in one plane fewer than there are axes.
@@ -53,51 +57,45 @@ class RatePolytope(Polytope):
         self._factor = factor / math.log(2)
         self._columns = [_COLUMNS[axis] for axis in axes]
         self._is_squared, self._has_cost = axes[0] == "V²", _COLUMNS["-C"] in self._columns
-        self._signs = np.array([-1.0 if axis[0] == "-" else 1.0 for axis in axes])
-        count = len(axes)
-        sides = (np.arange(2**count)[:, None] >> np.arange(count)) & 1
-        self._vertices = np.zeros((len(sides), 4))
-        self._vertices[:, self._columns] = sides * extent
-        edges = list(zip(*np.nonzero(sides == 0), strict=True))
-        self._ends = np.array([(low, low + (1 << axis)) for low, axis in edges])
-        self._planes = [
-            tuple(2 * other + int(sides[low, other]) for other in range(count) if other != axis)
-            for low, axis in edges
-        ]
-        self._next_plane = 2 * count
+        self._signs = [-1.0 if axis[0] == "-" else 1.0 for axis in axes]
+        corners, self._edges = _unit_cube(len(axes))
+        self._vertices = np.zeros((len(corners), 4))
+        self._vertices[:, self._columns] = corners * extent
+        self._planes = 2 * len(axes)
 
     def add(self, cut: HalfSpace) -> None:
-        """See `Polytope.add`."""
-        normal = np.zeros(4)
-        normal[self._columns] = cut.normal * self._signs
-        excess = self._vertices @ (normal - _MARGIN * np.abs(normal)) - cut.offset
-        is_out = (excess > 0)[self._ends]
-        if not is_out.any():
-            return
-        crossing, kept = np.flatnonzero(is_out[:, 0] != is_out[:, 1]), ~is_out.all(axis=1)
-        ends, first = self._ends.copy(), len(self._vertices)
-        # A mean with positive weights subtracts nothing, so small coordinates keep their digits.
-        weights = np.abs(excess[ends[crossing, ::-1]])
-        weights /= weights.sum(axis=1, keepdims=True)
-        fresh = (weights[:, :, None] * self._vertices[ends[crossing]]).sum(axis=1)
-        ends[crossing, is_out[crossing, 1].astype(int)] = first + np.arange(len(crossing))
-        faces = defaultdict(list)
-        for vertex, edge in enumerate(crossing.tolist(), first):
-            for face in itertools.combinations(self._planes[edge], len(self._columns) - 2):
-                faces[face].append(vertex)
+        """See `Polytope.add`. It changes nothing in place, so copies share what they can."""
+        normal = [0.0] * 4
+        for column, sign, weight in zip(
+            self._columns, self._signs, cut.normal.tolist(), strict=True
+        ):
+            normal[column] = sign * weight - _MARGIN * abs(weight)
+        excess = (self._vertices @ normal - cut.offset).tolist()
+        edges, fresh, faces = [], list[list[float]](), defaultdict(list)
+        for edge in self._edges:
+            inner, outer, planes = edge
+            if excess[inner] > 0:
+                inner, outer = outer, inner
+            if not excess[outer] > 0:  # An excess that is NaN removes nothing.
+                edges.append(edge)
+            elif not excess[inner] > 0:
+                vertex = len(self._vertices) + len(fresh)
+                fresh.append(self._between(inner, outer, excess[outer], -excess[inner]))
+                edges.append((inner, vertex, planes))
+                for face in itertools.combinations(planes, len(planes) - 1):
+                    faces[face].append(vertex)
         # The cut meets a face in two vertices. If rounding makes more, all of them are joined.
-        joined = [
-            (pair, (*face, self._next_plane))
-            for face, vertices in faces.items()
-            for pair in itertools.combinations(vertices, 2)
-        ]
-        pairs = np.array([pair for pair, _ in joined], dtype=int).reshape(-1, 2)
-        self._vertices, self._ends = (
-            np.vstack([self._vertices, fresh]),
-            np.vstack([ends[kept], pairs]),
-        )
-        self._planes = [*itertools.compress(self._planes, kept), *(planes for _, planes in joined)]
-        self._next_plane += 1
+        for face, vertices in faces.items():
+            edges += [(*it, (*face, self._planes)) for it in itertools.combinations(vertices, 2)]
+        self._edges, self._planes = edges, self._planes + 1
+        if fresh:
+            self._vertices = np.concatenate([self._vertices, fresh])
+
+    def _between(self, first: int, second: int, on_first: float, on_second: float) -> list[float]:
+        """Returns a weighted mean of two vertices. Nothing cancels, so no digits are lost."""
+        total = on_first + on_second
+        ends = zip(self._vertices[first].tolist(), self._vertices[second].tolist(), strict=True)
+        return [on_first / total * one + on_second / total * other for one, other in ends]
 
     def copy(self) -> Self:
         """See `Polytope.copy`."""
@@ -105,15 +103,15 @@ class RatePolytope(Polytope):
 
     def peak(self, value: float, tolerance: float) -> tuple[Floats | None, float]:
         """See `Polytope.peak`."""
-        if not len(self._ends):
+        if not self._edges:
             return None, -math.inf
-        segments = self._vertices[self._ends]
+        ends = self._vertices.take([end for edge in self._edges for end in edge[:2]], axis=0)
         if self._has_cost:
-            best, bound = self._search_edges(segments, value, tolerance)
+            best, bound = self._search_edges(ends.reshape(-1, 2, 4), value, tolerance)
         else:
-            snr = self._snr(vertices := segments.reshape(-1, 4))
-            best, bound = vertices[snr.argmax()], math.log1p(snr.max()) * self._factor / 2
-        return best[self._columns] * self._signs, bound * (1 + _MARGIN)
+            highest = (snr := self._snr(ends)).argmax()
+            best, bound = ends[highest], math.log1p(snr[highest]) * self._factor / 2
+        return best.take(self._columns) * self._signs, bound * (1 + _MARGIN)
 
     def _search_edges(
         self, segments: Floats, value: float, tolerance: float
@@ -153,6 +151,19 @@ class RatePolytope(Polytope):
         total = noise[:, :1] + noise[:, 1:]
         middle = (signal[:, :1] + signal[:, 1:]) / total
         return np.asarray(np.maximum(snr, middle + 2 * (signal - middle * noise) / total))
+
+
+@cache
+def _unit_cube(axes: int) -> tuple[Floats, list[_Edge]]:
+    """Returns its corners and its edges. Planes 2k and 2k + 1 are the two sides along axis k."""
+    sides = [[corner >> axis & 1 for axis in range(axes)] for corner in range(2**axes)]
+    edges = [
+        (corner, corner + 2**axis, tuple(2 * k + side[k] for k in range(axes) if k != axis))
+        for corner, side in enumerate(sides)
+        for axis in range(axes)
+        if not side[axis]
+    ]
+    return np.array(sides, dtype=float), edges
 
 
 def _segment_bounds(snr: Floats, line: Floats, slots: Floats) -> Floats:
