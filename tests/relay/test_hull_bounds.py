@@ -11,7 +11,7 @@ from wpr_plugins.nonlinear_eh.hulls import pricing
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
 from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
-from wpr_plugins.nonlinear_eh.hulls.relay import SplittingLaw, SwitchingLaw, unit_beams
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, SplittingLaw, SwitchingLaw, unit_beams
 
 laws = pytest.mark.parametrize("law", [SwitchingLaw, SplittingLaw])
 
@@ -154,7 +154,7 @@ def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():
         noise = power * own_noise / (own_noise + forwarded)
         return np.sqrt(noise * forwarded / own_noise) - 0.01 * noise - price / most * forwarded
 
-    _, constant, slope = tangent = law.tangent(relay, touch, 0.01, price / most)
+    _, constant, slope = tangent = law.tangent(PathPoints(relay, touch, touch), 0.01, price / most)
     assert (value(power, forwarded) <= constant + slope * power).all()
     assert value(touch, tangent.forwarded) == pytest.approx(constant + slope * touch, rel=1e-2)
 
@@ -168,11 +168,12 @@ def test_a_laws_jacobians_match_differences(law):
     def logarithms(variables):
         heard = reduced.heard(unit_beams(variables[beam], reduced.span)[0])
         _, (charging, inputs, forwarded) = law.decode(variables[beam.stop :], heard)
-        amplitude, noise = law.output(relay, inputs, forwarded)
+        amplitude, noise = law.output(PathPoints(relay, inputs, inputs), forwarded)
         return np.log(np.hstack([charging, amplitude**2, noise]))
 
     supply, jacobians = law.differentiate(variables, beam)
-    outputs = law.output_jacobians(relay, supply.forwarded, jacobians.inputs, jacobians.forwarded)
+    points = PathPoints(relay, supply.inputs, supply.inputs)  # A harvester with q = e.
+    outputs = law.output_jacobians(points, supply.forwarded, jacobians.inputs, jacobians)
     steps = 1e-6 * np.eye(len(variables))
     slopes = [(logarithms(variables + it) - logarithms(variables - it)) / 2e-6 for it in steps]
     assert pytest.approx(np.array(slopes), abs=1e-6) == np.vstack([jacobians.charging, *outputs]).T

@@ -8,6 +8,9 @@ The sphere is cut into two polar caps, `±z >= h t`, and k sectors of the band b
 has two sides, a floor, a ceiling, and a facet `d · r >= cos(π/k) sqrt(1 - h²) t`, where d points to
 its middle. All are linear in C, so each is a row `tr(G C) >= 0`. The cells hold every beam, and
 none holds W. The beams nearest to W mix u_1 and u_2 at some phase, and lie in the band.
+
+Rounding may put a beam just outside its cell. Each G has unit norm, so the margin that
+`pricing.lagrangian_constant` adds for each unit of its price covers that.
 """
 
 import math

@@ -7,11 +7,12 @@ which is how far a point's value lies below that of its relay's best point.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
 from wpr_plugins.nonlinear_eh.hulls.pricing import Subproblems
-from wpr_plugins.nonlinear_eh.hulls.relay import Indices, RelayLaw
+from wpr_plugins.nonlinear_eh.hulls.relay import Indices, PathPoints, RelayLaw
 
 # Tuning: all of these trade a larger master problem against more solves of a node.
 # A path gets this many points, besides its ends, its knee and its best point.
@@ -44,11 +45,16 @@ class Columns(NamedTuple):
     amplitude: Floats
     noise: Floats
 
+    @property
+    def points(self) -> PathPoints:
+        """The columns' points on their paths."""
+        return PathPoints(self.relay, self.inputs, self.power)
+
     def take(self, chosen: Indices) -> "Columns":
         """The columns at these indices."""
         return Columns._make(field[chosen] for field in self)
 
-    def where(self, is_kept: np.ndarray) -> "Columns":
+    def where(self, is_kept: NDArray[np.bool_]) -> "Columns":
         """The columns at which `is_kept` is true."""
         return self.take(np.flatnonzero(is_kept))
 
@@ -77,16 +83,14 @@ def generate_columns(
     between, shares = _inner_points(subproblems, subproblems.values[best], error)
     chosen = np.concatenate([firsts, ends, between])
     shares = np.concatenate([np.zeros(len(firsts)), np.ones(len(ends)), shares])
-    points = _idle_columns(paths, segments.take(chosen), shares)
+    idle = _idle_columns(paths, segments.take(chosen), shares)
 
     solutions = _idle_columns(paths, segments.take(best), np.ones(len(best)))
     forwarded = subproblems.forwarded[best]
-    amplitude, noise = paths.law.best_output(
-        solutions.relay, solutions.power, forwarded, noise_price
-    )
+    amplitude, noise = paths.law.best_output(solutions.points, forwarded, noise_price)
     solutions = solutions._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)
-    grid = _forwarding(paths.law, points.where(points.power > 0), noise_price, centre_prices, error)
-    return points.take(np.arange(len(firsts))).joined(solutions.where(solutions.power > 0), grid)
+    grid = _forwarding(paths.law, idle.where(idle.power > 0), noise_price, centre_prices, error)
+    return idle.take(np.arange(len(firsts))).joined(solutions.where(solutions.power > 0), grid)
 
 
 def _best_segments(subproblems: Subproblems) -> Indices:
@@ -127,15 +131,15 @@ def _idle_columns(paths: Paths, segments: Segments, shares: Floats) -> Columns:
 
 
 def _forwarding(
-    law: RelayLaw, points: Columns, noise_price: float, centre_prices: Floats, error: float
+    law: RelayLaw, idle: Columns, noise_price: float, centre_prices: Floats, error: float
 ) -> Columns:
-    """Each point at several u. The cheaper u is, the fewer they are and the further apart."""
-    price, most = centre_prices[points.relay], law.reduced.most_received[points.relay]
-    centre = law.tangent(points.relay, points.power, noise_price, price).forwarded
+    """Each idle column at several u. The cheaper u is, the fewer they are and the further apart."""
+    price, most = centre_prices[idle.relay], law.reduced.most_received[idle.relay]
+    centre = law.tangent(idle.points, noise_price, price).forwarded
     step = np.sqrt(2 * error / np.maximum(price * centre, error / 2))
     offsets = step[:, None] * _FORWARDED_STEPS
     forwarded = np.minimum(centre[:, None] * np.exp(offsets), most[:, None])
     is_kept = (np.abs(offsets) < _WIDEST_LOG_STEP) & (np.diff(forwarded, prepend=0) > 0)
-    columns, forwarded = points.take(np.nonzero(is_kept)[0]), forwarded[is_kept]
-    amplitude, noise = law.output(columns.relay, columns.power, forwarded)
+    columns, forwarded = idle.take(np.nonzero(is_kept)[0]), forwarded[is_kept]
+    amplitude, noise = law.output(columns.points, forwarded)
     return columns._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)

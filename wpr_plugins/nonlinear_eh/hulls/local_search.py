@@ -17,7 +17,7 @@ from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
-from wpr_plugins.nonlinear_eh.hulls.relay import TINY, RoughDesign, as_reals, unit_beams
+from wpr_plugins.nonlinear_eh.hulls.relay import TINY, PathPoints, RoughDesign, as_reals, unit_beams
 
 # Tuning:
 # A relay is switched on if a start gives it this share of its knee. A lower share tries more
@@ -106,7 +106,8 @@ class SqpSearch:
         if not np.isfinite(power + forwarded).all():
             return None
         power /= max(reduced.load(power) * ROOM, 1.0)
-        amplitude, noise = self._law.output(self._relays, reduced.link_gain * power, forwarded)
+        points = PathPoints(self._relays, inputs, reduced.link_gain * power)
+        amplitude, noise = self._law.output(points, forwarded)
         return Allocation(
             beam=beam,
             feed=feed,
@@ -151,15 +152,17 @@ class SqpSearch:
     def _evaluate(self, variables: Floats) -> _Point:
         """The loss and the slacks at `variables`. Each `d_x` is the Jacobian of `log x`."""
         reduced, relays, law = self._reduced, self._relays, self._law
-        supply, jacobians = law.differentiate(variables, self._beam)
-        (charging, inputs, forwarded), (d_charging, d_inputs, d_forwarded) = supply, jacobians
+        (charging, inputs, forwarded), d_supply = law.differentiate(variables, self._beam)
+        d_charging, d_inputs, _ = d_supply
         harvest, elasticity = self._harvest(inputs)
         power = np.exp(variables[relays]) * charging * harvest
         d_power = elasticity[:, None] * d_inputs + d_charging
         d_power[relays, relays] += 1
 
-        amplitude, noise = law.output(relays, reduced.link_gain * power, forwarded)
-        d_square, d_noise = law.output_jacobians(relays, forwarded, d_power, d_forwarded)
+        # With `|g|² p` in place of q, these add up to the receiver's V and X.
+        points = PathPoints(relays, inputs, reduced.link_gain * power)
+        amplitude, noise = law.output(points, forwarded)
+        d_square, d_noise = law.output_jacobians(points, forwarded, d_power, d_supply)
         signal, all_noise = amplitude.sum() + TINY, 1 + noise.sum()
         snr = signal**2 / all_noise + TINY
         d_snr = amplitude / signal @ d_square - noise / all_noise @ d_noise

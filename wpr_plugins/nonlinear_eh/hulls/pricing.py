@@ -21,7 +21,7 @@ from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
 from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
-from wpr_plugins.nonlinear_eh.hulls.relay import RelayLaw
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, RelayLaw
 
 # Tuning: more rounds of division make a bound tighter, and leave all nodes more segments to price.
 _MOST_DIVISION_ROUNDS = 12
@@ -98,7 +98,9 @@ def solve_subproblems(paths: Paths, segments: Segments, prices: Prices) -> Subpr
     relay = segments.relay
     inputs, power = paths.scaled(relay, segments.inputs, segments.outputs)
     bulge = paths.scaled(relay, segments.bulge, segments.bulge)[1]
-    tangent = paths.law.tangent(relay, power[1], prices.noise, prices.forwarded[relay])
+    tangent = paths.law.tangent(
+        PathPoints(relay, inputs[1], power[1]), prices.noise, prices.forwarded[relay]
+    )
     slope = tangent.slope * ROOM - prices.power[relay] / ROOM
     ends = tangent.constant * ROOM + slope * power - prices.harvest[relay] / ROOM * inputs
     bounds = ends.max(axis=0) + np.maximum(slope, 0) * bulge

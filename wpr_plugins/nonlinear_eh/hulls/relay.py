@@ -41,6 +41,14 @@ _LEAST_FORWARDED_SHARE = 1e-12
 _NEGLIGIBLE_BEAM_SHARE = 1e-7
 
 
+class PathPoints(NamedTuple):
+    """Points on the relays' paths: relay `relay[i]` has the e and the q at index i."""
+
+    relay: Indices
+    inputs: Floats
+    power: Floats
+
+
 class Tangent(NamedTuple):
     """The inequality `v - β s - μ' u <= constant + slope q`, which holds for every q and u.
 
@@ -84,7 +92,7 @@ class Supply(NamedTuple):
 class RelayLaw(ABC):
     """What the live relays of a network can do under one scheme.
 
-    Where a method takes `relay`, entry i of each array belongs to the relay `relay[i]`.
+    Where a method takes `points`, its other arrays have one entry for each point.
 
     Attributes:
         phases: How many covariances the HAP chooses. The first supplies each u, the last each e.
@@ -103,42 +111,40 @@ class RelayLaw(ABC):
         law = SwitchingLaw if len(formulation.phases) > 1 else SplittingLaw
         return law(formulation.reduced)
 
-    def output(self, relay: Indices, power: Floats, forwarded: Floats) -> tuple[Floats, Floats]:
-        """The amplitude v and the noise s, at q = `power` and u = `forwarded`."""
-        snr = self._snr(relay, forwarded)
-        noise = power / (1 + snr)
+    def output(self, points: PathPoints, forwarded: Floats) -> tuple[Floats, Floats]:
+        """The amplitude v and the noise s at these points, with u = `forwarded`."""
+        snr = self._snr(points, forwarded)
+        noise = points.power / (1 + snr)
         return np.sqrt(snr * noise), noise
 
     def best_output(
-        self, relay: Indices, power: Floats, forwarded: Floats, noise_price: float
+        self, points: PathPoints, forwarded: Floats, noise_price: float
     ) -> tuple[Floats, Floats]:
-        """The v and s with the highest `v - β s`, if a relay may send less than q = `power`.
+        """The v and s with the highest `v - β s`, if a relay may send less than its q.
 
         That is `sqrt(κ s) - β s`, which peaks at `s = κ / (4β²)`.
         """
-        snr = self._snr(relay, forwarded)
+        snr = self._snr(points, forwarded)
         peak = snr / max(4 * noise_price**2, _LEAST_SQUARED_PRICE)
-        noise = np.minimum(self.output(relay, power, forwarded)[1], peak)
+        noise = np.minimum(self.output(points, forwarded)[1], peak)
         return np.sqrt(snr * noise), noise
 
     def output_jacobians(
-        self, relay: Indices, forwarded: Floats, d_power: Floats, d_forwarded: Floats
+        self, points: PathPoints, forwarded: Floats, d_power: Floats, d_supply: Supply
     ) -> tuple[Floats, Floats]:
-        """The Jacobians of `log v²` and `log s`, from those of `log q` and `log u`."""
-        snr = self._snr(relay, forwarded)
-        d_noise = d_power - (snr / (1 + snr))[:, None] * d_forwarded
-        return d_noise + d_forwarded, d_noise
+        """The Jacobians of `log v²` and `log s`, from those of `log q` and of the supply."""
+        snr, d_snr = self._snr(points, forwarded), d_supply.forwarded
+        d_noise = d_power - (snr / (1 + snr))[:, None] * d_snr
+        return d_noise + d_snr, d_noise
 
-    def marginal_value(
-        self, relay: Indices, power: Floats, forwarded: Floats, noise_price: float
-    ) -> Floats:
+    def marginal_value(self, points: PathPoints, forwarded: Floats, noise_price: float) -> Floats:
         """The derivative of `v - β s` in u at a fixed q: the price at which a relay buys this u."""
-        snr = self._snr(relay, forwarded)
+        snr, power = self._snr(points, forwarded), points.power
         in_snr = (np.sqrt(power * (1 + 1 / snr)) / 2 + noise_price * power) / (1 + snr) ** 2
-        return np.asarray(in_snr / self.reduced.noise[relay])
+        return np.asarray(in_snr / self.reduced.noise[points.relay])
 
-    def tangent(self, relay: Indices, power: Floats, noise_price: float, price: Floats) -> Tangent:
-        """The tangent of the most `v - β s - μ' u` at q = `power`, where μ' is `price`.
+    def tangent(self, points: PathPoints, noise_price: float, price: Floats) -> Tangent:
+        """The tangent in q of the most `v - β s - μ' u` at each point, where μ' is `price`.
 
         A relay has `v² + s <= q`, `v² <= s κ` and `κ <= κ̄`. Give the first the multiplier π > 0,
         and the last the multiplier `m - c μ' >= 0`. By the inequality of the means,
@@ -148,11 +154,11 @@ class RelayLaw(ABC):
         For any v, the π with `r = 2 π v` makes `r² / (4π) = π v²`. The steps move v to where
         `v² + s = q`, which only tightens the bound.
         """
+        relay, power = points.relay, np.maximum(points.power, _LEAST_POWER)
         own_noise, most = self.reduced.noise[relay], self.reduced.most_received[relay] * ROOM
-        power = np.maximum(power, _LEAST_POWER)
         # Past `m = 1 / (4β)`, r is negative for every π, so a higher m gains nothing.
         at_most = np.minimum(
-            self.marginal_value(relay, power, most, noise_price),
+            self.marginal_value(points._replace(power=power), most, noise_price),
             0.25 / max(noise_price, _LEAST_POWER) / own_noise,
         )
         raised = np.maximum(price, at_most)  # m / c.
@@ -173,8 +179,8 @@ class RelayLaw(ABC):
         constant = slope * amplitude**2 + (raised - price) * most * ROOM
         return Tangent(np.minimum(amplitude / ratio * own_noise, most), constant, slope)
 
-    def _snr(self, relay: Indices, forwarded: Floats) -> Floats:
-        return forwarded / self.reduced.noise[relay]
+    def _snr(self, points: PathPoints, forwarded: Floats) -> Floats:
+        return forwarded / self.reduced.noise[points.relay]
 
     # The bound needs these of a scheme.
 

@@ -10,7 +10,7 @@ from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution, WarmStart
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, beam_matrices
-from wpr_plugins.nonlinear_eh.hulls.relay import RelayLaw
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, RelayLaw
 
 # Tuning:
 # Keeping more old tangents saves solves, and makes each larger.
@@ -78,7 +78,8 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation) -> WarmStart:
     covariance = np.outer(best.beam, best.beam.conj())
     forwarded = np.maximum(reduced.heard(best.beam) - law.drawn(best.inputs), _LEAST_FORWARDED)
     power = reduced.link_gain * best.power / best.charging
-    marginal = law.marginal_value(np.arange(reduced.relays), power, forwarded, prices.noise)
+    points = PathPoints(np.arange(reduced.relays), best.inputs, power)
+    marginal = law.marginal_value(points, forwarded, prices.noise)
     is_on = best.amplitude > _FAINT_SHARE * best.amplitude.max()
     return WarmStart(
         prices=prices,
@@ -137,12 +138,15 @@ def _centre_prices(law: RelayLaw, solution: MasterSolution, prices: Prices) -> F
     reduced, columns = law.reduced, solution.columns
     # Weighted by amplitude, the means are those of the state in which a relay is on.
     amplitude = solution.mean(columns.amplitude)
-    power = solution.mean(columns.amplitude * columns.power) / amplitude
-    forwarded = solution.mean(columns.amplitude * columns.forwarded) / amplitude
+    inputs, power, forwarded = (
+        solution.mean(columns.amplitude * it) / amplitude
+        for it in (columns.inputs, columns.power, columns.forwarded)
+    )
     offered = reduced.received(solution.covariances[0]) - law.drawn(solution.mean(columns.inputs))
     forwarded *= np.maximum(offered / solution.mean(columns.forwarded), 1)
     forwarded = np.minimum(forwarded, reduced.most_received)
-    marginal = law.marginal_value(np.arange(reduced.relays), power, forwarded, prices.noise)
+    points = PathPoints(np.arange(reduced.relays), inputs, power)
+    marginal = law.marginal_value(points, forwarded, prices.noise)
     is_on = (solution.mean(np.sign(columns.forwarded)) > _LEAST_WEIGHT) & np.isfinite(marginal)
     return np.where(is_on, marginal, prices.forwarded)
 
