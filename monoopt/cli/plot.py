@@ -41,6 +41,17 @@ def plot(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Show only this value. May be repeated."),
     ] = None,
+    fill: Annotated[
+        str | None,
+        typer.Option(metavar="VALUE", help="What a failed or infeasible draw counts as."),
+    ] = None,
+    conditional: Annotated[
+        bool | None, typer.Option("--conditional", help="Take means without such draws.")
+    ] = None,
+    larger_is_worse: Annotated[
+        bool | None,
+        typer.Option("--larger-is-worse/--smaller-is-worse", help="For a CDF, outage or gap."),
+    ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="The varied key on the x axis.")
     ] = None,
@@ -60,13 +71,14 @@ def plot(
     """Draw a sweep, or how the bounds of one solve met. The figure's numbers are written as CSV."""
     what = {"kind": kind, "y": y, "reference": reference, "relative": relative, "x": x}
     how = {"threshold": threshold, "where": _read_where(where), "error_bars": error_bars}
-    asked: dict[str, Any] = {**what, **how, "log_y": log_y}
+    counting = {"fill": fill, "conditional": conditional, "larger_is_worse": larger_is_worse}
+    asked: dict[str, Any] = {**what, **how, **counting, "log_y": log_y}
     asked = {name: value for name, value in asked.items() if value is not None}
     shared: dict[str, Any] = {"log_x": log_x, "x_label": x_label, "y_label": y_label}
     if not source.exists():
         raise InputError(str(source), "does not exist; give a sweep's folder or a saved result")
     if source.is_dir():
-        files = out or [source / f"{_default_name(kind, y, reference)}.pdf"]
+        files = out or [source / f"{_default_name(kind, y, reference, conditional)}.pdf"]
         plot_sweep(source, *files, force=force, **shared, **asked)
     elif source.suffix.lower() in (".csv", ".sqlite", ".mat", ".toml"):
         raise InputError(str(source), "give a sweep's folder, or what monoopt solve --out saved")
@@ -88,7 +100,9 @@ def _read_where(texts: list[str] | None) -> dict[str, list[str]] | None:
     return chosen or None
 
 
-def _default_name(kind: str | None, y: str | None, reference: str | None) -> str:
+def _default_name(
+    kind: str | None, y: str | None, reference: str | None, conditional: bool | None
+) -> str:
     """Return a file name that differs between figures of different kinds or numbers."""
     parts = ["curves" if kind in (None, "mean") else kind, y != "value" and y, reference and "gap"]
-    return "-".join(plain(part) for part in parts if part)
+    return "-".join(plain(part) for part in (*parts, conditional and "conditional") if part)

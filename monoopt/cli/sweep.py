@@ -152,6 +152,13 @@ def _finish(results: studies.SweepResults, out: Path, mat: bool, force: bool) ->
     print(f"{statuses.total():,} of {statuses.total() + missing:,} solves: {counts or 'none'}")
     if assumed := sum(summary.assumed for summary in summaries):
         print(f"{assumed:,} of them rest on an assumption; see the reasons in results.csv")
+    if stopped := sum(summary.cut_short for summary in summaries):
+        print(f"{stopped:,} of them were cut short; see cut_short in summary.csv")
+    if lacking := sum(summary.valueless > 0 for summary in summaries):
+        print(
+            f"There is no mean at {lacking:,} of {len(summaries):,} points, where draws have no "
+            "value; see conditional_mean in summary.csv, or monoopt plot --fill"
+        )
     if failure is not None:
         settings = summaries[failure.point].settings
         place = ", ".join([*map(" = ".join, settings.items()), f"draw {failure.draw}"])

@@ -45,9 +45,15 @@ def test_every_status_with_a_value_is_in_the_mean(old):
     columns = ("link_noise_dBm", "count", "mean", "bound", "failed", "infeasible", "missing")
     assert [[row[column] for column in columns] for row in rows] == [
         ["-30.0", "3", "2.0", "3.0", "0", "0", "0"],
-        ["-40.0", "1", "4.0", "nan", "1", "0", "1"],
+        ["-40.0", "1", "nan", "nan", "1", "0", "1"],
         ["-30.0", "0", "nan", "nan", "0", "1", "2"],
         ["-40.0", "0", "nan", "nan", "0", "0", "3"],
+    ]
+    assert [(row["conditional_mean"], row["valueless"], row["cut_short"]) for row in rows] == [
+        ("2.0", "0", "1"),
+        ("4.0", "1", "0"),
+        ("nan", "1", "0"),
+        ("nan", "0", "0"),
     ]
     assert (rows[0]["relaxation_gap"], rows[1]["heuristic"], rows[1]["low"]) == ("1", "1", "nan")
 
@@ -55,11 +61,14 @@ def test_every_status_with_a_value_is_in_the_mean(old):
 def test_curves_have_a_row_for_each_x_in_rising_order(old):
     rows = table(old.folder / "curves.csv")
     figures = ("mean_bit_per_s", "low_bit_per_s", "high_bit_per_s", "count")
+    caveats = ("conditional_mean_bit_per_s", "valueless", "cut_short")
     assert list(rows[0]) == [
         "link_noise_dBm",
         *(f"{c}_{f}" for c in ("A", "B_too") for f in figures),
+        *(f"{c}_{f}" for c in ("A", "B_too") for f in caveats),
     ]
-    assert [list(row.values())[:2] for row in rows] == [["-40.0", "4.0"], ["-30.0", "2.0"]]
+    assert [list(row.values())[:2] for row in rows] == [["-40.0", "nan"], ["-30.0", "2.0"]]
+    assert [rows[0][f"A_{name}"] for name in caveats] == ["4.0", "1", "0"]
 
 
 def test_the_interval_is_students(finished):
@@ -81,7 +90,8 @@ def test_matlab_gets_plain_arrays_with_a_row_for_each_solve(old, tmp_path):
     powers = [[1, 2], [3, 4], [5, math.inf], [7, nan], [nan, nan], [nan, nan]]
     np.testing.assert_array_equal(design["p"], powers)
     np.testing.assert_array_equal(design["w"][3], [[1 + 3j, 2 + 4j]])
-    assert saved["summary"][0, 0]["mean"][0, 0] == 2
+    np.testing.assert_array_equal(saved["summary"][0, 0]["mean"].T, [[2, nan, nan, nan]])
+    np.testing.assert_array_equal(saved["summary"][0, 0]["conditional_mean"].T, [[2, 4, nan, nan]])
     assert json.loads(saved["study"].item())["seed"] == 5
 
 

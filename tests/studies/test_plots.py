@@ -90,7 +90,7 @@ def test_an_unfinished_sweep_with_odd_names_is_drawn_with_warnings(tmp_path, com
     code, _, errors = command("plot", tmp_path)
     assert (code, (tmp_path / "curves.pdf").exists()) == (0, True)
     assert "15 solves are not done yet" in errors
-    assert "5 solves failed or found no design" in errors
+    assert "no mean at 5 of 10 points" in errors
 
 
 def test_convergence_shows_both_bounds_and_their_gap(drawn, tmp_path, command):

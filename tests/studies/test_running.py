@@ -82,7 +82,9 @@ def test_failures_are_rows_and_count_for_nothing(tmp_path, capfd):
     assert set(rows[7].result["threads"]) == {1}
     assert [row["value"] for row in table(results.folder / "results.csv")[:5]] == ["nan"] * 5
     (summary,) = results.summary()
-    assert summary.mean == pytest.approx(np.mean([true_rate(1, draw) for draw in range(5, 9)]))
+    assert summary.conditional_mean == pytest.approx(
+        np.mean([true_rate(1, draw) for draw in range(5, 9)])
+    )
     assert (summary.count, summary.statuses) == (4, {"failed": 4, "infeasible": 1, "optimal": 4})
     assert capfd.readouterr() == ("", "chatter\nmore chatter\n")
 

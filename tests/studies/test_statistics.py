@@ -80,18 +80,18 @@ def test_a_worse_method_has_a_positive_gap_in_either_direction(troubled):
     for problem, percent in (("toy", 50), ("cost", 100)):
         where = {"case": f"{problem} half"}
         (point,) = troubled.summary(reference=f"{problem} exact", relative=True, where=where)
-        assert (point.mean, point.count) == (pytest.approx(percent), 18)
+        assert (point.conditional_mean, point.count) == (pytest.approx(percent), 18)
     with pytest.raises(InputError, match="would compare cost with rate"):
         troubled.summary(reference="toy exact")
 
 
 @pytest.mark.parametrize(("case", "threshold"), [("toy exact", 5), ("cost exact", "200 mW")])
-def test_outage_counts_infeasible_draws_but_not_failed_ones(troubled, case, threshold):
+def test_outage_counts_infeasible_and_failed_draws(troubled, case, threshold):
     (point,) = troubled.summary(threshold=threshold, where={"case": case})
-    bad = 1 + int((RATES[1, 2:] < 5).sum())
-    assert 10 < bad < 19
-    assert (point.mean, point.count) == (bad / 19, 19)
-    assert (point.low, point.high) == pytest.approx(tuple(stats.binomtest(bad, 19).proportion_ci()))
+    bad = 2 + int((RATES[1, 2:] < 5).sum())
+    assert 10 < bad < 20
+    assert (point.mean, point.count) == (bad / 20, 20)
+    assert (point.low, point.high) == pytest.approx(tuple(stats.binomtest(bad, 20).proportion_ci()))
 
 
 def test_outage_is_refused_across_both_directions(troubled):
@@ -106,7 +106,8 @@ def test_a_frame_has_a_row_for_each_solve_in_si_units(troubled, finished):
     assert list(frame["value"]) == [row.value for row in finished.rows()]
     np.testing.assert_allclose(frame["design.gains.mean"][:20], GAINS.mean(axis=1))
     np.testing.assert_allclose(frame["gap_to_reference"][:40], [0] * 20 + [*RATES[0] / 2])
-    frame = troubled.to_frame()
+    with pytest.warns(UserWarning, match="8 rows have no value"):
+        frame = troubled.to_frame()
     assert (set(frame["link.power"]), frame["case"][0]) == ({0.01}, "toy exact")
     assert list(frame["status"][:3]) == ["infeasible", "failed", "optimal"]
     assert list(frame["design.t"].isna()[:3]) == [True, True, False]
@@ -139,13 +140,13 @@ def test_names_in_any_script_give_headers_that_tell_them_apart(odd):
 
 
 def test_a_distribution_starts_at_the_share_without_a_design(troubled, plot, tmp_path):
-    with pytest.warns(UserWarning, match="1 solves failed, and are left out"):
-        figure = plot(troubled, tmp_path / "a.png", kind="cdf", where={"case": "toy exact"})
+    figure = plot(troubled, tmp_path / "a.png", kind="cdf", where={"case": "toy exact"})
     (axes,) = figure.axes
     assert axes.get_xlabel() == "Rate (bit/s/Hz)"
-    np.testing.assert_allclose(axes.lines[0].get_ydata(), np.arange(1, 20) / 19)
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), np.arange(2, 21) / 20)
     written = np.array([list(row.values()) for row in table(tmp_path / "a.csv")], float)
-    np.testing.assert_allclose(written.T, [np.sort(RATES[1, 2:]), np.arange(2, 20) / 19])
+    np.testing.assert_allclose(written.T[:2], [np.sort(RATES[1, 2:]), np.arange(3, 21) / 20])
+    assert table(tmp_path / "a.csv")[0]["value_valueless"] == "2"
 
 
 def test_outage_is_drawn_and_written(finished, plot, tmp_path):
@@ -169,7 +170,7 @@ def test_a_heat_map_has_each_mean_in_its_cell(finished, plot, tmp_path):
 
 def test_labels_come_from_the_family_and_the_results(finished, troubled, plot):
     assert plot(finished, y="t").axes[0].get_ylabel() == "Time share (slots)"
-    with pytest.warns(UserWarning, match="2 solves failed or found no design"):
+    with pytest.warns(UserWarning, match="no mean at 1 of 1 points"):
         assert plot(troubled, where={"case": "cost half"}).axes[0].get_ylabel() == "Cost (W)"
 
 
@@ -222,5 +223,5 @@ def test_tables_name_only_a_unit_that_every_point_has(notes, ending, tmp_path):
     scenario = study(1, {"link.power": ["1 mW", "2 mW"]}, cases)
     results = run(scenario, tmp_path / "out", registry=build_registry(files=[plugin]))
     means = [name for name in table(results.folder / "curves.csv")[0] if "_mean" in name]
-    assert [name.endswith(ending) for name in means] == [True] * len(notes)
+    assert [name.endswith(ending) for name in means] == [True] * 2 * len(notes)
     assert {row.result["unit"] for row in results.rows()} == set(notes)

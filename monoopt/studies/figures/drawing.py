@@ -95,7 +95,8 @@ def draw_heat_maps(
     """Draw each `(up, across)` array on one colour scale. Return the panels and colour bar."""
     shown = np.array(maps)[:, rising(up)][:, :, rising(across)]
     shown = np.where(shown > 0, shown, np.nan) if log else shown
-    scale = (LogNorm if log else Normalize)(np.nanmin(shown), np.nanmax(shown))
+    known = shown[~np.isnan(shown)]
+    scale = (LogNorm if log else Normalize)(*((known.min(), known.max()) if known.size else (0, 1)))
     panels = list(figure.subplots(len(maps), squeeze=False, sharex=True)[:, 0])
     places, labels = _ticks(up)
     lines = len(labels) * (1 + max(label.count("\n") for label in labels))
@@ -110,7 +111,8 @@ def draw_heat_maps(
         axes.tick_params(direction="out")
         axes.set_yticks(places, labels)
     name_ticks(panels[-1], across, letters=36)
-    return panels, figure.colorbar(mesh, ax=panels, aspect=20 * len(maps)).ax
+    bar = figure.colorbar(mesh, ax=panels, aspect=20 * len(maps), ticks=None if known.size else [])
+    return panels, bar.ax
 
 
 def scale_x(axes: Axes, axis: Axis, log: bool | None) -> None:

@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 _MEAN = ".mean"
+_COSTS = ("gap", "relative_gap", "iterations", "seconds")
 _INFINITIES = ("Infinity", "-Infinity")
 
 
@@ -30,6 +31,11 @@ def is_array(result: Mapping[str, Any], key: str) -> bool:
     return isinstance(_find(result, key), list)
 
 
+def is_cost(key: str) -> bool:
+    """Return whether `key` is a solve's gap or its work, of which every family wants less."""
+    return key in _COSTS or key.startswith("counts.")
+
+
 def describe(key: str, labels: Mapping[str, str]) -> tuple[str, str]:
     """Return a key's words and unit. A family's label may end in a unit, as in `power (W)`."""
     name, index = re.findall(r"(?s)^(.*?)((?:\[\d+\])*)$", key.removesuffix(_MEAN))[0]
@@ -42,6 +48,8 @@ def describe(key: str, labels: Mapping[str, str]) -> tuple[str, str]:
 
 def is_minimized(result: Mapping[str, Any]) -> bool | None:
     """Return whether a result is of a minimisation, or `None` if its numbers do not tell."""
+    if isinstance(stated := result.get("minimize"), bool):
+        return stated
     value, bound = _as_number(result.get("value")), _as_number(result.get("bound"))
     if value is None or bound is None or math.isnan(bound):
         return None

@@ -2,19 +2,21 @@
 
 import json
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from monoopt._html import html_table
 from monoopt.errors import InputError, UnavailableError
 from monoopt.studies.plan.axes import si_values
 from monoopt.studies.report.matlab import write_mat
 from monoopt.studies.report.quantities import numbers_in
-from monoopt.studies.report.sample import Sample
+from monoopt.studies.report.sample import Sample, read_level
 from monoopt.studies.report.selection import Selection
 from monoopt.studies.report.summary import Summary, or_nan, summarise
 from monoopt.studies.report.tables import distinct
@@ -88,8 +90,13 @@ class SweepResults:
         relative: bool = False,
         threshold: float | str | None = None,
         where: Mapping[str, object] | None = None,
+        fill: float | str | None = None,
+        larger_is_worse: bool | None = None,
     ) -> list[Summary]:
         """The mean, its interval and the counts by status, at each point of the grid.
+
+        A point with valueless draws, such as failed or infeasible ones, has only a
+        `conditional_mean`, unless `fill` is given.
 
         Args:
             y: Which number of the results, such as `"seconds"` or `"design.time_share"`. Of an
@@ -98,16 +105,21 @@ class SweepResults:
                 than the reference's at the same draw, and any other number to its excess.
             relative: Whether that gap is in percent of the reference's number.
             threshold: If given, each mean is the outage probability: the share of draws that are
-                worse than this, or have no design. The interval is Clopper and Pearson's.
+                worse than this, or valueless. The interval is Clopper and Pearson's.
             where: For some varied keys or `case`, the value or the values to keep.
+            fill: What `y` counts as in a valueless draw, before any gap is taken: a number, or a
+                quantity such as `"1 W"`.
+            larger_is_worse: The side of `y` on which outages and valueless draws lie. By default
+                it is true of a minimised objective, of numbers in its unit, and of a solve's gap
+                and work.
         """
         with reading(self.folder) as store:
-            sample = Sample.of(store, y, reference, relative, where)
+            sample = Sample.of(store, y, reference, relative, where, fill, larger_is_worse)
         if threshold is None:
             return sample.summaries
-        return sample.outages(sample.read_threshold(threshold))
+        return sample.outages(read_level(threshold, sample.unit, "threshold"))
 
-    def to_frame(self, *, reference: str | None = None) -> Any:
+    def to_frame(self, *, reference: str | None = None, fill: float | str | None = None) -> Any:
         """A pandas DataFrame with a row for each solve, in the order of `results.csv`.
 
         Varied keys are columns under their own names, with quantities in SI units. Every real
@@ -115,9 +127,11 @@ class SweepResults:
 
         Args:
             reference: As for `summary`. It adds the column `gap_to_reference`.
+            fill: What `value` counts as in a valueless draw. Without it, that is NaN, which the
+                means of pandas skip, and a warning says so.
         """
         with reading(self.folder) as store:
-            return _make_frame(store, reference)
+            return _make_frame(store, reference, fill)
 
     def save_mat(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write the rows, their designs and the summary to a MATLAB file.
@@ -134,9 +148,12 @@ class SweepResults:
     def _repr_html_(self) -> str:
         with reading(self.folder) as store:
             manifest, summaries = store.manifest, summarise(store.manifest, store.records())
-        header = [*(axis.key for axis in manifest.axes), "count", "mean", "low", "high", "solves"]
+        fields = ["count", "mean", "low", "high"]
+        if any(it.valueless for it in summaries):
+            fields += ["conditional_mean", "valueless"]
+        header = [*(axis.key for axis in manifest.axes), *fields, "solves"]
         rows = (
-            [*it.settings.values(), it.count, it.mean, it.low, it.high, _status_counts(it)]
+            [*it.settings.values(), *(getattr(it, name) for name in fields), _status_counts(it)]
             for it in summaries[:_MOST_SHOWN]
         )
         caption = (
@@ -152,7 +169,7 @@ def _status_counts(summary: Summary) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
 
 
-def _make_frame(store: Store, reference: str | None) -> Any:
+def _make_frame(store: Store, reference: str | None, fill: float | str | None) -> Any:
     try:
         import pandas
     except ImportError as error:
@@ -161,27 +178,34 @@ def _make_frame(store: Store, reference: str | None) -> Any:
         ) from error
     axes, positions = store.manifest.axes, list(store.manifest.positions())
     keys = distinct((axis.key for axis in axes), taken=_FIXED)
-    values, gaps = list(map(si_values, axes)), _gaps(store, reference)
+    values, gaps = list(map(si_values, axes)), _gaps(store, reference, fill)
+    level = math.nan if fill is None else read_level(fill, store.manifest.unit, "fill")
     rows = []
     for record in store.records(results=True):
         settings = (each[at] for each, at in zip(values, positions[record.point], strict=True))
         row: dict[str, Any] = dict(zip(keys, settings, strict=True))
         row |= {name: getattr(record, name) for name in _FIXED}
-        row |= {name: or_nan(row[name]) for name in ("value", "bound", "seconds")}
+        row |= {name: or_nan(row[name]) for name in ("bound", "seconds")}
+        row["value"] = level if record.value is None else record.value
         if reference is not None:
-            own = 0.0 if record.value is not None else math.nan
-            row["gap_to_reference"] = (
-                gaps[record.point][record.draw] if record.point in gaps else own
-            )
+            gap = gaps[record.point][record.draw] if record.point in gaps else 0.0
+            row["gap_to_reference"] = math.nan if math.isnan(row["value"]) else gap
         for key, number in numbers_in(json.loads(record.result or "{}")):
             row.setdefault(key, number)
         rows.append(row)
+    if valueless := sum(math.isnan(row["value"]) for row in rows):
+        warnings.warn(
+            f"{valueless:,} rows have no value, and a mean that skips them is biased; "
+            "say with fill what they count as, or use summary",
+            stacklevel=3,
+        )
     return pandas.DataFrame(rows, columns=None if rows else [*keys, *_FIXED])
 
 
-def _gaps(store: Store, reference: str | None) -> dict[int, Any]:
+def _gaps(store: Store, reference: str | None, fill: float | str | None) -> dict[int, Any]:
     """Return each draw's gap to the reference by point, for all points but the reference's own."""
     if reference is None:
         return {}
     points = Selection.of(store.manifest, None, reference).points.tolist()
-    return dict(zip(points, Sample.of(store, reference=reference).numbers, strict=True))
+    gaps = Sample.of(store, reference=reference, fill=fill).numbers
+    return dict(zip(points, np.where(np.isfinite(gaps), gaps, np.nan), strict=True))

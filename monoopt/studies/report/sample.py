@@ -1,6 +1,5 @@
 """One number of each solve in a part of a sweep, and its statistics over the draws."""
 
-import json
 import math
 from collections.abc import Mapping
 from typing import Any, Self
@@ -9,23 +8,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from monoopt._arrays import Floats
+from monoopt._arrays import Floats, Indices
 from monoopt.errors import InputError
 from monoopt.scenario.units import in_one_unit
-from monoopt.studies.report.quantities import (
-    describe,
-    is_array,
-    is_minimized,
-    number_at,
-    numbers_in,
-)
 from monoopt.studies.report.selection import Selection
-from monoopt.studies.report.summary import TAIL, Summary, summarise
-from monoopt.studies.store.records import FAILED, Manifest, Record
+from monoopt.studies.report.stored import IS_CUT_SHORT, IS_VALUELESS, StoredNumbers
+from monoopt.studies.report.summary import TAIL, Summary, means, summarise
+from monoopt.studies.store.records import Manifest
 from monoopt.studies.store.store import Store
-
-_COLUMNS = ("value", "bound", "seconds")
-_IN_OBJECTIVE_UNITS = ("value", "bound", "gap")
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -34,21 +24,22 @@ class Sample:
 
     Attributes:
         manifest: The grid that was chosen.
-        numbers: `(points, draws)`; NaN where a solve gave no finite one.
-        designless: `(points, draws)`; where that is because the solve ended without a design.
+        numbers: `(points, draws)`; NaN where a draw is not solved yet, or no design of the point
+            has such an entry. A valueless draw has the `fill`, or else is infinitely bad.
         summaries: The numbers' means.
         name: What they measure.
         unit: Their unit, if it is known.
         larger_is_worse: `None` if the points disagree on that.
+        fill: What a valueless draw counts as, as text with its unit; empty if nothing.
     """
 
     manifest: Manifest
     numbers: Floats
-    designless: NDArray[np.bool_]
     summaries: list[Summary]
     name: str
     unit: str
     larger_is_worse: bool | None
+    fill: str
 
     @classmethod
     def of(
@@ -58,45 +49,52 @@ class Sample:
         reference: str | None = None,
         relative: bool = False,
         where: Mapping[str, object] | None = None,
+        fill: float | str | None = None,
+        larger_is_worse: bool | None = None,
     ) -> Self:
         """Read a sample from `store`. The other arguments are those of `SweepResults.summary`."""
         if not isinstance(y, str) or not y.strip(".[] "):
             raise InputError("y", f"got {y!r}; give the key of a number in the results")
         if relative and reference is None:
             raise InputError("relative", "is for a gap; give a reference too")
-        chosen, read = Selection.of(store.manifest, where, reference), _StoredNumbers(store, y)
-        numbers, designless = read.numbers[chosen.points], read.designless[chosen.points]
-        name, unit = read.describe(chosen)
-        worse = read.direction(chosen) if y in ("value", "bound") else False
+        chosen, stored = Selection.of(store.manifest, where, reference), StoredNumbers(store, y)
+        name, unit = stored.describe(chosen.points)
+        level = None if fill is None else read_level(fill, unit, "fill")
+        fill_text = "" if level is None else f"{level:g} {unit}".rstrip()
+        worse = _directions(stored, chosen, larger_is_worse)
+        substitutes = (
+            np.where(worse, math.inf, -math.inf) if level is None else np.full(len(worse), level)
+        )
+        numbers, flags = _filled(stored, chosen.points, substitutes)
         if chosen.references is not None:
-            base = read.numbers[chosen.references]
-            numbers, designless = read.gaps(chosen), designless & ~np.isnan(base)
-            is_gap = y == "value"
-            name = f"{name} {'gap to' if is_gap else 'minus that of'} {chosen.reference}"
-            worse = is_gap
-            if relative:
-                with np.errstate(all="ignore"):
-                    shares = np.where(numbers == 0, 0.0, 100 * numbers / np.abs(base))
-                numbers, unit = np.where(np.isfinite(shares), shares, np.nan), "%"
+            stored.check_comparable(chosen.points, chosen.references)
+            base, base_flags = _filled(stored, chosen.references, substitutes)
+            _subtract(numbers, base, relative)
+            flags = (flags | base_flags) * ~np.isnan(numbers)
+            np.bitwise_or(flags, IS_VALUELESS, out=flags, where=np.isinf(numbers))
+            name = f"{name} {'gap to' if y == 'value' else 'minus that of'} {chosen.reference}"
+            unit = "%" if relative else unit
+            if y == "value":  # The gap is positive where the value is worse.
+                numbers *= np.where(worse, 1, -1)[:, None]
+                numbers += 0.0  # No negative zero.
+                worse[:] = True
         has_bounds = y == "value" and reference is None
         return cls(
             manifest=chosen.manifest,
             numbers=numbers,
-            designless=designless,
-            summaries=_means(store, chosen, numbers, has_bounds),
+            summaries=_summaries(store, chosen, numbers, flags, level is not None, has_bounds),
             name=name,
             unit=unit,
-            larger_is_worse=worse,
+            larger_is_worse=bool(worse[0]) if len(set(worse)) == 1 else None,
+            fill=fill_text,
         )
 
     def outcomes(self, point: int) -> Floats:
-        """Return a point's numbers in rising order. A draw without a design is infinitely bad."""
+        """Return the numbers of a point's solved draws, in rising order."""
         if self.larger_is_worse is None:
             reason = "some points are minimised and others maximised; choose those of one kind"
             raise InputError("where", reason)
-        worst = math.inf if self.larger_is_worse else -math.inf
-        numbers = np.where(self.designless[point], worst, self.numbers[point])
-        return np.sort(numbers[~np.isnan(numbers)])
+        return np.sort(self.numbers[point][~np.isnan(self.numbers[point])])
 
     def outages(self, threshold: float) -> list[Summary]:
         """Return the shares of draws worse than `threshold`, with Clopper–Pearson intervals."""
@@ -115,111 +113,75 @@ class Sample:
                 low = float(betaincinv(bad, count - bad + 1, TAIL)) if bad else 0.0
                 high = float(betaincinv(bad + 1, count - bad, 1 - TAIL)) if bad < count else 1.0
             figures: dict[str, Any] = {"mean": share, "low": low, "high": high, "bound": math.nan}
+            figures |= {f"conditional_{name}": math.nan for name in ("mean", "low", "high")}
             summaries.append(attrs.evolve(summary, count=count, **figures))
         return summaries
 
-    def read_threshold(self, threshold: float | str) -> float:
-        """Return `threshold`, a number or a quantity such as `"10 dBm"`, in the sample's unit."""
-        if self.unit and (quantities := in_one_unit([f"1 {self.unit}", threshold])):
-            return float(quantities[0][1])
-        try:
-            number = float(str(threshold).strip().removesuffix(self.unit))
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number):
-            unit = f", in {self.unit}" if self.unit else ""
-            raise InputError("threshold", f"got {threshold!r}; give a finite number{unit}")
-        return number
+
+def read_level(level: float | str, unit: str, field: str) -> float:
+    """Return `level`, a number or a quantity such as `"10 dBm"`, in `unit`."""
+    if unit and (quantities := in_one_unit([f"1 {unit}", level])):
+        return float(quantities[0][1])
+    try:
+        number = float(str(level).strip().removesuffix(unit))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(field, f"got {level!r}; give a finite number{unit and f', in {unit}'}")
+    return number
 
 
-class _StoredNumbers:
-    """The number `key` throughout a store, and what each point's results say of their objective."""
-
-    def __init__(self, store: Store, key: str) -> None:
-        self._manifest, self._key = store.manifest, key
-        self.numbers = np.full((store.manifest.points, store.manifest.draws), np.nan)
-        self.designless = np.zeros(self.numbers.shape, bool)
-        self._objectives: dict[int, tuple[str, str]] = {}
-        self._minimized: dict[tuple[str, str], bool] = {}
-        self._offered = dict.fromkeys(_COLUMNS)
-        self._is_found, self._is_mean = key in _COLUMNS, False
-        for record in store.records(results=True):
-            if record.status != FAILED:
-                self._add(record)
-        if not self._is_found:
-            raise InputError.unknown("y", key, self._offered)
-
-    def describe(self, chosen: Selection) -> tuple[str, str]:
-        if self._key == "seconds":
-            return "solve time", "s"
-        if self._key not in _IN_OBJECTIVE_UNITS:
-            name, unit = describe(self._key, self._manifest.labels)
-            return "mean " * self._is_mean + name, unit
-        found = {self._objectives[it] for it in chosen.points if it in self._objectives}
-        name, unit = (
-            found.pop() if len(found) == 1 else (self._manifest.objective, self._manifest.unit)
-        )
-        return {"value": name, "bound": f"bound on the {name}"}.get(self._key, self._key), unit
-
-    def direction(self, chosen: Selection) -> bool | None:
-        found = {self._is_minimized(it) for it in chosen.points if it in self._objectives}
-        return None if len(found) > 1 else any(found)
-
-    def gaps(self, chosen: Selection) -> Floats:
-        """Return each number minus its reference's. For values, the sign makes worse positive."""
-        assert chosen.references is not None
-        differences: Floats = self.numbers[chosen.points] - self.numbers[chosen.references]
-        if self._key in _IN_OBJECTIVE_UNITS:
-            for pair in zip(chosen.points, chosen.references, strict=True):
-                names = {self._objectives[it][0] for it in pair if it in self._objectives}
-                if len(names) > 1:
-                    reason = f"would compare {' with '.join(sorted(names))}; narrow it with where"
-                    raise InputError("reference", reason)
-        if self._key == "value":
-            signs = [[1 if self._is_minimized(point) else -1] for point in chosen.points]
-            return differences * signs + 0.0  # No negative zero.
-        return differences
-
-    def _is_minimized(self, point: int) -> bool:
-        return self._minimized.get(self._objectives.get(point, ("", "")), False)
-
-    def _add(self, record: Record) -> None:
-        is_column = self._key in _COLUMNS
-        number = getattr(record, self._key) if is_column else None
-        if not is_column or self._objectives.get(record.point) not in self._minimized:
-            result = json.loads(record.result or "{}")
-            self._note_objective(record.point, result)
-            number = number if is_column else self._look_up(result)
-        if number is not None and math.isfinite(number):
-            self.numbers[record.point, record.draw] = number
-        else:
-            self.designless[record.point, record.draw] = record.value is None
-
-    def _note_objective(self, point: int, result: Mapping[str, Any]) -> None:
-        name = str(result.get("objective", self._manifest.objective))
-        objective = self._objectives[point] = name, str(result.get("unit", self._manifest.unit))
-        if (minimized := is_minimized(result)) is not None:
-            self._minimized.setdefault(objective, minimized)
-
-    def _look_up(self, result: Mapping[str, Any]) -> float | None:
-        number = number_at(result, self._key)
-        if not self._is_found:
-            self._offered |= {key.removesuffix(".mean"): None for key, _ in numbers_in(result)}
-            self._is_found, self._is_mean = number is not None, is_array(result, self._key)
-        return number
+def _directions(stored: StoredNumbers, chosen: Selection, given: bool | None) -> NDArray[np.bool_]:
+    """Return for each point whether larger is worse: as `given`, or else as the results tell."""
+    if given is not None:
+        return np.full(len(chosen.points), bool(given))
+    told = [stored.larger_is_worse(point) for point in chosen.points]
+    if chosen.references is not None:
+        # A heuristic may not know its direction, and its reference does.
+        theirs = map(stored.larger_is_worse, chosen.references)
+        told = [own if other is None else other for own, other in zip(told, theirs, strict=True)]
+    usual = set(told) - {None} == {True}
+    return np.array([usual if it is None else it for it in told])
 
 
-def _means(store: Store, chosen: Selection, numbers: Floats, has_bounds: bool) -> list[Summary]:
+def _filled(
+    stored: StoredNumbers, points: Indices, substitutes: Floats
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return the numbers and flags at `points`, with each point's substitute where none is."""
+    numbers, flags = stored.numbers[points], stored.flags[points]
+    for row, bits, substitute in zip(numbers, flags, substitutes, strict=True):
+        # Without a fill, a number that is infinite itself keeps its sign.
+        row[(bits & IS_VALUELESS > 0) & (np.isnan(row) | math.isfinite(substitute))] = substitute
+    return numbers, flags
+
+
+def _subtract(numbers: Floats, base: Floats, in_percent: bool) -> None:
+    """Subtract `base` in place. Two draws that are both infinitely bad differ by 0."""
+    is_equal = numbers == base
+    with np.errstate(all="ignore"):
+        numbers -= base
+        if in_percent:
+            np.divide(numbers, np.abs(base), out=numbers, where=np.isfinite(base))
+            numbers *= 100
+    numbers[is_equal] = 0.0
+
+
+def _summaries(
+    store: Store,
+    chosen: Selection,
+    numbers: Floats,
+    flags: NDArray[np.uint8],
+    is_filled: bool,
+    has_bounds: bool,
+) -> list[Summary]:
     places = {point: at for at, point in enumerate(chosen.points.tolist())}
-
-    def measured(record: Record) -> Record:
-        number = float(numbers[places[record.point], record.draw])
-        return record._replace(
-            point=places[record.point],
-            value=None if math.isnan(number) else number,
-            bound=record.bound if has_bounds else None,
-        )
-
-    return summarise(
-        chosen.manifest, (measured(it) for it in store.records() if it.point in places)
-    )
+    records = (it._replace(point=places[it.point]) for it in store.records() if it.point in places)
+    summaries = []
+    for summary, row, bits in zip(summarise(chosen.manifest, records), numbers, flags, strict=True):
+        is_valueless, is_finite = (bits & IS_VALUELESS).astype(bool), np.isfinite(row)
+        filled = row[is_finite] if is_filled else None
+        fields = means(row[is_finite & ~is_valueless], int(is_valueless.sum()), filled)
+        fields["cut_short"] = int(np.count_nonzero(bits & IS_CUT_SHORT))
+        fields["bound"] = summary.bound if has_bounds else math.nan
+        summaries.append(attrs.evolve(summary, **fields))
+    return summaries

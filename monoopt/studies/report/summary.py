@@ -6,34 +6,53 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
+from typing import Any
 
 import attrs
 import numpy as np
 
+from monoopt._arrays import Floats
+from monoopt.result import Status
 from monoopt.studies.report.selection import find_axis
 from monoopt.studies.store.records import CASE, Axis, Manifest, Record
 
 # The probability that a 95% interval leaves out on each side.
 TAIL = 0.025
+# The statuses of a solve that stopped early, with a gap left.
+CUT_SHORT = frozenset(
+    (
+        Status.TIME_LIMIT,
+        Status.ITERATION_LIMIT,
+        Status.MEMORY_LIMIT,
+        Status.INTERRUPTED,
+        Status.STALLED,
+    )
+)
 
 
 @attrs.frozen(kw_only=True)
 class Summary:
     """The draws at one point of the grid.
 
-    Every solve that found a design counts towards the mean, whatever its status. Failed and
-    infeasible solves have no value, so they are counted in `statuses` alone.
+    A draw is valueless if its solve failed, was infeasible, or gave no finite number for another
+    reason. Such draws tend to be the hard ones, so a mean of the others would be biased. The point
+    then has no `mean`, unless `fill` says what they count as.
 
     Attributes:
         settings: The value of each varied key, as text.
-        count: How many values the mean is taken over.
-        mean: Their mean, or NaN if there are none.
+        count: How many draws have a value, or are counted as one.
+        mean: Their mean. It is NaN if there are none, or if a solved draw is not among them.
         low: The lower end of Student's 95% interval for the mean, or NaN below two values.
         high: The upper end.
-        bound: The mean bound of the same solves, or NaN if one of them has no bound.
+        bound: The mean bound, or NaN if a draw is valueless or has no bound.
         statuses: How many solves ended with each status.
         missing: How many draws are not solved yet.
         assumed: How many solves have a bound that rests on an assumption.
+        conditional_mean: The mean over only the draws that have a value.
+        conditional_low: The lower end of its 95% interval.
+        conditional_high: The upper end.
+        valueless: How many solved draws have no value.
+        cut_short: How many solves stalled, or were stopped by a limit or an interruption.
     """
 
     settings: Mapping[str, str]
@@ -45,6 +64,11 @@ class Summary:
     statuses: Mapping[str, int]
     missing: int
     assumed: int = 0
+    conditional_mean: float = math.nan
+    conditional_low: float = math.nan
+    conditional_high: float = math.nan
+    valueless: int = 0
+    cut_short: int = 0
 
 
 @attrs.frozen
@@ -81,31 +105,45 @@ def _summary(settings: Mapping[str, str], draws: int, records: Iterable[Record])
         if record.value is not None:
             values.append(record.value)
             bounds.append(or_nan(record.bound))
-    mean, half_width = _mean_and_half_width(values)
+    valueless = statuses.total() - len(values)
     return Summary(
         settings=settings,
-        count=len(values),
-        mean=mean,
-        low=mean - half_width,
-        high=mean + half_width,
-        bound=_mean_and_half_width(bounds)[0],
+        bound=math.nan if valueless else _estimate(np.asarray(bounds))[0],
         statuses=dict(statuses),
         missing=draws - statuses.total(),
         assumed=assumed,
+        cut_short=sum(count for status, count in statuses.items() if status in CUT_SHORT),
+        **means(np.asarray(values), valueless),
     )
 
 
-def _mean_and_half_width(numbers: Sequence[float]) -> tuple[float, float]:
-    """Return the mean, and the half-width t · s / √n of Student's interval for it."""
+def means(values: Floats, valueless: int, filled: Floats | None = None) -> dict[str, Any]:
+    """Return a `Summary`'s means and counts, by field.
+
+    Args:
+        values: The numbers of the draws that have one.
+        valueless: How many solved draws have none.
+        filled: The numbers of all solved draws, if the valueless ones are counted as a number.
+    """
+    counted = values if filled is None else filled
+    is_whole = len(counted) == len(values) + valueless
+    estimates = (*_estimate(counted if is_whole else counted[:0]), *_estimate(values))
+    names = (prefix + name for prefix in ("", "conditional_") for name in ("mean", "low", "high"))
+    return dict(zip(names, estimates, strict=True), count=len(counted), valueless=valueless)
+
+
+def _estimate(numbers: Floats) -> tuple[float, float, float]:
+    """Return the mean, and the ends of Student's interval for it: mean ± t · s / √n."""
     if (count := len(numbers)) < 2:
-        return numbers[0] if numbers else math.nan, math.nan
+        return float(numbers[0]) if count else math.nan, math.nan, math.nan
     from scipy.special import stdtrit
 
     with np.errstate(over="ignore", invalid="ignore"):
         # Taken from the first number, equal numbers have exactly their own mean, and no spread.
-        offsets = np.subtract(numbers, numbers[0])
-        error = offsets.std(ddof=1) / math.sqrt(count)
-        return float(numbers[0] + offsets.mean()), float(stdtrit(count - 1, 1 - TAIL) * error)
+        offsets = numbers - numbers[0]
+        mean = float(numbers[0] + offsets.mean())
+        half_width = float(stdtrit(count - 1, 1 - TAIL) * offsets.std(ddof=1) / math.sqrt(count))
+    return mean, mean - half_width, mean + half_width
 
 
 def ranked_axes(manifest: Manifest) -> list[Axis]:

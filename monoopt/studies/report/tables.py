@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import attrs
@@ -30,6 +30,11 @@ from monoopt.studies.store.store import ABOUT, FORMAT, Store
 
 Cell = str | float
 Table = Iterator[Sequence[Cell]]
+
+# Fields of a `Summary`. In a table, the last two groups follow all columns of the first.
+_ESTIMATE = ("mean", "low", "high", "count")
+_CONDITIONAL = ("conditional_mean", "conditional_low", "conditional_high")
+_MARKED = ("valueless", "cut_short")
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 # Spreadsheets in many countries split cells at semicolons, whatever the quoting around them.
@@ -81,7 +86,18 @@ def summary_table(manifest: Manifest, summaries: Sequence[Summary]) -> Table:
     """Yield a header, and then a row for each point."""
     seen = (status for summary in summaries for status in summary.statuses)
     statuses = list(dict.fromkeys([*map(str, Status), FAILED, *seen]))
-    fixed = ["count", "mean", "low", "high", "bound", *statuses, "missing", "assumed"]
+    fixed = [
+        "count",
+        "mean",
+        "low",
+        "high",
+        "bound",
+        *statuses,
+        "missing",
+        "assumed",
+        *_CONDITIONAL,
+        *_MARKED,
+    ]
     keys = distinct((axis_name(axis) for axis in manifest.axes), taken=fixed)
     yield [*keys, *fixed]
     for position, point in zip(manifest.positions(), summaries, strict=True):
@@ -91,44 +107,65 @@ def summary_table(manifest: Manifest, summaries: Sequence[Summary]) -> Table:
             *(point.statuses.get(status, 0) for status in statuses),
             point.missing,
             point.assumed,
+            *_fields(point, [*_CONDITIONAL, *_MARKED]),
         ]
 
 
 def curves_table(axis: Axis, curves: Sequence[MeanCurve], centre: str, unit: str) -> Table:
     """Yield a row for each x, with columns for each curve, and no quotes, for pgfplots."""
-    names, figures = _curve_names(curve.settings for curve in curves), _figures(centre, unit)
-    yield [axis_name(axis), *(f"{name}_{figure}" for name in names for figure in figures)]
+    names, groups = _curve_names(curve.settings for curve in curves), _columns(centre, unit)
+    yield [axis_name(axis), *(f"{name}_{it}" for group in groups for name in names for it in group)]
     places = axis.numbers or distinct(plain(label) or "x" for label in axis.labels)
     for at in rising(axis):
-        points = (curve.points[at] for curve in curves)
-        yield [places[at], *(x for p in points for x in (p.mean, p.low, p.high, p.count))]
+        cells = (_fields(curve.points[at], group.values()) for group in groups for curve in curves)
+        yield [places[at], *chain.from_iterable(cells)]
 
 
 def cells_table(manifest: Manifest, summaries: Sequence[Summary], centre: str, unit: str) -> Table:
     """Yield a header, and then a row for each cell of a heat map."""
-    figures = _figures(centre, unit)
-    yield [*distinct(map(axis_name, manifest.axes), taken=figures), *figures]
-    for position, p in zip(manifest.positions(), summaries, strict=True):
+    estimate, caveats = _columns(centre, unit)
+    columns = estimate | caveats
+    yield [*distinct(map(axis_name, manifest.axes), taken=columns), *columns]
+    for position, point in zip(manifest.positions(), summaries, strict=True):
         place = (axis_values(axis)[at] for axis, at in zip(manifest.axes, position, strict=True))
-        yield [*place, p.mean, p.low, p.high, p.count]
+        yield [*place, *_fields(point, columns.values())]
 
 
 def distributions_table(
-    settings: Sequence[Mapping[str, str]], steps: Sequence[tuple[Floats, Floats]], quantity: str
+    settings: Sequence[Mapping[str, str]],
+    steps: Sequence[tuple[Floats, Floats]],
+    summaries: Sequence[Summary],
+    quantity: str,
 ) -> Table:
-    """Yield two columns for each curve: sorted numbers, and the share of draws up to each."""
-    yield [f"{name}_{it}" for name in _curve_names(settings) for it in (plain(quantity), "cdf")]
+    """Yield two columns for each curve: sorted numbers, and the share of draws up to each.
+
+    If any draw is valueless or was cut short, each curve's counts of those follow in the first row.
+    """
+    names = _curve_names(settings)
+    marked = _MARKED if any(it.valueless or it.cut_short for it in summaries) else ()
+    groups = (plain(quantity), "cdf"), marked
+    yield [f"{name}_{it}" for group in groups for name in names for it in group]
     columns = (it.tolist() for numbers, shares in steps for it in (numbers, shares[1:]))
-    yield from zip_longest(*columns, fillvalue=math.nan)
+    counts = ([count] for point in summaries for count in _fields(point, marked))
+    yield from zip_longest(*columns, *counts, fillvalue=math.nan)
 
 
 def _curve_names(settings: Iterable[Mapping[str, str]]) -> list[str]:
     return distinct(plain(" ".join(each.values())) or "value" for each in settings)
 
 
-def _figures(centre: str, unit: str) -> list[str]:
+def _columns(centre: str, unit: str) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the columns of a point's estimate and of its caveats, as fields by heading."""
     suffix = plain(unit.replace("%", "percent"))
-    return [*(f"{figure}_{suffix}".rstrip("_") for figure in (centre, "low", "high")), "count"]
+    headings = [*(f"{it}_{suffix}".rstrip("_") for it in (centre, "low", "high")), "count"]
+    caveats = (
+        {f"conditional_mean_{suffix}".rstrip("_"): "conditional_mean"} if centre == "mean" else {}
+    )
+    return dict(zip(headings, _ESTIMATE, strict=True)), caveats | {it: it for it in _MARKED}
+
+
+def _fields(point: Summary, names: Iterable[str]) -> list[Cell]:
+    return [getattr(point, name) for name in names]
 
 
 def axis_name(axis: Axis) -> str:
