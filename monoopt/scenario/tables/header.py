@@ -15,6 +15,7 @@ from monoopt.scenario.numbers import is_date, is_number_like, is_reading
 # Tuning: the columns of numbers are sought in this corner of the table. A larger one copes with
 # longer titles, and is slower.
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 1000, 40
+# A run of digits: the `12` of `R12`.
 _DIGITS = re.compile(r"\d+")
 # A cell that may be an imaginary number or a heading: `i`, `J`, `I1`.
 _IMAGINARY_UNIT = re.compile(r"[ijIJ]\d*")
