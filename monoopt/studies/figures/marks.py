@@ -65,7 +65,7 @@ def mark_curves(axes: Axes, lines: Sequence[Any], curves: Sequence[Sequence[Summ
 
 def mark_cells(axes: Axes, cells: Sequence[Sequence[Summary]]) -> None:
     """Mark the cells of a heat map, which are given row by row as they are drawn."""
-    (mesh,) = axes.collections
+    mesh: Any = axes.collections[0]
     shares = np.ma.filled(mesh.norm(mesh.get_array()), 1.0).ravel()
     places = np.indices((len(cells), len(cells[0])))[::-1].reshape(2, -1).T
     points = [point for row in cells for point in row]

@@ -4,7 +4,7 @@ import json
 import re
 from functools import partial
 from itertools import chain
-from typing import IO
+from typing import IO, Any, cast
 
 from monoopt._files import Recogniser
 from monoopt.studies.store.store import ABOUT
@@ -46,10 +46,11 @@ def is_our_mat(stream: IO[bytes]) -> bool:
 
     if stream.read(len(_MAT_HEADER)) != _MAT_HEADER:
         return False
+    file = cast(Any, stream)  # SciPy's type stubs allow only paths.
     try:
-        if [name for name, *_ in whosmat(stream)] != ["results", "design", "summary", "study"]:
+        if [name for name, *_ in whosmat(file)] != ["results", "design", "summary", "study"]:
             return False
-        return _is_provenance(loadmat(stream, variable_names=["study"])["study"].item())
+        return _is_provenance(loadmat(file, variable_names=["study"])["study"].item())
     except Exception:  # SciPy has no one error for a file that it cannot read.
         return False
 
