@@ -137,7 +137,9 @@ class Prover:
         """Return the inequality of `y`, or of the exact multipliers within `radii` of it."""
         (low, high), form, entries = self.limits, self._form, self._entries
         residual, margins = weighted_sum(y, entries.row, entries.col, entries.data, len(low))
-        offset = form.offset @ y + ROUNDING * np.abs(y) @ np.abs(form.offset)
+        rows = np.flatnonzero(form.offset)
+        (offset,), (rounding,) = weighted_sum(y, rows, 0 * rows, form.offset[rows], 1)
+        offset += rounding
         if radii is not None:
             margins += (1 + ROUNDING) * (radii @ abs(entries))
             offset += (1 + ROUNDING) * radii @ np.abs(form.offset)
