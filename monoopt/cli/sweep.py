@@ -40,6 +40,10 @@ def sweep(
         str, typer.Option(metavar="I/N", help="Solve only part I of N, counted from 1.")
     ] = "1/1",
     extend: Extend = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CASE", help="Solve this case again, as after an edit. Repeatable."),
+    ] = None,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Solve the failed rows again.")
     ] = False,
@@ -78,6 +82,7 @@ def sweep(
             shard=_read_shard(shard),
             registry=options.load_registry(plugins),
             extend=extend,
+            redo=redo or (),
             retry_failed=retry_failed,
             accept_changed_plugins=accept_changed_plugins,
             force=force,

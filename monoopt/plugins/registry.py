@@ -43,6 +43,7 @@ class Registry:
         self._plugins, self._files = plugins, files
         self._entries: dict[str, dict[str, Any]] = defaultdict(dict)
         self.broken: dict[str, str] = {}
+        self._builder = _Builder(self)
 
     @property
     def problems(self) -> Mapping[str, ProblemFamily[Any]]:
@@ -150,7 +151,7 @@ class _Builder:
             offers: list[tuple[str, Any]] = []
             with self._blame(label):
                 self._manager.register(plugin, label)
-                offers = list(self._offers(plugin))
+                offers = list(self.offers(plugin))
             for hook, entry in offers:
                 self._enter(label, hook, entry)
 
@@ -187,7 +188,10 @@ class _Builder:
                     "nothing to wrap; use a plain @hookimpl that returns a list"
                 )
 
-    def _offers(self, plugin: object) -> Iterator[tuple[str, Any]]:
+    def working(self) -> list[object]:
+        return [it for label, it in self._plugins.items() if label not in self._registry.broken]
+
+    def offers(self, plugin: object) -> Iterator[tuple[str, Any]]:
         callers = self._manager.get_hookcallers(plugin)
         if not callers:
             raise PluginError("it implements no hook; mark one with @monoopt.plugins.hookimpl")
@@ -255,6 +259,16 @@ def plugin_objects(registry: Registry) -> tuple[object, ...]:
     return registry._plugins
 
 
+def all_plugins(registry: Registry) -> list[object]:
+    """Return every module and object that has given entries, the installed ones included."""
+    return registry._builder.working()
+
+
+def plugin_offers(registry: Registry, plugin: object) -> list[tuple[str, Any]]:
+    """Call a plugin's hooks again, as a worker would, and return each hook with each entry."""
+    return list(registry._builder.offers(plugin))
+
+
 def build_registry(
     plugins: Iterable[object] | object = (),
     files: Iterable[str | PathLike[str]] | str | PathLike[str] = (),
@@ -273,7 +287,7 @@ def build_registry(
     given = _one_or_more(plugins)
     paths = tuple(dict.fromkeys(map(_plugin_path, _one_or_more(files))))
     registry = Registry(given, paths)
-    builder = _Builder(registry)
+    builder = registry._builder
     builder.add_installed()
     for plugin in given:
         builder.add_given(getattr(plugin, "__name__", type(plugin).__name__), plugin)

@@ -1,6 +1,7 @@
 """From a scenario's tables to attrs classes, with errors that name the key."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import is_dataclass
 from os import PathLike, fspath
@@ -13,6 +14,7 @@ from typing import (
     NoReturn,
     TypeVar,
     Union,
+    cast,
     get_args,
     get_origin,
     get_type_hints,
@@ -41,7 +43,65 @@ class ReadBy:
 
 def structure(value: object, kind: type[T]) -> T:
     """Convert `value` to the type `kind`."""
+    if (conversions := _CONVERSIONS.get()) is not None:
+        return cast(T, conversions.convert(value, kind))
     return _CONVERTER.structure(value, kind)
+
+
+class Conversions:
+    """Keeps what the keys of a sweep convert to, so that later draws need not convert them again.
+
+    Only results that nothing can alter are kept, and none that depends on the draw.
+
+    Args:
+        data: The tables and lists whose values stay as they are while this object is in use.
+    """
+
+    def __init__(self, data: object) -> None:
+        # Both hold their objects, or later ones might take their ids.
+        self._fixed: dict[int, object] = {}
+        self._immutable: dict[int, object] = {}
+        self._kept: dict[tuple[int, object, Path], object] = {}
+        self._add_fixed(data)
+
+    @contextmanager
+    def reused(self) -> Iterator[None]:
+        """Let `structure` use these conversions inside the block."""
+        token = _CONVERSIONS.set(self)
+        try:
+            yield
+        finally:
+            _CONVERSIONS.reset(token)
+
+    def convert(self, value: object, kind: Any) -> object:
+        if id(value) not in self._fixed or (origin := ORIGIN.get(None)) is None:
+            return _CONVERTER.structure(value, kind)
+        if (key := (id(value), kind, origin[0])) in self._kept:
+            return self._kept[key]
+        converted = _CONVERTER.structure(value, kind)
+        if _has_reader(kind) or self._is_immutable(converted):
+            self._kept[key] = self._immutable[id(converted)] = converted
+        return converted
+
+    def _add_fixed(self, node: object) -> bool:
+        """List each part of `node` that is the same at every draw, and return whether all are."""
+        children: Iterable[object] = node.values() if isinstance(node, Mapping) else ()
+        if isinstance(node, list | tuple):
+            children = (child for child in node if not isinstance(child, int | float))
+        are_fixed = [self._add_fixed(child) for child in children]
+        if is_fixed := all(are_fixed) and not (isinstance(node, Mapping) and "draw_axis" in node):
+            self._fixed[id(node)] = node
+        return is_fixed
+
+    def _is_immutable(self, value: Any) -> bool:
+        if id(value) in self._immutable or isinstance(value, str | int | float | complex | None):
+            return True
+        if cast(Any, type(value)).__setattr__ is ReadBy.__setattr__:  # A frozen attrs class.
+            value = attrs.astuple(value, recurse=False)
+        return isinstance(value, tuple) and all(map(self._is_immutable, value))
+
+
+_CONVERSIONS: ContextVar[Conversions | None] = ContextVar("conversions", default=None)
 
 
 def _expect(value: Any, kind: Any, wanted: str) -> Any:

@@ -1,12 +1,11 @@
-"""Sweeps over scenarios and random draws, their results, and figures.
+"""Sweeps over scenarios or functions and random draws, their results, and figures.
 
-`running.sweep` is the main loop. It checks a study (`plan`), has its rows solved (`run`), commits
-them (`store`), and exports the tables (`report`). `folders` extends and merges folders, and
-`figures` draws them.
+`running` has the main loop. It checks a study (`plan`), has its rows solved (`run`), commits them
+(`store`), and exports the tables (`report`). `folders` extends and merges folders, and `figures`
+draws them.
 
 No proof of optimality is made here: each row keeps the value and bound of its solve. That the rows
-belong to the study and are whole rests on `plan/growth.py`, `plan/inputs.py` and `store`. The rest
-schedules or presents them.
+belong to the study and are whole rests on `plan` and `store`. The rest schedules or presents them.
 """
 
 from monoopt._files import replacing
@@ -16,7 +15,7 @@ from monoopt.studies.figures.plots import plot_sweep
 from monoopt.studies.folders import merge
 from monoopt.studies.report.results import Row, SweepResults
 from monoopt.studies.report.summary import Summary
-from monoopt.studies.running import sweep
+from monoopt.studies.running import sweep, sweep_functions
 
 __all__ = [
     "Row",
@@ -28,4 +27,5 @@ __all__ = [
     "plot_sweep",
     "replacing",
     "sweep",
+    "sweep_functions",
 ]

@@ -2,9 +2,10 @@
 
 import signal
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,17 @@ from monoopt.errors import InputError
 from monoopt.plugins import Registry, build_registry
 from monoopt.scenario import Scenario
 from monoopt.scenario.scenario import as_scenario
-from monoopt.studies.folders import adopt, export
+from monoopt.studies.folders import Permissions, adopt, export
+from monoopt.studies.plan.functions import Function, check_functions
 from monoopt.studies.plan.inputs import versions
 from monoopt.studies.plan.study import Study
 from monoopt.studies.report.results import SweepResults
-from monoopt.studies.report.tables import check_tables
 from monoopt.studies.run.backlog import Backlog
 from monoopt.studies.run.cluster import connected, solve_on_cluster
 from monoopt.studies.run.local import solve_locally
 from monoopt.studies.run.progress import progress_report
-from monoopt.studies.store.records import Record
-from monoopt.studies.store.store import Store, writing
+from monoopt.studies.store.records import FAILED, Record
+from monoopt.studies.store.store import Store, reading, writing
 
 # Limit: more local processes than this are taken for a typing mistake.
 MAX_WORKERS = 1024
@@ -43,6 +44,7 @@ def sweep(
     shard: tuple[int, int] = (1, 1),
     registry: Registry | None = None,
     extend: bool = False,
+    redo: Iterable[str] | str = (),
     retry_failed: bool = False,
     accept_changed_plugins: bool = False,
     force: bool = False,
@@ -60,6 +62,8 @@ def sweep(
         shard: `(i, n)` solves only part `i` of `n`, counted from 1.
         registry: The plugins; by default the installed ones.
         extend: Whether `out` may hold a part of this study, with fewer draws, values or cases.
+        redo: The cases whose stored rows are to be solved again, as after an edit. A study that
+            lists no cases has the one case `"all"`.
         retry_failed: Whether to solve the stored rows with the status `failed` again.
         accept_changed_plugins: Whether to keep the stored rows although a plugin's code has
             changed. The store records that.
@@ -72,16 +76,70 @@ def sweep(
     """
     _check_division(workers, scheduler, shard)
     study = Study.check(as_scenario(scenario), registry or build_registry())
-    packed, folder = study.pack(), Path(out)
+    may = Permissions(extend, _cases(study, redo), retry_failed, accept_changed_plugins, force)
+    return _run(study, Path(out), workers, scheduler, shard, may, progress)
+
+
+def sweep_functions(
+    functions: Mapping[str, Function],
+    out: str | PathLike[str],
+    *,
+    vary: Mapping[str, Iterable[float | str]] | None = None,
+    draws: int = 1,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    shard: tuple[int, int] = (1, 1),
+    extend: bool = False,
+    redo: Iterable[str] | str = (),
+    retry_failed: bool = False,
+    accept_changed_plugins: bool = False,
+    force: bool = False,
+    progress: bool = True,
+) -> SweepResults:
+    """Call each function at every combination of the varied values, on the same random draws.
+
+    Each row is stored as it ends. After an interruption, the same call solves the rest. An
+    exception gives a failed row, and one warning names the first. The keywords from `workers` on
+    are those of `sweep`.
+
+    Args:
+        functions: The cases by name. Each takes `random`, which is the draw's NumPy `Generator`,
+            and the varied keys by name. It returns a `Result`, or a heuristic's value as a number.
+        out: The folder for the store and the tables.
+        vary: A list of numbers or texts for each key.
+        draws: How many random draws each point gets.
+        seed: Chooses the series of draws.
+
+    Raises:
+        InputError: If a function does not take those arguments, or `out` holds another study or
+            rows of a function's earlier code.
+    """
+    _check_division(workers, scheduler, shard)
+    study = check_functions(functions, vary, draws, seed)
+    may = Permissions(extend, _cases(study, redo), retry_failed, accept_changed_plugins, force)
+    results = _run(study, Path(out), workers, scheduler, shard, may, progress)
+    _warn_of_failures(results.folder)
+    return results
+
+
+def _run(
+    study: Study,
+    folder: Path,
+    workers: int | None,
+    scheduler: Any,
+    shard: tuple[int, int],
+    may: Permissions,
+    progress: bool,
+) -> SweepResults:
+    packed = study.pack()
     with (
         _tidy_termination(),
         _runner(workers, scheduler) as run,
         writing(folder, study.manifest) as store,
     ):
-        if not force:
-            check_tables(folder)
-        adopt(store, folder, study.manifest, extend, accept_changed_plugins)
-        backlog = Backlog(store, shard, retry_failed, study.timings)
+        adopt(store, folder, study.manifest, may)
+        backlog = Backlog(store, shard, may.retry_failed, study.timings)
         if backlog.left:
             _note_versions(store)
             done = backlog.total - backlog.left
@@ -92,8 +150,32 @@ def sweep(
                 for records in batches:
                     store.add(records)
                     advance(len(records))
-        export(store, folder, force)
+        export(store, folder, may.force)
+        store.finish_redoing()
     return SweepResults(folder.absolute())
+
+
+def _cases(study: Study, redo: Iterable[str] | str) -> list[str]:
+    cases = study.manifest.cases
+    names = list(redo) if isinstance(redo, Iterable) and not isinstance(redo, str) else [redo]
+    for name in names:
+        if name not in cases:
+            raise InputError.unknown("redo", name, cases)
+    return list(dict.fromkeys(names))
+
+
+def _warn_of_failures(folder: Path) -> None:
+    with reading(folder, checked=False) as store:
+        failures = (record for record in store.records() if record.status == FAILED)
+        if (first := next(failures, None)) is None:
+            return
+        count, manifest = 1 + sum(1 for _ in failures), store.manifest
+    settings = manifest.settings(next(islice(manifest.positions(), first.point, None)))
+    place = ", ".join([*map(" = ".join, settings.items()), f"draw {first.draw}"])
+    warnings.warn(
+        f"{count:,} of {manifest.solves:,} solves failed; the first, at {place}: {first.reason}",
+        stacklevel=3,
+    )
 
 
 @contextmanager
@@ -138,6 +220,6 @@ def _note_versions(store: Store) -> None:
         changed = sorted({name for name, _ in now.items() ^ before[-1].items()})
         warnings.warn(
             f"earlier solves used other versions of {', '.join(changed)}; study.json lists both",
-            stacklevel=3,
+            stacklevel=4,
         )
     store.add_environment(now)

@@ -1,6 +1,7 @@
 """How fast `monoopt sweep` is, what it adds to the solves, and how it grows with the rows.
 
-Every time is that of the whole command, from the start of Python to the written tables.
+Every time is that of the whole command, from the start of Python to the written tables. The
+tables `functions` and `memory` are of `sweep_functions`.
 """
 
 import argparse
@@ -52,6 +53,36 @@ Point.prepare, Job.solve = timed("read", Point.prepare), timed("solve", Job.solv
 @hookimpl
 def monoopt_problems():
     return []
+"""
+# Runs ROWS solves by `sweep_functions` or by joblib. Each takes 10 ms of CPU time, on any machine.
+LOOP = """
+import sys, time
+import numpy as np
+
+def solve(random, power):
+    until = time.thread_time() + SECONDS
+    value = power * random.exponential(size=4).sum()
+    while time.thread_time() < until:
+        sum(range(1000))
+    return value
+
+way, rows, SECONDS, out = sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), sys.argv[4]
+powers, draws = [1, 5, 20, 100], rows // 4
+if way == "joblib":
+    from joblib import Parallel, delayed
+    from joblib.externals.loky import get_reusable_executor
+
+    def seeded(draw, power):
+        return solve(np.random.default_rng([0, draw]), power)
+
+    Parallel(2)(delayed(seeded)(draw, power) for draw in range(draws) for power in powers)
+    get_reusable_executor(reuse=True).shutdown()  # Only ended workers count as CPU time.
+else:
+    from monoopt.studies import sweep_functions
+
+    sweep_functions({"f": solve}, out, vary={"power": powers}, draws=draws, workers=2)
+import resource
+print(*(resource.getrusage(who).ru_maxrss for who in (0, resource.RUSAGE_CHILDREN)))
 """
 # A process inherits its parent's peak memory, so a small one stands between.
 LAUNCHER = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
@@ -177,9 +208,43 @@ def growth(sizes):
     print()
 
 
+def loop(way, rows, seconds):
+    """The wall time, the CPU time, and the megabytes of the main process and of a worker."""
+    with tempfile.TemporaryDirectory() as folder:
+        launch = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-c", LOOP]
+        before, command = os.times(), [*launch, way, str(rows), str(seconds), folder]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        after = os.times()
+    peaks = (int(peak) / MEGABYTE for peak in done.stdout.split()[-2:])
+    return after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4]), *peaks
+
+
+def functions(rows):
+    """Start-up is the time of eight solves, and is subtracted."""
+    print(f"| {rows:,} solves of 10 ms on two workers | Wall time | CPU time | Start-up |")
+    print("|---|---|---|---|")
+    times = {}
+    for way in ("joblib", "sweep_functions"):
+        few, many = (loop(way, count, 0.01) for count in (8, 8 + rows))
+        wall, cpu = times[way] = many[0] - few[0], many[1] - few[1]
+        print(f"| {way} | {wall:.2f} s | {cpu:.2f} s | {few[0]:.1f} s |")
+    wall, cpu = (ours / theirs - 1 for theirs, ours in zip(*times.values(), strict=True))
+    print(f"| Excess; the target is under 15% | {wall:.1%} | {cpu:.1%} | |\n")
+
+
+def memory(sizes=(10_000, 100_000)):
+    print("| Rows of an instant function | CPU ms per row | Main process, MB | A worker, MB |")
+    print("|---|---|---|---|")
+    for rows in sizes:
+        _, cpu, main, worker = loop("sweep_functions", rows, 0)
+        print(f"| {rows:,} | {1e3 * cpu / rows:.2f} | {main:.0f} | {worker:.0f} |")
+    print()
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["speed", "overhead", "extension", "growth"])
+    names = ["speed", "overhead", "extension", "growth", "functions", "memory"]
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--solves", type=int, default=2000, help="for the speed table")
     parser.add_argument("--rows", type=int, nargs="+", default=[1000, 10_000], help="for growth")
     arguments = parser.parse_args(argv)
@@ -188,8 +253,10 @@ def main(argv=None):
         "overhead": lambda: overhead(arguments.solves),
         "extension": extension,
         "growth": lambda: growth(arguments.rows),
+        "functions": lambda: functions(arguments.solves),
+        "memory": memory,
     }
-    for name in [arguments.only] if arguments.only else tables:
+    for name in arguments.only:
         tables[name]()
 
 

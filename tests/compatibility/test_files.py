@@ -101,6 +101,15 @@ def test_released_folder_extends():
     assert all(point.count == 4 for point in SweepResults("sweep").summary())
 
 
+def test_released_folder_redoes_one_case_and_keeps_the_other():
+    before = list(SweepResults("sweep").rows())
+    case = before[0].settings["case"]
+    run("sweep", "study.toml", "--out=sweep", "--workers=1", "--redo", case)
+    for old, new in zip(before, SweepResults("sweep").rows(), strict=True):
+        assert (new == old) == (old.settings["case"] != case)
+        assert new.value == pytest.approx(old.value, rel=2e-4)
+
+
 def test_released_shard_joins_a_new_one_on_the_same_draws():
     run("sweep", "study.toml", "--out", "rest", "--workers", "1", "--shard", "2/2")
     run("merge", "shard", "rest", "--out", "merged")

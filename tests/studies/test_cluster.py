@@ -19,6 +19,7 @@ from studies.helpers import (
 
 from monoopt import InputError, MonooptError
 from monoopt.plugins import build_registry
+from monoopt.studies import sweep_functions
 
 dask = pytest.importorskip("dask", reason="needs the dask extra")
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
@@ -112,7 +113,11 @@ def test_workers_never_run_a_stale_copy_of_a_helper_module(tmp_path):
             registry = build_registry(files=[plugin])
             results = run(study(1, vary={}), tmp_path / name, scheduler=client, registry=registry)
             values.append(results.summary()[0].mean)
-    assert values[1] == values[0] / 4
+        # A function of this module, which no worker can import.
+        functions = {"f": lambda random, x: x * len(LOOPBACK)}
+        options = {"vary": {"x": [3]}, "scheduler": client, "progress": False}
+        (row,) = sweep_functions(functions, tmp_path / "functions", **options).rows()
+    assert (values[1], row.value) == (values[0] / 4, 6)
 
 
 def test_a_sweep_without_workers_says_so_and_then_goes_on(tmp_path, capsys):

@@ -118,7 +118,9 @@ def test_the_good_rows_of_a_mended_plugin_are_kept_on_request_and_on_record(tmp_
 
     again()
     (tmp_path / "aid" / "factors.py").write_text("FACTOR = 1.0")
-    with pytest.raises(InputError, match=r"aid\.factors has changed.*--accept-changed-plugins"):
+    with pytest.raises(
+        InputError, match=r"has changed \(in aid\.factors\.FACTOR\).*--accept-changed-plugins"
+    ):
         again(retry_failed=True, extend=True)
     plugin.write_text(plugin.read_text().replace('== "raise":', '== "mended":'))
     with pytest.warns(UserWarning, match="2 rows of the earlier code are kept"):
@@ -127,7 +129,7 @@ def test_the_good_rows_of_a_mended_plugin_are_kept_on_request_and_on_record(tmp_
     for folder in (again().folder, merge(out, tmp_path / "merged").folder):
         (revision,) = json.loads((folder / "study.json").read_text())["revisions"]
         assert (list(revision["changed"]), revision["kept_rows"]) == (
-            ["helped.py", "aid.factors"],
+            ["helped.py._misbehave", "aid.factors.FACTOR"],
             2,
         )
 

@@ -157,7 +157,7 @@ def test_changed_inputs_are_refused_but_a_moved_study_is_not(finished, tmp_path)
     assert stored(run(Scenario(scenario, moved), moved / "out").folder) == 6
     edited = tmp_path / "toy.py"
     edited.write_text(TOY.read_text().replace("rate / 2", "rate / 3"))
-    with pytest.raises(InputError, match=r"toy\.py has changed"):
+    with pytest.raises(InputError, match=r"has changed \(in toy\.py\.Toy\)"):
         run(Scenario(scenario, home), home / "out", registry=build_registry(files=[edited]))
     solver = Solver(Study.check(Scenario(scenario, home), REGISTRY).pack())
     assert solver.solve(SweepTask(0, 0)).value == 2

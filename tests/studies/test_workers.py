@@ -3,13 +3,17 @@
 import math
 import os
 import sys
+from types import SimpleNamespace
 
 import pytest
-from studies.helpers import helped_plugin, run, study
+from studies.helpers import REGISTRY, helped_plugin, run, study
 
 from monoopt.plugins import build_registry
+from monoopt.scenario import Scenario, structure
 from monoopt.studies import running
+from monoopt.studies.plan.study import Study
 from monoopt.studies.run.progress import progress_report
+from monoopt.studies.store.records import SweepTask
 
 
 def test_the_default_workers_are_the_granted_cores(tmp_path, monkeypatch):
@@ -32,6 +36,27 @@ def test_a_workers_imports_are_not_counted_as_solve_time(tmp_path):
     (point,) = run(study(1, vary={}), tmp_path / "out", registry=registry).summary("seconds")
     assert 0 < point.mean < 1
     assert math.isnan(point.bound)
+
+
+def test_keys_are_converted_once_unless_they_hold_draws_or_can_be_altered(tmp_path, monkeypatch):
+    (tmp_path / "gains.csv").write_text("1\n3\n7\n")
+    link = {"power": "1 mW", "gains": {"file": "gains.csv", "draw_axis": 0}}
+    vary = {"link.power": ["1 mW", "3 mW"]}
+    work = Study.check(Scenario(study(3, vary, link=link), tmp_path), REGISTRY).work
+    converter, converted = structure._CONVERTER, []
+
+    def convert(value, kind):
+        converted.append(value)
+        return converter.structure(value, kind)
+
+    monkeypatch.setattr(structure, "_CONVERTER", SimpleNamespace(structure=convert))
+    values = [work.solve(SweepTask(0, draw))[0].value for draw in range(3)]
+    assert (values, converted.count("1 mW")) == ([1, 2, 3], 1)
+    assert work.solve(SweepTask(1, 0))[0].value == 2
+    scenario = Scenario({"sizes": [1, 2]})
+    with structure.Conversions(scenario.data).reused():
+        scenario.convert(scenario.data["sizes"], list[int]).clear()
+        assert scenario.convert(scenario.data["sizes"], list[int]) == [1, 2]
 
 
 def test_a_log_gets_whole_lines_that_count_the_stored_solves(capsys):

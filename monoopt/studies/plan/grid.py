@@ -16,7 +16,7 @@ from monoopt.plugins import Job, Registry, prepare
 from monoopt.scenario import Scenario
 from monoopt.scenario.fields import MemorySize
 from monoopt.studies.plan.axes import make_axis
-from monoopt.studies.store.records import CASE, Axis
+from monoopt.studies.store.records import CASE, ONLY_CASE, Axis
 
 # Limit: every point is loaded before the first solve.
 MAX_POINTS = 100_000
@@ -71,6 +71,7 @@ class Grid:
         axes: The cases first, and then the varied keys as listed.
         changes: For each axis and each place on it, the keys that are set there.
         draws: As asked for, if at all.
+        has_cases: Whether the first axis lists cases.
     """
 
     base: Scenario
@@ -78,6 +79,7 @@ class Grid:
     axes: tuple[Axis, ...]
     changes: tuple[Sequence[Values], ...]
     draws: int | None
+    has_cases: bool
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -97,16 +99,28 @@ class Grid:
             axes=(Axis(CASE, tuple(cases)), *axes) if cases else tuple(axes),
             changes=(list(cases.values()), *changes) if cases else tuple(changes),
             draws=table.draws,
+            has_cases=bool(cases),
         )
 
     @property
     def points(self) -> int:
         return math.prod(map(len, self.changes))
 
-    def point(self, index: int) -> Point:
+    def case(self, index: int) -> str:
+        """Return the name of a point's case."""
+        if self.has_cases:
+            return self.axes[0].labels[self._position(index)[0]]
+        return ONLY_CASE
+
+    def values(self, index: int) -> dict[str, Any]:
+        """Return the keys that a point's case and varied values set."""
         values: dict[str, Any] = {}
         for changes, at in zip(self.changes, self._position(index), strict=True):
             values |= changes[at]
+        return values
+
+    def point(self, index: int) -> Point:
+        values = self.values(index)
         # A scenario's own key of the same name as a solver setting wins.
         solving = {
             k: values.pop(k) for k in self.solving if k in values and k not in self.base.data
@@ -163,6 +177,16 @@ def as_json(value: object) -> Any:
         return dict(other) if isinstance(other, Mapping) else str(other)
 
     return json.loads(json.dumps(value, default=plain), parse_constant=str)
+
+
+def check_solves(points: int, draws: int) -> None:
+    """Refuse a study that has too many solves."""
+    if points * draws > MAX_SOLVES:
+        raise InputError(
+            "sweep.draws",
+            f"{draws:,} draws at {points:,} points pass the limit of {MAX_SOLVES:,} solves; "
+            "ask for fewer, or split the study",
+        )
 
 
 def _varied(table: Values, prefix: str = "") -> dict[str, Sequence[Any]]:

@@ -10,10 +10,14 @@ import attrs
 
 from monoopt.errors import InputError
 from monoopt.scenario import Scenario
+from monoopt.studies.plan.digests import same_code
 from monoopt.studies.plan.grid import Grid, as_json
 from monoopt.studies.store.records import CASE, Manifest
 
 _PLUGIN = re.compile(r"plugin \d+: ")
+
+Changes = Mapping[str, Mapping[str, str | None]]
+"""For each part of the code that has changed, its digests `before` and `after`."""
 
 
 class MismatchError(Exception):
@@ -27,16 +31,22 @@ class Growth:
     Attributes:
         places: For each stored point, its index in the new grid.
         extension: What has changed about the study, if anything has.
-        code: For each plugin or module that has changed, its checksums before and after.
+        code: For each case whose code has changed, what has.
+        altered: The cases to redo whose own settings have changed.
     """
 
     places: list[int]
     extension: str | None
-    code: Mapping[str, Mapping[str, str | None]]
+    code: Mapping[str, Changes]
+    altered: frozenset[str]
 
 
-def compare(stored: Manifest, new: Manifest) -> Growth:
-    """Raise `MismatchError` if going on with `new` would alter or drop a stored row."""
+def compare(stored: Manifest, new: Manifest, redo: Collection[str] = ()) -> Growth:
+    """Raise `MismatchError` if going on with `new` would alter or drop a stored row.
+
+    The cases in `redo` may have other settings, as their rows are to be solved again.
+    """
+    stored, altered = _with_cases_of(new, stored, redo)
     if stored.seed != new.seed:
         raise MismatchError(f"its seed setting is {stored.seed}, not {new.seed}")
     if stored.draws > new.draws:
@@ -54,10 +64,37 @@ def compare(stored: Manifest, new: Manifest) -> Growth:
         extension = extension or f"it began without the plugin {added[0]}"
     # A module that only one side knows is installed on the other, or was not tracked yet.
     before = plugins | {name: it for name, it in stored.modules.items() if name in new.modules}
-    after = {**new_plugins, **new.modules}
-    changed = (name for name in before if before[name] != after.get(name))
-    code = {name: {"before": before[name], "after": after.get(name)} for name in changed}
-    return Growth(places, extension, code)
+    in_files = _changes(before, {**new_plugins, **new.modules})
+    # A part may have come to count for other cases only.
+    known = {part: it for parts in new.code.values() for part, it in parts.items()}
+    code = {}
+    for number, old in enumerate(stored.cases):
+        case = new.case_of(places[number * stored.points // len(stored.cases)])
+        changes = in_files
+        if old in stored.code and case in new.code:
+            changes = _changes(stored.code[old], {**known, **new.code[case]})
+        if changes:
+            code[case] = changes
+    return Growth(places, extension, code, altered)
+
+
+def _changes(before: Mapping[str, str], after: Mapping[str, str]) -> Changes:
+    changed = (name for name in before if not same_code(before[name], after.get(name)))
+    return {name: {"before": before[name], "after": after.get(name)} for name in changed}
+
+
+def _with_cases_of(
+    new: Manifest, stored: Manifest, cases: Collection[str]
+) -> tuple[Manifest, frozenset[str]]:
+    """Return `stored` with the settings that `cases` have in `new`, and those that differ."""
+    ours, theirs = (it.scenario.get("sweep", {}).get("cases") or {} for it in (stored, new))
+    altered = {
+        it: theirs[it] for it in cases if it in ours and ours[it] != theirs.get(it, ours[it])
+    }
+    if not altered:
+        return stored, frozenset()
+    table = {**stored.scenario["sweep"], "cases": ours | altered}
+    return attrs.evolve(stored, scenario={**stored.scenario, "sweep": table}), frozenset(altered)
 
 
 def _inputs(manifest: Manifest) -> tuple[dict[str, str], dict[str, str]]:

@@ -4,33 +4,84 @@ import pickle
 import re
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property, lru_cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Self
+from typing import Any, Protocol, Self
 
 import attrs
 import cloudpickle
 
-from monoopt.errors import InputError, PluginError
+from monoopt.errors import InputError, MonooptError, PluginError
 from monoopt.plugins import Registry
 from monoopt.plugins.family import instances_differ
 from monoopt.plugins.loading import explain
 from monoopt.plugins.registry import plugin_files
+from monoopt.result import Result
 from monoopt.scenario import Scenario
 from monoopt.scenario.keys import walk_tables
-from monoopt.studies.plan.grid import MAX_SOLVES, Grid, as_json
-from monoopt.studies.plan.inputs import InputFile, digest, own_modules
-from monoopt.studies.store.records import Manifest
+from monoopt.scenario.structure import Conversions
+from monoopt.studies.plan.code import plugin_code
+from monoopt.studies.plan.grid import Grid, Point, as_json, check_solves
+from monoopt.studies.plan.inputs import InputFile, digest
+from monoopt.studies.store.records import ONLY_CASE, Manifest, SweepTask
+
+# Tuning: a worker that keeps more points builds fewer again, and holds more memory.
+_KEPT_POINTS = 1024
+
+
+class Work(Protocol):
+    """What a worker is sent, to solve the rows of a study."""
+
+    def solve(self, task: SweepTask) -> tuple[Result, dict[str, Any]]:
+        """Return a task's result, and that as a record in plain types, with an empty history."""
+
+    def reason(self, task: SweepTask, error: BaseException) -> str:
+        """Return the reason of the row that failed with `error`, or raise to stop the sweep."""
+
+
+@attrs.frozen(eq=False)
+class Scenarios:
+    """The work of a scenario's sweep. See `Work`."""
+
+    grid: Grid
+    registry: Registry
+    settling_keys: tuple[str, ...]
+
+    def solve(self, task: SweepTask) -> tuple[Result, dict[str, Any]]:
+        # The study's check has given the warnings about its input.
+        with (
+            warnings.catch_warnings(action="ignore", category=UserWarning),
+            self._conversions.reused(),
+        ):
+            job = self._point(task.point).prepare(task.draw, self.registry)
+        result = job.solve()
+        return result, job.record(attrs.evolve(result, history=()))
+
+    def reason(self, task: SweepTask, error: BaseException) -> str:
+        # Without the draws that a key would settle, a mean would be biased.
+        keys = (*self.settling_keys, "trust_unit")
+        if isinstance(error, InputError) and any(key in error.reason for key in keys):
+            with self.grid.naming_point(task.point, f"draw {task.draw}"):
+                raise error
+        return str(error) if isinstance(error, MonooptError) else explain(error)
+
+    @cached_property
+    def _conversions(self) -> Conversions:
+        return Conversions([self.grid.base.data, self.grid.changes])
+
+    @cached_property
+    def _point(self) -> Callable[[int], Point]:
+        return lru_cache(maxsize=_KEPT_POINTS)(self.grid.point)
 
 
 @attrs.frozen(eq=False)
 class Study:
     """A grid whose every point can be read and solved as asked."""
 
-    grid: Grid
-    registry: Registry
+    work: Work
     manifest: Manifest
     inputs: tuple[InputFile, ...]
     timings: tuple[tuple[float | None, float], ...]  # Each point's, as `SweepTask` has them.
@@ -40,6 +91,8 @@ class Study:
         """Load every point, and return the study. A bad point raises `InputError`."""
         grid = Grid.of(scenario)
         draws = _count_draws(grid)
+        # Loading may fill a plugin's caches, so its code is digested first.
+        code, modules = plugin_code(registry, _texts_by_case(grid))
         checker = _Checker(grid, registry, draws)
         with _one_warning_of_a_kind():
             for index in range(grid.points):
@@ -64,16 +117,18 @@ class Study:
             seed=int(grid.base.seed),
             objective=objectives.pop() if len(objectives) == 1 else "value",
             unit=units.pop() if len(units) == 1 else "",
-            modules={name: digest(file) for name, file in own_modules(registry).items()},
+            modules={name: digest(file) for name, file in modules.items()},
             labels=checker.labels,
             settling_keys=tuple(sorted(checker.settling_keys)),
+            code=code,
         )
-        return cls(grid, registry, manifest, tuple(inputs.values()), tuple(checker.timings))
+        work = Scenarios(grid, registry, manifest.settling_keys)
+        return cls(work, manifest, tuple(inputs.values()), tuple(checker.timings))
 
     def pack(self) -> bytes:
         """Return the bytes from which another process builds its `Solver`."""
         try:
-            work = cloudpickle.dumps((self.grid, self.registry, self.manifest.settling_keys))
+            work = cloudpickle.dumps(self.work)
         except Exception as error:
             raise PluginError(
                 f"a plugin or the scenario cannot be sent to workers ({explain(error)}); "
@@ -123,7 +178,7 @@ class _Checker:
 def _count_draws(grid: Grid) -> int:
     """Return the number of draws: as asked, or else as many as the files hold, or else 1."""
     if grid.draws is not None:
-        _check_solves(grid.points, grid.draws)
+        check_solves(grid.points, grid.draws)
     held = set()
     for index in range(grid.points):
         with grid.naming_point(index):
@@ -133,17 +188,29 @@ def _count_draws(grid: Grid) -> int:
         reason = f"a file holds {counts[0]:,} draws; ask for at most that many"
         raise InputError("sweep.draws", reason)
     draws = grid.draws or max(counts, default=1)
-    _check_solves(grid.points, draws)
+    check_solves(grid.points, draws)
     return draws
 
 
-def _check_solves(points: int, draws: int) -> None:
-    if points * draws > MAX_SOLVES:
-        raise InputError(
-            "sweep.draws",
-            f"{draws:,} draws at {points:,} points pass the limit of {MAX_SOLVES:,} solves; "
-            "ask for fewer, or split the study",
-        )
+def _texts_by_case(grid: Grid) -> dict[str, set[str]]:
+    """Return the texts in each case's scenario and settings, at any of its points."""
+    varied = set(_texts(grid.changes[grid.has_cases :]))
+    cases = grid.axes[0].labels if grid.has_cases else (ONLY_CASE,)
+    texts = {}
+    for number, case in enumerate(cases):
+        index = number * grid.points // len(cases)
+        with grid.naming_point(index):
+            point = grid.point(index)
+        texts[case] = varied.union(_texts([point.scenario.data, point.choices]))
+    return texts
+
+
+def _texts(node: object) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, Mapping | list | tuple):
+        for child in node.values() if isinstance(node, Mapping) else node:
+            yield from _texts(child)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from contextlib import suppress
 from typing import IO, Any, cast
 
 from monoopt.errors import MonooptError
-from monoopt.studies.plan.inputs import search_path
+from monoopt.studies.plan.modules import search_path
 from monoopt.studies.store.records import DIED, Record, SweepTask
 
 # Limit: a solve is ended after this many times its time limit, plus `OVERRUN_SECONDS` for imports

@@ -5,16 +5,13 @@ import math
 import pickle
 import sys
 import time
-import warnings
-from functools import lru_cache
 from importlib.metadata import version
 
-import attrs
-
-from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
-from monoopt.plugins import Job
+from monoopt.errors import MonooptError, PluginError, UnavailableError
 from monoopt.plugins.loading import explain
-from monoopt.studies.plan.inputs import InputFile, find_module
+from monoopt.studies.plan.inputs import InputFile
+from monoopt.studies.plan.modules import find_module
+from monoopt.studies.plan.study import Work
 from monoopt.studies.store.records import ASSUMED, Record, SweepTask
 
 # Tuning: a longer reason, in letters, says more and swells the store when many rows fail.
@@ -31,15 +28,16 @@ class Solver:
             raise MonooptError(f"a worker has monoopt {ours}; install {release} there too")
         self._check_inputs()
         try:
-            self._grid, self._registry, self._settling_keys = pickle.loads(work)
+            self._work: Work = pickle.loads(work)
         except Exception as error:
-            raise PluginError(f"a worker cannot load the plugins: {explain(error)}") from error
+            raise PluginError(
+                f"a worker cannot load the plugins or functions: {explain(error)}"
+            ) from error
         for name, checksum in modules.items():
             # A worker may keep a module elsewhere, but must find the same code.
             if file := find_module(name, sys.path):
                 self._inputs += (InputFile(file, checksum),)
         self._check_inputs()
-        self._point = lru_cache(maxsize=1024)(self._grid.point)
 
     def solve(self, task: SweepTask) -> Record:
         """Return the task's record. An error gives a failed row, unless it must stop the sweep.
@@ -51,34 +49,23 @@ class Solver:
         """
         started = time.perf_counter()
         try:
-            # The study's check has given the warnings about its input.
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                job = self._point(task.point).prepare(task.draw, self._registry)
-            record = _solved(task, job)
+            record = _solved(task, self._work)
         except UnavailableError as error:
             raise UnavailableError(f"{error}; the sweep's stored solves are kept") from None
         except BaseException as error:  # Solvers written in Rust panic past `Exception`.
-            if isinstance(error, InputError) and self._can_be_settled(error):
-                with self._grid.naming_point(task.point, f"draw {task.draw}"):
-                    raise
-            reason = str(error) if isinstance(error, MonooptError) else explain(error)
-            record = task.failed(_printable(reason))
+            record = task.failed(_printable(self._work.reason(task, error)))
         self._check_inputs()
         return record._replace(seconds=time.perf_counter() - started)
-
-    def _can_be_settled(self, error: InputError) -> bool:
-        return any(key in error.reason for key in (*self._settling_keys, "trust_unit"))
 
     def _check_inputs(self) -> None:
         for file in self._inputs:
             file.check()
 
 
-def _solved(task: SweepTask, job: Job) -> Record:
-    result = job.solve()
+def _solved(task: SweepTask, work: Work) -> Record:
+    result, report = work.solve(task)
     if math.isnan(result.value):
         raise MonooptError("the solve gave NaN as its value")
-    report = job.record(attrs.evolve(result, history=()))
     del report["history"]
     value, bound = (float(x) if math.isfinite(x) else None for x in (result.value, result.bound))
     text = _ENCODER.encode(report)

@@ -12,6 +12,8 @@ FAILED = "failed"
 
 DIED = "the worker process died"
 CASE = "case"
+ONLY_CASE = "all"
+"""The name of the one case of a study that lists none."""
 ASSUMED = "assumed: "
 """How the reason of a solve starts if its bound rests on an assumption."""
 
@@ -84,6 +86,8 @@ class Manifest:
         modules: The SHA-256 of each of the user's own modules that plugins import, by its name.
         labels: What the problem families call keys of their scenarios and results.
         settling_keys: The names of their keys that only lift a refusal.
+        code: For each case, the digest of each part of the user's own code that it rests on.
+            Earlier releases recorded none, and their folders are judged by checksums of files.
     """
 
     scenario: Mapping[str, Any]
@@ -96,6 +100,7 @@ class Manifest:
     modules: Mapping[str, str] = attrs.field(factory=dict)
     labels: Mapping[str, str] = attrs.field(factory=dict)
     settling_keys: tuple[str, ...] = ()
+    code: Mapping[str, Mapping[str, str]] = attrs.field(factory=dict)
 
     @property
     def points(self) -> int:
@@ -104,6 +109,14 @@ class Manifest:
     @property
     def solves(self) -> int:
         return self.points * self.draws
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        return self.axes[0].labels if self.scenario.get("sweep", {}).get("cases") else (ONLY_CASE,)
+
+    def case_of(self, point: int) -> str:
+        """Return the name of a point's case."""
+        return self.cases[point * len(self.cases) // self.points]
 
     def positions(self) -> Iterator[tuple[int, ...]]:
         """Yield each point's index along each axis, in the grid's order."""

@@ -40,6 +40,7 @@ _TABLES = (
 # A store gets each of these when it first needs it.
 _EXTENSIONS = "CREATE TABLE IF NOT EXISTS extensions (points TEXT NOT NULL, draws INTEGER NOT NULL)"
 _REVISIONS = "CREATE TABLE IF NOT EXISTS revisions (revision TEXT PRIMARY KEY)"
+_REDOING = "CREATE TABLE IF NOT EXISTS redoing (name TEXT PRIMARY KEY)"
 
 
 class StorageError(MonooptError):
@@ -102,18 +103,38 @@ class Store:
         places = map(json.loads, self._column("extensions", "points"))
         return list(zip(places, self._column("extensions", "draws"), strict=True))
 
+    def redoing(self) -> list[str]:
+        """Return the cases whose rows were dropped by a sweep that has not finished yet."""
+        return self._column("redoing", "name")
+
+    def finish_redoing(self) -> None:
+        if self.redoing():
+            with self._connection:
+                self._connection.execute("DELETE FROM redoing")
+
     def update(
         self,
         manifest: Manifest,
         places: Sequence[int] | None = None,
         revisions: Iterable[Mapping[str, Any]] = (),
+        redo: Iterable[str] = (),
     ) -> None:
-        """Store `manifest` and move each point `i` to `places[i]`, in one transaction."""
+        """Store `manifest` and move each point `i` to `places[i]`, in one transaction.
+
+        The same transaction drops the rows of the cases in `redo`, so that no kill leaves rows of
+        earlier code under the digests of the new.
+        """
         execute = self._connection.execute
         with self._connection:
             execute("BEGIN IMMEDIATE")
             if places is not None:
                 self._move(places)
+            for case in redo:
+                size = manifest.points // len(manifest.cases)
+                first = manifest.cases.index(case) * size
+                execute("DELETE FROM solves WHERE point >= ? AND point < ?", (first, first + size))
+                execute(_REDOING)
+                execute("INSERT OR IGNORE INTO redoing VALUES (?)", (case,))
             for revision in revisions:
                 execute(_REVISIONS)
                 execute("INSERT OR IGNORE INTO revisions VALUES (?)", (json.dumps(revision),))
