@@ -152,10 +152,11 @@ class BranchingSet(RelaySet):
 
     def branch(self, relaxed: Member) -> Sequence[Self]:
         """See `Relaxation.branch`. The first rule that gains enough and has children is used."""
+        allowed = self.allowed_loss(relaxed)
         for _, rules in itertools.groupby(self.rules, key=lambda rule: rule.stage):
             gains = {rule: rule.gain(self, relaxed) for rule in rules}
             for rule in sorted(gains, key=gains.__getitem__, reverse=True):
-                if self.is_negligible(gains[rule], relaxed):
+                if gains[rule] <= allowed:
                     break
                 if children := rule.children(self, relaxed):
                     return [self.at(child) for child in children]

@@ -38,7 +38,7 @@ def search_one_beam(region: RelaySet, relaxed: Member) -> Iterator[Member]:
     formulation, solution = region.formulation, repair.solution
     if repair.is_rank_one:
         return
-    if region.is_negligible(region.loss(repair.with_one_beam, relaxed), relaxed):
+    if region.loss(repair.with_one_beam, relaxed) <= region.allowed_loss(relaxed):
         return
     used = {
         phase: Subspace.used_by(covariance, formulation.reduced.hap)

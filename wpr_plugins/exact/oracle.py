@@ -219,9 +219,9 @@ class RelaySet(RelayOracle):
         formulation = self.formulation
         return formulation.value(relaxed) - formulation.value(formulation.member(allocation))
 
-    def is_negligible(self, loss: float, relaxed: Member) -> bool:
-        """Returns whether the search can bear that loss at a relaxed point."""
-        return loss <= self.accuracy * abs(self.formulation.value(relaxed))
+    def allowed_loss(self, relaxed: Member) -> float:
+        """Returns the loss that the search can bear at a relaxed point."""
+        return self.accuracy * abs(self.formulation.value(relaxed))
 
     def _is_enough(self, found: AnswerBuilder) -> bool:
         """Where relays are still to be chosen, a branch tends to gain more than a closer cut."""
