@@ -5,13 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monoopt import InputError
-from wpr_plugins.model.design import Constraint, Design, Evaluation, evaluate
+from wpr_plugins.model.design import CONSTRAINT_RTOL, Constraint, Design, Evaluation, evaluate
 from wpr_plugins.model.fields import watts
 from wpr_plugins.scheme import Task, adopted
-
-# Soundness: a design may pass the bound by this share, and the bound is then raised to it. The
-# physical model accepts a design that is 1e-9 over its limits, which can gain about as much.
-_BOUND_RTOL = 1e-9
 
 
 class ValidDesign(NamedTuple):
@@ -45,9 +41,10 @@ def validated(task: Task, design: object, field: str, maker: str) -> ValidDesign
 def checked_bound(bound: float, value: float) -> float:
     """Returns `bound`, raised to a design's value if only rounding put it lower.
 
-    A design that passes it by more disproves the model's assumptions, which is an `InputError`.
+    A design may pass its limits by `CONSTRAINT_RTOL`, and so the bound by about as much. One that
+    passes it by more disproves the model's assumptions, which is an `InputError`.
     """
-    if value > bound + _BOUND_RTOL * abs(bound):
+    if value > bound + CONSTRAINT_RTOL * abs(bound):
         raise InputError(
             "network",
             f"a design reaches {value:.9g}, above the bound of {bound:.9g}; check that "
