@@ -31,6 +31,7 @@ nav:
       - api.md
   - changelog.md
   - contributing.md
+  - internals.md
 exclude_docs: scripts/
 hooks: [docs/scripts/mathml.py]
 extra_css: [style.css]
