@@ -3,6 +3,7 @@
 import importlib
 import re
 import sys
+from importlib.util import spec_from_file_location
 from pathlib import Path
 
 import attrs
@@ -15,6 +16,7 @@ from monoopt.scenario import Scenario
 from monoopt.studies import SweepResults
 from monoopt.studies.plan.functions import check_functions
 from monoopt.studies.plan.growth import compare
+from monoopt.studies.plan.modules import own_modules
 from monoopt.studies.plan.study import Study
 from monoopt.studies.run.solver import Solver
 from monoopt.studies.store.records import SweepTask
@@ -272,6 +274,17 @@ def test_an_edit_to_a_plugin_makes_the_cases_that_reach_it_stale(registry_of):
 def test_an_editable_plugin_that_the_study_does_not_use_may_change(registry_of):
     scenario = Scenario.from_file(Path(__file__).parents[2] / "examples" / "paper-ps.toml")
     assert Study.check(scenario, registry_of(PLUGIN)).manifest.code == {"all": {}}
+
+
+def test_an_editable_install_is_found_behind_its_import_hook(tmp_path, monkeypatch):
+    (file := tmp_path / "elsewhere.py").touch()
+
+    class EditableFinder:
+        def find_spec(self, name, path, target=None):
+            return spec_from_file_location(name, file) if name == "hooked" else None
+
+    monkeypatch.setattr(sys, "meta_path", [*sys.meta_path, EditableFinder()])
+    assert own_modules(["hooked", "numpy"], (), sys.path) == {"hooked": file.resolve()}
 
 
 @pytest.mark.parametrize("registry_of", ["script", "editable"], indirect=True)
