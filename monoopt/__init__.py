@@ -2,6 +2,9 @@
 
 State a problem with `maximize`, `maximize_mixed`, `maximize_formula` or their `minimize` twins. The
 `Result` holds the best point found and a bound that no feasible point beats.
+
+That bound rests on `search`, and where they are used on `formula`, `conic` and `modelling`. Each of
+them names the files that matter. The solvers in `backends` only advise.
 """
 
 # A proof rests on the packages `search`, `formula`, `conic` and `modelling`, and each names its

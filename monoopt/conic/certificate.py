@@ -14,7 +14,7 @@ import numpy as np
 from monoopt._arrays import Floats, Indices
 from monoopt.conic.cones import Cones, pack, unpack
 
-_EPSILON = float(np.finfo(float).eps)
+_EPSILON = float(np.finfo(float).eps)  # ε, the distance from 1 to the next float.
 
 # Soundness: this is an engineering margin, as a share of the size of a result's terms. It must
 # exceed the error of a norm or of a symmetric eigenvalue, which is a few ε, and that of a short

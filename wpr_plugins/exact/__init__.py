@@ -14,8 +14,9 @@ The bound rests on these files, and holds whatever duals the solver returns:
     subspace            the bound on what a beam outside the program's subspace could add
     formulation         the box of the search, and the cut that follows from a bound
     node                the children of a node, which together hold all of its designs
+    oracle, scheme      the cuts that need no solve, such as that of a node with no design
 
 `repair`, `beams` and `local_search` propose designs, and the physical model checks the one that is
-reported. `branching` chooses where to split, and `oracle` what to solve, so both only advise.
-`scheme` is the entry point.
+reported. `branching` chooses where to split, and any choice is sound if it keeps all children.
+`oracle` chooses what to solve, which is as free. `scheme` is the entry point.
 """

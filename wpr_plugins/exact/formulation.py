@@ -43,6 +43,7 @@ class Formulation(ABC):
     Points are `(V, -X)`, then the negated cost if there is one, then D if there is a direct link.
     The cost is τ if relays charge in a phase of their own. If the objective counts the HAP's
     energy, it is `C = τ + β tr(W + Ŵ)`. Either way the objective's time share is `1 / (2 + cost)`.
+    A scheme may have V² in place of V, as time switching does where that makes its cuts tighter.
 
     Attributes:
         phases: When the HAP sends. `INFORMATION` is the first.
@@ -142,7 +143,7 @@ class Formulation(ABC):
         return self.extra_time(charging) + self.energy_weight * radiated
 
     def query(self, point: Floats) -> Query:
-        """Returns the solve that decides whether `point` is reached (with D: is beaten)."""
+        """Returns the solve that decides whether `point`, or with D its SNR, is reached."""
         amplitude, noise, cost, _ = self._parts(point)
         if not self.reduced.most_direct:
             return Query(noise, cost if self._has_cost else 1.0)

@@ -41,7 +41,7 @@ class RelayOracle(Relaxation):
 
     @abstractmethod
     def answer(self, point: Floats, *, along_gradient: bool) -> Answer:
-        """Decide about `point`, by the largest V at its X and τ if nothing else decides."""
+        """Say whether `point` is inside. The last resort is the largest V at its X and τ."""
 
     def separate(self, point: Floats) -> Answer:
         """See `ConvexSet.separate`."""
@@ -228,7 +228,7 @@ class RelaySet(RelayOracle):
         return found.is_tight or (self.node.switches is not None and found.is_outside)
 
     def _gradient_points(self, points: list[Floats]) -> list[Floats]:
-        """A search's first point is much further from the optimum than the start, so that leads."""
+        """Returns `points`, but at first the start before them, as it is nearer the optimum."""
         start, is_first = self.formulation.start.x, self._is_first_question
         self._is_first_question = False
         return [start, *points] if is_first and start[0] > 0 else points

@@ -3,7 +3,8 @@
     v_n² <= s_n κ_n      v_n² + s_n <= |g_n|² p_n      Σ s_n <= X      the limits on p
 
 The scheme ties κ_n and the harvesters' inputs to the HAP's covariances. With a direct link the
-objective also weighs D. If the HAP's energy has a cost, τ is a variable, and the cost is given.
+objective also weighs D. If the HAP's energy has a cost, τ is a variable, and the cost C is given.
+Where relays can be switched off, z_n is the share by which relay n is on.
 
 `SharedProgram` has the variables, and the rows that all nodes of a search share. `RelayProgram`
 adds the rows of one node, and is solved at many X and τ.

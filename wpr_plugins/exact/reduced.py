@@ -27,7 +27,7 @@ ABOVE_FLOOR = 1 + 10 * INPUT_MARGIN
 # the bound ignores a signal amplitude of up to 1e-100 for each such path.
 _NO_SNR = 1e-200
 
-# A denominator is at least this, which is near the smallest normal float.
+# Tuning: a denominator is at least this, which is near the smallest normal float.
 TINY = 1e-300
 
 

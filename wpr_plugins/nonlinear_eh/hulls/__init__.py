@@ -27,4 +27,7 @@ It also needs the children in `branching` to cover their parent, the tangents in
 be those of the limits, and `SqpSearch.allocation` in `local_search` to return a feasible design.
 All else only advises, so a mistake there costs time and never truth: `columns`, `master` and
 `warm_start` propose prices, `branching` chooses a split, and `heuristic` seeks designs.
+
+Two symbols differ from those of `exact`: β is the price of noise here, and D is the constant of the
+Lagrangian bound. The networks that this search admits have no energy cost and no direct link.
 """

@@ -23,6 +23,7 @@ from wpr_plugins.model.fields import Complexes, Floats
 # make more children. A greater height makes the caps cut deeper, and the sectors less deep.
 _SECTORS, _HEIGHT = 6, 0.6
 
+# Their traces with `B C Bᴴ` are t, x, y and z.
 _IDENTITY_AND_PAULI = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], np.diag([1, -1])])
 
 
@@ -42,6 +43,7 @@ def _cells() -> list[Floats]:
     return [caps[:1], caps[1:], *(sector(2 * half * index) for index in range(_SECTORS))]
 
 
+# The rows of each cell, as 2 x 2 matrices.
 _FORMS = [np.tensordot(rows, _IDENTITY_AND_PAULI, 1) for rows in _cells()]
 
 

@@ -2,6 +2,9 @@
 
 A relay may be taken to use the least input for its output. So it sits on one path: from (0, 0)
 along its curve, and straight up a jump. The first segment is the point (0, 0), where it is off.
+
+A *position* says how far along its path a point is. The segments of the first grid start at 0, 1, 2
+and so on, and their parts at the fractions between.
 """
 
 from collections.abc import Sequence

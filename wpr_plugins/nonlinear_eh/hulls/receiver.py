@@ -28,9 +28,9 @@ class ReceiverBox:
 
     Attributes:
         law: The relays' law, which says how long a frame is.
-        max_noise: A design with more X stands for itself scaled down to this X, where it is
-            credited with the SNR `V² / X`. That is no less than its own, and spares the search a
-            long range over which the rate is all but level.
+        max_noise: The largest X that is searched, as the rate is all but level beyond it. Scaling
+            the relays' powers down takes any design with more X to this X, and keeps its `V² / X`,
+            which is above its SNR. So at this X the SNR counts as `V² / X`, which covers them all.
     """
 
     noise: tuple[float, float]
@@ -69,7 +69,7 @@ class ReceiverBox:
         return np.asarray(np.sqrt(self._all_noise(noise) * np.expm1(exponent) / charging))
 
     def rates(self, constant: float, budget: float, noise_price: float, total: float) -> Floats:
-        """For each cell of X and τ, the most rate if `Σ v_n <= D + (ν + β X) b`.
+        """For each cell of the grid of X and τ, the most rate if `Σ v_n <= D + (ν + β X) b`.
 
         Then `V = D sqrt(τ) + (ν + β X) / sqrt(τ)`. The SNR is quasi-convex in X, so only a cell's
         ends count. It is convex in τ, so below its chord. With a tangent for the logarithm, the

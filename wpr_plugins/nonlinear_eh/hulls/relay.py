@@ -146,8 +146,9 @@ class RelayLaw(ABC):
     def tangent(self, points: PathPoints, noise_price: float, price: Floats) -> Tangent:
         """The tangent in q of the most `v - β s - μ' u` at each point, where μ' is `price`.
 
-        A relay has `v² + s <= q`, `v² <= s κ` and `κ <= κ̄`. Give the first the multiplier π > 0,
-        and the last the multiplier `m - c μ' >= 0`. By the inequality of the means,
+        A relay has `v² + s <= q`, `v² <= s κ` and `κ <= κ̄`, its SNR from a beam of its own. Choose
+        any π > 0 and `m >= c μ'`. Give the first row the multiplier π, and the last `m - c μ'`. By
+        the inequality of the means, with `r₊ = max(r, 0)`,
 
             v - β s - μ' u  <=  r₊² / (4π) + (m - c μ') κ̄ + π q,        r = 1 - 2 sqrt((β + π) m)
 

@@ -2,6 +2,9 @@
 
 The open node with the highest bound is solved once, by `_BranchAndPrice.expand`. It is then pruned,
 split, or put back to be solved with better columns.
+
+R is the rate that a design must beat, which is the run's cutoff. T_R is the `Σ v_n` that this rate
+needs; `receiver` has its formula.
 """
 
 import heapq
@@ -45,11 +48,12 @@ _FEATURES = (
 # Tuning:
 # A node is given up after this many solves. More close harder nodes, and delay the next search.
 _MOST_NODE_SOLVES = 20
-# A failed solve counts as this many, and multiplies the error that the next columns may have.
+# A failed solve counts as the first number of solves. The error that the next columns may have is
+# then multiplied by the second, which spreads them wider.
 _FAILURE_SOLVES, _FAILURE_ERROR_GROWTH = 4, 3
 # These are the shares of a gap that each approximation may add to it. Smaller shares cost more
-# segments, columns and nodes in X, and larger ones cost more solves. A node's distance from being
-# pruned is such a gap too, of which `_DISTANCE_SHARE` counts.
+# segments, columns and nodes in X, and larger ones cost more solves. For segments, the gap is the
+# tolerance, or `_DISTANCE_SHARE` of the node's distance from being pruned if that is more.
 _SEGMENT_SHARE, _COLUMN_SHARE, _MAX_NOISE_SHARE, _DISTANCE_SHARE = 1 / 8, 1 / 4, 1 / 8, 1 / 4
 # A node keeps its old directions after this many solves, or while its pricing gap is this share
 # of T_R. That stops it from cycling, and makes its solves slower.

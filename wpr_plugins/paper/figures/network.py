@@ -7,8 +7,10 @@ from wpr_plugins.model.chance import CellularUser
 from wpr_plugins.model.harvesters import LinearHarvester, LogisticHarvester
 from wpr_plugins.model.network import Network
 
+# The curve of the figures that have a nonlinear harvester, in watts.
 LOGISTIC = LogisticHarvester(saturation=24e-3, steepness=150, midpoint=14e-3)
 
+# The complex channel gains. The first has a row for each relay, and a column for each antenna.
 _HAP_TO_RELAY = [
     [0.019087 + 0.001266j, -0.008784 + 0.041245j, -0.013456 + 0.006809j],
     [-0.002575 - 0.006885j, 0.008865 - 0.023874j, 0.001914 + 0.018650j],
