@@ -36,7 +36,7 @@ DIRECTIVES = {
     "binding": False,
     "auto_pickle": False,
 }
-FLAGS = [] if os.name == "nt" else ["-O2", "-ftree-vectorize", "-g0"]
+FLAGS = [] if os.name == "nt" else ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0"]
 # Proofs need C to round as Python does. These come last, so they also beat flags that a wrapper
 # script or a response file hides. The linker gets them too, or it may add crtfastmath.o, which
 # flushes subnormal numbers to zero in every process that imports the kernel.
@@ -93,9 +93,18 @@ def type_function(function):
     if function.name.startswith("__"):
         function.returns = None
         return function
-    function.decorator_list = [expression(text) for text in DECORATORS[marker(function)]]
-    is_void = ast.unparse(function.returns) == "None"
+    decorators, is_void = DECORATORS[marker(function)], ast.unparse(function.returns) == "None"
     function.returns = expression("cython.void") if is_void else c_type(function.returns)
+    if is_void and not marker(function):
+        # With a status to return, no caller needs to ask Python whether an exception is set.
+        decorators, function.returns = (
+            [*decorators, "cython.exceptval(-1)"],
+            expression("cython.int"),
+        )
+        for node in ast.walk(function):
+            if isinstance(node, ast.Return):
+                node.value = ast.Constant(0)
+    function.decorator_list = [expression(text) for text in decorators]
     return function
 
 
@@ -114,14 +123,21 @@ def type_member(member):
 def type_statement(statement, bases):
     if isinstance(statement, ast.FunctionDef):
         return type_function(statement)
-    if isinstance(statement, ast.Assign):
-        value = ast.literal_eval(statement.value)
-        return declare(statement.targets[0].id, C_TYPES[type(value).__name__], repr(value))
     if isinstance(statement, ast.ClassDef):
         final = [] if statement.name in bases else ["cython.final"]
         statement.decorator_list = [expression(text) for text in [*final, "cython.cclass"]]
         statement.body = [type_member(member) for member in statement.body]
     return statement
+
+
+class ConstantFolder(ast.NodeTransformer):
+    """Puts each constant's number in place of its name, so that C need not read it from memory."""
+
+    def __init__(self, body):
+        self.numbers = {s.targets[0].id: s.value for s in body if isinstance(s, ast.Assign)}
+
+    def visit_Name(self, node):
+        return self.numbers.get(node.id, node)
 
 
 def cython_source():
@@ -133,7 +149,9 @@ def cython_source():
     bases = {base.id for s in body if isinstance(s, ast.ClassDef) for base in s.bases}
     digest = runpy.run_path(str(ROOT / PACKAGE / "digest.py"))["source_digest"]()
     native = (ROOT / PACKAGE / "kernel" / "native.pxi").read_text(encoding="utf-8")
-    typed = [ast.unparse(type_statement(statement, bases)) for statement in body]
+    fold = ConstantFolder(body).visit
+    code = [statement for statement in body if not isinstance(statement, ast.Assign)]
+    typed = [ast.unparse(type_statement(fold(statement), bases)) for statement in code]
     return "\n\n".join([native, f"DIGEST = {digest!r}", *typed])
 
 
