@@ -17,13 +17,13 @@ from monoopt.formula.loading import kernel
 from monoopt.formula.sides import MISMATCH, Sides, TraceMismatchError
 
 # Soundness: the kernel rounds each operation outwards by nine times `epsilon`, and each constraint
-# by eighteen. A difference of up to this many times the noise is well within that, and adds
-# nothing.
+# by eighteen. A difference of up to this many times the noise is well within that, so it does not
+# widen the constraint.
 _COVERED = 4
 # Tuning: a difference is only an error if it is over `MISMATCH` of the value, and over both of
 # these. Less would catch subtler faults, and refuse more functions that merely round badly.
 _NOISES = 1e4  # As a multiple of the graph's noise.
-_TYPICAL_SHARE = 0.1  # This share of the typical size is added to a value, which may be near zero.
+_ADDED_SHARE = 0.1  # This share of the typical size is added to a value, which may be near zero.
 
 
 class Agreement:
@@ -81,7 +81,7 @@ class Agreement:
         is_notable = (miss > _COVERED * noise) & (miss < math.inf)
         if not is_notable.any():
             return [0.0] * len(nodes)
-        allowed = MISMATCH * (abs(given) + _TYPICAL_SHARE * self._typical_excess)
+        allowed = MISMATCH * (abs(given) + _ADDED_SHARE * self._typical_excess)
         for row in np.flatnonzero(is_notable.any(axis=1)):
             self._program.move_to(inside[row].tolist())
             for i in np.flatnonzero(is_notable[row]):
@@ -108,7 +108,7 @@ class Agreement:
         ):
             return False
         value = self._evaluator.value(point)
-        excess = abs(traced - value) - MISMATCH * (abs(value) + _TYPICAL_SHARE * self.typical)
+        excess = abs(traced - value) - MISMATCH * (abs(value) + _ADDED_SHARE * self.typical)
         is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW
         if is_wrong and excess > _NOISES * program.noise(program.objective):
             raise TraceMismatchError(

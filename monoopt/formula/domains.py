@@ -31,11 +31,18 @@ _EDGE = 1e-7
 # 25 times the slack of a constraint with that constant.
 _ROUNDED_EDGE = 1e-13
 # Tuning:
-_MOST_WORK = 200_000  # Boxes times nodes. More proves more domains, and delays a refusal.
+_MOST_BOX_NODES = 200_000  # Boxes times nodes. More proves more domains, and delays a refusal.
 _BOXES_AT_ONCE = 16  # More go further past the first fault that is found.
 _MOST_ASKED = 3  # The poles at which the user's constraints are tried, at a short search each.
 # The operations that are not defined for every last argument.
-_PARTIAL = (kernel.Ratio, kernel.Rate, kernel.Perspective, kernel.Power, kernel.Log, kernel.XLogX)
+_PARTIAL = (
+    kernel.Ratio,
+    kernel.ShannonRate,
+    kernel.Perspective,
+    kernel.Power,
+    kernel.Log,
+    kernel.XLogX,
+)
 
 
 def prove_domains(
@@ -48,7 +55,7 @@ def prove_domains(
     """Raise for a requirement that cannot be proven, and return the domains as constraints."""
     if not graph.requirements:
         return []
-    dividing = {node.b for node in used if isinstance(node, kernel.Ratio | kernel.Rate)}
+    dividing = {node.b for node in used if isinstance(node, kernel.Ratio | kernel.ShannonRate)}
     dividing |= {node.a for node in used if isinstance(node, kernel.Power) and node.exponent < 0}
     ranges = {key: (it.argument.low, it.argument.high) for key, it in graph.requirements.items()}
     risks = _risks(graph, used)
@@ -134,7 +141,7 @@ def _look_for(
     nodes = [*graph.below(limit.node for limit in limits), objective]
     search = new_search(kernel.Program(nodes, objective, limits), try_point, graph.check_time)
     while search.is_open() and len(found) < wanted and not search.unsplittable:
-        if search.nodes * len(nodes) > _MOST_WORK:
+        if search.nodes * len(nodes) > _MOST_BOX_NODES:
             break
         search.advance(_BOXES_AT_ONCE if search.nodes > wanted else 1)
     return search, found

@@ -22,7 +22,7 @@ MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
 _MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
 # Soundness:
-_SMALLEST = sys.float_info.min  # A weight below this has lost digits, so it is never formed.
+_LEAST_WEIGHT = sys.float_info.min  # A weight below this has lost digits, so it is never formed.
 UNDERFLOW = 1e-290  # The kernel's allowance for an underflow, 1e-300, with room for sums of it.
 # Tuning:
 _STEPS_BETWEEN_CHECKS = 64  # Fewer look at the clock more often.
@@ -237,7 +237,7 @@ class LinearForm:
             if factor == 0:
                 continue
             for weight in form.weights.values():
-                if not _SMALLEST <= abs(factor * weight) < math.inf:
+                if not _LEAST_WEIGHT <= abs(factor * weight) < math.inf:
                     factor, form = 1.0, form * factor
                     break
             has_fractions = has_fractions or form.has_fractions or factor % 1 != 0
@@ -286,7 +286,7 @@ class LinearForm:
     def _must_keep_apart(self, factor: float, scaled: dict[Node, float]) -> bool:
         """Whether a factor has made a weight underflow or overflow."""
         for weight in scaled.values():
-            if not _SMALLEST <= abs(weight) < math.inf:
+            if not _LEAST_WEIGHT <= abs(weight) < math.inf:
                 return math.isfinite(factor) and self.is_finite()
         return False
 

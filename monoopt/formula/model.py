@@ -32,7 +32,7 @@ from monoopt.formula.tracing.running import trace_objective
 
 # Soundness:
 _LOG_OF_ZERO = -1e250  # The kernel rounds -inf up to -1e290, and a weight may shrink that.
-_LARGEST_EXPONENT = 709  # `exp` overflows a little above this.
+_OVERFLOW_EXPONENT = 709  # `exp` overflows a little above this.
 _LOG_ROUNDING = 1e-15  # Four units in the last place, for a `log` and the `exp` that undoes it.
 # Tuning:
 _SAMPLES = 8  # More catch more functions that differ from their trace, at a call of each function.
@@ -108,9 +108,9 @@ class TracedFormula:
             return bound
         if bound <= _LOG_OF_ZERO:
             return 0.0
-        return (
-            math.nextafter(math.exp(bound), math.inf) if not bound > _LARGEST_EXPONENT else math.inf
-        )
+        if bound > _OVERFLOW_EXPONENT:
+            return math.inf
+        return math.nextafter(math.exp(bound), math.inf)
 
     def to_program(self, cutoff: float) -> float:
         """A value of the program's objective that `from_program` does not put above `cutoff`."""

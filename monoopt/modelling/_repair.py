@@ -15,13 +15,13 @@ from monoopt.modelling._form import ConicForm
 
 # Tuning: every point is checked, so these trade only time against the chance of finding a design.
 # A slack or an eigenvalue above this counts as room to move.
-_ROOM = 1e-6
+_LEAST_FREE_SLACK = 1e-6
 # A violation above this is no solver's noise, and so not worth a repair.
 _LARGEST_REPAIRED = 1e-5
 # The shares of the way by which a solution is moved towards the centre, in turn.
 _RETREATS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 # The sizes below which its entries are taken for zero, in turn.
-_NEGLIGIBLE = (0.0, 1e-8, 1e-6, 1e-4)
+_ZEROING_SIZES = (0.0, 1e-8, 1e-6, 1e-4)
 # The steps of the Gauss-Newton method.
 _MOST_STEPS = 24
 # The decimals of a number that a user might have written.
@@ -37,7 +37,7 @@ def repairs(form: ConicForm, z: Floats, centre: Floats | None) -> Iterator[Float
         yield z
         if (cones.margins(slack + _LARGEST_REPAIRED * cones.interior())[cones.zero :] < 0).any():
             return
-    distinct = {np.count_nonzero(np.abs(z) >= size): size for size in reversed(_NEGLIGIBLE)}
+    distinct = {np.count_nonzero(np.abs(z) >= size): size for size in reversed(_ZEROING_SIZES)}
     for faces in _faces(form, slack):
         for negligible in sorted(distinct.values()):
             moved = _project_onto_faces(form, faces, np.where(np.abs(z) < negligible, 0.0, z))
@@ -65,7 +65,7 @@ def _faces(form: ConicForm, slack: Floats) -> Iterator[Any]:
 
     yield rows[: cones.zero]
     spectra = [np.linalg.eigh(unpack(slack[span], order)) for order, span in cones.matrices]
-    for room in (0.0, _ROOM):
+    for room in (0.0, _LEAST_FREE_SLACK):
         crossed = cones.zero + np.flatnonzero(slack[cones.zero : cones.linear] < room)
         tight = np.append(np.arange(cones.zero), crossed)
         nulls = [vectors[:, values < room] for values, vectors in spectra]

@@ -47,7 +47,7 @@ OPERATIONS = {
     "Maximum": (kernel.Maximum, np.maximum, ANY),
     "Hypot": (kernel.Hypot, np.hypot, ANY),
     "LogAddExp": (kernel.LogAddExp, np.logaddexp, ANY),
-    "Rate": (kernel.Rate, lambda a, b: np.log1p(a / b), NOT_NEGATIVE),
+    "ShannonRate": (kernel.ShannonRate, lambda a, b: np.log1p(a / b), NOT_NEGATIVE),
     "Perspective": (kernel.Perspective, lambda a, b: b * np.log1p(a / b), NOT_NEGATIVE),
     "Monotone": (curve(kernel.Monotone, stairs), lambda a, b: np.array(stairs(a)), ANY),
 }

@@ -25,7 +25,7 @@ from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
 from monoopt.formula.kernel.operations.products import Product, Ratio
-from monoopt.formula.kernel.operations.rates import Perspective, Rate
+from monoopt.formula.kernel.operations.rates import Perspective, ShannonRate
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.program import NodeLimits, Program
@@ -55,8 +55,8 @@ __all__ = [
     "PrimalHeuristics",
     "Product",
     "Program",
-    "Rate",
     "Ratio",
+    "ShannonRate",
     "Tanh",
     "Variable",
     "XLogX",

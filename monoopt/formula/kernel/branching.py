@@ -14,11 +14,11 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
-_NARROW = 1e-6  # The least width of an atom, as a share of its size, for when an equation fixes it.
+_LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
 _WIDTH_WEIGHT = 0.1  # How much a candidate's width counts beside its violation.
 _MIN_WIDTH = 0.03  # As a share of the widest candidate's. It keeps that one from waiting for ever.
 _MIDDLE_WEIGHT = 0.75  # A split at the middle halves a box, and one at the solution cuts that off.
-_NEAR_ZERO = 0.25  # The share of the width at which a range that starts at zero is split.
+_SPLIT_FROM_ZERO = 0.25  # The share of the width at which a range that starts at zero is split.
 _LEAST_PIECE = 0.1  # The least share of the width below a geometric mean.
 _FINEST_VARIABLE = 1e-100  # As a share of the first box. It ends the halving towards zero.
 _FINEST_FORM = 1e-9  # As a share of its size. The linear program cannot tell finer halves apart.
@@ -80,7 +80,7 @@ class Branching:
         price = atom.price
         if atom.gains_up if atom.excess > 0 else atom.gains_down:
             price += _UNPRICED * gap * (atom.share() if atom.column >= 0 else 1.0)
-        miss = abs(atom.excess) / (width + _NARROW * atom.magnitude() + TINY)
+        miss = abs(atom.excess) / (width + _LEAST_ATOM_WIDTH * atom.magnitude() + TINY)
         return clip(price * min(miss, 1.0), 0.0, 1e300)
 
     def _choose_fraction(self) -> bool:
@@ -128,7 +128,7 @@ class Branching:
         offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
         self.below = self.above = node.low + offset
         if node.low == 0:
-            self.below = self.above = _NEAR_ZERO * width
+            self.below = self.above = _SPLIT_FROM_ZERO * width
         if isinstance(node, Variable):
             variable: Variable = node
             if variable.integer:

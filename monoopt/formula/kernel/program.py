@@ -3,7 +3,7 @@
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Atom, Node, Variable
 from monoopt.formula.kernel.operations.linear import Linear
-from monoopt.formula.kernel.rounding import ROUNDING
+from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING
 
 
 class NodeLimits:
@@ -21,7 +21,7 @@ class NodeLimits:
     def __init__(self, node: Node, low: float, high: float, size: float) -> None:
         self.node, self.low, self.high = node, low, high
         size = max(size, abs(low) if low > -inf else 0.0, abs(high) if high < inf else 0.0)
-        self.slack = 2 * ROUNDING * size  # Once for each side of the user's comparison.
+        self.slack = 2 * INTERVAL_ROUNDING * size  # Once for each side of the comparison.
 
     def impose(self) -> None:
         """Narrow the node to these limits, widened by the slack."""

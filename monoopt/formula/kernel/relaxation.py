@@ -18,10 +18,9 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, Simplex
 
-# Soundness: a row is moved outwards by `EPSILON` times the absolute values of its terms, twice for
-# each term and this many times more. The first covers the row's own products and sums. This covers
-# the plane: a slope and an offset each come from up to two values that are off by up to eight
-# units.
+# Soundness: a row of n terms is moved outwards by `(2 n + _PLANE_ROUNDINGS) * EPSILON` times the
+# sum of their sizes. The 2 n covers the row's own products and sums. The 32 covers the plane: its
+# slope and its offset each come from up to two values, each off by up to eight `EPSILON`.
 _PLANE_ROUNDINGS = 32
 # Tuning: the bound is true whatever these are.
 _NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts as fixed.
@@ -258,7 +257,7 @@ class LinearRelaxation:
         return self.rows.finish(-self._rounded_constant(), atom.column)
 
     def draft(self, node: Node, weight: float) -> float:
-        """Draft `weight * node` as a row, and return a number that its rest is not below."""
+        """Draft `weight * node` as a row plus a constant, and return the constant, rounded down."""
         self._begin(0.0)
         self._add(node, weight)
         return self._rounded_constant()

@@ -9,7 +9,7 @@ from monoopt.formula.kernel.native import divide, inline
 EPSILON = 2.220446049250313e-16
 # Soundness: nine times `EPSILON`. Applying it in `down` takes one. The other eight cover a call of
 # the C library that is off by eight units in the last place, or sixteen plain operations.
-ROUNDING = 2e-15
+INTERVAL_ROUNDING = 2e-15
 # Soundness: if `z` is rounded once, `exp(z)` is off by a share of `EPSILON / 2 * abs(z)`. That is
 # at most 8.3e-14, as `exp(z)` is no float beyond `abs(z) = 745`. A power is such an exponential.
 EXPONENT_ROUNDING = 2e-13
@@ -23,8 +23,8 @@ HUGE = 1e290
 def down(x: float) -> float:
     """A number that is not above the true result which was rounded to `x`."""
     if x > 0:
-        return max(min(x, HUGE) * (1 - ROUNDING) - TINY, 0.0)
-    return x * (1 + ROUNDING) - TINY if x < 0 else x
+        return max(min(x, HUGE) * (1 - INTERVAL_ROUNDING) - TINY, 0.0)
+    return x * (1 + INTERVAL_ROUNDING) - TINY if x < 0 else x
 
 
 @inline

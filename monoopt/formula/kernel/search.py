@@ -3,6 +3,9 @@
 For the box with the best bound: tighten it by intervals (FBBT), solve its linear relaxation, run
 the primal heuristics, tighten it by the tableau (OBBT), and branch. The *cutoff* is the best value
 plus the tolerance. Whatever cannot beat it is dropped, and its bound is kept in `_dropped_bound`.
+
+A `Node` is a quantity in the formula's graph. The tree's nodes are called boxes here, except in
+`BranchAndBound.nodes`, which counts them.
 """
 
 from collections.abc import Callable
@@ -30,9 +33,11 @@ _MIN_GAIN = 1e-3  # A point is only tried if it gains this share of the toleranc
 _BOXES_BETWEEN_ASCENTS = 4  # This, plus one for each `_ASCENT_DECAY` boxes so far.
 _ASCENT_DECAY = 64
 _FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
-_POLISH_STEPS = 20
+_POLISH_STEPS = 20  # More come nearer to a local maximum, at a relaxation each.
 _FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
-_MIN_PROGRESS = 0.1  # A step must promise this share of the tolerance, and gain it of its promise.
+# A polish ends when a step promises less than this share of the tolerance. Its region shrinks when
+# a step gains less than this share of its promise.
+_MIN_PROGRESS = 0.1
 
 
 class BranchAndBound:
@@ -174,7 +179,7 @@ class BranchAndBound:
         return bound
 
     def _drop(self, bound: float) -> None:
-        """Keep in the bound whatever the cutoff is about to remove from a box."""
+        """Raise the dropped bound to cover the part of a box that does not beat the cutoff."""
         self._dropped_bound = max(self._dropped_bound, min(bound, self._cutoff))
 
     def _volume(self) -> float:
@@ -217,7 +222,7 @@ class BranchAndBound:
         self.heuristics.offer(wanted)
 
     def _polish(self) -> None:
-        """A trust-region search: the relaxation of a small box around the best point is a model."""
+        """Seek a better point by trust regions, with the relaxation of each as its model."""
         program, radius = self.program, _FIRST_RADIUS
         for _ in range(_POLISH_STEPS):
             before = self._value

@@ -38,7 +38,7 @@ def multiply(a: LinearForm, b: LinearForm) -> LinearForm:
 def _with_own_logarithm(factor: Node, term: Node) -> LinearForm | None:
     if isinstance(term, kernel.Log) and term.a is factor:
         return atom(kernel.XLogX, factor)
-    if isinstance(term, kernel.Rate) and term.b is factor:
+    if isinstance(term, kernel.ShannonRate) and term.b is factor:
         current().removable.add(factor)
         return atom(kernel.Perspective, term.a, factor)
     return None

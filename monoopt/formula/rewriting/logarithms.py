@@ -21,7 +21,7 @@ from monoopt.formula.rewriting import algebra
 # Soundness: nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
 _ROUNDINGS = 1e-15
 # Tuning:
-_NEIGHBOURS = 8  # Trying every pair of logarithms takes quadratic time. Those of one rate are near.
+_NEAR_LOGS = 8  # Trying every pair of logarithms takes quadratic time. Those of one rate are near.
 _MOST_RATE_ERROR = 1e-9  # A rate that carried more would keep small gaps from closing.
 
 
@@ -63,9 +63,9 @@ def _log_of_one_plus(a: LinearForm) -> LinearForm | None:
         return None
     term, weight = a.single()
     if isinstance(term, kernel.Ratio) and term.b.low >= 0:
-        return atom(kernel.Rate, (LinearForm.of(term.a) * weight).node(), term.b)
+        return atom(kernel.ShannonRate, (LinearForm.of(term.a) * weight).node(), term.b)
     if type(term) is kernel.Power and term.exponent == -1 and term.a.low >= 0:
-        return atom(kernel.Rate, LinearForm(weight).node(), term.a)
+        return atom(kernel.ShannonRate, LinearForm(weight).node(), term.a)
     return atom(kernel.Log1p, a.node())
 
 
@@ -113,7 +113,7 @@ def _as_rate(top: LinearForm, bottom: LinearForm) -> LinearForm | None:
     error += _ROUNDINGS * (max(abs(math.log(end)) for end in ends) + abs(math.log(multiple)))
     if not error < _MOST_RATE_ERROR:
         return None
-    rate = atom(kernel.Rate, rest.node(), bottom.node())
+    rate = atom(kernel.ShannonRate, rest.node(), bottom.node())
     return (
         rate + LinearForm(math.log(multiple)) + interval(-error, error, top.node(), bottom.node())
     )
@@ -144,7 +144,7 @@ def as_rates(form: LinearForm) -> LinearForm:
     for weight, tops in by_weight.items():
         for place, bottom in enumerate(by_weight.get(-weight, ()) if weight > 0 else ()):
             current().step()
-            near = range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(tops)))
+            near = range(max(place - _NEAR_LOGS, 0), min(place + _NEAR_LOGS + 1, len(tops)))
             for _, top in sorted((abs(i - place), i) for i in near):
                 if tops[top] not in paired and (
                     rate := _as_rate(_argument(tops[top]), _argument(bottom))

@@ -11,5 +11,5 @@ The steps, in order:
    a row or a column of totals.
 
 The layout is found from where the numbers stand. Words are consulted for what the numbers cannot
-tell, such as whether two columns are one complex number.
+tell, such as whether two columns are one complex number. No proof rests on these files.
 """

@@ -2,9 +2,10 @@
 
 from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
 from monoopt.formula.kernel.node import Atom, Node
-from monoopt.formula.kernel.rounding import ROUNDING, TINY, clip, down
+from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING, TINY, clip, down
 
-CONVEX = 1.0  # The sign of the second derivative.
+# The signs of the second derivative.
+CONVEX = 1.0
 CONCAVE = -1.0
 # Tuning: each plane and each inverse is true whatever these are.
 _BISECTIONS = 14  # More steps find the tangent of an S-shape's envelope better, at a call each.
@@ -83,7 +84,7 @@ class Curve(Atom):
 
     def _beyond(self, side: float, limit: float) -> float:
         """An argument at which the function is just above (side 1) or below `limit`, or NaN."""
-        x: float = self.inverse(limit + side * (4 * ROUNDING * abs(limit) + 4 * TINY))
+        x: float = self.inverse(limit + side * (4 * INTERVAL_ROUNDING * abs(limit) + 4 * TINY))
         x += side * self.trend * _INVERSE_MARGIN * abs(x)
         narrows = self.a.low < x < self.a.high and x >= self.start
         return x if narrows and down(side * self.of(x)) - TINY > side * limit else nan

@@ -4,7 +4,7 @@ from monoopt.formula.kernel.native import divide, expm1, inf, log1p, nan, sqrt
 from monoopt.formula.kernel.node import Atom
 from monoopt.formula.kernel.operations.curve import CONCAVE
 from monoopt.formula.kernel.operations.surfaces import Surface
-from monoopt.formula.kernel.rounding import EPSILON, ROUNDING, clip, down, over, times, up
+from monoopt.formula.kernel.rounding import EPSILON, INTERVAL_ROUNDING, clip, down, over, times, up
 
 # Tuning: a tangent at `b = 0` is vertical, so it is taken at this share of the highest `b`.
 _OFF_THE_EDGE = 1e-6
@@ -14,7 +14,7 @@ def shannon(a: float, b: float) -> float:
     return log1p(over(max(a, 0.0), abs(max(b, 0.0))))
 
 
-class Rate(Atom):
+class ShannonRate(Atom):
     """`log(1 + a / b)`, which is concave in `a` and convex in `b`.
 
     For any price `c`, the most of `log(1 + a / b) - c * a` over `a` is convex in `b`, so its
@@ -113,7 +113,7 @@ class Perspective(Surface):
     def gradient(self, a: float, b: float) -> None:
         ratio = over(max(a, 0.0), abs(b))
         self.slope_a = 1 / (1 + ratio)
-        self.slope_b = log1p(ratio) * (1 + ROUNDING) - ratio * self.slope_a
+        self.slope_b = log1p(ratio) * (1 + INTERVAL_ROUNDING) - ratio * self.slope_a
 
     def tangent(self, a: float, b: float) -> None:
         Surface.tangent(self, max(a, 0.0), max(b, _OFF_THE_EDGE * self.b.high))

@@ -4,7 +4,14 @@ from monoopt.formula.kernel.native import divide, exp, hypot, inf, isfinite, log
 from monoopt.formula.kernel.node import Atom, Node
 from monoopt.formula.kernel.operations.curve import CONVEX
 from monoopt.formula.kernel.operations.sigmoids import logistic
-from monoopt.formula.kernel.rounding import EXPONENT_ROUNDING, ROUNDING, TINY, clip, down, up
+from monoopt.formula.kernel.rounding import (
+    EXPONENT_ROUNDING,
+    INTERVAL_ROUNDING,
+    TINY,
+    clip,
+    down,
+    up,
+)
 
 
 class Surface(Atom):
@@ -118,7 +125,8 @@ class LogAddExp(Surface):
     def _rounded(self, side: float, a: float, b: float) -> float:
         """The value, rounded up (side 1) or down. The tail magnifies the rounding of `a - b`."""
         larger, tail = max(a, b), self._tail(a, b)
-        return larger + tail + side * (ROUNDING * abs(larger) + EXPONENT_ROUNDING * tail + TINY)
+        margin: float = INTERVAL_ROUNDING * abs(larger) + EXPONENT_ROUNDING * tail + TINY
+        return larger + tail + side * margin
 
     def gradient(self, a: float, b: float) -> None:
         self.slope_a, self.slope_b = logistic(a - b), logistic(b - a)
