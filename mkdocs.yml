@@ -17,6 +17,7 @@ nav:
       - relay-extensions.md
       - data-files.md
       - sweeps.md
+      - clusters.md
       - plots.md
       - plugins.md
   - Explanation:
