@@ -123,7 +123,7 @@ def _corner(values: ArrayLike, field: str) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        corner = np.atleast_1d(np.asarray(values, dtype=np.float64))
+        corner = np.array(values, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(field, f"got {values!r}; give real numbers") from None
     if corner.ndim != 1 or corner.size == 0:
@@ -146,7 +146,9 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         raise InputError(
             "upper", f"has {upper.size} entries and lower has {lower.size}; give one per variable"
         )
-    lower, upper = map(frozen_floats, np.broadcast_arrays(lower, upper))
+    if lower.size != upper.size:
+        lower, upper = np.broadcast_arrays(lower, upper)
+    lower, upper = frozen_floats(lower), frozen_floats(upper)
     if (lower > upper).any():
         raise InputError(
             "lower",
@@ -168,7 +170,9 @@ def _flags(integer: ArrayLike, dim: int) -> Booleans:
         raise InputError(
             "integer", f"got {integer!r}; give True, False or {dim} booleans, one per variable"
         )
-    return np.broadcast_to(flags, dim)
+    flags = np.full(dim, flags)
+    flags.flags.writeable = False
+    return flags
 
 
 def _instance_of(kinds: Any, wanted: str) -> Callable[[object, "attrs.Attribute[Any]", Any], None]:

@@ -32,25 +32,27 @@ class Affine:
     @staticmethod
     def stack(parts: Sequence["Affine"]) -> "Affine":
         """The rows of all parts, one after another."""
-        shape = (sum(map(len, parts)), max(part.columns.shape[1] for part in parts))
-        stacked, row = Affine(np.zeros(shape, dtype=np.intp), np.zeros(shape)), 0
-        for part in parts:
-            place = np.s_[row : row + len(part), : part.columns.shape[1]]
-            stacked.columns[place], stacked.weights[place] = part.columns, part.weights
-            row += len(part)
-        return stacked
+        heights, widths = zip(*[part.columns.shape for part in parts], strict=True)
+        shape, end = (sum(heights), max(widths)), 0
+        columns, weights = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+        for part, height, width in zip(parts, heights, widths, strict=True):
+            start, end = end, end + height
+            columns[start:end, :width], weights[start:end, :width] = part.columns, part.weights
+        return Affine(columns, weights)
 
     def __len__(self) -> int:
         return len(self.columns)
 
     def __getitem__(self, rows: Any) -> "Affine":
-        rows = [rows] if isinstance(rows, int) else rows
+        rows = (rows, None) if isinstance(rows, int) else rows  # `None` keeps the axis of rows.
         return Affine(self.columns[rows], self.weights[rows])
 
     def __add__(self, other: "Affine | Floats | float") -> "Affine":
-        right = Affine.of(other)
-        rows = len(right) if len(self) == 1 else len(self)
-        left, right = self.broadcast(rows), right.broadcast(rows)
+        left, right = self, Affine.of(other)
+        if len(left.columns) == 1:
+            left = left.broadcast(len(right.columns))
+        else:
+            right = right.broadcast(len(left.columns))
         return Affine(
             np.concatenate([left.columns, right.columns], axis=1),
             np.concatenate([left.weights, right.weights], axis=1),
@@ -88,9 +90,9 @@ class Affine:
 
     def broadcast(self, rows: int) -> "Affine":
         """This expression with `rows` rows. Only a single row can be repeated."""
-        if len(self) == rows:
+        if len(self.columns) == rows:
             return self
-        if len(self) != 1:
+        if len(self.columns) != 1:
             raise ValueError(f"cannot combine {len(self)} rows with {rows}")
         return Affine(self.columns.repeat(rows, axis=0), self.weights.repeat(rows, axis=0))
 

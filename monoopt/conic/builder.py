@@ -156,10 +156,14 @@ class ConicBuilder:
             raise InputError("parameters", "`minimize` takes none; use `maximize`")
         (rows, columns, weights, _, _), cones = self._terms(), self._cones()
         cost = np.bincount(objective.columns.ravel(), objective.weights.ravel(), 1 + self.size)
-        is_variable = columns > 0
-        offset = np.bincount(rows, weights * ~is_variable, cones.rows).astype(float)
-        places = rows[is_variable], columns[is_variable] - 1
-        matrix = csc_array((-weights[is_variable], places), (cones.rows, self.size))
+        offset = np.bincount(rows, weights * (columns == 0), cones.rows).astype(float)
+        # SciPy sorts and sums the terms far faster if they come in columns already.
+        order = columns.argsort(kind="stable")
+        starts = columns[order].searchsorted(np.arange(1, self.size + 2))
+        order = order[starts[0] :]
+        shape = (cones.rows, self.size)
+        matrix = csc_array((-weights[order], rows[order], starts - starts[0]), shape)
+        matrix.sum_duplicates()
         return ConicProgram(cost[1:].astype(float), matrix, offset, cones, scaled=True)
 
     def duals(self, dual: Floats) -> tuple[Floats, list[NDArray[np.complex128]]]:
@@ -194,11 +198,13 @@ class ConicBuilder:
             parts += section.parts
             starts += [start] * len(section.parts)
             start += section.rows
-        heights = [len(part.rows) for part in parts]
-        widths = np.repeat([part.expression.columns.shape[1] for part in parts], heights)
-        places = np.array([np.concatenate(of_all) for of_all in list(zip(*parts, strict=True))[1:]])
-        weights: Floats = np.concatenate([part.expression.weights.ravel() for part in parts])
-        columns = np.concatenate([part.expression.columns.ravel() for part in parts])
-        used = weights != 0
-        rows, first, second = (places + np.repeat(starts, heights)).repeat(widths, axis=1)[:, used]
+        expressions, *places = zip(*parts, strict=True)
+        heights, widths = np.array([it.columns.shape for it in expressions]).T
+        weights = np.concatenate([it.weights.ravel() for it in expressions])
+        columns = np.concatenate([it.columns.ravel() for it in expressions])
+        (used,) = weights.nonzero()
+        # Each term that is not zero, with the index of its row among those of all parts.
+        source = np.arange(heights.sum()).repeat(widths.repeat(heights))[used]
+        shifts = np.array(starts).repeat(heights)
+        rows, first, second = ((np.concatenate(it) + shifts)[source] for it in places)
         return Terms(rows, columns[used], weights[used], first, second)

@@ -57,8 +57,8 @@ def _project_second_order(rows: Floats, sizes: tuple[int, ...]) -> None:
     rows[tops] = 0
     norms = np.sqrt(np.add.reduceat(rows * rows, tops))
     if (heights < norms * (1 + ROUNDING)).any():
-        radii = np.clip((heights + norms) / 2, 0, norms)
-        rows *= np.repeat(radii / np.where(norms > 0, norms, 1), sizes)
+        radii = np.minimum(np.maximum((heights + norms) / 2, 0), norms)
+        rows *= (radii / np.where(norms > 0, norms, 1)).repeat(sizes)
         heights = np.maximum(heights, radii * (1 + ROUNDING))
     rows[tops] = heights
 

@@ -52,7 +52,7 @@ def real_entries(matrices: NDArray[np.complex128] | Floats) -> Floats:
     """The real numbers of `(count, order, order)` Hermitian matrices, in one row for each."""
     rows, columns = _above_diagonal(matrices.shape[1])
     above = matrices[:, rows, columns]
-    return np.hstack([matrices.diagonal(axis1=1, axis2=2).real, above.real, above.imag])
+    return np.concatenate([matrices.diagonal(axis1=1, axis2=2).real, above.real, above.imag], 1)
 
 
 def dual_matrix(dual: Floats, order: int) -> NDArray[np.complex128]:
@@ -71,11 +71,7 @@ def embedding(order: int) -> tuple[Indices, Floats, Indices, Indices]:
         For each row: which of the matrix's real numbers it holds, the factor on that number, and
         the rows that hold the diagonal entries of its row and of its column.
     """
-    rows, columns = _above_diagonal(order)
-    real = np.diag(np.arange(order))
-    real[rows, columns] = real[columns, rows] = order + np.arange(len(rows))
-    imaginary = np.where(np.eye(order, dtype=bool), 0, real + len(rows))
-    skew = np.sign(np.arange(order) - np.arange(order)[:, None])
+    real, imaginary, skew = _places(order)
     ones = np.ones((order, order))
     sources = np.block([[real, imaginary], [imaginary, real]])
     signs = np.block([[ones, -skew], [skew, ones]])
@@ -86,11 +82,20 @@ def embedding(order: int) -> tuple[Indices, Floats, Indices, Indices]:
 
 def _matrix(entries: Floats, order: int) -> NDArray[np.complex128]:
     """The Hermitian matrix that has these real numbers."""
-    rows, columns = _above_diagonal(order)
-    above = entries[order : order + len(rows)] + 1j * entries[order + len(rows) :]
-    matrix = np.diag(entries[:order].astype(complex))
-    matrix[rows, columns], matrix[columns, rows] = above, above.conj()
+    real, imaginary, skew = _places(order)
+    matrix = entries[real].astype(complex)
+    matrix.imag = skew * entries[imaginary]
     return matrix
+
+
+@cache
+def _places(order: int) -> tuple[Indices, Indices, Indices]:
+    """Where each entry's real and imaginary parts stand, and the sign of the imaginary one."""
+    rows, columns = _above_diagonal(order)
+    real = np.diag(np.arange(order))
+    real[rows, columns] = real[columns, rows] = order + np.arange(len(rows))
+    imaginary = np.where(np.eye(order, dtype=bool), 0, real + len(rows))
+    return real, imaginary, np.sign(np.arange(order) - np.arange(order)[:, None])
 
 
 @cache

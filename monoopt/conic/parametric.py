@@ -65,11 +65,12 @@ class ParametricProgram:
             terms.columns * self._height + terms.rows, return_inverse=True
         )
         self._columns, self._rows = np.divmod(places, self._height)
-        starts = np.searchsorted(self._columns, np.arange(leading, leading + len(signed) + 1))
+        starts = self._columns.searchsorted(np.arange(leading, leading + len(signed) + 1))
         self._split = int(starts[0])
         rows = self._rows[self._split :].astype(np.int32)
         starts = (starts - self._split).astype(np.int32)
         self._matrix = csc_array((np.zeros(len(rows)), rows, starts), (self._height, len(signed)))
+        self._matrix.has_canonical_format = True  # Else each solve would find that out again.
 
     def solve(
         self,

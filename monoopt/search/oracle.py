@@ -265,8 +265,8 @@ class CutSet:
                     f"give {self.normals.shape[1]} entries, none negative",
                 )
             if np.isfinite(cut.normal).all() and cut.offset < np.inf:
-                self.normals = np.vstack([self.normals, cut.normal])
-                self.offsets = np.append(self.offsets, cut.offset)
+                self.normals = np.concatenate([self.normals, cut.normal[None]])
+                self.offsets = np.concatenate([self.offsets, [cut.offset]])
 
     def deny(self, point: Floats) -> bool:
         """Exclude all at or above a point outside the set, if it lies on a cut within rounding.
@@ -371,5 +371,7 @@ class _Corners:
         self._added += 1
 
     def above(self, point: Floats) -> Member | None:
-        slots = np.flatnonzero((self._points[:, : self._added] >= point[:, None]).all(axis=0))
+        if not self._added:
+            return None
+        (slots,) = (self._points[:, : self._added] >= point[:, None]).all(axis=0).nonzero()
         return self._members[int(slots[0])] if len(slots) else None

@@ -26,12 +26,14 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
 
     Returns `None` if the box holds no whole value of some integer variable.
     """
-    lower = np.where(problem.integer, np.ceil(problem.lower) + 0.0, problem.lower)
-    upper = np.where(problem.integer, np.floor(problem.upper), problem.upper)
-    if (lower > upper).any():
-        return None
+    lower, upper = problem.lower, problem.upper
+    if has_integers := problem.integer.any():
+        lower = np.where(problem.integer, np.ceil(lower) + 0.0, lower)
+        upper = np.where(problem.integer, np.floor(upper), upper)
+        if (lower > upper).any():
+            return None
     if isinstance(problem, FormulaProblem):
-        if problem.integer.any():
+        if has_integers:
             problem = attrs.evolve(problem, lower=lower, upper=upper)
         return _prepare_formula(problem, clock)
     given = form_of(problem).functions | {"normal": problem.normal, "conormal": problem.conormal}
@@ -53,7 +55,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
             name: _OneByOne(functions[name]) for name in functions.keys() & {"normal", "conormal"}
         }
         problem = attrs.evolve(problem, vectorized=True, **sets)
-    elif problem.integer.any():
+    elif has_integers:
         judged: dict[str, Any] = {
             name: PointwiseAtTies(functions[name]) for name in functions.keys() - {"objective"}
         }

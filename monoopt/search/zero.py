@@ -57,7 +57,7 @@ class NearZero:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._form, self._rtol = problem, form_of(problem), options.rtol
-        self._applies = options.atol is None
+        self._applies, self._is_whole = options.atol is None, bool(problem.integer.all())
         self._gap, self._work = math.inf, Counter[str]()
         self._patience = dict(_PATIENCE_COUNTS)
         if isinstance(problem.normal, NormalSet):
@@ -75,7 +75,7 @@ class NearZero:
     def is_futile(self, best: Member, value: float, bound: float, work: Mapping[str, int]) -> bool:
         """Whether the optimum has looked like zero, or next to it, for long enough."""
         # Whole points are settled one by one, so their gap closes even at zero.
-        if self._problem.integer.all() or not self._is_likely(best, value, bound):
+        if self._is_whole or not self._is_likely(best, value, bound):
             return False
         if bound - value < _RESTART_SHARE * self._gap:
             self._gap, self._work = bound - value, Counter(work)

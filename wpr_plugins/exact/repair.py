@@ -93,7 +93,7 @@ class Repair(ABC):
     def __init__(self, reduced: ReducedNetwork, solution: ProgramSolution, accuracy: float) -> None:
         self.reduced, self.solution, self.accuracy = reduced, solution, accuracy
         self.harvest = harvest = solution.node.harvest
-        self.snr = np.clip(solution.input_snr, TINY, reduced.most_snr)
+        self.snr = np.minimum(np.maximum(solution.input_snr, TINY), reduced.most_snr)
         most = harvest.most * solution.charging
         self._power = spent = np.minimum(solution.power, np.minimum(most, reduced.most_allowed))
         self._signal = np.minimum(solution.amplitude**2, reduced.link_gain * self._power)
@@ -102,9 +102,9 @@ class Repair(ABC):
             assert solution.shares is not None
             spent = np.minimum(spent + reduced.circuit * solution.shares, most)
             self._on = solution.node.switches.rounded(solution.shares, np.sqrt(self._signal))
+        self.beams = factorize(solution.covariances[INFORMATION])
         self.inputs = harvest.needed_input(spent / solution.charging, self.planned_input)
         self.wanted = self.needed_reception()
-        self.beams = factorize(solution.covariances[INFORMATION])
         self._strongest = self._strongest_if_enough()
         if self._strongest is None:
             self.beams = reduced.hap.topped_up(
@@ -113,7 +113,7 @@ class Repair(ABC):
 
     @abstractmethod
     def planned_input(self) -> Floats:
-        """Returns the input that the solution gives each harvester."""
+        """Returns the input that the solution gives each harvester, before `beams` are mended."""
 
     @abstractmethod
     def needed_reception(self) -> Floats:

@@ -76,13 +76,13 @@ class Envelope(Harvest):
     ) -> None:
         self._reduced, self._solver, self._pieces = reduced, solver, pieces
         noise = reduced.network.noise_power
-        counts = [len(piece.slopes) for piece in pieces]
+        counts = np.array([len(piece.slopes) for piece in pieces])
         self.floor = np.array([piece.low for piece in pieces]) / noise
         self.most = np.array([piece.most for piece in pieces]) / noise
-        self.relay = np.repeat(np.arange(len(pieces)), counts)
+        self.relay = np.arange(len(pieces)).repeat(counts)
         self.intercepts = np.concatenate([piece.intercepts for piece in pieces]) / noise
         self.slopes = np.concatenate([piece.slopes for piece in pieces])
-        self._first_lines = np.cumsum(counts) - counts
+        self._first_lines = counts.cumsum() - counts
 
     @staticmethod
     def root(reduced: ReducedNetwork, solver: ConicSolver) -> "Envelope":
@@ -124,7 +124,7 @@ class Envelope(Harvest):
         Where the curve is nearly level, a solver's error in the power would ask for far more.
         """
         least = self.input_for(outputs * (1 - _SOLVER_ERROR_SHARE))
-        return np.clip(planned(), least, self.input_for(outputs))
+        return np.minimum(np.maximum(planned(), least), self.input_for(outputs))
 
     @cached_property
     def _floors(self) -> "_Floors":
@@ -144,7 +144,7 @@ class Envelope(Harvest):
     def input_for(self, outputs: Floats) -> Floats:
         """Returns the least input at which the relaxation gives each relay its output."""
         rise = outputs[self.relay] - self.intercepts
-        inputs = np.divide(rise, self.slopes, out=np.zeros_like(rise), where=self.slopes > 0)
+        inputs = np.divide(rise, self.slopes, out=np.zeros(len(rise)), where=self.slopes > 0)
         return np.asarray(np.maximum(np.maximum.reduceat(inputs, self._first_lines), self.floor))
 
     def split(self, relay: int, chosen_input: float) -> list["Envelope"]:

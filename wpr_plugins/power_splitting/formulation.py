@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.layout import INFORMATION, Phase
 from wpr_plugins.exact.reduced import ABOVE_FLOOR, ROOM, TINY
@@ -25,7 +24,7 @@ class SplittingRepair(Repair):
     def planned_input(self) -> Floats:
         """Returns what is left of `f_nᴴ W f_n` once the amplifier has enough for κ_n."""
         reduced = self.reduced
-        received = reduced.delivered(factorize(self.solution.covariances[INFORMATION]))
+        received = reduced.delivered(self.beams)
         needed, spare = reduced.noise * self.snr, received - reduced.interference * self.snr
         return received * (1 - needed / np.maximum(spare, needed + TINY))
 

@@ -138,7 +138,7 @@ class SqpSearch:
         """E(e), and `d log E / d log e`. Below a threshold, a power law continues the curve."""
         noise = self._reduced.network.noise_power
         above = np.maximum(inputs, self._threshold * (1 + _THRESHOLD_MARGIN))
-        samples = np.outer([noise, noise * (1 + _SLOPE_STEP)], above)
+        samples = np.array([noise * above, noise * (1 + _SLOPE_STEP) * above])
         here, further = np.maximum(self._curves.output(self._relays, samples) / noise, TINY)
         elasticity = np.minimum((further / here - 1) / _SLOPE_STEP, _MOST_ELASTICITY)
         return here * (inputs / above) ** elasticity * self._is_on, elasticity
@@ -146,7 +146,7 @@ class SqpSearch:
     def _point(self, variables: Floats) -> _Point:
         key = variables.tobytes()
         if self._last is None or self._last[0] != key:
-            self._last = key, self._evaluate(np.clip(variables, -_LARGEST_LOG, _LARGEST_LOG))
+            self._last = key, self._evaluate(variables.clip(-_LARGEST_LOG, _LARGEST_LOG))
         return self._last[1]
 
     def _evaluate(self, variables: Floats) -> _Point:
@@ -176,7 +176,7 @@ class SqpSearch:
             loads = (limit.tangent(watts) * watts)[reduced.live]
             load = loads.sum() + TINY
             slacks.append(-np.log([load]))
-            rows.append(-(loads / load) @ d_power)
+            rows.append((-(loads / load) @ d_power)[None])
         return _Point(
-            float(np.log(slots / nats)), gradient, np.concatenate(slacks), np.vstack(rows)
+            float(np.log(slots / nats)), gradient, np.concatenate(slacks), np.concatenate(rows)
         )
