@@ -3,9 +3,12 @@
 import attrs
 import numpy as np
 import pytest
+from relay_networks import paper_network
 
 from monoopt import InputError
 from wpr_plugins import CellularUser, LinearHarvester, Network, solve
+from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.subspace import Subspace
 from wpr_plugins.model import chance, trust_region
 
 
@@ -88,3 +91,12 @@ def test_a_design_shows_as_tables_with_its_text_escaped():
     assert (page.count("<table"), page.count("<tr>")) == (3, 3 + 2 + 3 + 4)
     assert f"<td>{design.relay_power[2]:.4g}</td>" in page
     assert "<td>&lt;b&gt;</td>" in page
+
+
+def test_a_subspace_under_peak_powers_does_not_shrink_between_queries():
+    network = attrs.evolve(paper_network(antennas=16), antenna_peak_power=4e-3)
+    hap, columns = ReducedNetwork(network).hap, np.eye(16, dtype=complex)
+    used, previous = Subspace(columns[:, :2]), Subspace(columns[:, :10])
+    assert used.extended(columns[:, ::-1], previous, 3, hap).order == 10
+    free = ReducedNetwork(paper_network(relays=16, antennas=16)).hap
+    assert used.extended(columns[:, ::-1], previous, 3, free).order == 5

@@ -70,13 +70,18 @@ class Subspace:
     def extended(
         self, columns: Complexes, previous: "Subspace", spare: int, hap: Hap
     ) -> "Subspace":
-        """Returns it with `spare` more directions, from the best `columns` and from `previous`."""
+        """Returns it with `spare` or more new directions, from `columns` and from `previous`."""
         most = _MOST_ORDER_IF_UNCERTAIN if hap.is_uncertain else _MOST_ORDER_IF_LIMITED
         most = most if hap.is_uncertain or hap.is_limited else len(columns)
         fresh = min(spare + 1, most) // 2
         kept = self.basis if self.order + fresh <= most else self.basis[:, : most - fresh]
         directions = [kept, columns[:, :fresh], previous.basis, columns[:, fresh:]]
-        return Subspace._of(np.hstack(directions), min(self.order + spare, most))
+        order = self.order + spare
+        if hap.is_limited and not hap.is_uncertain:
+            # Many limits need many directions to settle their prices, however low the rank is.
+            # A smaller subspace would have to grow back, at one solve for each direction.
+            order = max(order, previous.order)
+        return Subspace._of(np.hstack(directions), min(order, most))
 
     @staticmethod
     def _of(directions: Complexes, order: int) -> "Subspace":
