@@ -13,7 +13,7 @@ from monoopt.conic.affine import Affine, Variables
 from monoopt.conic.cones import Cones
 from monoopt.conic.hermitian import HermitianMatrix, dual_matrix, embedding
 from monoopt.conic.parametric import ParametricProgram, Terms
-from monoopt.conic.program import ConicProgram
+from monoopt.conic.program import ConicProgram, column_matrix
 from monoopt.errors import InputError
 
 
@@ -150,20 +150,16 @@ class ConicBuilder:
         Unlike `maximize`, this scales nothing and proves no bound. It is for a program without
         parameters whose rows and variables are of order one already.
         """
-        from scipy.sparse import csc_array
-
         if len(self.parameters):
             raise InputError("parameters", "`minimize` takes none; use `maximize`")
         (rows, columns, weights, _, _), cones = self._terms(), self._cones()
         cost = np.bincount(objective.columns.ravel(), objective.weights.ravel(), 1 + self.size)
         offset = np.bincount(rows, weights * (columns == 0), cones.rows).astype(float)
-        # SciPy sorts and sums the terms far faster if they come in columns already.
-        order = columns.argsort(kind="stable")
+        order = columns.astype(np.min_scalar_type(self.size)).argsort(kind="stable")  # Radix sort.
         starts = columns[order].searchsorted(np.arange(1, self.size + 2))
         order = order[starts[0] :]
-        shape = (cones.rows, self.size)
-        matrix = csc_array((-weights[order], rows[order], starts - starts[0]), shape)
-        matrix.sum_duplicates()
+        pattern = rows[order], starts - starts[0], cones.rows
+        matrix = column_matrix(-weights[order], *pattern, is_canonical=False)
         return ConicProgram(cost[1:].astype(float), matrix, offset, cones, scaled=True)
 
     def duals(self, dual: Floats) -> tuple[Floats, list[NDArray[np.complex128]]]:

@@ -1,6 +1,5 @@
 """A conic program with parameters: scaled for each solve, and bounded from its duals."""
 
-import copy
 from typing import NamedTuple
 
 import attrs
@@ -10,7 +9,7 @@ from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.conic.backend import ConicSolver
 from monoopt.conic.certificate import project_onto_dual_cone, weighted_sum
 from monoopt.conic.cones import Cones
-from monoopt.conic.program import ConicProgram, ConicStatus
+from monoopt.conic.program import ConicProgram, ConicStatus, column_matrix
 
 # Tuning: a proof of infeasibility is a direction, and any multiple of it is a dual. It is scaled to
 # this size, at which the bound falls below every objective, and far from overflow.
@@ -55,8 +54,6 @@ class ParametricProgram:
     def __init__(
         self, terms: Terms, gains: Floats, signed: Booleans, cones: Cones, leading: int
     ) -> None:
-        from scipy.sparse import csc_array
-
         self._terms, self._gains, self._signed = terms, gains, signed
         self._cones, self._leading, self._height = cones, leading, cones.rows
         self._sizing = np.abs(terms.weights) * (terms.first == terms.second)
@@ -67,10 +64,7 @@ class ParametricProgram:
         self._columns, self._rows = np.divmod(places, self._height)
         starts = self._columns.searchsorted(np.arange(leading, leading + len(signed) + 1))
         self._split = int(starts[0])
-        rows = self._rows[self._split :].astype(np.int32)
-        starts = (starts - self._split).astype(np.int32)
-        self._matrix = csc_array((np.zeros(len(rows)), rows, starts), (self._height, len(signed)))
-        self._matrix.has_canonical_format = True  # Else each solve would find that out again.
+        self._pattern = self._rows[self._split :], starts - self._split, self._height
 
     def solve(
         self,
@@ -100,8 +94,7 @@ class ParametricProgram:
         unit = float(np.abs(gains).sum()) or 1.0
         gains /= unit
         split = self._split
-        matrix = copy.copy(self._matrix)  # The pattern is shared, so SciPy need not check it again.
-        matrix.data = -entries[split:]
+        matrix = column_matrix(-entries[split:], *self._pattern, is_canonical=True)
         offset = np.bincount(self._rows[:split], entries[:split], self._height).astype(float)
         claim = solver.solve(ConicProgram(-gains, matrix, offset, self._cones, scaled=True))
         infeasible = claim.status is ConicStatus.INFEASIBLE

@@ -6,13 +6,15 @@ K is a product of cones, in the order of the fields of `Cones`. The dual `y` lie
 cone and satisfies `cost + matrix.T @ y = 0`; the optimal value is `-offset @ y`.
 """
 
+import copy
 from enum import StrEnum
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from monoopt._arrays import Floats
+from monoopt._arrays import Floats, Indices
 from monoopt.conic.cones import Cones
 
 if TYPE_CHECKING:
@@ -32,6 +34,28 @@ class ConicProgram:
     offset: Floats
     cones: Cones
     scaled: bool = False
+
+
+def column_matrix(
+    entries: Floats, rows: Indices, starts: Indices, height: int, *, is_canonical: bool
+) -> "csc_array[np.float64]":
+    """Return `csc_array((entries, rows, starts))` without SciPy's checks, which take far longer.
+
+    It `is_canonical` if the rows of each column rise strictly. If not, they are sorted and summed.
+    """
+    matrix = copy.copy(_empty_matrix(height, len(starts) - 1))
+    matrix.data = entries
+    matrix.indices, matrix.indptr = rows.astype(np.int32), starts.astype(np.int32)
+    matrix.has_canonical_format = matrix.has_sorted_indices = is_canonical
+    matrix.sum_duplicates()
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def _empty_matrix(height: int, width: int) -> "csc_array[np.float64]":
+    from scipy.sparse import csc_array
+
+    return csc_array((height, width))
 
 
 class ConicStatus(StrEnum):

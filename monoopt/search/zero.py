@@ -30,6 +30,9 @@ MOST_ROUNDING = 1e-2
 # The work after which a search may give up, by kind. Each is about a second for cheap functions.
 _PATIENCE_COUNTS = {"iterations": 500, "nodes": 2_000_000, "vertices": 20_000, "pivots": 500_000}
 _PATIENCE_ORACLE_CALLS = 2000
+# The count starts no sooner than after this share of that work, which spares a short search the
+# objective's scale.
+_EARLY_SHARE = 1e-2
 # The count starts anew when the gap has shrunk to this share, as it soon does in a wide box.
 _RESTART_SHARE = 1e-4
 # These are shares of the objective's scale. A value below the first is likely to be zero.
@@ -58,7 +61,7 @@ class NearZero:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._form, self._rtol = problem, form_of(problem), options.rtol
         self._applies, self._is_whole = options.atol is None, bool(problem.integer.all())
-        self._gap, self._work = math.inf, Counter[str]()
+        self._gap, self._work, self._is_early = math.inf, Counter[str](), True
         self._patience = dict(_PATIENCE_COUNTS)
         if isinstance(problem.normal, NormalSet):
             self._patience["oracle_calls"] = _PATIENCE_ORACLE_CALLS
@@ -75,13 +78,15 @@ class NearZero:
     def is_futile(self, best: Member, value: float, bound: float, work: Mapping[str, int]) -> bool:
         """Whether the optimum has looked like zero, or next to it, for long enough."""
         # Whole points are settled one by one, so their gap closes even at zero.
-        if self._is_whole or not self._is_likely(best, value, bound):
+        if self._is_whole:
+            return False
+        self._is_early = self._is_early and self._spent(work) < _EARLY_SHARE
+        if self._is_early or not self._is_likely(best, value, bound):
             return False
         if bound - value < _RESTART_SHARE * self._gap:
             self._gap, self._work = bound - value, Counter(work)
-        spent = max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
         is_negligible = abs(value) <= _NEGLIGIBLE * self._scale_near(best)
-        return spent >= (
+        return self._spent(work) >= (
             1 if is_negligible and self._holds_zero(value, bound) else _PATIENCE_FACTOR
         )
 
@@ -92,6 +97,10 @@ class NearZero:
         # The search leaves a gap of one rounding above its value, which may be off by another.
         rounding = 2 * self._form.rounding(best.x)
         return bound - value <= min(rounding, MOST_ROUNDING * self._rtol)
+
+    def _spent(self, work: Mapping[str, int]) -> float:
+        """The share of the patience that the work since the last restart has used."""
+        return max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
 
     def _is_likely(self, best: Member, value: float, bound: float) -> bool:
         if self._is_possible(best, value, bound):

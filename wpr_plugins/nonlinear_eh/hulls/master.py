@@ -145,7 +145,7 @@ class MasterProblem:
         artificial_rows = self._values[:-1] + self._warm.penalty
         blocks = [self._column_rows(), self._receiver_rows(), artificial_rows, *self._price_rows()]
         rows = Affine.stack(blocks)
-        norms = np.abs(rows.weights).max(axis=1)
+        norms = np.abs(rows.weights, order="F").max(axis=1)  # NumPy is slow along short rows.
         builder.zero(self._power_rows())
         builder.nonnegative(Affine(rows.columns, rows.weights / norms[:, None]))
         for phase in range(len(self._beams)):
@@ -212,9 +212,10 @@ class MasterProblem:
         """The real numbers of `λ I - M`, within the directions of this phase."""
         reduced, basis = self._reduced, self._warm.bases[phase]
         directions = reduced.channels @ basis.conj() / np.sqrt(reduced.most_received)[:, None]
-        entries: Affine = self._beams[phase] * real_entries(np.eye(basis.shape[1])[None])[0]
+        order = basis.shape[1]
+        entries: Affine = self._beams[phase] * np.repeat([1.0, 0.0], [order, order**2 - order])
         entries -= outer_products(directions).T @ self._received[phase]
-        if phase == 0:  # Cells hold only the information beam.
+        if phase == 0 and len(self._cells):  # Cells hold only the information beam.
             entries -= real_entries(basis.conj().T @ self._node.cell_rows @ basis).T @ self._cells
         return entries
 
