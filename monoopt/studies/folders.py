@@ -130,7 +130,7 @@ def _copy(shard: Store, places: Sequence[int], store: Store) -> None:
 def adopt(store: Store, folder: Path, manifest: Manifest, may: Permissions) -> None:
     """Make `store` that of `manifest`, or raise `InputError` and leave it as it is."""
     if not may.force:
-        check_tables(folder)
+        check_tables(store, folder)
     try:
         growth = compare(store.manifest, manifest, may.redo)
     except MismatchError as mismatch:

@@ -120,6 +120,22 @@ def test_workers_never_run_a_stale_copy_of_a_helper_module(tmp_path):
     assert (values[1], row.value) == (values[0] / 4, 6)
 
 
+def test_the_study_is_not_sent_with_every_batch(tmp_path, monkeypatch):
+    with cluster_of(1) as (client, _):
+        submit, has_study = client.submit, []
+
+        def counting(function, name, study, batch, key):
+            has_study.append(study is not None)
+            return submit(function, name, study, batch, key=key)
+
+        monkeypatch.setattr(client, "submit", counting)
+        options = {"draws": 100, "scheduler": client, "progress": False}
+        (point,) = sweep_functions({"f": lambda random: 1}, tmp_path, **options).summary()
+    # One thread has four batches in flight.
+    assert (point.count, point.mean) == (100, 1)
+    assert 1 <= sum(has_study) <= 4 < len(has_study) - 2 * sum(has_study)
+
+
 def test_a_sweep_without_workers_says_so_and_then_goes_on(tmp_path, capsys):
     with ThreadPoolExecutor(1) as background, cluster_of(0) as (client, _):
         running = background.submit(run, study(2, vary={}), tmp_path, scheduler=client)

@@ -138,6 +138,27 @@ def test_the_state_of_the_global_generators_is_no_code():
     assert not changed(functions_manifest(source), functions_manifest(source))
 
 
+@pytest.mark.parametrize(
+    ("source", "old", "new"),
+    [
+        ("from scipy.linalg import inv as used", "scipy", "scipy.sparse"),
+        ("from scipy.stats import skew as used", "stats", "stats.mstats"),
+        ("class Links(frozenset): size = 1\nused = Links()", "1", "2"),
+        (
+            "import functools\nclass Model: size = functools.cached_property(lambda _: 1)\n"
+            "used = Model()",
+            "1",
+            "2",
+        ),
+    ],
+)
+def test_an_edit_that_keeps_every_name_is_noticed(source, old, new):
+    source += "\nFUNCTIONS = {'one': lambda random: used}"
+    before = functions_manifest(source)
+    assert not changed(before, functions_manifest(source))
+    assert changed(before, functions_manifest(source.replace(old, new))) == {"one"}
+
+
 def test_a_method_may_become_a_case():
     fewer = functions_manifest(CELL.replace(', "two": model.two', ""))
     assert not changed(fewer, functions_manifest(CELL))

@@ -49,6 +49,37 @@ def test_a_users_table_stops_a_sweep_before_it_changes_anything(name, is_edited,
     assert tables(folder) == tables(finished.folder)
 
 
+@pytest.mark.parametrize("name", TABLES[:3])
+def test_a_table_with_one_changed_cell_is_the_users(name, folder):
+    header, rows = (folder / name).read_bytes().split(b"\n", 1)
+    mine = header + b"\n9" + rows
+    for _ in range(2):  # Nor does it become ours by having been replaced once.
+        (folder / name).write_bytes(mine)
+        with pytest.raises(InputError, match=f"{name}.*--force"):
+            merge(folder, folder)
+        assert (folder / name).read_bytes() == mine
+        merge(folder, folder, force=True)
+        merge(folder, folder)
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_a_table_is_still_ours_after_a_stop_while_it_is_replaced(is_replaced, folder, monkeypatch):
+    replace = Path.replace
+
+    def stop(draft, file):
+        if is_replaced or file.name != "results.csv":
+            replace(draft, file)
+        if file.name == "results.csv":
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", stop)
+        with pytest.raises(KeyboardInterrupt):
+            run(study(21), folder, extend=True)
+    merge(folder, folder)
+    assert len((folder / "results.csv").read_text().splitlines()) == 127
+
+
 @posix
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("target", ["notes.txt", "absent.txt"])
@@ -121,18 +152,14 @@ def test_a_sealed_png_is_sound(result):
         assert picture.info["Software"].startswith("monoopt")
 
 
-def test_only_a_picture_in_the_released_style_and_place_counts_as_ours(result, folder):
+@pytest.mark.parametrize("name", ["out/mine.png", "out/mine.pdf", "mine.png"])
+def test_a_users_picture_is_kept_whatever_its_style_and_place(name, result, folder):
     from matplotlib.figure import Figure
 
-    for file in ("out/released.pdf", "elsewhere.pdf"):
-        Figure().savefig(file, metadata={"CreationDate": None})
-    Figure().savefig("out/mine.pdf")
-    with paper_figure("out/released.pdf"):
+    shutil.copy(folder / "curves.csv", "mine.csv")
+    Figure(figsize=(3.5, 1)).savefig(name, dpi=300, metadata={"CreationDate": None})
+    with pytest.raises(InputError, match="is kept"), paper_figure(name):
         pass
-    assert b"/Creator (monoopt" in Path("out/released.pdf").read_bytes()
-    for file in ("out/mine.pdf", "elsewhere.pdf"):
-        with pytest.raises(InputError, match="is kept"), paper_figure(file):
-            pass
 
 
 @posix

@@ -69,8 +69,7 @@ def key_figures(
     text = f"{10 * math.log10(snr):.2f} dB" if snr else "0 (no signal is forwarded)"
     yield "SNR", text + (f", {direct / snr:.1%} of it by the direct link" if direct and snr else "")
     is_plain = is_rate(objective_of(network))
-    name = "energy efficiency" if is_plain else "rate over relay power"
-    yield name, f"{evaluation.energy_efficiency:.5g} bit/s/Hz/W"
+    yield "rate over relay power", f"{evaluation.energy_efficiency:.5g} bit/s/Hz/W"
     peak, mean = evaluation.hap_peak_power, evaluation.hap_mean_power
     if peak < _FULL_POWER_SHARE * network.hap_power or not (is_plain or math.isnan(peak)):
         yield "HAP radiates", f"{watts(peak)} at most, {watts(mean)} on average"

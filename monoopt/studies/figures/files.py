@@ -4,14 +4,13 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from monoopt._files import check_replaceable, is_replaceable, replacing, unwritable
 from monoopt.errors import InputError, UnavailableError
-from monoopt.studies.figures.seal import MAX_BYTES, METADATA, has_released_style, is_sealed, sealed
+from monoopt.studies.figures.seal import MAX_BYTES, METADATA, is_sealed, sealed
 from monoopt.studies.report.ownership import is_figure_table
 from monoopt.studies.report.tables import Cell, write_csv
 from monoopt.studies.store.store import EXPORTS, STORE
@@ -40,7 +39,7 @@ def paper_figure(
         if file.suffix.lower() not in METADATA:
             raise InputError(str(file), "give a file name that ends in .svg, .eps, .pdf or .png")
         if not force:
-            check_replaceable(file, partial(_is_our_picture, file))
+            check_replaceable(file, _is_our_picture)
     try:
         from monoopt.studies.figures.style import PaperFigure, styled
     except ImportError as error:
@@ -89,7 +88,7 @@ def _save(figure: "Figure", file: Path, force: bool) -> None:
     if suffix == ".eps":
         picture = re.sub(rb"%%CreationDate: .*\n", b"", picture, count=1)
     make_parent(file)
-    with replacing(file, is_ours=partial(_is_our_picture, file), force=force) as draft:
+    with replacing(file, is_ours=_is_our_picture, force=force) as draft:
         draft.write(sealed(picture))
 
 
@@ -136,14 +135,5 @@ def _is_of_a_sweep(file: Path) -> bool:
     return file.name.lower() in EXPORTS and file.with_name(STORE).exists()
 
 
-def _is_our_picture(file: Path, stream: IO[bytes]) -> bool:
-    """Return whether a picture is sealed, or is an earlier release's by its style and place."""
-    picture = stream.read(MAX_BYTES)
-    tables = (file.with_suffix(suffix) for suffix in (".csv", ".figure.csv"))
-    return is_sealed(picture) or (
-        has_released_style(picture)
-        and (
-            file.with_name(STORE).exists()
-            or any(it.exists() and is_replaceable(it, is_figure_table) for it in tables)
-        )
-    )
+def _is_our_picture(stream: IO[bytes]) -> bool:
+    return is_sealed(stream.read(MAX_BYTES))

@@ -35,20 +35,6 @@ def is_sealed(picture: bytes) -> bool:
     return bool(_SEAL.search(picture)) and sealed(picture) == picture
 
 
-def has_released_style(picture: bytes) -> bool:
-    """Return whether a picture is like those of the releases that had no seal.
-
-    They are Matplotlib's, without its usual date. A PNG is 1,050 pixels wide.
-    """
-    if picture.startswith(_PNG):
-        return int.from_bytes(picture[16:20]) == 1050 and b"Software\0Matplotlib" in picture
-    if picture.startswith(b"%PDF"):
-        is_whole = picture.startswith(b"%PDF-1.4\n%\xac\xdc") and picture.count(b"%%EOF") == 1
-        return is_whole and b"/Creator (Matplotlib" in picture and b"/CreationDate" not in picture
-    is_dated = b"%%CreationDate" in picture or b"<dc:date>" in picture
-    return not is_dated and bool(re.search(rb"(%%Creator: |<dc:title>)Matplotlib v", picture))
-
-
 def _with_seal(picture: bytes, text: str) -> bytes:
     if not (old := _SEAL.search(picture)):
         return picture

@@ -21,7 +21,13 @@ from typing import Any
 import numpy as np
 
 from monoopt.plugins import Registry
-from monoopt.studies.plan.modules import DIGEST_DIGITS, INDIRECT, absolute_name, is_own
+from monoopt.studies.plan.modules import (
+    DIGEST_DIGITS,
+    INDIRECT,
+    OUR_PACKAGES,
+    absolute_name,
+    is_own,
+)
 
 # These say where code stands or describe it, or differ between processes, and change no number.
 _IGNORED = frozenset(
@@ -128,7 +134,7 @@ class Reach:
             yield "dict"
             yield from (item for item in node.items() if item[0] not in _IGNORED)
         elif isinstance(node, set | frozenset):
-            yield "set"
+            yield "set" if kind in (set, frozenset) else (kind, getattr(node, "__dict__", None))
             yield from sorted(node, key=_rank)
         elif kind is FunctionType:
             yield from self._function_parts(node)
@@ -153,7 +159,11 @@ class Reach:
         if place.startswith("<"):  # It was generated, as attrs' are.
             place = scope.get("__file__") or place
         if not is_own(module, place):
-            yield from (module.partition(".")[0], function.__qualname__)
+            # SciPy has several functions of one name. Ours have not, and move between releases.
+            home = str(function.__module__)
+            package = home.partition(".")[0]
+            is_exact = package not in OUR_PACKAGES and not is_own_definition(function)
+            yield from (home if is_exact else module.partition(".")[0], function.__qualname__)
             # A library's decorator or factory may hold the user's functions and numbers.
             if is_own_definition(function) or "<locals>" in function.__qualname__:
                 yield cells

@@ -10,7 +10,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from numbers import Real
 from pathlib import Path
 from types import CodeType
@@ -203,13 +203,15 @@ class _Parcel:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler that keeps the file names of code, and sends a cached function by value."""
+    """A pickler that keeps the file names of code, and sends what has a cache by value."""
 
     def reducer_override(self, node: Any) -> Any:
         if isinstance(node, CodeType):
             return marshal.loads, (marshal.dumps(node),)
         if isinstance(node, _CACHED) and is_own_definition(node):
             return _cached, (node.__wrapped__, node.cache_parameters())
+        if type(node) is cached_property:  # Before Python 3.12, it holds a lock.
+            return cached_property, (node.func,), {"attrname": node.attrname}
         return super().reducer_override(node)
 
 

@@ -21,7 +21,7 @@ from monoopt.plugins.loading import PLUGIN_FOLDERS
 from monoopt.studies.plan.inputs import digest
 
 # These are recorded by their version, even if they run from a clone.
-_OUR_PACKAGES = ("monoopt", "wpr_plugins")
+OUR_PACKAGES = ("monoopt", "wpr_plugins")
 # Code that uses one of these may reach a name that it does not spell out.
 INDIRECT = frozenset({"getattr", "globals", "vars", "eval", "exec", "__dict__", "attrgetter"})
 # Soundness: 16 hexadecimal digits of SHA-256 miss an edit with a probability of 2⁻⁶⁴.
@@ -52,7 +52,7 @@ def is_own(module: str, file: str | None) -> bool:
     """Return whether code is the user's own. `file` may be a name such as `<stdin>`."""
     if module == "__main__":  # A test runner or a profiler may have lent it an installed file.
         return True
-    if module.partition(".")[0] in _OUR_PACKAGES or not file or file.startswith("<frozen"):
+    if module.partition(".")[0] in OUR_PACKAGES or not file or file.startswith("<frozen"):
         return False
     return file.startswith("<") or not _is_installed(file)
 

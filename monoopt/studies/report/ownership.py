@@ -1,5 +1,6 @@
 """Telling the tables that any release has written from a user's files of the same name."""
 
+import hashlib
 import json
 import re
 from functools import partial
@@ -7,7 +8,7 @@ from itertools import chain
 from typing import IO, Any, cast
 
 from monoopt._files import Recogniser
-from monoopt.studies.store.store import ABOUT
+from monoopt.studies.store.store import ABOUT, Store
 
 # Limit: no header of ours has more bytes, and a user's file without lines is not read whole.
 _MAX_HEADER_BYTES = 10**8
@@ -64,3 +65,14 @@ SWEEP_FILES: dict[str, Recogniser] = {
     "curves.csv": partial(_is_table, (_CURVES,)),
     ABOUT: lambda stream: _is_provenance(stream.read()),
 }
+
+
+def checksum(stream: IO[bytes]) -> str:
+    return hashlib.file_digest(cast(Any, stream), "sha256").hexdigest()
+
+
+def recogniser(store: Store, name: str) -> Recogniser:
+    """Return what knows a sweep's file by its recorded checksum, or without one by its form."""
+    if recorded := store.export_checksums(name):
+        return lambda stream: checksum(stream) in recorded
+    return SWEEP_FILES[name]

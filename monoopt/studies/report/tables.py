@@ -1,6 +1,7 @@
 """The CSV and JSON files of a sweep folder, all derived from its store."""
 
 import csv
+import hashlib
 import json
 import math
 import re
@@ -9,13 +10,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, zip_longest
 from pathlib import Path
+from types import SimpleNamespace
 
 import attrs
 
 from monoopt._arrays import Floats
-from monoopt._files import Recogniser, check_replaceable, replacing
+from monoopt._files import Recogniser, check_replaceable, is_replaceable, replacing
 from monoopt.result import Status
-from monoopt.studies.report.ownership import SWEEP_FILES
+from monoopt.studies.report.ownership import SWEEP_FILES, checksum, recogniser
 from monoopt.studies.report.summary import (
     MeanCurve,
     Summary,
@@ -41,10 +43,10 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.A
 _FORMULA_START = re.compile(r"""(^|;)(?=[\s"]*[-+=@＝＋－＠])""")
 
 
-def check_tables(folder: Path) -> None:
+def check_tables(store: Store, folder: Path) -> None:
     """Raise `InputError` if `write_tables` would meet a link, or a file that is not ours."""
-    for name, is_ours in SWEEP_FILES.items():
-        check_replaceable(folder / name, is_ours)
+    for name in SWEEP_FILES:
+        check_replaceable(folder / name, recogniser(store, name))
 
 
 def write_tables(store: Store, folder: Path, force: bool) -> None:
@@ -57,8 +59,24 @@ def write_tables(store: Store, folder: Path, force: bool) -> None:
         ("summary.csv", summary_table(manifest, summaries)),
         ("curves.csv", curves),
     ):
-        write_csv(folder / name, table, SWEEP_FILES[name], force)
+        _export(store, folder / name, table, force)
     write_provenance(store, folder, force)
+
+
+def _export(store: Store, file: Path, table: Table, force: bool) -> None:
+    """Write one of the sweep's tables, and record its checksum."""
+    with replacing(file, is_ours=recogniser(store, file.name), force=force) as stream:
+        new = hashlib.sha256()
+        for line in _lines(table):
+            new.update(line)
+            stream.write(line)
+        # A kill may leave either file, so both count as ours until the new one is in place.
+        checksums = {new.hexdigest()}
+        if file.is_file() and is_replaceable(file, recogniser(store, file.name)):
+            with file.open("rb") as old:
+                checksums.add(checksum(old))
+        store.set_export_checksums(file.name, sorted(checksums))
+    store.set_export_checksums(file.name, [new.hexdigest()])
 
 
 def write_provenance(store: Store, folder: Path, force: bool = False) -> None:
@@ -213,8 +231,14 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
 def write_csv(
     file: Path, table: Iterable[Sequence[Cell]], is_ours: Recogniser, force: bool
 ) -> None:
-    with replacing(file, "utf-8", is_ours=is_ours, force=force) as stream:
-        csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in table)
+    with replacing(file, is_ours=is_ours, force=force) as stream:
+        stream.writelines(_lines(table))
+
+
+def _lines(table: Iterable[Sequence[Cell]]) -> Iterator[bytes]:
+    # `writerow` returns what `write` does, which is here the line itself.
+    writer = csv.writer(SimpleNamespace(write=str), lineterminator="\n")
+    return (writer.writerow(map(_cell, row)).encode(errors="backslashreplace") for row in table)
 
 
 def _cell(cell: Cell) -> str:

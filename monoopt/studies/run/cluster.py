@@ -98,7 +98,7 @@ class _Dispatcher:
             yield records
         # Dask blames all that was queued on a dying worker. Alone, only the culprit dies again.
         for task in sorted(suspects):
-            self._submit([task])
+            self._submit([task], self._study)
             records, lost = self._collect()
             yield [task.failed(DIED)] if lost else records
 
@@ -109,8 +109,9 @@ class _Dispatcher:
             if self._client.status == "running":
                 self._client.run(_dismiss, self._name, on_error="ignore", callback_timeout=10)
 
-    def _submit(self, batch: list[SweepTask]) -> None:
-        key, work = f"monoopt-{uuid.uuid4().hex}", (self._name, self._study, list(map(list, batch)))
+    def _submit(self, batch: list[SweepTask], study: bytes | None = None) -> None:
+        """Send a batch. The study may be large, so it goes along only once a worker has asked."""
+        key, work = f"monoopt-{uuid.uuid4().hex}", (self._name, study, list(map(list, batch)))
         self._in_flight[self._client.submit(_solve_batch, *work, key=key)] = batch
 
     def _collect(self) -> tuple[list[Record], list[SweepTask]]:
@@ -126,7 +127,9 @@ class _Dispatcher:
         records, lost = [], []
         for future in done:
             try:
-                records += future.result(timeout=_IDLE_SECONDS)
+                if (solved := future.result(timeout=_IDLE_SECONDS)) is None:
+                    self._submit(self._in_flight[future], self._study)
+                records += solved or ()
             except KilledWorker:
                 lost += self._in_flight[future]
             except TimeoutError:  # The result went with its worker, and is computed again.
@@ -186,11 +189,18 @@ class _SweepProcess:
 
 # On a Dask worker: by the sweep's name and the thread.
 _processes: dict[tuple[str, int], _SweepProcess] = {}
+# On a Dask worker: the packed studies, by the sweep's name.
+_studies: dict[str, bytes] = {}
 
 
-def _solve_batch(sweep: str, study: bytes, batch: Sequence[list[Any]]) -> list[Record]:
+def _solve_batch(
+    sweep: str, study: bytes | None, batch: Sequence[list[Any]]
+) -> list[Record] | None:
+    """Return the batch's records, or `None` to ask for the study, which this worker lacks."""
     from distributed import get_worker
 
+    if not (study := _studies.setdefault(sweep, study) if study else _studies.get(sweep)):
+        return None
     worker: Any = get_worker()
     key = worker.get_current_task()
 
@@ -203,5 +213,6 @@ def _solve_batch(sweep: str, study: bytes, batch: Sequence[list[Any]]) -> list[R
 
 
 def _dismiss(sweep: str) -> None:
+    _studies.pop(sweep, None)
     for key in [key for key in list(_processes) if key[0] == sweep]:
         _processes.pop(key).dismiss()

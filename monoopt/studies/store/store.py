@@ -41,6 +41,7 @@ _TABLES = (
 _EXTENSIONS = "CREATE TABLE IF NOT EXISTS extensions (points TEXT NOT NULL, draws INTEGER NOT NULL)"
 _REVISIONS = "CREATE TABLE IF NOT EXISTS revisions (revision TEXT PRIMARY KEY)"
 _REDOING = "CREATE TABLE IF NOT EXISTS redoing (name TEXT PRIMARY KEY)"
+_EXPORTS = "CREATE TABLE IF NOT EXISTS exports (name TEXT PRIMARY KEY, checksums TEXT NOT NULL)"
 
 
 class StorageError(MonooptError):
@@ -111,6 +112,18 @@ class Store:
         if self.redoing():
             with self._connection:
                 self._connection.execute("DELETE FROM redoing")
+
+    def export_checksums(self, name: str) -> list[str]:
+        """Return the checksums that the table `name` may have if it is as we wrote it."""
+        exports = zip(*(self._column("exports", it) for it in ("name", "checksums")), strict=True)
+        return str(dict(exports).get(name, "")).split()
+
+    def set_export_checksums(self, name: str, checksums: Sequence[str]) -> None:
+        if list(checksums) != self.export_checksums(name):
+            with self._connection:
+                self._connection.execute(_EXPORTS)
+                row = name, " ".join(checksums)
+                self._connection.execute("INSERT OR REPLACE INTO exports VALUES (?, ?)", row)
 
     def update(
         self,
