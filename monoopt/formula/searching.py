@@ -31,7 +31,7 @@ def _few_linear_forms(program: kernel.Program) -> list[Node]:
             variables = [part for part in parts if isinstance(part, kernel.Variable)]
             if len(variables) < len(parts):
                 entries.update(dict.fromkeys(variables))
-            elif parts and (node is atom.b or not isinstance(atom, kernel.Ratio)):
+            elif parts and (not isinstance(atom, kernel.Ratio) or node is atom.b):
                 entries[node] = None
     variables_in_them = {part for node in entries for part in node.arguments() or [node]}
     return list(entries) if len(entries) < len(variables_in_them) else []

@@ -1,9 +1,10 @@
 """Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
 
-The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `program` and
-`operations`; on the rows that `relaxation` and `rows` make of them; on `Simplex.certify`; on the
-certified limits of `tightening`; and on `search` and `frontier` losing no box. `branching`,
-`heuristics` and the simplex's pivots only advise: a mistake there costs time, and never a bound.
+The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `atom`,
+`program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make of them; on
+`Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing no
+box. `branching`, `heuristics` and the simplex's pivots only advise: a mistake there costs time, and
+never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:
@@ -17,8 +18,9 @@ becomes plain C, the code keeps to a few rules:
 """
 
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
+from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
-from monoopt.formula.kernel.node import Atom, Node, Variable
+from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.linear import Linear

@@ -5,8 +5,9 @@ Each node passes its violation on to its arguments, and the one that collects mo
 fractional integer goes first.
 """
 
+from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.native import floor, isfinite, sqrt
-from monoopt.formula.kernel.node import Atom, Node, Variable
+from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 

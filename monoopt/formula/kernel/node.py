@@ -1,6 +1,6 @@
-"""The nodes of a formula's graph, and what an operation must be able to do."""
+"""The nodes of a formula's graph, and the sweeps that each takes part in."""
 
-from monoopt.formula.kernel.native import divide, exported, floor, inf, inline, isfinite, nan
+from monoopt.formula.kernel.native import divide, exported, floor, inf, inline, isfinite
 from monoopt.formula.kernel.rounding import EPSILON, clip
 
 # Tuning: a limit this near to a whole number keeps it. Limits are already rounded outwards.
@@ -144,79 +144,3 @@ class Variable(Node):
     def move(self, value: float) -> None:
         """Take the nearest value that the variable may have."""
         self.value = clip(floor(value + 0.5) if self.integer else value, self.lower, self.upper)
-
-
-class Atom(Node):
-    """A nonlinear operation on `a` and `b`. With one argument, both are the same node.
-
-    An operation gives `at`, `gradient`, `forward` and `plane`, and if it can, `backward` and
-    `propagate_direction`. Its intervals are rounded outwards. Its planes may be off by a few
-    rounding errors of their largest term, which the relaxation allows for.
-
-    Attributes:
-        excess: How far `relaxed` is above the operation's value at the relaxed arguments.
-        faceted: Whether each side has just two planes, so that both are worth having at once.
-    """
-
-    a: Node
-    b: Node
-    slope_a: float
-    slope_b: float
-    offset: float
-    excess: float
-    faceted: bool
-
-    def __init__(self, a: Node, b: Node) -> None:
-        self.a, self.b = a, b
-        self.slope_a = self.slope_b = self.offset = self.excess = 0.0
-        self.faceted = False
-        Node.__init__(self)
-
-    @exported
-    def arguments(self) -> list[Node]:
-        return [self.a, self.b]
-
-    def at(self, a: float, b: float) -> float:
-        """The operation's value."""
-        raise NotImplementedError
-
-    def gradient(self, a: float, b: float) -> None:
-        """Set both slopes to the partial derivatives."""
-        raise NotImplementedError
-
-    def plane(self, side: float, a: float, b: float) -> None:
-        """Set `slope_a * a + slope_b * b + offset` to lie above (side 1) or below (-1) the node.
-
-        It holds within the limits, and is as tight as may be at the point given. An offset that
-        is not finite means that there is no such plane.
-        """
-        raise NotImplementedError
-
-    def limit_plane(self) -> None:
-        """Set a plane that this node's own limits keep from being negative, if there is one."""
-        self.offset = nan
-
-    def share_of_a(self) -> float:
-        """The part of the violation that comes from the width of `a`, and not of `b`."""
-        share = self.a.share()
-        return clip(divide(share, share + self.b.share()), 0.0, 1.0)
-
-    def evaluate(self) -> None:
-        self.value = self.at(self.a.value, self.b.value)
-
-    def differentiate(self) -> None:
-        self.gradient(self.a.value, self.b.value)
-        self.a.adjoint += self.adjoint * self.slope_a
-        if self.slope_b != 0:
-            self.b.adjoint += self.adjoint * self.slope_b
-
-    def propagate_direction(self) -> None:
-        self.a.follow(self, 0.0)
-        self.b.follow(self, 0.0)
-
-    def transfer_violation(self) -> None:
-        share = self.share_of_a()
-        self.a.violation += self.violation * share
-        self.b.violation += self.violation * (1 - share)
-        self.a.is_candidate |= self.is_candidate
-        self.b.is_candidate |= self.is_candidate

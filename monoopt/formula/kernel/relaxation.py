@@ -2,26 +2,22 @@
 
 This is the auxiliary-variable method (McCormick; Smith and Pantelides), with planes added in rounds
 where the solution violates them, as in outer approximation.
-
-Column `t` stands for `low + t * (high - low)`, so the program does not depend on units. A node
-that is fixed, or has no finite limits, gets no column: rows use the limit that weakens them.
+A node that is fixed, or has no finite limits, gets no column.
 """
 
 from collections.abc import Callable
 
-from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
-from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.draft import Draft
+from monoopt.formula.kernel.native import divide, inf, isfinite, nan
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.program import Program
-from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, up
+from monoopt.formula.kernel.rounding import clip, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, Simplex
 
-# Soundness: a row of n terms is moved outwards by `(2 n + _PLANE_ROUNDINGS) * EPSILON` times the
-# sum of their sizes. The 2 n covers the row's own products and sums. The 32 covers the plane: its
-# slope and its offset each come from up to two values, each off by up to eight `EPSILON`.
-_PLANE_ROUNDINGS = 32
 # Tuning: the bound is true whatever these are.
 _NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts as fixed.
 _WIDEST = 1e150  # A wider node gets no column, since products of its limits could overflow.
@@ -41,11 +37,9 @@ class LinearRelaxation:
     program: Program
     simplex: Simplex
     rows: Rows
+    draft: Draft
     columns: list[Node]
     base: float
-    _constant: float
-    _size: float
-    _terms: int
     _check_time: Callable[[], None]
 
     def __init__(self, program: Program, check_time: Callable[[], None]) -> None:
@@ -53,10 +47,9 @@ class LinearRelaxation:
         size = len(program.variables) + len(program.atoms)
         most_rows = 20 * size + 4 * len(program.forms) + 500
         self.rows = Rows(size, most_rows, most_rows * min(size, 60) + 2 * size * size)
-        self.simplex = Simplex(self.rows, size)
+        self.simplex, self.draft = Simplex(self.rows, size), Draft(self.rows)
         self.columns = []
-        self.base = self._constant = self._size = 0.0
-        self._terms = 0
+        self.base = 0.0
 
     def bound(self, cutoff: float, min_gap_closed: float) -> float:
         """Return a true bound on the objective, and leave the solution in each node's `relaxed`.
@@ -121,7 +114,7 @@ class LinearRelaxation:
     def _set_objective(self) -> bool:
         """Set the costs and `base`. False if a node without a column leaves no finite bound."""
         rows, simplex = self.rows, self.simplex
-        self.base = -self.draft(self.program.objective, -1.0)
+        self.base = -self.draft.express(self.program.objective, -1.0)
         for j in range(simplex.size):
             simplex.cost[j] = simplex.prices[j] = 0.0
         for place in range(rows.end):
@@ -144,8 +137,8 @@ class LinearRelaxation:
             side, row = 1.0 if pull[j] > 0 else -1.0, -1
             if pull[j] != 0 and isinstance(node, Atom):
                 atom: Atom = node
-                atom.plane(side, atom.a.relaxed, atom.b.relaxed)
-                row = self._add_plane(atom, side, side)
+                atom.place_plane(side)
+                row = atom.write_plane(self.draft, side)
             if row < 0 or abs(rows.own[row]) < _LEAST_DIAGONAL:
                 row = rows.add_face(j, side)
             simplex.basis[j], simplex.prices[j] = row, pull[j] / rows.own[row]
@@ -159,19 +152,13 @@ class LinearRelaxation:
                 self._seed_side(atom, 1.0)
             if atom.gains_down:
                 self._seed_side(atom, -1.0)
-            atom.limit_plane()
-            self._add_plane(atom, 1.0, 0.0)
+            atom.write_limits(self.draft)
 
     def _seed_side(self, atom: Atom, side: float) -> None:
-        a, b = atom.a.relaxed, atom.b.relaxed
-        atom.plane(side, a, b)
+        atom.place_plane(side)
         if atom.column < 0 or not self._is_basic_plane(atom.column, side):
-            self._add_plane(atom, side, side)
-        if atom.faceted:
-            slope_a, slope_b = atom.slope_a, atom.slope_b
-            atom.plane(side, atom.a.low + atom.a.high - a, atom.b.low + atom.b.high - b)
-            if atom.slope_a != slope_a or atom.slope_b != slope_b:
-                self._add_plane(atom, side, side)
+            atom.write_plane(self.draft, side)
+        atom.seed(self.draft, side)
 
     def _is_basic_plane(self, column: int, side: float) -> bool:
         own = side * self.rows.own[self.simplex.basis[column]]
@@ -204,28 +191,21 @@ class LinearRelaxation:
                 promise += atom.price * violation if atom.price > 0 else inf
         if promise > worthwhile:
             for atom in self.program.atoms:
-                side = 1.0 if atom.excess > 0 else -1.0
-                self._add_plane(atom, side, side)
+                atom.write_plane(self.draft, 1.0 if atom.excess > 0 else -1.0)
 
     def _violation(self, atom: Atom) -> float:
         """Set the atom's plane at the solution, and return the share of its width that is cut."""
         side, width = 1.0 if atom.excess > 0 else -1.0, atom.high - atom.low
         if not ((atom.gains_up if side > 0 else atom.gains_down) and atom.excess != 0):
             return 0.0
-        a = clip(atom.a.relaxed, atom.a.low, atom.a.high)
-        b = clip(atom.b.relaxed, atom.b.low, atom.b.high)
-        atom.plane(side, a, b)
-        height = atom.slope_a * a + atom.slope_b * b + atom.offset
-        violation = divide(side * (atom.relaxed - height), width)
+        violation = divide(side * (atom.relaxed - atom.place_plane(side)), width)
         return violation if violation > FEASIBILITY else 0.0
 
     def price_atoms(self) -> None:
         """Give each atom its `excess`, and its `price`: the multipliers on its planes and faces."""
         simplex, rows = self.simplex, self.rows
         for atom in self.program.atoms:
-            a = clip(atom.a.relaxed, atom.a.low, atom.a.high)
-            b = clip(atom.b.relaxed, atom.b.low, atom.b.high)
-            atom.price, atom.excess = 0.0, atom.relaxed - atom.at(a, b)
+            atom.price, atom.excess = 0.0, atom.relaxed - atom.at_relaxed()
         for k in range(simplex.size):
             row = simplex.basis[k]
             if rows.owners[row] >= 0:
@@ -242,55 +222,6 @@ class LinearRelaxation:
             return
         side = 1.0 if form.relaxed > form.high else -1.0
         limit = form.high if side > 0 else -form.low
-        row = self.rows.finish(up(limit - self.draft(form, side)), -1)
+        row = self.rows.finish(up(limit - self.draft.express(form, side)), -1)
         if row >= 0 and not self.rows.excess(row, self.simplex.point) > FEASIBILITY:
             self.rows.count = row
-
-    def _add_plane(self, atom: Atom, side: float, weight: float) -> int:
-        """Keep `weight * atom <= side * its plane`, and return the row's number or -1."""
-        if not (isfinite(atom.offset + atom.slope_a + atom.slope_b) and self.rows.has_room()):
-            return -1
-        self._begin(-side * atom.offset)
-        self._add(atom, weight)
-        self._add(atom.a, -side * atom.slope_a)
-        self._add(atom.b, -side * atom.slope_b)
-        return self.rows.finish(-self._rounded_constant(), atom.column)
-
-    def draft(self, node: Node, weight: float) -> float:
-        """Draft `weight * node` as a row plus a constant, and return the constant, rounded down."""
-        self._begin(0.0)
-        self._add(node, weight)
-        return self._rounded_constant()
-
-    @inline
-    def _begin(self, constant: float) -> None:
-        self.rows.begin()
-        self._constant, self._size, self._terms = constant, abs(constant), _PLANE_ROUNDINGS
-
-    @inline
-    def _rounded_constant(self) -> float:
-        return self._constant - self._terms * EPSILON * self._size - TINY
-
-    def _add(self, node: Node, weight: float) -> None:
-        if weight == 0:
-            return
-        if node.column >= 0 or not isinstance(node, Linear):
-            self._add_single(node, weight)
-            return
-        form: Linear = node
-        self._constant += weight * form.constant
-        self._size += abs(weight * form.constant)
-        for summand in form.summands:
-            self._add_single(summand.node, weight * summand.weight)
-
-    @inline
-    def _add_single(self, node: Node, weight: float) -> None:
-        self._terms += 2
-        if node.column >= 0:
-            self.rows.add(node.column, weight * (node.high - node.low))
-            self._constant += weight * node.low
-            self._size += abs(weight) * max(-node.low, node.high)
-        else:
-            least = weight * (node.low if weight > 0 else node.high)
-            self._constant += least
-            self._size += abs(least)

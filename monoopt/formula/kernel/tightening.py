@@ -62,7 +62,7 @@ class BoundTightening:
         if node.column >= 0:
             unit, falls = node.high - node.low, simplex.inverse[node.column]
         else:
-            self._relaxation.draft(node, 1.0)
+            self._relaxation.draft.express(node, 1.0)
             rows.starts[rows.count + 1] = rows.end
             unit, falls = 1.0, self._falls
             simplex.express(rows.count, falls)
@@ -92,7 +92,7 @@ class BoundTightening:
     def _certified(self, node: Node, side: float, multiple: float, least: float) -> float:
         """Bound `side * node + multiple * (objective - least)`, whose last term is not negative."""
         simplex, rows = self._simplex, self._rows
-        rest = -self._relaxation.draft(node, -side)
+        rest = -self._relaxation.draft.express(node, -side)
         size = 0.0
         for j in range(simplex.size):
             simplex.residual[j] = multiple * simplex.cost[j]

@@ -1,7 +1,8 @@
 """What smooth functions of one argument share: intervals from the ends, tangents and chords."""
 
+from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
-from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING, TINY, clip, down
 
 # The signs of the second derivative.
@@ -14,7 +15,7 @@ _INWARDS = 1e-3  # The share of the width at which a finite tangent stands in fo
 _INVERSE_MARGIN = 2e-13  # A guess is moved outwards by this share, so that it passes its check.
 
 
-class Curve(Atom):
+class Curve(Bivariate):
     """A function of one argument. A subclass gives `of`, `slope` and, if it can, `inverse`.
 
     Attributes:
@@ -38,7 +39,7 @@ class Curve(Atom):
         self.start, self.least, self.most = -inf, -inf, inf
         self.trend, self.bottom = 1.0, nan
         self.describe()
-        Atom.__init__(self, a, a)
+        Bivariate.__init__(self, a, a)
 
     def describe(self) -> None:
         """Set the curvatures, and the attributes that differ from their defaults."""

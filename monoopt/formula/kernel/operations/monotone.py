@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import Arena, Reals, divide, inf, isfinite, nan
-from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.rounding import clip, down, up
 
 # Tuning:
@@ -11,7 +12,7 @@ _STAIRS = 32  # More samples in a box give tighter planes, at a call of the func
 _DIFFERENCE = 1e-7  # The step of a difference quotient, as a share of the range: rounding or bias.
 
 
-class Monotone(Atom):
+class Monotone(Bivariate):
     """Its graph lies between two staircases through samples, and planes rest on those.
 
     Args:
@@ -31,7 +32,7 @@ class Monotone(Atom):
         self._arena = Arena()
         self._x, self._y = self._arena.reals(_STAIRS + 1), self._arena.reals(_STAIRS + 1)
         self._x[0] = nan
-        Atom.__init__(self, a, a)
+        Bivariate.__init__(self, a, a)
 
     def at(self, a: float, b: float) -> float:
         return self._sample([clip(a, self._start, self._end)])[0]

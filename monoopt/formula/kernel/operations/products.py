@@ -1,7 +1,8 @@
 """Products and ratios, between McCormick's planes."""
 
+from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import divide, inf, nan
-from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.rounding import down, over, times, up
 
 
@@ -34,11 +35,11 @@ def narrow_factor(factor: Node, product: Node, other: Node) -> None:
     factor.narrow(-most_quotient(-high, -low, other), most_quotient(low, high, other))
 
 
-class Product(Atom):
+class Product(Bivariate):
     """`a * b`. Each plane states that `(a - limit of a) * (b - limit of b)` has a known sign."""
 
     def __init__(self, a: Node, b: Node) -> None:
-        Atom.__init__(self, a, b)
+        Bivariate.__init__(self, a, b)
         self.faceted = True
 
     def at(self, a: float, b: float) -> float:
@@ -68,11 +69,11 @@ class Product(Atom):
         self.b.follow(self, self.a.sign())
 
 
-class Ratio(Atom):
+class Ratio(Bivariate):
     """`w = a / b`. Its planes are those of `w * b = a`, solved for `w`."""
 
     def __init__(self, a: Node, b: Node) -> None:
-        Atom.__init__(self, a, b)
+        Bivariate.__init__(self, a, b)
         self.faceted = True
 
     def at(self, a: float, b: float) -> float:

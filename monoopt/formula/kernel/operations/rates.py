@@ -1,7 +1,7 @@
 """Shannon's rate `log(1 + a / b)`, and its product with `b`. Neither argument is negative."""
 
+from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import divide, expm1, inf, log1p, nan, sqrt
-from monoopt.formula.kernel.node import Atom
 from monoopt.formula.kernel.operations.curve import CONCAVE
 from monoopt.formula.kernel.operations.surfaces import Surface
 from monoopt.formula.kernel.rounding import EPSILON, INTERVAL_ROUNDING, clip, down, over, times, up
@@ -14,7 +14,7 @@ def shannon(a: float, b: float) -> float:
     return log1p(over(max(a, 0.0), abs(max(b, 0.0))))
 
 
-class ShannonRate(Atom):
+class ShannonRate(Bivariate):
     """`log(1 + a / b)`, which is concave in `a` and convex in `b`.
 
     For any price `c`, the most of `log(1 + a / b) - c * a` over `a` is convex in `b`, so its
@@ -98,7 +98,7 @@ class ShannonRate(Atom):
 
     def share_of_a(self) -> float:
         # With `b` fixed, the planes above are exact.
-        return Atom.share_of_a(self) if self.gains_down else 0.0
+        return Bivariate.share_of_a(self) if self.gains_down else 0.0
 
 
 class Perspective(Surface):

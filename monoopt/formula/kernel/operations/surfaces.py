@@ -1,7 +1,8 @@
 """Convex and concave functions of two arguments: maxima, norms and log-sum-exp."""
 
+from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import divide, exp, hypot, inf, isfinite, log1p, sqrt
-from monoopt.formula.kernel.node import Atom, Node
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.operations.curve import CONVEX
 from monoopt.formula.kernel.operations.sigmoids import logistic
 from monoopt.formula.kernel.rounding import (
@@ -14,7 +15,7 @@ from monoopt.formula.kernel.rounding import (
 )
 
 
-class Surface(Atom):
+class Surface(Bivariate):
     """Tangent planes on one side, and on the other, planes through three corners of the box."""
 
     def curvature(self) -> float:
@@ -59,7 +60,7 @@ class Maximum(Surface):
     """The larger of `a` and `b`."""
 
     def __init__(self, a: Node, b: Node) -> None:
-        Atom.__init__(self, a, b)
+        Bivariate.__init__(self, a, b)
         self.faceted = True
 
     def at(self, a: float, b: float) -> float:
@@ -82,7 +83,7 @@ class Maximum(Surface):
             larger.violation += self.violation
             larger.is_candidate |= self.is_candidate
         else:
-            Atom.transfer_violation(self)
+            Bivariate.transfer_violation(self)
 
 
 class Hypot(Surface):
