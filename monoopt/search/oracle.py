@@ -373,5 +373,5 @@ class _Corners:
     def above(self, point: Floats) -> Member | None:
         if not self._added:
             return None
-        (slots,) = (self._points[:, : self._added] >= point[:, None]).all(axis=0).nonzero()
+        (slots,) = np.nonzero((self._points[:, : self._added] >= point[:, None]).all(axis=0))
         return self._members[int(slots[0])] if len(slots) else None

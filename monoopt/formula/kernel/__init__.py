@@ -1,6 +1,6 @@
 """Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
 
-The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `atom`,
+The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`, `atom`,
 `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make of them; on
 `Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing no
 box. `branching`, `heuristics` and the simplex's pivots only advise: a mistake there costs time, and
@@ -20,10 +20,10 @@ becomes plain C, the code keeps to a few rules:
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
-from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
 from monoopt.formula.kernel.operations.products import Product, Ratio

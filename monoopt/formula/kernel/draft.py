@@ -4,9 +4,9 @@ Column `t` stands for `low + t * (high - low)`, so the program does not depend o
 without a column, a row uses the limit that weakens it.
 """
 
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import inline
 from monoopt.formula.kernel.node import Node
-from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.rounding import EPSILON, TINY
 from monoopt.formula.kernel.rows import Rows
 

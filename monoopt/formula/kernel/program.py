@@ -1,9 +1,9 @@
 """A graph with an objective to maximise and constraints, and the sweeps over it."""
 
 from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node, Variable
-from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING
 
 

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.draft import Draft
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import divide, inf, isfinite, nan
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.operations.interval import Interval
-from monoopt.formula.kernel.operations.linear import Linear
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import clip, up
 from monoopt.formula.kernel.rows import Rows

@@ -124,7 +124,8 @@ class _Dispatcher:
         # What is solved goes first, so that it is stored before another batch's error is raised.
         if finished := [future for future in done if future.status == "finished"]:
             done = finished
-        records, lost = [], []
+        records: list[Record] = []
+        lost: list[SweepTask] = []
         for future in done:
             try:
                 if (solved := future.result(timeout=_IDLE_SECONDS)) is None:
