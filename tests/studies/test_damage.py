@@ -21,11 +21,16 @@ def with_other_value(data):
     return data[:at] + (b"1" if data[at : at + 1] != b"1" else b"2") + data[at + 1 :]
 
 
+def with_zeros_in_a_row(data):
+    at = data.rindex(b'"value":')
+    return data[:at] + bytes(50) + data[at + 50 :]
+
+
 DAMAGES = {
     "last bytes lost": lambda data: data[:-100],
     "last pages lost": lambda data: data[: -2 * PAGE],
     "page of zeros": lambda data: data[: 9 * PAGE] + bytes(PAGE) + data[10 * PAGE :],
-    "zeros in a row": lambda data: data[:-300] + bytes(50) + data[-250:],
+    "zeros in a row": with_zeros_in_a_row,
     "not text": lambda data: data.replace(b'"toy","obj', b'"t\xffy","obj', 1),
     "other digit": with_other_value,
     "digit of a design": lambda data: data.replace(b'"t":0.5', b'"t":0.7', 1),
