@@ -50,6 +50,7 @@ class TracedFormula:
         limits: An interval that holds the program's objective on the whole box.
         increases: Whether the signs of all derivatives prove the user's objective increasing.
         typical: The size of the objective at random points.
+        layout: Names a variable or a point in a message.
     """
 
     def __init__(self, problem: FormulaProblem, check_time: Callable[[], None]) -> None:
@@ -57,6 +58,7 @@ class TracedFormula:
             reason = f"has {problem.lower.size} entries; a formula takes at most {MOST_VARIABLES}"
             raise InputError("lower", f"{reason} variables")
         warn_if_slow()
+        self.layout = problem.layout
         self.sign = -1.0 if problem.minimize else 1.0
         try:
             self._build(problem, Graph(check_time))

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
+from monoopt.formula.layout import Layout
 from monoopt.formula.watching import Site
 from monoopt.problem import MixedProblem, Problem
 from monoopt.sets import NormalSet
@@ -45,11 +46,13 @@ class FormulaProblem(Problem):
         objective: A `UserFunction`.
         equation_tolerance: How far the two sides of an equation may differ.
         must_increase: Whether an objective is refused that falls as it moves into a set's boundary.
+        layout: What the entries of the vector are called.
     """
 
     constraints: tuple[UserFunction, ...] = attrs.field(default=(), kw_only=True)
     equation_tolerance: float | None = attrs.field(default=None, kw_only=True)
     must_increase: bool = attrs.field(default=False, kw_only=True)
+    layout: Layout = attrs.field(factory=Layout, kw_only=True)
 
     @equation_tolerance.validator
     def _check_tolerance(self, field: "attrs.Attribute[Any]", value: Any) -> None:
