@@ -14,6 +14,7 @@ SPIN = np.array([1 + 2j, -0.5j, 0.3 - 1j])
 ONE_ARGUMENT = [
     "np.absolute",
     "np.conjugate",
+    "np.cos",
     "np.cosh",
     "np.exp",
     "np.exp2",
@@ -26,6 +27,7 @@ ONE_ARGUMENT = [
     "np.negative",
     "np.positive",
     "np.reciprocal",
+    "np.sin",
     "np.sinh",
     "np.sqrt",
     "np.square",
@@ -58,6 +60,8 @@ TWO_ARGUMENTS = [
 REDUCTIONS = ["sum", "prod", "mean", "var", "std", "min", "max"]
 
 CALLS = [
+    *(f"np.{f}({z}).imag" for f in ("exp", "sin", "cos") for z in ("1j * x", "SPIN * x - c")),
+    *(f"({power}).real" for power in ("1j ** x", "SPIN ** x", "2 ** (SPIN * x)", "x ** SPIN")),
     *(f"{f}(x * c)" for f in ONE_ARGUMENT),
     *(f"{f}(np.array([x[0], 2, True]))" for f in ONE_ARGUMENT),
     *(f"{f}({pair})" for f in TWO_ARGUMENTS for pair in ("x, c", "c, x", "x[0], c", "C + 1, x")),

@@ -44,6 +44,8 @@ OPERATIONS = {
     "Logistic": (curve(kernel.Logistic), lambda a, b: 1 / (1 + np.exp(-a)), ANY),
     "Tanh": (curve(kernel.Tanh), lambda a, b: np.tanh(a), ANY),
     "ErfRise": (curve(kernel.ErfRise), lambda a, b: np.array([math.erfc(-x) for x in a]), ANY),
+    "Sin": (curve(kernel.Sin), lambda a, b: np.sin(a), ANY),
+    "Cos": (curve(kernel.Cos), lambda a, b: np.cos(a), ANY),
     "Maximum": (kernel.Maximum, np.maximum, ANY),
     "Hypot": (kernel.Hypot, np.hypot, ANY),
     "LogAddExp": (kernel.LogAddExp, np.logaddexp, ANY),

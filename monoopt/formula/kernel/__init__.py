@@ -29,6 +29,7 @@ from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
 from monoopt.formula.kernel.operations.products import Product, Ratio
 from monoopt.formula.kernel.operations.rates import Perspective, ShannonRate
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
+from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.search import BranchAndBound
@@ -36,6 +37,7 @@ from monoopt.formula.kernel.search import BranchAndBound
 __all__ = [
     "Atom",
     "BranchAndBound",
+    "Cos",
     "ErfRise",
     "EvenPower",
     "Exp",
@@ -59,6 +61,7 @@ __all__ = [
     "Program",
     "Ratio",
     "ShannonRate",
+    "Sin",
     "Tanh",
     "Variable",
     "XLogX",

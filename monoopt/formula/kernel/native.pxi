@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY as inf, NAN as nan
 from libc.math cimport erfc, exp, expm1, fabs, floor, hypot, isfinite, log, log1p, pow, sqrt, tanh
+from libc.math cimport acos, atan2, cos, sin
 from libc.stdlib cimport calloc, free
 
 ctypedef double* Reals

@@ -5,10 +5,10 @@ The compiled kernel has `native.pxi` in place of this file.
 
 import math
 from collections.abc import Callable
-from math import erfc, hypot, inf, isfinite, nan, tanh
+from math import atan2, erfc, hypot, inf, isfinite, nan, tanh
 from typing import Any, TypeAlias, TypeVar
 
-__all__ = ["erfc", "hypot", "inf", "isfinite", "nan", "tanh"]
+__all__ = ["atan2", "erfc", "hypot", "inf", "isfinite", "nan", "tanh"]
 
 Reals: TypeAlias = list[float]
 Integers: TypeAlias = list[int]
@@ -76,6 +76,18 @@ def expm1(x: float) -> float:
         return math.expm1(x)
     except OverflowError:
         return inf
+
+
+def sin(x: float) -> float:
+    return math.sin(x) if isfinite(x) else nan
+
+
+def cos(x: float) -> float:
+    return math.cos(x) if isfinite(x) else nan
+
+
+def acos(x: float) -> float:
+    return math.acos(x) if abs(x) <= 1 else nan
 
 
 def power(x: float, exponent: float) -> float:

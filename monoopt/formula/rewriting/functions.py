@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from monoopt.formula.graph import LinearForm, atom, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra, logarithms
+from monoopt.formula.rewriting import algebra, logarithms, trigonometry
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
 from monoopt.formula.rewriting.logarithms import exp, log
 
@@ -77,6 +77,8 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "log10": lambda a: log(a) / math.log(10),
     "log1p": _log1p,
     "logaddexp": _logaddexp,
+    "sin": trigonometry.sin,
+    "cos": trigonometry.cos,
     "tanh": _curve(kernel.Tanh),
     "expit": _curve(kernel.Logistic),
     "log_expit": lambda a: -_logaddexp(LinearForm(0.0), -a),

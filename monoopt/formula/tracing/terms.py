@@ -1,5 +1,6 @@
 """The scalars that a traced function computes with: real terms, complex ones, and comparisons."""
 
+import cmath
 import math
 from collections.abc import Callable
 from numbers import Complex, Real
@@ -21,6 +22,10 @@ _NO_BRANCHES = (
 _NO_NUMBER = (
     "a variable is turned into a plain number, as the math module does; use NumPy's functions, "
     "such as np.log for math.log, or wrap a monotonic function with monoopt.increasing"
+)
+_NO_COMPLEX_POWER = (
+    "a complex number that varies is only traced to a whole constant power, as other powers jump "
+    "where its angle does"
 )
 _NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
 
@@ -129,7 +134,9 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     """A function of `FUNCTIONS` on scalars. `numeric` serves if none depends on a variable."""
     forms = [form for argument in arguments if (form := form_of(argument)) is not None]
     if len(forms) < len(arguments):
-        refuse(f"{name} is only traced for real numbers; take np.abs, .real or .imag first")
+        if name in _OF_COMPLEX:
+            return _OF_COMPLEX[name](*arguments)
+        refuse(f"{name} is only traced for real numbers, and here it is given a complex one")
     if forms[0].weights or forms[-1].weights:
         if name in HIDE_NAN:
             current().hides_nan = True
@@ -259,8 +266,11 @@ class ComplexTerm(Scalar):
         return ComplexTerm(self.real / other, self.imag / other)
 
     def _power(self, exponent: Any) -> Any:
+        is_real = isinstance(self.imag, float) and self.imag == 0
+        if is_real and isinstance(exponent, complex | ComplexTerm):
+            return ComplexTerm(exponent.real, exponent.imag)._as_exponent(self.real)
         if not (isinstance(exponent, Real) and exponent % 1 == 0):
-            self.__rpow__(exponent)
+            refuse(_NO_COMPLEX_POWER)
         count = abs(int(float(exponent)))
         if count <= 1:
             whole = self if count else ComplexTerm(1.0, 0.0)
@@ -268,6 +278,17 @@ class ComplexTerm(Scalar):
             half = self._power(count // 2)
             whole = half * half * self if count % 2 else half * half
         return 1.0 / whole if exponent < 0 else whole
+
+    def _as_exponent(self, base: Any) -> Any:
+        """`base ** self`, on the principal branch."""
+        if isinstance(base, Scalar):
+            if not isinstance(base, Term):
+                refuse(_NO_COMPLEX_POWER)
+            return _complex_exp(self * apply("log", np.log, base))
+        if base == 0:
+            refuse("0 is raised to a complex power, or 0j to a variable one; check the data")
+        # The modulus is rounded first, so that a root of unity has none to carry along.
+        return _complex_exp(self * complex(math.log(abs(base)), cmath.phase(base)))
 
     def _equals(self, other: Any) -> Relation:
         """One equation for the real parts, and one for the imaginary parts."""
@@ -282,10 +303,8 @@ class ComplexTerm(Scalar):
     __truediv__ = _complex_operator(_over)
     __rtruediv__ = _complex_operator(lambda a, b: ComplexTerm(b.real, b.imag) / a)
     __pow__ = _complex_operator(_power)
+    __rpow__ = _complex_operator(_as_exponent)
     __eq__ = _complex_operator(_equals)
-
-    def __rpow__(self, _: object) -> NoReturn:
-        refuse("with complex numbers, only whole constant powers are traced; take np.abs first")
 
     def __le__(self, _: object) -> NoReturn:
         refuse(_NO_ORDER)
@@ -304,3 +323,25 @@ class ComplexTerm(Scalar):
 
     __lt__ = __ge__ = __gt__ = __le__
     __float__, __pos__, conj = __complex__, Scalar._itself, conjugate
+
+
+def _complex_exp(z: ComplexTerm) -> ComplexTerm:
+    size = apply("exp", np.exp, z.real)
+    return ComplexTerm(size * apply("cos", np.cos, z.imag), size * apply("sin", np.sin, z.imag))
+
+
+def _complex_cos(z: ComplexTerm) -> ComplexTerm:
+    real = apply("cos", np.cos, z.real) * apply("cosh", np.cosh, z.imag)
+    return ComplexTerm(real, -apply("sin", np.sin, z.real) * apply("sinh", np.sinh, z.imag))
+
+
+def _complex_sin(z: ComplexTerm) -> ComplexTerm:
+    real = apply("sin", np.sin, z.real) * apply("cosh", np.cosh, z.imag)
+    return ComplexTerm(real, apply("cos", np.cos, z.real) * apply("sinh", np.sinh, z.imag))
+
+
+_OF_COMPLEX: dict[str, Callable[..., Any]] = {
+    "exp": _complex_exp,
+    "cos": _complex_cos,
+    "sin": _complex_sin,
+}
