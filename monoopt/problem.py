@@ -16,6 +16,7 @@ from monoopt.sets import HalfSpace, Member, NormalSet
 # Limit: some arrays of a search grow with the square of the number of variables.
 _MOST_VARIABLES = 1000
 # Limit: floats end at 1.8e308, and widths, midpoints and rays need room beyond a box's corners.
+# A larger limit is taken as infinite.
 _LARGEST_LIMIT = 1e300
 
 _WRONG_SIDE = {
@@ -132,12 +133,15 @@ def _corner(values: ArrayLike, field: str) -> Floats:
         raise InputError(
             field, f"has {corner.size} entries; give at most {_MOST_VARIABLES} variables"
         )
-    if not np.isfinite(corner).all():
-        raise InputError(
-            field,
-            f"{corner.tolist()} is not finite at index {np.argmin(np.isfinite(corner))}; "
-            "give limits that are known to hold an optimum",
-        )
+    if not abs(corner).max() <= _LARGEST_LIMIT:
+        unlimited = -np.inf if field == "lower" else np.inf
+        corner[np.sign(unlimited) * corner > _LARGEST_LIMIT] = unlimited
+        if not (is_limit := (abs(corner) <= _LARGEST_LIMIT) | (corner == unlimited)).all():
+            raise InputError(
+                field,
+                f"{corner.tolist()} is not finite at index {np.argmin(is_limit)}; give a number, "
+                f"or {unlimited} for no limit",
+            )
     return corner
 
 
@@ -155,13 +159,18 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
             f"{lower.tolist()} is above upper {upper.tolist()} at index "
             f"{np.argmax(lower > upper)}; swap the limits",
         )
-    if max(upper.max(), -lower.min()) > _LARGEST_LIMIT:
-        raise InputError(
-            "upper" if upper.max() > _LARGEST_LIMIT else "lower",
-            f"the box from {lower.tolist()} to {upper.tolist()} is as good as infinite; "
-            "give limits that are known to hold an optimum",
-        )
     return lower, upper
+
+
+def require_finite_box(problem: "Problem", why: str) -> None:
+    """Raise if a variable lacks a limit, and say `why` it needs one."""
+    for field, corner in (("upper", problem.upper), ("lower", problem.lower)):
+        if not (is_finite := np.isfinite(corner)).all():
+            raise InputError(
+                field,
+                f"{corner.tolist()} is not finite at index {np.argmin(is_finite)}, or as good as "
+                f"infinite; give limits that are known to hold an optimum. {why}",
+            )
 
 
 def _flags(integer: ArrayLike, dim: int) -> Booleans:
@@ -213,7 +222,7 @@ class Problem:
     Attributes:
         objective: Maps `(points, dim)` to `(points,)`, and never falls when a coordinate rises.
         lower: The box's lower corner. One number stands for all variables.
-        upper: The box's upper corner.
+        upper: The box's upper corner. Only a search of formulas takes infinite limits.
         normal: A set that holds everything below its points.
         conormal: A set that holds everything above its points. Of a set object, only `contains`
             is used.

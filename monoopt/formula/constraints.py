@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import attrs
 
 from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node
+from monoopt.formula.limits import typical_size
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
@@ -46,7 +47,7 @@ def _default_allowance(form: LinearForm) -> float:
         return 0.0
     reach = max(map(abs, form.limits()))
     variables = [node for node in form.weights if isinstance(node, kernel.Variable)]
-    terms = [form.weights[node] * max(node.low, -node.high, 0.0) for node in variables]
+    terms = [form.weights[node] * typical_size(node) for node in variables]
     size = sum(map(abs, [form.constant, *terms]))
     return max(_EQUATION_TOLERANCE * min(reach, 1.0), _RESOLVABLE * size)
 

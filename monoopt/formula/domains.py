@@ -103,7 +103,7 @@ def _edge(graph: Graph, argument: Node, limits: tuple[float, float]) -> float:
     """How far below zero an argument must get to be at fault."""
     if graph.hides_nan:
         return _ROUNDED_EDGE * abs(LinearForm.of(argument).constant) + UNDERFLOW
-    return _EDGE * max((abs(end) for end in limits if math.isfinite(end)), default=1.0) + UNDERFLOW
+    return _EDGE * max(abs(end) if math.isfinite(end) else 1.0 for end in limits) + UNDERFLOW
 
 
 def _risks(graph: Graph, used: list[Node]) -> dict[Node, set[Node]]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import cast
 
+import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
@@ -22,6 +23,7 @@ from monoopt.formula.graph import (
     growing,
     too_large,
 )
+from monoopt.formula.limits import beyond_doubt, implied_box, is_open, window
 from monoopt.formula.loading import kernel, warn_if_slow
 from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
@@ -36,6 +38,7 @@ _OVERFLOW_EXPONENT = 709  # `exp` overflows a little above this.
 _LOG_ROUNDING = 1e-15  # Four units in the last place, for a `log` and the `exp` that undoes it.
 # Tuning:
 _SAMPLES = 8  # More catch more functions that differ from their trace, at a call of each function.
+_SAMPLE_RADIUS = 3.0  # How far samples go where there is no limit.
 _BELOW_THE_TOP = 1e-3  # How near one sample lies to the upper corner, which may be a pole.
 # Outward rounding adds up to about so many times the noise to a bound. With less, a search goes on
 # where it can gain nothing. With more, it gives up on gaps that it could close.
@@ -65,9 +68,9 @@ class TracedFormula:
         except TraceMismatchError:  # As for `.real` of an array that NumPy itself made of terms.
             self._build(problem, Graph(check_time, needs_stand_ins=True))
 
-    def _build(self, problem: FormulaProblem, graph: Graph) -> None:
-        """Trace, compare with the functions, prove the domains, and make the kernel's program."""
-        samples = _samples(problem)
+    def _build(self, problem: FormulaProblem, graph: Graph, may_retrace: bool = True) -> None:
+        """Trace, compare with the functions, derive limits, prove domains, and make the program."""
+        samples, lacks_limits = _samples(problem), is_open(problem.lower, problem.upper)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
@@ -81,12 +84,23 @@ class TracedFormula:
                 raise too_large(
                     "objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}"
                 )
+            if lacks_limits:
+                signed = _with_signs(problem, *implied_box(graph, beyond_doubt(graph, limits)))
+                if may_retrace and signed is not problem:
+                    return self._build(
+                        signed, Graph(graph.check_time, graph.needs_stand_ins), False
+                    )
             logarithm = _logarithm_of_product(objective)
             limits += prove_domains(graph, used, limits, samples, self._evaluator)
+            if lacks_limits and graph.requirements:
+                implied_box(graph, limits)
             self._is_logarithmic = logarithm is not None
             objective = logarithm or objective
         nodes = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
         self.program = kernel.Program([*nodes, objective], objective, limits)
+        if not all(math.isfinite(v.upper - v.lower) for v in self.program.variables):
+            raise InputError("upper", "the constraints do not limit every variable; give limits")
+        return None
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)
@@ -172,6 +186,15 @@ class TracedFormula:
         return noise * max(self.from_program(value), 0.0) if self._is_logarithmic else noise
 
 
+def _with_signs(problem: FormulaProblem, lower: Floats, upper: Floats) -> FormulaProblem:
+    """The problem with those derived limits that give a variable a sign, as rewrites need."""
+    rises, falls = (lower >= 0) & (problem.lower < 0), (upper <= 0) & (problem.upper > 0)
+    if not (rises | falls).any():
+        return problem
+    lower, upper = np.where(rises, lower, problem.lower), np.where(falls, upper, problem.upper)
+    return attrs.evolve(problem, lower=lower, upper=upper)
+
+
 def _logarithm_of_product(objective: kernel.Linear) -> kernel.Linear | None:
     """The logarithm of an objective that is a product, or `None`. That sum is often concave."""
     form = LinearForm.of(objective)
@@ -200,7 +223,10 @@ def _without_underflow(limit: float) -> float:
 
 def _samples(problem: FormulaProblem) -> Floats:
     shares = _shares(problem.lower.size)
-    points = (1 - shares) * problem.lower + shares * problem.upper
+    lower, upper = problem.lower, problem.upper
+    if is_open(lower, upper):
+        lower, upper = window(lower, upper, _SAMPLE_RADIUS)
+    points = (1 - shares) * lower + shares * upper
     points = np.where(problem.integer, np.round(points) + 0.0, points)
     return np.clip(points, problem.lower, problem.upper)
 

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
-from monoopt.formula.problem import as_formula
+from monoopt.formula.problem import FormulaProblem, as_formula
 from monoopt.options import Options
-from monoopt.problem import Problem
+from monoopt.problem import Problem, require_finite_box
 from monoopt.result import Progress, Result, Status
 from monoopt.search.ambient import searching
 from monoopt.search.brb import BranchReduceBound
@@ -39,6 +39,7 @@ def search(problem: Problem, algorithm: Algorithm | None, options: Options) -> R
     """The result of `algorithm` on `problem`. With `None`, the problem decides the algorithm."""
     if isinstance(algorithm, Cuts | Polyblock) and not form_of(problem).is_increasing:
         raise InputError("algorithm", "only 'brb' solves mixed-monotonic problems")
+    _check_box(problem, algorithm)
     check_parts(problem)
     if problem.minimize and (callback := options.callback):
         options = attrs.evolve(options, callback=lambda step: callback(mirror_progress(step)))
@@ -47,6 +48,14 @@ def search(problem: Problem, algorithm: Algorithm | None, options: Options) -> R
     with np.errstate(divide="ignore"), searching(clock) as notes:
         result = notes.added_to(_prepare_and_drive(problem, algorithm, options, clock))
     return mirror_result(result) if problem.minimize else result
+
+
+def _check_box(problem: Problem, algorithm: Algorithm | None) -> None:
+    if isinstance(problem.normal, NormalSet) or isinstance(problem.conormal, NormalSet):
+        require_finite_box(problem, "A set object is only searched within a finite box")
+    elif not (isinstance(problem, FormulaProblem) or isinstance(algorithm, Formula)):
+        why = "A black box needs them; maximize_formula and minimize_formula do not"
+        require_finite_box(problem, why)
 
 
 def _prepare_and_drive(

@@ -141,6 +141,12 @@ class _TracedForm(ProblemForm):
     def values(self, points: Floats) -> Floats:
         return np.asarray(self.functions["objective"](points))
 
+    def typical(self, problem: Problem) -> float:
+        from monoopt.formula.limits import is_open  # It loads the kernel.
+
+        has_corners = not is_open(problem.lower, problem.upper)
+        return super().typical(problem) if has_corners else self._model.typical
+
     def scale(self, problem: Problem) -> float:
         # A formula's box may be far too wide, and its search still succeed.
         return min(self._model.typical or 1.0, 1.0)

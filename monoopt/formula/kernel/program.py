@@ -73,6 +73,21 @@ class Program:
             node.gains_up = node.gains_down = node.branchable = False
 
     @exported
+    def set_box(self, lower: list[float], upper: list[float]) -> None:
+        """Make this the whole box."""
+        for i in range(len(self.variables)):
+            variable: Variable = self.variables[i]
+            variable.lower, variable.upper = lower[i], upper[i]
+        self.reset()
+
+    @exported
+    def narrow(self, limits: list[NodeLimits], cutoff: float) -> bool:
+        """Impose limits, and `propagate`."""
+        for limit in limits:
+            limit.impose()
+        return self.propagate(cutoff)
+
+    @exported
     def add_cut(self, form: Linear, most: float) -> None:
         """Keep a new linear form of the variables at or below `most`."""
         cut = NodeLimits(form, -inf, most, 0.0)
