@@ -28,7 +28,7 @@ def with_zeros_in_a_row(data):
 
 DAMAGES = {
     "last bytes lost": lambda data: data[:-100],
-    "last pages lost": lambda data: data[: -2 * PAGE],
+    "last pages lost": lambda data: data[: -4 * PAGE],
     "page of zeros": lambda data: data[: 9 * PAGE] + bytes(PAGE) + data[10 * PAGE :],
     "zeros in a row": with_zeros_in_a_row,
     "not text": lambda data: data.replace(b'"toy","obj', b'"t\xffy","obj', 1),
