@@ -23,6 +23,7 @@ from monoopt.api import (
 )
 from monoopt.errors import InputError, MonooptError, PluginError, UnavailableError
 from monoopt.formula.tracing.wrapping import decreasing, increasing
+from monoopt.formula.variables.kinds import Binary, Complex, Integer, Phases, Real
 from monoopt.options import Options
 from monoopt.problem import Bounder, Boxes, MixedProblem, Objective, Polytope, Problem
 from monoopt.result import Progress, Result, Status
@@ -46,19 +47,23 @@ from monoopt.sets import (
 __all__ = [
     "Algorithm",
     "Answer",
+    "Binary",
     "Bounder",
     "Boxes",
     "BranchReduceBound",
+    "Complex",
     "ConvexSet",
     "Cuts",
     "HalfSpace",
     "InputError",
+    "Integer",
     "Member",
     "MixedProblem",
     "MonooptError",
     "NormalSet",
     "Objective",
     "Options",
+    "Phases",
     "PluginError",
     "Polyblock",
     "Polytope",
@@ -66,6 +71,7 @@ __all__ = [
     "Progress",
     "Projection",
     "Ray",
+    "Real",
     "Relaxation",
     "Result",
     "Run",

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.problem import as_formula
+from monoopt.formula.variables.kinds import Variable
+from monoopt.formula.variables.named import NamedLayout
 from monoopt.options import Options, check_options
 from monoopt.problem import Bounder, MixedProblem, Problem
 from monoopt.result import Progress, Result
@@ -78,15 +80,16 @@ def _suggesting_keywords(function: Callable[_P, Result]) -> Callable[_P, Result]
 
 @_suggesting_keywords
 def maximize_formula(
-    objective: _Function,
-    lower: ArrayLike,
-    upper: ArrayLike,
+    objective: Callable[..., Any],
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     *,
+    variables: Mapping[str, Variable] | None = None,
     constraints: Any = (),
     normal: NormalSet | None = None,
     conormal: NormalSet | None = None,
     integer: ArrayLike = False,
-    start: Member | ArrayLike | None = None,
+    start: Mapping[str, ArrayLike] | Member | ArrayLike | None = None,
     equation_tolerance: float | None = None,
     rtol: float = Options.UNSET,
     atol: float | None = Options.UNSET,
@@ -98,14 +101,18 @@ def maximize_formula(
 ) -> Result:
     """The global maximum of a formula in ordinary NumPy, with a bound that proves it.
 
-    The functions take one point, a vector, and need not be monotonic. They are first called with
-    symbols in place of numbers, and bounds are derived from the operations that they perform. The
-    arguments that are not listed here are those of `maximize`.
+    The functions take the `variables` that their parameters name, or else one point of the box, a
+    vector. They need not be monotonic. They are first called with symbols in place of numbers, and
+    bounds are derived from the operations that they perform. The arguments that are not listed
+    here are those of `maximize`.
 
     Args:
         objective: Returns one number.
         lower: The box's lower corner. One number stands for all variables.
         upper: The box's upper corner.
+        variables: In place of `lower`, `upper` and `integer`: a `Real`, `Integer`, `Binary`,
+            `Complex` or `Phases` for each name. The result's `design` holds their values by name,
+            and `start` may be such a dictionary.
         constraints: A function that returns comparisons, such as `lambda x: x.sum() <= 1`, one of
             SciPy's constraints, or a list of these.
         normal: A set object that holds everything below its points, best a `ConvexSet`. The
@@ -122,15 +129,16 @@ def maximize_formula(
 
 @_suggesting_keywords
 def minimize_formula(
-    objective: _Function,
-    lower: ArrayLike,
-    upper: ArrayLike,
+    objective: Callable[..., Any],
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     *,
+    variables: Mapping[str, Variable] | None = None,
     constraints: Any = (),
     normal: NormalSet | None = None,
     conormal: NormalSet | None = None,
     integer: ArrayLike = False,
-    start: Member | ArrayLike | None = None,
+    start: Mapping[str, ArrayLike] | Member | ArrayLike | None = None,
     equation_tolerance: float | None = None,
     rtol: float = Options.UNSET,
     atol: float | None = Options.UNSET,
@@ -295,10 +303,37 @@ def _solve(kind: type[Problem], arguments: Mapping[str, Any], **fields: Any) -> 
 
 
 def _solve_formula(arguments: Mapping[str, Any], minimize: bool) -> Result:
-    problem, options = _problem_and_options(Problem, arguments, minimize=minimize, vectorized=False)
+    layout, start = _layout(arguments), arguments["start"]
+    fields: dict[str, Any] = {"minimize": minimize, "vectorized": False}
+    if layout is not None:
+        fields |= {"lower": layout.lower, "upper": layout.upper, "integer": layout.integer}
+        fields["start"] = layout.point(start) if isinstance(start, Mapping) else start
+    problem, options = _problem_and_options(Problem, arguments, **fields)
     constraints, tolerance = arguments["constraints"], arguments["equation_tolerance"]
-    formula = as_formula(problem, constraints, equation_tolerance=tolerance, must_increase=True)
-    return solve(formula, options=options)
+    formula = as_formula(
+        problem, constraints, layout, equation_tolerance=tolerance, must_increase=True
+    )
+    result = solve(formula, options=options)
+    if layout is None or result.x is None:
+        return result
+    details = {**result.details, **({} if result.design is None else {"witness": result.design})}
+    return attrs.evolve(result, design=layout.design(result.x), details=details)
+
+
+def _layout(arguments: Mapping[str, Any]) -> NamedLayout | None:
+    """The layout of a call's named variables, or `None` if it states a box."""
+    if arguments["variables"] is None:
+        for field in ("lower", "upper"):
+            if isinstance(arguments[field], Mapping):
+                raise InputError(field, "got a dictionary; give named variables as variables=")
+            if arguments[field] is None:
+                raise InputError(field, "is missing; give lower and upper, or variables=")
+        return None
+    for field, default in (("lower", None), ("upper", None), ("integer", False)):
+        if arguments[field] is not default:
+            mend = "leave it out, as each variable has its own kind and limits"
+            raise InputError(field, f"cannot be given with variables; {mend}")
+    return NamedLayout(arguments["variables"])
 
 
 def _problem_and_options(

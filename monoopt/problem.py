@@ -162,14 +162,16 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def require_finite_box(problem: "Problem", why: str) -> None:
+def require_finite_box(
+    problem: "Problem", why: str, name: Callable[[int], str] = "index {}".format
+) -> None:
     """Raise if a variable lacks a limit, and say `why` it needs one."""
     for field, corner in (("upper", problem.upper), ("lower", problem.lower)):
         if not (is_finite := np.isfinite(corner)).all():
             raise InputError(
                 field,
-                f"{corner.tolist()} is not finite at index {np.argmin(is_finite)}, or as good as "
-                f"infinite; give limits that are known to hold an optimum. {why}",
+                f"{corner.tolist()} is not finite at {name(int(np.argmin(is_finite)))}, or as "
+                f"good as infinite; give limits that are known to hold an optimum. {why}",
             )
 
 

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt._html import html_table
@@ -51,14 +52,40 @@ def _as_status(status: Status | str) -> Status:
         raise InputError.unknown("status", status, map(str, Status)) from None
 
 
+class NamedValues(dict[str, Any]):
+    """The design of a formula with named variables: an array or a plain number for each."""
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """Copies of `values`, with Python's numbers for those that have no axes."""
+        arrays = {name: np.array(value) for name, value in values.items()}
+        return cls({name: it if it.ndim else it.item() for name, it in arrays.items()})
+
+    def lines(self) -> list[str]:
+        """Each variable as `name = value`."""
+        return [
+            f"{name} = {np.array2string(np.asarray(value), prefix=f'{name} = ')}"
+            for name, value in self.items()
+        ]
+
+    def _repr_html_(self) -> str:
+        return html_table(self.items(), ("variable", "value"))
+
+
 @attrs.frozen
 class Progress:
-    """Both bounds on the optimum after one iteration."""
+    """Both bounds on the optimum after one iteration.
+
+    Attributes:
+        design: The named variables at the best point so far, if a formula has any. Only a callback
+            is given them; a result's history is not.
+    """
 
     iteration: int
     seconds: float
     value: float
     bound: float
+    design: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True, eq=False)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -72,12 +99,14 @@ class Result:
         x: The best point, or `None` if no feasible point was found.
         value: The objective at `x`; infinitely bad without one.
         bound: No feasible point is better than this.
-        design: The witness that the set gave with `x`, if any.
+        design: The values of a formula's named variables, as a dictionary. Without those, the
+            witness that the set gave with `x`, if any.
         iterations: How often the algorithm advanced.
         seconds: Wall time.
         counts: The work done, by kind, such as `oracle_calls`.
         history: Both bounds over time.
-        details: Further figures that a problem family reports.
+        details: Further figures that a problem family reports. Beside named variables, a set's
+            witness is here, as `"witness"`.
         assumptions: What the bound takes for granted. No search of this library lists any, but a
             stored result or a plugin's may.
         reason: What kept the gap open, if the search gave up or could not have closed it.
@@ -124,7 +153,7 @@ class Result:
             ("value", repr(float(self.value))),
             ("bound", repr(float(self.bound))),
             ("gap", f"{self.gap:.2g} (relative: {self.relative_gap:.2g})"),
-            ("x", self.x),
+            *([] if isinstance(self.design, NamedValues) else [("x", self.x)]),
             *([] if has_table or self.design is None else [("design", self.design)]),
             ("iterations", self.iterations),
             ("seconds", f"{self.seconds:.3g}"),

@@ -42,8 +42,8 @@ class Agreement:
         evaluator: Evaluator,
         samples: Floats,
     ) -> None:
-        self._sign, self._evaluator = sign, evaluator
-        self._sides = Sides(evaluator.conditions)
+        self._sign, self._evaluator, self._show = sign, evaluator, graph.layout.show_exactly
+        self._sides = Sides(evaluator.conditions, graph.layout)
         roots = [*objective.arguments(), *self._sides.nodes]
         self._program = kernel.Program([*graph.below(roots), objective], objective, [])
         doubts = graph.requirements.values()
@@ -89,7 +89,9 @@ class Agreement:
                 if miss[row, i] > allowed[row, i] + _NOISES * noise[row, i]:
                     found = f"{given[row, i]}, but in its trace by {traced[row][i]}"
                     raise TraceMismatchError(
-                        self._sides.fields[i], f"compares sides that differ by {found}", inside[row]
+                        self._sides.fields[i],
+                        f"compares sides that differ by {found}",
+                        self._show(inside[row]),
                     )
         # A miss counts less where the sides are larger than at the constraint's boundary. If the
         # graph is as noisy, it is taken to shrink with them, down to the size of their constants.
@@ -112,7 +114,7 @@ class Agreement:
         is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW
         if is_wrong and excess > _NOISES * program.noise(program.objective):
             raise TraceMismatchError(
-                "objective", f"gives {value}, but its trace gives {traced}", point
+                "objective", f"gives {value}, but its trace gives {traced}", self._show(point)
             )
         return True
 

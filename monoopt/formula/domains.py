@@ -82,7 +82,9 @@ def prove_domains(
             continue  # The function discards it, as `np.where` does with a constant mask.
         if found or search.bound() > -math.inf:
             point = found[0] if found else search.relaxed_point()
-            raise requirement.line.error(_explain(requirement, point, is_sure=bool(found)))
+            raise requirement.line.error(
+                _explain(requirement, graph.layout.show(point), is_sure=bool(found))
+            )
         if len(others) < len(trusted):
             found = _look_for(graph, [*others, fault], _MOST_ASKED)[1]
             if not found and len(plain) < len(others):  # Two faults may hide each other.
@@ -90,7 +92,8 @@ def prove_domains(
             for accepted in filter(
                 evaluator.meets_constraints, _varied(graph, node, found, samples)
             ):
-                raise requirement.line.error(_explain(requirement, accepted.tolist(), is_sure=True))
+                shown = graph.layout.show(accepted)
+                raise requirement.line.error(_explain(requirement, shown, is_sure=True))
     return domains
 
 
@@ -147,8 +150,8 @@ def _look_for(
     return search, found
 
 
-def _explain(requirement: DomainCondition, point: list[float], is_sure: bool) -> str:
-    where = f"{'at' if is_sure else 'near'} x = {[float(f'{x:.6g}') for x in point]}"
+def _explain(requirement: DomainCondition, point: str, is_sure: bool) -> str:
+    where = f"{'at' if is_sure else 'near'} {point}"
     verb = "is" if is_sure else "may be"
     if requirement.kind == "not zero":
         part = "denominator" if requirement.operation == "a division" else "argument"

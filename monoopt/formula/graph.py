@@ -14,6 +14,7 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import attrs
 
 from monoopt.errors import InputError
+from monoopt.formula.layout import Layout
 from monoopt.formula.loading import kernel
 
 Node: TypeAlias = kernel.Node
@@ -90,6 +91,7 @@ class Graph:
         needs_stand_ins: Whether NumPy's protocols alone are known to trace the problem wrongly.
         is_first_try: Whether the function that is being traced can still be run with stand-ins.
         field: The argument that is being traced.
+        layout: Names a variable or a point in a message.
         refusal: The first thing that could not be traced, even if its exception was caught.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
         known_logarithms: The logarithm of each node that has been asked for.
@@ -112,6 +114,7 @@ class Graph:
         self.hides_nan = False
         self.is_first_try = False
         self.field = "objective"
+        self.layout = Layout()
         self.refusal: InputError | None = None
         self._places: dict[Node, int] = {}
         self._steps = 0

@@ -70,6 +70,7 @@ class TracedFormula:
 
     def _build(self, problem: FormulaProblem, graph: Graph, may_retrace: bool = True) -> None:
         """Trace, compare with the functions, derive limits, prove domains, and make the program."""
+        graph.layout = self.layout
         samples, lacks_limits = _samples(problem), is_open(problem.lower, problem.upper)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
@@ -152,8 +153,9 @@ class TracedFormula:
         if self.sign * self.value(point) == math.inf:
             raise InputError(
                 "objective",
-                f"is {self.value(point)} at the feasible point {point.tolist()}, by a pole or an "
-                "overflow; narrow the box, or add a constraint that keeps it finite",
+                f"is {self.value(point)} at the feasible point "
+                f"{self.layout.show_exactly(point)}, by a pole or an overflow; narrow the box, or "
+                "add a constraint that keeps it finite",
             )
         return not math.isnan(self.value(point))
 

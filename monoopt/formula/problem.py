@@ -11,12 +11,11 @@ import attrs
 import numpy as np
 
 from monoopt.errors import InputError
-from monoopt.formula.layout import Layout
+from monoopt.formula.layout import Call, Layout
 from monoopt.formula.watching import Site
 from monoopt.problem import MixedProblem, Problem
 from monoopt.sets import NormalSet
 
-Call = Callable[[Callable[..., Any], Any], Any]
 _AT_LEAST, _AT_MOST = Site("ge", operator.ge), Site("le", operator.le)
 _EQUAL = Site("eq", operator.eq)
 
@@ -61,64 +60,74 @@ class FormulaProblem(Problem):
             raise InputError(field.name, f"got {value!r}; give a finite number, 0 or more")
 
 
-def as_formula(problem: Problem, constraints: Any = (), **fields: Any) -> FormulaProblem:
+def as_formula(
+    problem: Problem, constraints: Any = (), layout: Layout | None = None, **fields: Any
+) -> FormulaProblem:
     """The same problem with statements for its functions, and with further constraints."""
     if isinstance(problem, FormulaProblem):
         return problem
     copies = 2 if isinstance(problem, MixedProblem) else 1
+    layout = layout or Layout()
 
-    def calling(copies: int) -> Call:
+    def calling(field: str, copies: int) -> Call:
         if problem.vectorized:
             return lambda function, x: function(*(x[None].copy() for _ in range(copies)))
+        if copies == 1:
+            return layout.caller(field, getattr(problem, field))
         return lambda function, x: function(*(x.copy() for _ in range(copies)))
 
-    stated = _statements(constraints)
+    objective = UserFunction("objective", problem.objective, calling("objective", copies))
+    stated = _statements(constraints, layout)
     for field in ("normal", "conormal"):
         if isinstance(region := getattr(problem, field), NormalSet):
             fields[field] = region
         elif region is not None:
-            stated.append(UserFunction(field, region, calling(1)))
+            stated.append(UserFunction(field, region, calling(field, 1)))
     if isinstance(problem, MixedProblem) and problem.constraint is not None:
-        mixed = calling(2)
+        mixed = calling("constraint", 2)
         stated.append(
             UserFunction("constraint", problem.constraint, lambda f, x: _AT_LEAST(mixed(f, x), 0))
         )
     return FormulaProblem(
-        UserFunction("objective", problem.objective, calling(copies)),
+        objective,
         problem.lower,
         problem.upper,
         integer=problem.integer,
         minimize=problem.minimize,
         start=problem.start,
         constraints=tuple(stated),
+        layout=layout,
         **fields,
     )
 
 
-def _statements(constraints: Any) -> list[UserFunction]:
+def _statements(constraints: Any, layout: Layout) -> list[UserFunction]:
     if constraints is None:
         return []
     if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
-        return [_statement(f"constraints[{i}]", one) for i, one in enumerate(constraints)]
-    return [_statement("constraints", constraints)]
+        return [_statement(f"constraints[{i}]", one, layout) for i, one in enumerate(constraints)]
+    return [_statement("constraints", constraints, layout)]
 
 
-def _statement(field: str, constraint: Any) -> UserFunction:
+def _statement(field: str, constraint: Any, layout: Layout) -> UserFunction:
     """For a function, or one of SciPy's kinds of constraint, told apart by their attributes."""
     if callable(constraint):
-        return UserFunction(field, constraint)
+        return UserFunction(field, constraint, layout.caller(field, constraint))
     if hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         function = getattr(constraint, "fun", np.positive)
+        # A matrix and plain limits have no parameters, and so apply to the flat vector.
+        call = layout.caller(field, function) if hasattr(constraint, "fun") else operator.call
         if (matrix := getattr(constraint, "A", None)) is not None:
             dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
             function = np.asarray(dense).__matmul__
-        return UserFunction(field, function, _between(field, constraint.lb, constraint.ub))
+        return UserFunction(field, function, _between(field, call, constraint.lb, constraint.ub))
     if isinstance(constraint, Mapping) and callable(constraint.get("fun")):
         if (kind := constraint.get("type")) not in ("eq", "ineq"):
             raise InputError.unknown(f"{field}['type']", kind, ("eq", "ineq"))
-        between = _between(field, 0.0, 0.0 if kind == "eq" else np.inf)
-        function = functools.partial(_with_extra, constraint["fun"], constraint.get("args", ()))
-        return UserFunction(field, function, between)
+        function, extra = constraint["fun"], tuple(constraint.get("args", ()))
+        call = layout.caller(field, function, len(extra))
+        between = _between(field, call, 0.0, 0.0 if kind == "eq" else np.inf)
+        return UserFunction(field, functools.partial(_with_extra, function, extra), between)
     mend = "give it as normal=" if isinstance(constraint, NormalSet) else "give a function of x"
     raise InputError(
         field,
@@ -127,13 +136,13 @@ def _statement(field: str, constraint: Any) -> UserFunction:
     )
 
 
-def _with_extra(function: Callable[..., Any], extra: Any, x: Any) -> Any:
-    return function(x, *extra)
+def _with_extra(function: Callable[..., Any], extra: Any, /, *given: Any, **named: Any) -> Any:
+    return function(*given, *extra, **named)
 
 
-def _between(field: str, lower: Any, upper: Any) -> Call:
+def _between(field: str, evaluate: Call, lower: Any, upper: Any) -> Call:
     def call(function: Callable[..., Any], x: Any) -> list[Any]:
-        values = np.asanyarray(function(x)).ravel()
+        values = np.asanyarray(evaluate(function, x)).ravel()
         try:
             lows, highs = (np.broadcast_to(limit, values.shape) for limit in (lower, upper))
         except ValueError:

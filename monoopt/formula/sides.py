@@ -9,6 +9,7 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.constraints import WidenedComparison
 from monoopt.formula.graph import Node
+from monoopt.formula.layout import Layout
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of
 from monoopt.formula.tracing.terms import Comparison
 
@@ -20,10 +21,10 @@ Row = tuple[list[Any], list[Any]]
 class TraceMismatchError(InputError):
     """The graph and a function differ."""
 
-    def __init__(self, field: str, difference: str, point: Floats) -> None:
+    def __init__(self, field: str, difference: str, point: str) -> None:
         super().__init__(
             field,
-            f"at {point.tolist()} it {difference}. So it is random, keeps a state, looks at its "
+            f"at {point} it {difference}. So it is random, keeps a state, looks at its "
             "argument's type, changes an array through another name, or loses most of its digits "
             "to rounding; make it a plain function of its argument",
         )
@@ -38,8 +39,8 @@ class Sides:
         fields: The arguments that they come from.
     """
 
-    def __init__(self, conditions: list[TracedConstraint]) -> None:
-        self._conditions = conditions
+    def __init__(self, conditions: list[TracedConstraint], layout: Layout) -> None:
+        self._conditions, self._layout = conditions, layout
         self.comparisons: list[Comparison] = []
         self.fields: list[str] = []
         self._origins: list[tuple[int, Visit, int]] = []
@@ -67,7 +68,7 @@ class Sides:
         row: Row = [], []
         try:
             for condition in self._conditions:
-                _measure(condition, point, row)
+                _measure(condition, point, row, self._layout)
         except (ZeroDivisionError, OverflowError):
             return None
         return row
@@ -95,10 +96,13 @@ class Sides:
         return [known.get(it) or WidenedComparison(it) for it in returned]
 
 
-def _measure(condition: TracedConstraint, point: Floats, row: Row) -> None:
+def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layout) -> None:
     """Add one function's numbers to a row. It must make and return the comparisons of its trace."""
     field, events, (excesses, sizes) = condition.statement.field, condition.events, row
     awaited = iter(condition.traced_visits)
+
+    def mismatch(difference: str) -> TraceMismatchError:
+        return TraceMismatchError(field, difference, layout.show_exactly(point))
 
     def observe(visit: Visit, left: Any, right: Any) -> Any:
         event = events[visit]
@@ -110,16 +114,16 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row) -> None:
             shape = excess.shape
         if event.relations:
             if visit != next(awaited, None) or shape != event.shape:
-                raise TraceMismatchError(field, "compares other things than its trace", point)
+                raise mismatch("compares other things than its trace")
             excesses.extend(np.ravel(excess).tolist() if shape else (excess,))
             sizes.extend(np.ravel(size).tolist() if shape else (size,))
         has_constants = event.constants is not None and shape == event.shape
         if has_constants and event.has_moved(excess, MISMATCH * size):
-            raise TraceMismatchError(field, "compares what its trace takes as fixed", point)
+            raise mismatch("compares what its trace takes as fixed")
         return visit[0].compare(left, right)
 
     verdicts = condition.call(point, observe)
     if next(awaited, None) or len(verdicts) != len(condition.returned):
-        raise TraceMismatchError(field, "compares other things than its trace", point)
+        raise mismatch("compares other things than its trace")
     if any(verdicts[place] for place in condition.never_true):
-        raise TraceMismatchError(field, "gives True, but its trace gives False", point)
+        raise mismatch("gives True, but its trace gives False")

@@ -10,7 +10,7 @@ import attrs
 from monoopt.conic import Backend
 from monoopt.errors import PluginError
 from monoopt.options import Options
-from monoopt.result import Result
+from monoopt.result import NamedValues, Result
 from monoopt.search.run import Algorithm
 
 if TYPE_CHECKING:
@@ -77,11 +77,13 @@ class ProblemFamily(ABC, Generic[Instance]):
 
     def report(self, instance: Instance, result: Result) -> Mapping[str, Any]:
         """Return entries for the result's JSON, `design` among them. They may hold arrays."""
-        return {"design": {"x": result.x}}
+        is_named = isinstance(result.design, NamedValues)
+        return {"design": result.design if is_named else {"x": result.x}}
 
     def describe(self, instance: Instance, result: Result) -> str:
         """Return the design in words and tables, to follow the value and bound in a summary."""
-        return f"x = {result.x}"
+        is_named = isinstance(result.design, NamedValues)
+        return "\n".join(result.design.lines()) if is_named else f"x = {result.x}"
 
 
 def check_return(family: ProblemFamily[Any], method: str, value: object, kind: type) -> None:

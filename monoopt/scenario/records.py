@@ -11,13 +11,15 @@ import numpy as np
 
 from monoopt._arrays import frozen_floats
 from monoopt.errors import InputError
-from monoopt.result import Progress, Result, Status
+from monoopt.result import NamedValues, Progress, Result, Status
 from monoopt.scenario.documents import read_document
 from monoopt.scenario.keys import show
 from monoopt.scenario.limits import RESULT_BYTES
 
 # The version of the JSON layout. It rises only if older readers would misread a record.
 FORMAT_VERSION = 1
+# The entry that lists a formula's named variables, if they are the record's design.
+_NAMES = "design_names"
 
 
 def make_record(result: Result, entries: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,17 +35,19 @@ def make_record(result: Result, entries: Mapping[str, Any]) -> dict[str, Any]:
         "assumptions": result.assumptions,
         "reason": result.reason,
     }
-    tail = {
+    tail: dict[str, Any] = {
         "x": result.x,
         "iterations": result.iterations,
         "seconds": result.seconds,
         "counts": result.counts,
         "details": result.details,
         "history": {
-            field.name: [getattr(progress, field.name) for progress in result.history]
-            for field in attrs.fields(Progress)
+            name: [getattr(progress, name) for progress in result.history]
+            for name in ("iteration", "seconds", "value", "bound")
         },
     }
+    if isinstance(design := entries.get("design"), NamedValues):
+        tail[_NAMES] = list(design)
     # The head is given twice so that it comes first, and no entry can replace it.
     return {key: _plain(value) for key, value in {**head, **entries, **head, **tail}.items()}
 
@@ -72,11 +76,25 @@ def _plain(value: Any) -> Any:
     return str(value)
 
 
+def named_design(record: Mapping[str, Any]) -> NamedValues | None:
+    """Return a record's named variables as the result held them, or `None` if it has none."""
+    if _NAMES not in record:
+        return None
+    return NamedValues.of({name: _array(record["design"][name]) for name in record[_NAMES]})
+
+
+def _array(entry: Any) -> Any:
+    if isinstance(entry, Mapping):
+        return _array(entry["re"]) + 1j * _array(entry["im"])
+    array = np.array(entry)
+    return array if array.dtype.kind == "i" else array.astype(float)
+
+
 def read_result(path: str | PathLike[str]) -> tuple[Result, dict[str, Any]]:
     """A saved result, and the whole record, which also has `problem`, `unit` and the like.
 
-    The result's `design` is the record's table as it was saved; `Scenario.convert` reads its
-    arrays.
+    A formula's named variables come back as arrays. Any other `design` is the record's table as it
+    was saved; `Scenario.convert` reads its arrays.
     """
     record = read_document(Path(path), RESULT_BYTES)
     if (version := record.get("format_version")) != FORMAT_VERSION:
@@ -102,7 +120,7 @@ def _result(record: Mapping[str, Any]) -> Result:
         x=None if record["x"] is None else frozen_floats(record["x"]),
         value=float(record["value"]),
         bound=float(record["bound"]),
-        design=record.get("design"),
+        design=named_design(record) or record.get("design"),
         iterations=int(record["iterations"]),
         seconds=float(record["seconds"]),
         counts=dict(record["counts"]),

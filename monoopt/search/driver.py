@@ -2,11 +2,13 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from monoopt.errors import InputError
+from monoopt.formula.layout import Layout
 from monoopt.formula.problem import FormulaProblem, as_formula
 from monoopt.options import Options
 from monoopt.problem import Problem, require_finite_box
@@ -21,7 +23,7 @@ from monoopt.search.mirror import mirror_progress, mirror_result
 from monoopt.search.polyblock import Polyblock
 from monoopt.search.prepare import prepare
 from monoopt.search.run import Algorithm, Clock, LimitError, Run, proven_status
-from monoopt.sets import ConvexSet, NormalSet, Relaxation
+from monoopt.sets import ConvexSet, NormalSet, Relaxation, negated
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "brb": BranchReduceBound,
@@ -52,7 +54,8 @@ def search(problem: Problem, algorithm: Algorithm | None, options: Options) -> R
 
 def _check_box(problem: Problem, algorithm: Algorithm | None) -> None:
     if isinstance(problem.normal, NormalSet) or isinstance(problem.conormal, NormalSet):
-        require_finite_box(problem, "A set object is only searched within a finite box")
+        why = "A set object is only searched within a finite box"
+        require_finite_box(problem, why, _layout(problem).name)
     elif not (isinstance(problem, FormulaProblem) or isinstance(algorithm, Formula)):
         why = "A black box needs them; maximize_formula and minimize_formula do not"
         require_finite_box(problem, why)
@@ -75,11 +78,30 @@ def _prepare_and_drive(
     if problem.minimize and isinstance(algorithm, Cuts):
         _check_cuts_can_minimize(prepared)
     run = Run(prepared, options, clock, is_mirrored=problem.minimize)
-    result = _drive(run, algorithm or _default(prepared))
+    result = _drive(run, algorithm or _default(prepared), _reporting(run, problem))
     if result.status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT) and _is_black_box(prepared):
         reasons = filter(None, [result.reason, _BLACK_BOX_ADVICE])
         return attrs.evolve(result, reason="; ".join(reasons))
     return result
+
+
+def _layout(problem: Problem) -> Layout:
+    return problem.layout if isinstance(problem, FormulaProblem) else Layout()
+
+
+def _reporting(run: Run, given: Problem) -> Callable[[Progress], object]:
+    """What calls the user's callback, with the named variables at the best point."""
+    layout = _layout(given)
+
+    def report(progress: Progress) -> object:
+        if run.options.callback is None:
+            return False
+        if run.best is not None:
+            point = negated(run.best.x) if given.minimize else run.best.x
+            progress = attrs.evolve(progress, design=layout.design(point))
+        return run.options.callback(progress)
+
+    return report
 
 
 def _is_black_box(problem: Problem) -> bool:
@@ -116,7 +138,7 @@ def _default(problem: Problem) -> Algorithm:
     return Polyblock() if can_project else BranchReduceBound()
 
 
-def _drive(run: Run, algorithm: Algorithm) -> Result:
+def _drive(run: Run, algorithm: Algorithm, report: Callable[[Progress], object]) -> Result:
     bounds = run.follow(algorithm)
     bound = math.inf
     history: list[Progress] = []
@@ -125,7 +147,7 @@ def _drive(run: Run, algorithm: Algorithm) -> Result:
         while status is None:
             bound = _covering_value(run, min(bound, next(bounds)))
             history.append(Progress(len(history), run.seconds, run.value, bound))
-            stop = _limit(run, history[-1])
+            stop = Status.INTERRUPTED if report(history[-1]) else _limit(run, history[-1])
             status = proven_status(run, bound) or stop
         if run.best is not None:
             run.audit.check_around(run.best.x)
@@ -179,8 +201,6 @@ def _covering_value(run: Run, bound: float) -> float:
 
 def _limit(run: Run, progress: Progress) -> Status | None:
     options = run.options
-    if options.callback is not None and options.callback(progress):
-        return Status.INTERRUPTED
     if options.iteration_limit is not None and progress.iteration >= options.iteration_limit:
         return Status.ITERATION_LIMIT
     return None

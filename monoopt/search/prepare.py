@@ -101,7 +101,8 @@ def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
         )
     _check_start(traced)
     if problem.start and model.has_constraints and not model.accepts(problem.start.x):
-        raise InputError("start", f"{problem.start.x.tolist()} is not feasible; leave it out")
+        shown = problem.layout.show_exactly(problem.start.x)
+        raise InputError("start", f"{shown} is not feasible; leave it out")
     if is_black_box:
         if model.has_constraints:
             raise InputError(

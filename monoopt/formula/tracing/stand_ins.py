@@ -124,4 +124,6 @@ def _stand_in(value: Any) -> Any:
 def with_stand_ins(function: Callable[..., Any]) -> Any:
     """A copy of a function that sees the stand-ins, as do the functions that it calls."""
     # It is made within the call, which follows the writes to its arrays.
-    return lambda *given: Rebinder(_stand_in, set_for_the_call).rebound(function)(*given)
+    return lambda *given, **named: Rebinder(_stand_in, set_for_the_call).rebound(function)(
+        *given, **named
+    )

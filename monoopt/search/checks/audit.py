@@ -61,7 +61,10 @@ class Audit:
 
     def show(self, *points: Floats) -> str:
         """A point, or the two arguments of a mixed-monotonic function, for a message."""
-        return show(*(map(negated, points) if self._is_mirrored else points))
+        points = tuple(map(negated, points)) if self._is_mirrored else points
+        if isinstance(self._problem, TracedProblem):
+            return self._problem.model.layout.show_exactly(points[0])
+        return show(*points)
 
     def check_value(self, point: Floats, value: float, bound: float) -> None:
         """Raise if a feasible point beats a bound that was to hold for all of them."""

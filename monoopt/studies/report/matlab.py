@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from monoopt._files import is_replaceable, replacing
 from monoopt.errors import InputError
+from monoopt.scenario.records import named_design
 from monoopt.studies.report.ownership import is_our_mat
 from monoopt.studies.report.summary import summarise
 from monoopt.studies.report.tables import (
@@ -72,14 +73,19 @@ def _designs(store: Store, file: Path) -> dict[str, NDArray[Any]]:
     found: dict[str, dict[int, NDArray[Any]]] = {}
     rows = 0
     for rows, record in enumerate(store.records(results=True), start=1):
-        design = json.loads(record.result or "{}").get("design")
-        for name, array in _numeric_entries("", design):
+        for name, array in _design_entries(json.loads(record.result or "{}")):
             found.setdefault(name or "x", {})[rows - 1] = array
     shapes = [_common_shape(arrays) for arrays in found.values()]
     if 16 * rows * sum(map(math.prod, shapes)) > _MAX_BYTES:
         raise InputError(str(file), "the designs pass the 2 GB of a .mat file; export by shards")
     stacks = [_stack(a, (rows, *shape)) for a, shape in zip(found.values(), shapes, strict=True)]
     return _struct(list(found), stacks)
+
+
+def _design_entries(result: Mapping[str, Any]) -> Iterator[tuple[str, NDArray[Any]]]:
+    if (named := named_design(result)) is None:
+        return _numeric_entries("", result.get("design"))
+    return ((f" {name}", np.asarray(value * 1.0)) for name, value in named.items())
 
 
 def _numeric_entries(name: str, entry: Any) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from monoopt._html import html_table
 from monoopt.errors import InputError, UnavailableError
+from monoopt.scenario.records import named_design
 from monoopt.studies.plan.axes import si_values
 from monoopt.studies.report.matlab import write_mat
 from monoopt.studies.report.quantities import numbers_in
@@ -52,6 +53,11 @@ class Row:
     seconds: float
     result: Mapping[str, Any] = attrs.field(repr=False)
     assumptions: tuple[str, ...] = ()
+
+    @property
+    def design(self) -> Any:
+        """A formula's named variables as arrays, or else the design in `result`, if it has one."""
+        return named_design(self.result) or self.result.get("design")
 
 
 @attrs.frozen
@@ -123,7 +129,8 @@ class SweepResults:
         """A pandas DataFrame with a row for each solve, in the order of `results.csv`.
 
         Varied keys are columns under their own names, with quantities in SI units. Every real
-        number of the results follows by its dotted key, and each real array as `KEY.mean`.
+        number of the results follows by its dotted key, and each real array as `KEY.mean`. A
+        formula's named variables are there in full, as `design.NAME`.
 
         Args:
             reference: As for `summary`. It adds the column `gap_to_reference`.
@@ -190,7 +197,9 @@ def _make_frame(store: Store, reference: str | None, fill: float | str | None) -
         if reference is not None:
             gap = gaps[record.point][record.draw] if record.point in gaps else 0.0
             row["gap_to_reference"] = math.nan if math.isnan(row["value"]) else gap
-        for key, number in numbers_in(json.loads(record.result or "{}")):
+        result = json.loads(record.result or "{}")
+        row |= {f"design.{name}": it for name, it in (named_design(result) or {}).items()}
+        for key, number in numbers_in(result):
             row.setdefault(key, number)
         rows.append(row)
     if valueless := sum(math.isnan(row["value"]) for row in rows):
