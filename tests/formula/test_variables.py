@@ -302,6 +302,7 @@ def test_a_sweep_shows_the_names(tmp_path):
         (lambda: Real(2.5), "shape"),
         (lambda: Complex((2, -1)), "shape"),
         (lambda: Binary(True), "shape"),
+        (lambda: Real([1] * 70), "shape: has 70 axes"),
         (lambda: Real(2, [0, 0, 0]), r"lower: has shape \(3,\)"),
         (lambda: Real(upper=[1, 2]), r"upper: has shape \(2,\)"),
         (lambda: Real(2, [[0], [0, 1]]), "lower: .* real numbers"),

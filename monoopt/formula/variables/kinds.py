@@ -21,6 +21,7 @@ from monoopt.formula.variables.wholes import as_wholes, fit_integers
 
 # Limit: with more, neighbouring levels would be less than six times `_OFF_PHASE` apart.
 _MOST_BITS = 20
+_MOST_AXES = 32  # Limit: NumPy broadcasts no more.
 # Tuning: a starting phase is moved by up to this distance. More would let more mistakes pass, and
 # less would refuse phases that were stored in single precision.
 _OFF_PHASE = 1e-6
@@ -40,6 +41,8 @@ def _as_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
             f"got {reprlib.repr(shape)}; give a length of 1 or more, a tuple of them, or () for "
             "one number. Limits follow the shape, as in Real(3, lower=0, upper=1)",
         )
+    if len(sizes) > _MOST_AXES:
+        raise InputError("shape", f"has {len(sizes)} axes; give at most {_MOST_AXES}")
     return tuple(map(int, sizes))
 
 

@@ -25,7 +25,9 @@ _TAKE_INDICES = frozenset({"choose", "ix_", "take", "take_along_axis"})
 
 def fit_integers(values: Any) -> bool:
     """Whether all of these floats are whole, and small enough to be counted exactly."""
-    return bool(((abs(values) <= _LARGEST) & (values == np.rint(values))).all())
+    if isinstance(values, float):
+        return bool(values.is_integer() and abs(values) <= _LARGEST)
+    return not np.count_nonzero((values != np.rint(values)) | (abs(values) > _LARGEST))
 
 
 def as_wholes(values: Any) -> Any:
@@ -37,24 +39,27 @@ def as_wholes(values: Any) -> Any:
 
 def _as(kind: type, value: Any) -> Any:
     """`value`, with the whole numbers in it as NumPy's plain floats or integers."""
+    if type(value) is Wholes:
+        return np.asarray(value, kind if value.dtype.kind == "i" else None)
+    if type(value) is Whole:
+        return np.float64(float(value)) if kind is float else int(value)
     if type(value) in (list, tuple):
-        return type(value)(_as(kind, item) for item in value)
-    if not isinstance(value, Whole | Wholes):
-        return value
-    return (np.asarray(value).astype(kind) if _is_whole(value) else np.asarray(value))[()]
+        return type(value)([_as(kind, item) for item in value])
+    return value
 
 
 def _is_whole(value: Any) -> bool:
     if type(value) in (list, tuple):
         return all(map(_is_whole, value))
-    return isinstance(value, Whole) or np.asarray(value).dtype.kind in "biu"
+    return type(value) in (Whole, int) or np.asarray(value).dtype.kind in "biu"
 
 
 def _in_floats(name: str, function: Callable[..., Any], given: Any, named: dict[str, Any]) -> Any:
     result = function(*_as(float, given), **{key: _as(float, it) for key, it in named.items()})
-    is_plain = name in _KEEP_WHOLE and named.get("dtype") is None and "out" not in named
-    is_float = isinstance(result, np.ndarray | np.generic) and result.dtype == float
-    return as_wholes(result) if is_plain and is_float and _is_whole(given) else result
+    if name not in _KEEP_WHOLE or named.get("dtype") is not None or "out" in named:
+        return result
+    is_float = _is_whole(given) and getattr(result, "dtype", None) == np.float64
+    return as_wholes(result) if is_float else result
 
 
 def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *given: Any, **named: Any) -> Any:
