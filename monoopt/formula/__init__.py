@@ -3,8 +3,9 @@
 `model.TracedFormula` takes the steps in order. `tracing` runs the functions on symbols, and
 `rewriting` turns their operations into the atoms of a `graph`. `agreement` compares that graph with
 the functions' own numbers, which `sides` gets by `watching` their comparisons. `constraints` turns
-the comparisons into limits, and `domains` proves that no feasible point is a pole. The `kernel`
-then searches, and `evaluation` tries its points on the user's functions. The `layout` says what
+the comparisons into limits, `limits` derives those that variables lack, and `domains` proves that
+no feasible point is a pole. The `kernel` then searches, and `evaluation` tries its points on the
+user's functions. The `layout` says what
 the entries of a point are called, and `variables` gives them names, shapes and kinds.
 
 The proof rests on all of these, and on `loading` and `digest` choosing a sound kernel. Only

@@ -21,6 +21,7 @@ from monoopt.formula.graph import (
     LinearForm,
     Node,
 )
+from monoopt.formula.limits import narrowed
 from monoopt.formula.loading import kernel
 from monoopt.formula.searching import new_search
 
@@ -142,11 +143,12 @@ def _look_for(
 
     objective = kernel.Linear(0.0, {})
     nodes = [*graph.below(limit.node for limit in limits), objective]
-    search = new_search(kernel.Program(nodes, objective, limits), try_point, graph.check_time)
-    while search.is_open() and len(found) < wanted and not search.unsplittable:
-        if search.nodes * len(nodes) > _MOST_BOX_NODES:
-            break
-        search.advance(_BOXES_AT_ONCE if search.nodes > wanted else 1)
+    with narrowed(kernel.Program(nodes, objective, limits), graph.check_time) as program:
+        search = new_search(program, try_point, graph.check_time)
+        while search.is_open() and len(found) < wanted and not search.unsplittable:
+            if search.nodes * len(nodes) > _MOST_BOX_NODES:
+                break
+            search.advance(_BOXES_AT_ONCE if search.nodes > wanted else 1)
     return search, found
 
 

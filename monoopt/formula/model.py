@@ -23,7 +23,7 @@ from monoopt.formula.graph import (
     growing,
     too_large,
 )
-from monoopt.formula.limits import beyond_doubt, implied_box, is_open, window
+from monoopt.formula.limits import beyond_doubt, ends, is_open, narrow_graph, window
 from monoopt.formula.loading import kernel, warn_if_slow
 from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
@@ -53,6 +53,8 @@ class TracedFormula:
         limits: An interval that holds the program's objective on the whole box.
         increases: Whether the signs of all derivatives prove the user's objective increasing.
         typical: The size of the objective at random points.
+        lacks_limits: Whether the user left a variable without a limit.
+        is_open: Whether the constraints have not given it one either.
         layout: Names a variable or a point in a message.
     """
 
@@ -62,16 +64,17 @@ class TracedFormula:
             raise InputError("lower", f"{reason} variables")
         warn_if_slow()
         self.layout = problem.layout
+        self.lacks_limits = is_open(problem.lower, problem.upper)
         self.sign = -1.0 if problem.minimize else 1.0
         try:
             self._build(problem, Graph(check_time))
         except TraceMismatchError:  # As for `.real` of an array that NumPy itself made of terms.
             self._build(problem, Graph(check_time, needs_stand_ins=True))
 
-    def _build(self, problem: FormulaProblem, graph: Graph, may_retrace: bool = True) -> None:
+    def _build(self, problem: FormulaProblem, graph: Graph, is_first: bool = True) -> None:
         """Trace, compare with the functions, derive limits, prove domains, and make the program."""
         graph.layout = self.layout
-        samples, lacks_limits = _samples(problem), is_open(problem.lower, problem.upper)
+        samples = _samples(problem)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
@@ -85,23 +88,20 @@ class TracedFormula:
                 raise too_large(
                     "objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}"
                 )
-            if lacks_limits:
-                signed = _with_signs(problem, *implied_box(graph, beyond_doubt(graph, limits)))
-                if may_retrace and signed is not problem:
-                    return self._build(
-                        signed, Graph(graph.check_time, graph.needs_stand_ins), False
-                    )
+            if self.lacks_limits:
+                signed = _with_signs(problem, *narrow_graph(graph, beyond_doubt(graph, limits)))
+                if is_first and signed is not problem:
+                    self._build(signed, Graph(graph.check_time, graph.needs_stand_ins), False)
+                    return
             logarithm = _logarithm_of_product(objective)
             limits += prove_domains(graph, used, limits, samples, self._evaluator)
-            if lacks_limits and graph.requirements:
-                implied_box(graph, limits)
+            if self.lacks_limits and graph.requirements:
+                narrow_graph(graph, limits)
             self._is_logarithmic = logarithm is not None
             objective = logarithm or objective
         nodes = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
         self.program = kernel.Program([*nodes, objective], objective, limits)
-        if not all(math.isfinite(v.upper - v.lower) for v in self.program.variables):
-            raise InputError("upper", "the constraints do not limit every variable; give limits")
-        return None
+        self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)
@@ -151,6 +151,8 @@ class TracedFormula:
         if not self._evaluator.meets_constraints(point):
             return False
         if self.sign * self.value(point) == math.inf:
+            if self.is_open:  # Far out, most formulas overflow.
+                return False
             raise InputError(
                 "objective",
                 f"is {self.value(point)} at the feasible point "
@@ -158,6 +160,11 @@ class TracedFormula:
                 "add a constraint that keeps it finite",
             )
         return not math.isnan(self.value(point))
+
+    def overflows(self, point: Floats) -> bool:
+        """Whether `accepts` refuses a point only because it is infinitely good."""
+        is_feasible = self.is_open and self._evaluator.meets_constraints(point)
+        return is_feasible and self.sign * self.value(point) == math.inf
 
     @property
     def has_constraints(self) -> bool:

@@ -1,5 +1,6 @@
 """Sets up the kernel's search for a program: what it splits, and what it narrows."""
 
+import math
 from collections.abc import Callable
 
 from monoopt.formula.graph import Node
@@ -12,7 +13,8 @@ def new_search(
     check_time: Callable[[], None],
 ) -> kernel.BranchAndBound:
     """A search of the whole box."""
-    splittable = _few_linear_forms(program) or list(program.variables)
+    is_boxed = all(math.isfinite(v.upper - v.lower) for v in program.variables)
+    splittable = (_few_linear_forms(program) if is_boxed else []) or list(program.variables)
     arguments = [node for atom in program.atoms for node in atom.arguments()]
     inner = [node for node in arguments if isinstance(node, kernel.Atom)]
     tightened = list(dict.fromkeys([*program.variables, *splittable, *inner]))

@@ -85,6 +85,12 @@ class Bivariate(Atom):
         """
         raise NotImplementedError
 
+    @exported
+    def expansion(self, a: float, b: float) -> list[float]:
+        """The value and both partial derivatives."""
+        self.gradient(a, b)
+        return [self.at(a, b), self.slope_a, self.slope_b]
+
     def limit_plane(self) -> None:
         """Set a plane that this node's own limits keep from being negative, if there is one."""
         self.offset = nan

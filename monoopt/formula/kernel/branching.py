@@ -2,11 +2,12 @@
 
 An atom's violation is how far the relaxation's solution is off its graph, times its dual price.
 Each node passes its violation on to its arguments, and the one that collects most is split. A
-fractional integer goes first.
+fractional integer goes first. An infinite range is split into a finite piece and a tail, which
+starts ever further out, until intervals rule it out or it is given up.
 """
 
 from monoopt.formula.kernel.atom import Atom
-from monoopt.formula.kernel.native import floor, isfinite, sqrt
+from monoopt.formula.kernel.native import floor, inf, isfinite, sqrt
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
@@ -23,6 +24,9 @@ _SPLIT_FROM_ZERO = 0.25  # The share of the width at which a range that starts a
 _LEAST_PIECE = 0.1  # The least share of the width below a geometric mean.
 _FINEST_VARIABLE = 1e-100  # As a share of the first box. It ends the halving towards zero.
 _FINEST_FORM = 1e-9  # As a share of its size. The linear program cannot tell finer halves apart.
+# These two are where a tail starts, as a multiple of its variable's span.
+_NEAR_TAIL = 10.0  # A nearer one is split before anything else, as it has no column.
+_FARTHEST_TAIL = 1e15  # A further one is not split again.
 
 
 class Branching:
@@ -50,7 +54,7 @@ class Branching:
         total = self._transfer_violations(gap if isfinite(gap) else 1.0)
         if self._choose_fraction():
             return True
-        if self._choose_by_violation(total) or self._choose_widest():
+        if self._choose_tail(gap) or self._choose_by_violation(total) or self._choose_widest():
             self._place()
             return True
         return False
@@ -96,6 +100,22 @@ class Branching:
                     best, self.node, self.below, self.above = score, variable, whole, whole + 1
         return best >= 0
 
+    def _choose_tail(self, gap: float) -> bool:
+        """Choose the nearest tail, of those that keep the relaxation from seeing a trade-off."""
+        is_unbounded = gap == inf and self._relaxation.program.objective.high == inf
+        nearest, found = _FARTHEST_TAIL if is_unbounded else _NEAR_TAIL, False
+        for variable in self._relaxation.program.variables:
+            if variable.high - variable.low == inf and (variable.gains_up or variable.gains_down):
+                distance = self._distance(variable)
+                matters = is_unbounded or (variable.gains_up and variable.gains_down)
+                if matters and distance < nearest:
+                    nearest, self.node, found = distance, variable, True
+        return found
+
+    def _distance(self, variable: Node) -> float:
+        """How far from zero a tail starts, in spans."""
+        return abs(clip(0.0, variable.low, variable.high)) / variable.span
+
     def _choose_by_violation(self, total: float) -> bool:
         widest = 0.0
         for node in self._candidates:
@@ -119,6 +139,8 @@ class Branching:
     def _can_split(self, node: Node) -> bool:
         width = node.high - node.low
         if isinstance(node, Variable):
+            if width == inf:
+                return (node.gains_up or node.gains_down) and self._distance(node) < _FARTHEST_TAIL
             return width > 4 * EPSILON * node.magnitude() + _FINEST_VARIABLE * node.span
         return width > _FINEST_FORM * (node.magnitude() + node.span)
 
@@ -128,7 +150,9 @@ class Branching:
         width, inside = node.high - node.low, clip(node.relaxed, node.low, node.high)
         offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
         self.below = self.above = node.low + offset
-        if node.low == 0:
+        if width == inf:
+            self.below = self.above = self._start_of_tail(node)
+        elif node.low == 0:
             self.below = self.above = _SPLIT_FROM_ZERO * width
         if isinstance(node, Variable):
             variable: Variable = node
@@ -139,3 +163,10 @@ class Branching:
             self.below = self.above = max(
                 sqrt(node.low) * sqrt(node.high), node.low + _LEAST_PIECE * width
             )
+
+    def _start_of_tail(self, variable: Node) -> float:
+        """Zero if that is inside, and else a distance that grows faster than geometrically."""
+        if variable.low < 0 < variable.high:
+            return 0.0
+        distance = self._distance(variable)
+        return variable.sign() * variable.span * (4 + distance * (4 + sqrt(distance)))

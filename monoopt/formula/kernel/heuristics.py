@@ -69,7 +69,7 @@ class PrimalHeuristics:
             # The user's rounding differs, or their function is 0 * log(0) just here.
             margin = max(_FIRST_MARGIN, _MARGIN_GROWTH * margin)
             for variable in self._program.variables:
-                middle = (variable.lower + variable.upper) / 2
+                middle = variable.middle(variable.lower, variable.upper)
                 variable.move(variable.value + margin * (middle - variable.value))
         return False
 
@@ -99,6 +99,8 @@ class PrimalHeuristics:
         variable: Variable
         for i, variable in enumerate(program.variables):
             width = variable.high - variable.low + _LEAST_UNIT * variable.span
+            if not isfinite(width):
+                width = variable.span + abs(variable.value)
             self._units[i] = 0.0 if variable.integer else width
         self._held.clear()
         for done in range(_NEWTON_STEPS):

@@ -24,7 +24,7 @@ class Node:
         violation: Its share of the relaxation's error, by which `Branching` scores it.
         is_candidate: Whether it, or a node that depends on it, has a large violation.
         branchable: Whether boxes may be split along it.
-        span: Its width in the first box.
+        span: Its width in the first box. A variable without limits has a stand-in for it.
     """
 
     low: float
@@ -144,3 +144,12 @@ class Variable(Node):
     def move(self, value: float) -> None:
         """Take the nearest value that the variable may have."""
         self.value = clip(floor(value + 0.5) if self.integer else value, self.lower, self.upper)
+        if not isfinite(self.value):
+            self.value = clip(0.0, self.lower, self.upper)
+
+    @inline
+    def middle(self, low: float, high: float) -> float:
+        """The middle of a range, or a point that is well inside it if it is infinite."""
+        if isfinite(high - low):
+            return (low + high) / 2
+        return clip(self.value, low + self.span, high - self.span)

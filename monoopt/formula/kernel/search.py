@@ -17,6 +17,7 @@ from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.relaxation import LinearRelaxation
+from monoopt.formula.kernel.rounding import clip
 from monoopt.formula.kernel.tightening import BoundTightening
 
 # Tuning: the bound is true whatever these are. The root gets more work, since convex problems end
@@ -74,6 +75,7 @@ class BranchAndBound:
     _next_polish: int
     _polished: float
     _best: list[float]
+    _is_loose: bool
 
     def __init__(
         self,
@@ -94,7 +96,7 @@ class BranchAndBound:
         self.nodes = self.unsplittable = self._next_ascent = 0
         self._value = self._cutoff = self._dropped_bound = self._polished = -inf
         self._next_polish, self._best = _FIRST_POLISH_BOXES, []
-        self.min_improvement = 0.0
+        self.min_improvement, self._is_loose = 0.0, False
         program.propagate_direction()
         for constraint in program.constraints:
             constraint.impose()
@@ -102,6 +104,10 @@ class BranchAndBound:
             for node in program.nodes:
                 node.span = node.high - node.low
                 node.relaxed = node.low + node.span / 2 if isfinite(node.span) else 0.0
+            for variable in program.variables:
+                if variable.span == inf:
+                    variable.relaxed = clip(0.0, variable.low, variable.high)
+                    variable.span = max(abs(variable.relaxed), 1.0)
             self.frontier.store(program.objective.high)
 
     @exported
@@ -114,6 +120,11 @@ class BranchAndBound:
     def require_improvement(self, min_improvement: float) -> None:
         """Set `min_improvement`, for when trying a point is costly."""
         self.min_improvement = min_improvement
+
+    @exported
+    def expect_loose_limits(self) -> None:
+        """Measure widths against the tightened root, since the first box may be far too wide."""
+        self._is_loose = True
 
     @exported
     def bound(self) -> float:
@@ -146,6 +157,8 @@ class BranchAndBound:
             self.nodes += 1
             bound = self._bound_box(self.frontier.load())
             if bound > self._cutoff:
+                if self._is_loose:
+                    self._measure_spans()
                 self._branch(bound)
             if self.nodes >= self._next_polish and self._value > self._polished:
                 self._polish()
@@ -178,6 +191,12 @@ class BranchAndBound:
                 break
         return bound
 
+    def _measure_spans(self) -> None:
+        """Take each span from the root, or else from the first box in which it is finite."""
+        for node in self.program.nodes:
+            if (self.nodes == 1 or node.span == inf) and 0 < node.high - node.low < inf:
+                node.span = node.high - node.low
+
     def _drop(self, bound: float) -> None:
         """Raise the dropped bound to cover the part of a box that does not beat the cutoff."""
         self._dropped_bound = max(self._dropped_bound, min(bound, self._cutoff))
@@ -205,7 +224,7 @@ class BranchAndBound:
         value = self.program.evaluate()
         if not value > -inf:  # As at log(0), on a face of the box.
             for variable in self.program.variables:
-                variable.move((2 * variable.value + variable.low + variable.high) / 4)
+                variable.move((variable.value + variable.middle(variable.low, variable.high)) / 2)
         wanted = self._value
         if isfinite(wanted):
             wanted += _MIN_GAIN * (self._cutoff - wanted)

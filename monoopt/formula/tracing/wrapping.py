@@ -34,7 +34,8 @@ class _Monotonic:
         form = x.form if isinstance(x, Term) else LinearForm(float(x))
         if not form.weights:
             return Term(LinearForm(float(self(form.constant))))
-        if not np.isfinite(form.limits()).all():
+        is_boxed = all(np.isfinite(v.high - v.low) for v in current().variables)
+        if is_boxed and not np.isfinite(form.limits()).all():
             refuse("the argument of a wrapped function has no finite limits; clip it")
         current().hides_nan = True
         return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)

@@ -6,6 +6,7 @@ the square of its width. A convex set adds its cuts to those programmes as it is
 
 The search itself is in `monoopt.formula.kernel`. Here the proof rests on `tree`, which passes
 values and bounds between the kernel and the run, and on `separation`, which passes on the cuts.
+It also rests on `unlimited`, which chooses the box where the user gave none.
 """
 
 from monoopt.search.formula.algorithm import Formula

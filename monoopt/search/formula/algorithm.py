@@ -17,11 +17,15 @@ class Formula(Algorithm):
 
     def search(self, run: Run) -> Generator[float, None, Status]:
         """See `Algorithm.search`."""
-        from monoopt.search.formula.tree import KernelSearch  # It loads the kernel.
+        from monoopt.search.formula.tree import KernelSearch  # These load the kernel.
+        from monoopt.search.formula.unlimited import OpenSearch
 
         if not isinstance(run.problem, TracedProblem):
             raise InputError("algorithm", "pass 'formula' to `solve`, which traces the problem")
-        with closing(KernelSearch(run, run.problem.model)) as tree:
+        model, has_sets = run.problem.model, run.problem.normal or run.problem.conormal
+        if model.is_open and not has_sets:
+            return (yield from OpenSearch(run, model).steps())
+        with closing(KernelSearch(run, model)) as tree:
             while True:
                 tree.advance()
                 yield tree.bound

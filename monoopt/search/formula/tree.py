@@ -30,6 +30,9 @@ class KernelSearch:
         self._separation = Separation(run, model)
         if self._separation.has_sets:
             self._search.require_improvement(_MIN_IMPROVEMENT)
+        if model.lacks_limits:
+            self._search.expect_loose_limits()
+        self._earlier = run.counts["nodes"], run.counts["pivots"]
         self._told, self._rounding = -math.inf, 0.0
         self._patient_until = _PATIENCE_BOXES
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
@@ -45,6 +48,16 @@ class KernelSearch:
         is_stuck = self._search.unsplittable > _MOST_UNSPLITTABLE or self._separation.is_stuck
         return self._search.is_open() and not is_stuck
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether all boxes have been settled."""
+        return not (self._search.is_open() or self._search.unsplittable)
+
+    @property
+    def boxes(self) -> int:
+        """How many boxes have been searched."""
+        return self._search.nodes
+
     def advance(self) -> None:
         """Double the number of boxes searched, but by no more than some milliseconds' worth."""
         run, search, program = self._run, self._search, self._model.program
@@ -54,7 +67,8 @@ class KernelSearch:
         try:
             search.advance(max(boxes, 1))
         finally:
-            run.counts["nodes"], run.counts["pivots"] = search.nodes, search.pivots()
+            run.counts["nodes"] = self._earlier[0] + search.nodes
+            run.counts["pivots"] = self._earlier[1] + search.pivots()
 
     def give_up(self) -> Status:
         """Say why the gap stays open."""
@@ -80,7 +94,11 @@ class KernelSearch:
     def _try_point(self, coordinates: list[float]) -> bool:
         """Try a point on the user's functions and sets. False if the functions refuse it."""
         point = np.array(coordinates) + 0.0
+        if self._model.is_open:  # The kernel may take a huge limit as none.
+            point = self._mirrored(self._run.snap(self._mirrored(point)))
         if not self._model.accepts(point):
+            if self._is_whole_box(coordinates) and self._model.overflows(point):
+                self._run.drop(math.inf)
             return False
         if not self._separation.has_sets:
             self._run.offer(Member(self._mirrored(point)))

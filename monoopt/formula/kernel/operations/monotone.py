@@ -28,17 +28,22 @@ class Monotone(Bivariate):
 
     def __init__(self, a: Node, sample: Callable[[list[float]], list[float]]) -> None:
         self._sample = sample
-        self._start, self._end = a.low, a.high
         self._arena = Arena()
         self._x, self._y = self._arena.reals(_STAIRS + 1), self._arena.reals(_STAIRS + 1)
         self._x[0] = nan
         Bivariate.__init__(self, a, a)
 
+    def reset(self) -> None:
+        self._start, self._end = self.a.low, self.a.high
+        Bivariate.reset(self)
+
     def at(self, a: float, b: float) -> float:
-        return self._sample([clip(a, self._start, self._end)])[0]
+        x = clip(a, self._start, self._end)
+        return self._sample([x])[0] if isfinite(x) else nan
 
     def gradient(self, a: float, b: float) -> None:
-        step = _DIFFERENCE * (self._end - self._start)
+        width = self._end - self._start
+        step = _DIFFERENCE * (width if isfinite(width) else 1 + abs(a))
         low, high = max(a - step, self._start), min(a + step, self._end)
         self.slope_a, self.slope_b = divide(self.at(high, b) - self.at(low, b), high - low), 0.0
 
@@ -47,11 +52,19 @@ class Monotone(Bivariate):
         high = clip(self.a.high, low, self._end)
         if low == self._x[0] and high == self._x[_STAIRS]:
             return
+        if not isfinite(high - low):  # One stair, whose infinite end is never sampled.
+            for i in range(_STAIRS):
+                self._x[i], self._y[i] = low, self._y[0] if i else self._at_end(low)
+            self._x[_STAIRS], self._y[_STAIRS] = high, self._at_end(high)
+            return
         points = [min(low + (high - low) * i / _STAIRS, high) for i in range(_STAIRS)]
         points.append(high)
         values = self._sample(points)
         for i in range(_STAIRS + 1):
             self._x[i], self._y[i] = points[i], values[i]
+
+    def _at_end(self, x: float) -> float:
+        return self._sample([x])[0] if isfinite(x) else x
 
     def forward(self) -> None:
         self._build_stairs()

@@ -1,0 +1,22 @@
+"""Limits for variables that the user left without any.
+
+`implied` derives them from the constraints and from a value that has been reached: by propagation,
+by the growth of `polynomials`, and by a linear program over `polyhedra`. The proof rests on all
+three. `boxes` says which limits count as missing, and where to look for points meanwhile.
+"""
+
+from monoopt.formula.limits.boxes import Box, ends, is_open, open_sides, typical_size, window
+from monoopt.formula.limits.implied import ImpliedLimits, beyond_doubt, narrow_graph, narrowed
+
+__all__ = [
+    "Box",
+    "ImpliedLimits",
+    "beyond_doubt",
+    "ends",
+    "is_open",
+    "narrow_graph",
+    "narrowed",
+    "open_sides",
+    "typical_size",
+    "window",
+]
