@@ -1,5 +1,6 @@
 """Seeded random formulas of all operations and scales, checked against dense sampling."""
 
+import functools
 import itertools
 import math
 from types import SimpleNamespace
@@ -8,12 +9,14 @@ import numpy as np
 from scipy import special
 
 import monoopt
+from monoopt.formula.limits import ImpliedLimits
 from monoopt.formula.model import TracedFormula
 from monoopt.formula.problem import as_formula
 from monoopt.formula.searching import new_search
 
 SAMPLES = 20_000
 ITERATIONS = 14  # About 8,000 boxes.
+OPEN_ITERATIONS = 70  # Each trial box starts with a few small ones.
 CUBE_ROOT = monoopt.increasing(np.cbrt)
 STAIRS = monoopt.decreasing(lambda x: -np.floor(3 * x))
 
@@ -142,10 +145,45 @@ def constraint(random, units, points, operations):
     return lambda x: g(x) <= level, lambda x: g(x) <= level, False
 
 
-def draw(seed, operations):
+def without_limits(random, lower, upper, integer, units, points):
+    """The box with some limits infinite or huge, and the points with some entries far out."""
+    none = random.choice([np.inf, np.inf, np.inf, 1e20, 1e300])
+    lower = np.where(random.random(len(lower)) < 0.4, -none, lower)
+    upper = np.where(random.random(len(upper)) < 0.7, none, upper)
+    steps = random.normal(size=points.shape) * 10 ** random.uniform(-1, 2.5, SAMPLES)
+    moved = points + np.where(integer[:, None], np.round(steps), steps * units[:, None])
+    return lower, upper, np.where((lower <= moved.T) & (upper >= moved.T), moved.T, points.T).T
+
+
+def growing(random, units):
+    """A function that grows in all directions, or in most, in a way that intervals often miss."""
+    size = len(units)
+    mixing, (centre, tilt) = random.normal(size=(2 * size + 1, size)), random.normal(size=(2, size))
+    kind, power = random.integers(6), random.choice([2, 4, 6])
+
+    def function(x):
+        z = [x[i] / units[i] - centre[i] for i in range(size)]
+        forms = [sum(a * b for a, b in zip(row, z, strict=True)) for row in mixing]
+        linear = sum(a * b for a, b in zip(tilt, z, strict=True))
+        if kind == 0:
+            pairs = itertools.product(enumerate(z), repeat=2)
+            return sum(mixing[:, i] @ mixing[:, j] * a * b for (i, a), (j, b) in pairs) + linear
+        if kind == 1:
+            return sum(a**power for a in z) + forms[0] * linear * (forms[1] if power > 2 else 0.1)
+        if kind == 2:
+            return functools.reduce(np.maximum, forms)
+        term = [abs, np.exp, lambda a: np.sqrt(1 + a**2)][kind - 3]
+        return sum(map(term, forms)) + linear
+
+    return function
+
+
+def draw(seed, operations, is_boxed=True):
     random = np.random.default_rng(seed)
     lower, upper, integer, units = box(random)
     points = sample(random, lower, upper, integer)
+    if not is_boxed:
+        lower, upper, points = without_limits(random, lower, upper, integer, units, points)
     parts = [
         constraint(random, units, points, operations) for _ in range(random.choice([0, 0, 1, 1, 2]))
     ]
@@ -154,6 +192,15 @@ def draw(seed, operations):
         scaled_sum(random, units, operations),
         random.choice([1e-3, 1e-5, 1e-7]),
     )
+    if not is_boxed:
+        grows, plain, use = growing(random, units), case.objective, random.integers(4)
+        level = np.quantile(grows(points), random.choice([0.01, 0.3]))
+        if use == 0:
+            parts.append((lambda x: grows(x) <= level, lambda x: grows(x) <= level, False))
+        elif use == 1:
+            case.objective = lambda x: np.tanh(plain(x)) - case.sign * grows(x)
+        elif use == 2:
+            case.objective = lambda x: plain(x) - case.sign * grows(x)
     case.constraints, case.tests = [part[0] for part in parts], [part[1] for part in parts]
     values = case.sign * case.objective(points)
     feasible = np.all([np.isfinite(values), *(holds(points) for holds in case.constraints)], axis=0)
@@ -177,9 +224,9 @@ def draw(seed, operations):
 
 
 @np.errstate(all="ignore")
-def check(seed, operations=ALL_OPERATIONS):
+def check(seed, operations=ALL_OPERATIONS, is_boxed=True):
     """Assert that the answer for one seed is true, and return its status or why it was refused."""
-    case = draw(seed, operations)
+    case = draw(seed, operations, is_boxed)
     solve = monoopt.maximize_formula if case.sign > 0 else monoopt.minimize_formula
     try:
         result = solve(
@@ -189,7 +236,7 @@ def check(seed, operations=ALL_OPERATIONS):
             constraints=case.constraints,
             integer=case.integer,
             rtol=case.rtol,
-            iteration_limit=ITERATIONS,
+            iteration_limit=ITERATIONS if is_boxed else OPEN_ITERATIONS,
         )
     except monoopt.InputError as error:
         reasons = (
@@ -235,8 +282,13 @@ def blind_bound(case):
             judged.append(model.values(np.array([point]))[0] * case.sign)
         return True
 
-    search = new_search(model.program, judge, lambda: None)
     cutoff = model.to_program(case.best - 100 * case.rounding - 1e-300)
+    if model.lacks_limits:
+        limits = ImpliedLimits(model.program, lambda: None)
+        assert limits.narrow(cutoff), "no point was left"
+        assert (np.clip(case.witness, *limits.box) == case.witness).all(), "a false limit"
+        model.program.set_box(*(corner.tolist() for corner in limits.opened))
+    search = new_search(model.program, judge, lambda: None)
     search.accept(case.witness.tolist(), cutoff, cutoff)
     search.advance(200)
     return max(model.from_program(search.bound()), *judged)

@@ -8,10 +8,11 @@ import random_formulas
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--formulas", type=int, default=10_000)
-outcomes = Counter()
-for seed in range(parser.parse_args().formulas):
+parser.add_argument("--unlimited", action="store_true", help="make some limits infinite or huge")
+options, outcomes = parser.parse_args(), Counter()
+for seed in range(options.formulas):
     try:
-        outcomes[random_formulas.check(seed)] += 1
+        outcomes[random_formulas.check(seed, is_boxed=not options.unlimited)] += 1
     except Exception as error:
         outcomes["false or crashed"] += 1
         print(f"Seed {seed}: {error!r}", flush=True)

@@ -189,7 +189,7 @@ def test_an_error_of_the_function_itself_is_left_as_it_is():
         ({"equation_tolerance": -1}, "equation_tolerance", "0 or more"),
         ({"constraint": np.sum}, "keyword: 'constraint' is unknown", "'constraints'"),
         ({"upper": np.ones(201)}, "lower: has 201 entries", "at most 200"),
-        ({"upper": [1, np.inf]}, "upper", "give limits"),
+        ({"upper": [1, -np.inf]}, "upper", "inf for no limit"),
     ],
 )
 def test_bad_input_names_the_field_and_the_mend(keywords, start, mend):
