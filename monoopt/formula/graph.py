@@ -93,6 +93,7 @@ class Graph:
         field: The argument that is being traced.
         layout: Names a variable or a point in a message.
         refusal: The first thing that could not be traced, even if its exception was caught.
+        recipes: The class of each node, and what its constructor was given.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
         known_logarithms: The logarithm of each node that has been asked for.
         squares: The square of each Euclidean norm.
@@ -106,6 +107,7 @@ class Graph:
         self.check_time, self.needs_stand_ins = check_time, needs_stand_ins
         self.variables: list[Node] = []
         self.nodes: dict[object, Node] = {}
+        self.recipes: dict[Node, tuple[Any, tuple[Any, ...]]] = {}
         self.requirements: dict[tuple[Node, str], DomainCondition] = {}
         self.logarithms: dict[Node, DomainCondition] = {}
         self.known_logarithms: dict[Node, LinearForm] = {}
@@ -132,7 +134,7 @@ class Graph:
             if len(self.nodes) >= _MOST_TRACED:
                 raise too_large(self.field, "too many intermediate results", f"{_MOST_TRACED:,}")
             node = self.nodes[key] = kind(*arguments)
-            self._places[node] = len(self._places)
+            self._places[node], self.recipes[node] = len(self._places), (kind, arguments)
         return node
 
     def step(self) -> None:

@@ -29,6 +29,7 @@ from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.sides import TraceMismatchError
+from monoopt.formula.structure.finding import restructure
 from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.running import trace_objective
 
@@ -65,6 +66,7 @@ class TracedFormula:
         warn_if_slow()
         self.layout = problem.layout
         self.lacks_limits = is_open(problem.lower, problem.upper)
+        self._has_sets = problem.normal is not None or problem.conormal is not None
         self.sign = -1.0 if problem.minimize else 1.0
         try:
             self._build(problem, Graph(check_time))
@@ -102,6 +104,12 @@ class TracedFormula:
         nodes = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
         self.program = kernel.Program([*nodes, objective], objective, limits)
         self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
+        self._graph = graph
+
+    def structured(self) -> kernel.Program:
+        """The program to search on the present box: one that stands for `program`, or itself."""
+        with growing(self._graph), np.errstate(all="ignore"):
+            return restructure(self.program, self._has_sets)
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)

@@ -14,11 +14,20 @@ def new_search(
 ) -> kernel.BranchAndBound:
     """A search of the whole box."""
     is_boxed = all(math.isfinite(v.upper - v.lower) for v in program.variables)
-    splittable = (_few_linear_forms(program) if is_boxed else []) or list(program.variables)
+    if program.original is program:
+        splittable = (_few_linear_forms(program) if is_boxed else []) or list(program.variables)
+    else:
+        splittable = _structural_nodes(program)
     arguments = [node for atom in program.atoms for node in atom.arguments()]
     inner = [node for node in arguments if isinstance(node, kernel.Atom)]
-    tightened = list(dict.fromkeys([*program.variables, *splittable, *inner]))
+    tightened = list(dict.fromkeys([*program.free, *splittable, *inner]))
     return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time)
+
+
+def _structural_nodes(program: kernel.Program) -> list[Node]:
+    """The denominators, and the free nodes for whatever else is violated."""
+    quotients = (it for it in program.atoms if isinstance(it, kernel.Ratio | kernel.ShannonRate))
+    return list(dict.fromkeys([*(it.b for it in quotients), *program.free]))
 
 
 def _few_linear_forms(program: kernel.Program) -> list[Node]:

@@ -2,9 +2,10 @@
 
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
 `atom`, `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make of them;
+on those of the `sources` of rows, such as the support functions of `hulls`;
 on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing
-no box. `branching`, `heuristics` and the simplex's pivots only advise: a mistake there costs time,
-and never a bound.
+no box. `branching`, `heuristics`, `nearest` and the simplex's pivots only advise: a mistake there
+costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:
@@ -20,6 +21,7 @@ becomes plain C, the code keeps to a few rules:
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
+from monoopt.formula.kernel.hulls import ConvexHull
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
@@ -33,10 +35,13 @@ from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.search import BranchAndBound
+from monoopt.formula.kernel.sources import Coordinate, RowSource
 
 __all__ = [
     "Atom",
     "BranchAndBound",
+    "ConvexHull",
+    "Coordinate",
     "Cos",
     "ErfRise",
     "EvenPower",
@@ -60,6 +65,7 @@ __all__ = [
     "Product",
     "Program",
     "Ratio",
+    "RowSource",
     "ShannonRate",
     "Sin",
     "Tanh",

@@ -4,6 +4,7 @@ An atom's violation is how far the relaxation's solution is off its graph, times
 Each node passes its violation on to its arguments, and the one that collects most is split. A
 fractional integer goes first. An infinite range is split into a finite piece and a tail, which
 starts ever further out, until intervals rule it out or it is given up.
+What a source of rows hides is split once the atoms' violations explain too little of the gap.
 """
 
 from monoopt.formula.kernel.atom import Atom
@@ -14,6 +15,7 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 
 # Tuning: any split keeps the bound true.
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
+_EXPLAINED = 0.6  # The share of the gap that counts as too little. Less splits hidden nodes later.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -43,16 +45,22 @@ class Branching:
     above: float
     _relaxation: LinearRelaxation
     _candidates: list[Node]
+    _last_resorts: list[Node]
 
     def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
         for node in candidates:
             node.branchable = True
+        self._last_resorts = relaxation.program.free[:]
+        for source in relaxation.program.sources:
+            self._last_resorts += source.splittable
 
     def choose(self, gap: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
         total = self._transfer_violations(gap if isfinite(gap) else 1.0)
         if self._choose_fraction():
+            return True
+        if total < _EXPLAINED * gap and self._choose_hidden():
             return True
         if self._choose_tail(gap) or self._choose_by_violation(total) or self._choose_widest():
             self._place()
@@ -92,7 +100,8 @@ class Branching:
         """Choose the integer with the largest fraction times violation, if any is fractional."""
         best = -1.0
         for variable in self._relaxation.program.variables:
-            if variable.integer and variable.low < variable.relaxed < variable.high:
+            is_inside = variable.low < variable.relaxed < variable.high
+            if variable.integer and is_inside and variable.column >= 0:
                 whole = floor(variable.relaxed)
                 fraction = min(variable.relaxed - whole, whole + 1 - variable.relaxed)
                 score = fraction * (variable.violation + TINY)
@@ -116,6 +125,18 @@ class Branching:
         """How far from zero a tail starts, in spans."""
         return abs(clip(0.0, variable.low, variable.high)) / variable.span
 
+    def _choose_hidden(self) -> bool:
+        """Choose the node that a source of rows blames most, and halve it."""
+        best = 0.0
+        for source in self._relaxation.program.sources:
+            source.blame()
+            for node in source.splittable:
+                if node.violation > best and self._can_split(node):
+                    best, self.node = node.violation, node
+        if best > 0:
+            self._split_at((self.node.low + self.node.high) / 2)
+        return best > 0
+
     def _choose_by_violation(self, total: float) -> bool:
         widest = 0.0
         for node in self._candidates:
@@ -131,9 +152,9 @@ class Branching:
 
     def _choose_widest(self) -> bool:
         widest = -1.0
-        for variable in self._relaxation.program.variables:
-            if self._can_split(variable) and variable.share() > widest:
-                widest, self.node = variable.share(), variable
+        for node in self._last_resorts:
+            if self._can_split(node) and node.share() > widest:
+                widest, self.node = node.share(), node
         return widest >= 0
 
     def _can_split(self, node: Node) -> bool:
@@ -149,20 +170,22 @@ class Branching:
         node = self.node
         width, inside = node.high - node.low, clip(node.relaxed, node.low, node.high)
         offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
-        self.below = self.above = node.low + offset
+        place = node.low + offset
         if width == inf:
-            self.below = self.above = self._start_of_tail(node)
+            place = self._start_of_tail(node)
         elif node.low == 0:
-            self.below = self.above = _SPLIT_FROM_ZERO * width
-        if isinstance(node, Variable):
-            variable: Variable = node
+            place = _SPLIT_FROM_ZERO * width
+        elif node.low > 0 and not isinstance(node, Variable):
+            place = max(sqrt(node.low) * sqrt(node.high), node.low + _LEAST_PIECE * width)
+        self._split_at(place)
+
+    def _split_at(self, place: float) -> None:
+        self.below = self.above = place
+        if isinstance(self.node, Variable):
+            variable: Variable = self.node
             if variable.integer:
-                self.below = min(floor(self.below), variable.high - 1)
+                self.below = min(floor(place), variable.high - 1)
                 self.above = self.below + 1
-        elif node.low > 0:
-            self.below = self.above = max(
-                sqrt(node.low) * sqrt(node.high), node.low + _LEAST_PIECE * width
-            )
 
     def _start_of_tail(self, variable: Node) -> float:
         """Zero if that is inside, and else a distance that grows faster than geometrically."""

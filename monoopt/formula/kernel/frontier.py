@@ -4,13 +4,14 @@ from heapq import heappop, heappush
 
 from monoopt.formula.kernel.native import Arena, Reals, exported, inf
 from monoopt.formula.kernel.node import Node
+from monoopt.formula.kernel.sources import RowSource
 
-_BYTES_PER_NODE = 24  # Three doubles.
+_BYTES_PER_NUMBER = 8
 _BYTES_PER_BOX = 96  # About what the object, its allocation and its place in the heap take.
 
 
 class Box:
-    """Both limits of every node, and its value in the parent's relaxation."""
+    """Both limits of every node, its value in the parent's relaxation, and the sources' memory."""
 
     bound: float
     serial: int
@@ -27,20 +28,24 @@ class Frontier:
     """Stores boxes from a list of nodes, and loads them back into it."""
 
     _nodes: list[Node]
+    _sources: list[RowSource]
+    _size: int
     _heap: list[Box]
     _spare: list[Box]
     _serial: int
     _arena: Arena
 
-    def __init__(self, nodes: list[Node]) -> None:
+    def __init__(self, nodes: list[Node], sources: list[RowSource]) -> None:
         self._nodes, self._heap, self._spare, self._serial = nodes, [], [], 0
-        self._arena = Arena()
+        self._sources, self._size, self._arena = sources, 3 * len(nodes), Arena()
+        for source in sources:
+            self._size += source.memory_size
 
     @exported
     def nbytes(self) -> int:
         """The memory that the boxes take."""
         boxes = len(self._heap) + len(self._spare)
-        return boxes * (_BYTES_PER_NODE * len(self._nodes) + _BYTES_PER_BOX)
+        return boxes * (_BYTES_PER_NUMBER * self._size + _BYTES_PER_BOX)
 
     def is_empty(self) -> bool:
         return len(self._heap) == 0
@@ -56,7 +61,7 @@ class Frontier:
         """Keep the box that the nodes hold."""
         if len(self._spare) == 0:
             box: Box = Box()
-            box.numbers = self._arena.reals(3 * len(self._nodes))
+            box.numbers = self._arena.reals(self._size)
         else:
             box = self._spare.pop()
         self._serial += 1
@@ -66,6 +71,10 @@ class Frontier:
             numbers[place], numbers[place + 1] = node.low, node.high
             numbers[place + 2] = node.relaxed
             place += 3
+        for source in self._sources:
+            for i in range(source.memory_size):
+                numbers[place + i] = source.memory[i]
+            place += source.memory_size
         heappush(self._heap, box)
 
     def load(self) -> float:
@@ -76,5 +85,9 @@ class Frontier:
             node.low, node.high = numbers[place], numbers[place + 1]
             node.relaxed = numbers[place + 2]
             place += 3
+        for source in self._sources:
+            for i in range(source.memory_size):
+                source.memory[i] = numbers[place + i]
+            place += source.memory_size
         self._spare.append(box)
         return box.bound

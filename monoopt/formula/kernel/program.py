@@ -4,7 +4,9 @@ from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING
+from monoopt.formula.kernel.sources import Coordinate, RowSource
 
 
 class NodeLimits:
@@ -23,6 +25,13 @@ class NodeLimits:
         self.node, self.low, self.high = node, low, high
         size = max(size, abs(low) if low > -inf else 0.0, abs(high) if high < inf else 0.0)
         self.slack = 2 * INTERVAL_ROUNDING * size  # Once for each side of the comparison.
+
+    @exported
+    def on(self, node: Node) -> "NodeLimits":
+        """The same limits on another node."""
+        other: NodeLimits = NodeLimits(node, self.low, self.high, 0.0)
+        other.slack = self.slack
+        return other
 
     def impose(self) -> None:
         """Narrow the node to these limits, widened by the slack."""
@@ -43,6 +52,9 @@ class Program:
     Attributes:
         nodes: Each node after its arguments, starting with the variables.
         cuts: The constraints that were added during the search. Their nodes come last.
+        original: The program on which points are evaluated: this one, or the one it stands for.
+        visible: The nodes that may have a column in the linear program.
+        free: Those of them that have no arguments: variables and coordinates.
     """
 
     nodes: list[Node]
@@ -52,6 +64,10 @@ class Program:
     objective: Linear
     constraints: list[NodeLimits]
     cuts: list[NodeLimits]
+    original: "Program"
+    sources: list[RowSource]
+    visible: list[Node]
+    free: list[Node]
 
     def __init__(self, nodes: list[Node], objective: Linear, constraints: list[NodeLimits]) -> None:
         self.nodes, self.objective, self.constraints = nodes, objective, constraints
@@ -63,7 +79,21 @@ class Program:
                 self.atoms.append(node)
             elif isinstance(node, Linear) and node is not objective:
                 self.forms.append(node)
+        self.stand_for(self, [])
         self.reset()
+
+    @exported
+    def stand_for(self, original: "Program", sources: list[RowSource]) -> None:
+        """Be searched in place of a program with the same variables, with sources of rows."""
+        self.original, self.sources, self.visible, self.free = original, sources, [], []
+        hidden: set[Node] = set()
+        for source in sources:
+            hidden.update(source.hidden)
+        for node in self.nodes:
+            if not (isinstance(node, (Linear, Interval)) or node in hidden):
+                self.visible.append(node)
+                if isinstance(node, (Variable, Coordinate)):
+                    self.free.append(node)
 
     @exported
     def reset(self) -> None:
@@ -96,6 +126,8 @@ class Program:
         self.forms.append(form)
         self.constraints.append(cut)
         self.cuts.append(cut)
+        if self.original is not self:
+            self.original.add_cut(form, most)
 
     @exported
     def propagate_direction(self) -> None:
@@ -110,7 +142,8 @@ class Program:
 
     def surround(self, point: list[float], radius: float) -> None:
         """Make the box one around a point, of a share of the first box, with integers fixed."""
-        self.move_to(point)
+        self.original.move_to(point)
+        self.evaluate()
         for node in self.nodes:
             node.low, node.high, node.relaxed = -inf, inf, node.value
         for variable in self.variables:
@@ -127,6 +160,8 @@ class Program:
         then backwards from each node whose limits bind, and forwards again.
         """
         self.objective.narrow(cutoff, inf)
+        for source in self.sources:
+            source.narrow(cutoff)
         if not self._forward():
             return False
         node: Node

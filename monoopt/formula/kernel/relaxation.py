@@ -12,7 +12,6 @@ from monoopt.formula.kernel.draft import Draft
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import divide, inf, isfinite, nan
 from monoopt.formula.kernel.node import Node
-from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import clip, up
 from monoopt.formula.kernel.rows import Rows
@@ -24,6 +23,7 @@ _WIDEST = 1e150  # A wider node gets no column, since products of its limits cou
 _LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
 _PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
 _MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
+_MOST_SOURCE_ROUNDS = 150  # The same with sources of rows, which may add just one row a round.
 
 
 class LinearRelaxation:
@@ -44,7 +44,7 @@ class LinearRelaxation:
 
     def __init__(self, program: Program, check_time: Callable[[], None]) -> None:
         self.program, self._check_time = program, check_time
-        size = len(program.variables) + len(program.atoms)
+        size = len(program.visible)
         most_rows = 20 * size + 4 * len(program.forms) + 500
         self.rows = Rows(size, most_rows, most_rows * min(size, 60) + 2 * size * size)
         self.simplex, self.draft = Simplex(self.rows, size), Draft(self.rows)
@@ -63,7 +63,7 @@ class LinearRelaxation:
         self._start_basis()
         self._seed()
         simplex, target, before = self.simplex, cutoff - self.base, inf
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_SOURCE_ROUNDS if len(self.program.sources) > 0 else _MOST_ROUNDS):
             if simplex.size > _PIVOTS_AT_ONCE:
                 self._check_time()
             outcome = self._solve(target)
@@ -84,9 +84,13 @@ class LinearRelaxation:
                 self._separate_atoms(
                     min_gap_closed * (simplex.value - target) if cutoff > -inf else 0.0
                 )
+            for source in self.program.sources:
+                source.separate(self.draft, simplex, simplex.value - target)
             if self.rows.count == count:
                 break
             before = simplex.value
+        for source in self.program.sources:
+            source.recover(simplex)
         return up(self.base + simplex.bound())
 
     def _solve(self, target: float) -> int:
@@ -104,9 +108,9 @@ class LinearRelaxation:
         self.columns.clear()
         for node in self.program.nodes:
             node.relaxed = clip(node.relaxed, max(node.low, -_WIDEST), min(node.high, _WIDEST))
-            width, node.column = node.high - node.low, -1
-            varies = _NARROWEST * node.magnitude() + 1 / _WIDEST < width < _WIDEST
-            if varies and not isinstance(node, (Linear, Interval)):
+            node.column = -1
+        for node in self.program.visible:
+            if _NARROWEST * node.magnitude() + 1 / _WIDEST < node.high - node.low < _WIDEST:
                 node.column = len(self.columns)
                 self.columns.append(node)
         self.simplex.size, self.rows.count = len(self.columns), 0
@@ -153,6 +157,8 @@ class LinearRelaxation:
             if atom.gains_down:
                 self._seed_side(atom, -1.0)
             atom.write_limits(self.draft)
+        for source in self.program.sources:
+            source.seed(self.draft)
 
     def _seed_side(self, atom: Atom, side: float) -> None:
         atom.place_plane(side)

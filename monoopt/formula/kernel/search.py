@@ -87,8 +87,8 @@ class BranchAndBound:
     ) -> None:
         self.program, self._try_point, self._check_time = program, try_point, check_time
         self.frontier, self.heuristics = (
-            Frontier(program.nodes[:]),
-            PrimalHeuristics(program, try_point),
+            Frontier(program.nodes[:], program.sources),
+            PrimalHeuristics(program.original, try_point),
         )
         self._relaxation = LinearRelaxation(program, check_time)
         self._tightening = BoundTightening(self._relaxation, tightened)
@@ -204,15 +204,18 @@ class BranchAndBound:
     def _volume(self) -> float:
         """The product of the free variables' shares of the first box."""
         volume = _FIRST_VOLUME
-        for variable in self.program.variables:
-            if variable.span > 0:
-                volume *= max(variable.share(), _LEAST_SHARE)
+        for node in self.program.free:
+            if node.span > 0:
+                volume *= max(node.share(), _LEAST_SHARE)
         return volume
 
     def _is_point(self) -> bool:
         """Whether the box is one point. If so, `try_point` settles it, free of rounding."""
         for variable in self.program.variables:
             if variable.low < variable.high:
+                return False
+        for source in self.program.sources:
+            if source.drops_twins:
                 return False
         self._try_point([variable.low for variable in self.program.variables])
         return True
@@ -221,7 +224,7 @@ class BranchAndBound:
         """Start from the relaxation's solution, and try a point if it promises a better value."""
         for variable in self.program.variables:
             variable.move(variable.relaxed)
-        value = self.program.evaluate()
+        value = self.program.original.evaluate()
         if not value > -inf:  # As at log(0), on a face of the box.
             for variable in self.program.variables:
                 variable.move((variable.value + variable.middle(variable.low, variable.high)) / 2)
@@ -230,7 +233,7 @@ class BranchAndBound:
             wanted += _MIN_GAIN * (self._cutoff - wanted)
             if self.min_improvement > 0 and bound < inf:
                 wanted += self.min_improvement * (bound - wanted)
-        if len(self.program.constraints) == 0 and self.min_improvement == 0:
+        if len(self.program.original.constraints) == 0 and self.min_improvement == 0:
             if self.nodes >= self._next_ascent or value > wanted:
                 self._next_ascent = (
                     self.nodes + _BOXES_BETWEEN_ASCENTS + self.nodes // _ASCENT_DECAY

@@ -113,6 +113,13 @@ class Simplex:
         for place in range(rows.starts[row], rows.starts[row + 1]):
             add_multiple(target, rows.entries[place], self.inverse[rows.columns[place]], self.size)
 
+    def price_of(self, row: int) -> float:
+        """A row's multiplier."""
+        for k in range(self.size):
+            if self.basis[k] == row:
+                return self.prices[k]
+        return 0.0
+
     def _most_violated(self) -> int:
         worst, chosen, column = FEASIBILITY, -1, -1
         for row in range(self.rows.count):

@@ -27,8 +27,8 @@ class Separation:
         is_relaxed: Whether a set has answered as a relaxation.
     """
 
-    def __init__(self, run: Run, model: TracedFormula) -> None:
-        self._run, self._model = run, model
+    def __init__(self, run: Run, model: TracedFormula, searched: kernel.Program) -> None:
+        self._run, self._model, self._searched = run, model, searched
         normal = _convex(run.problem.normal, run.problem.normal)
         conormal = _convex(run.problem.conormal, unreflected(run.problem.conormal))
         self._normal = CostlyOracle(run, normal, self._offer_normal) if normal else None
@@ -95,7 +95,7 @@ class Separation:
 
     def _add_cuts(self, answer: Answer, point: Floats, side: float) -> bool:
         """Give the kernel an answer's cuts, and return whether one removes `point`."""
-        cuts, program = CutSet(point.size), self._model.program
+        cuts, program = CutSet(point.size), self._searched
         cuts.add(answer.cuts)
         for normal, offset in zip(
             side * self._model.sign * cuts.normals, cuts.offsets, strict=True

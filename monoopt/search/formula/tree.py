@@ -26,8 +26,9 @@ class KernelSearch:
 
     def __init__(self, run: Run, model: TracedFormula) -> None:
         self._run, self._model = run, model
-        self._search = new_search(model.program, self._try_point, run.check_time)
-        self._separation = Separation(run, model)
+        program = model.structured()
+        self._search = new_search(program, self._try_point, run.check_time)
+        self._separation = Separation(run, model, program)
         if self._separation.has_sets:
             self._search.require_improvement(_MIN_IMPROVEMENT)
         if model.lacks_limits:
@@ -60,7 +61,7 @@ class KernelSearch:
 
     def advance(self) -> None:
         """Double the number of boxes searched, but by no more than some milliseconds' worth."""
-        run, search, program = self._run, self._search, self._model.program
+        run, search, program = self._run, self._search, self._search.program
         run.check_memory(search.frontier.nbytes())
         self._tell_kernel()
         boxes = min(search.nodes, _WORK_PER_ITERATION // len(program.nodes))
