@@ -59,9 +59,25 @@ def polynomial(folder):
         axes.grid(False)
 
 
+def drone(folder):
+    example = runpy.run_path(EXAMPLES / "engine" / "drone_placement.py")
+    users, position, height = example["USERS"], example["position"], example["height"]
+    loss = example["path_loss"](position, height)
+    is_worst = loss > loss.max() - 0.05
+    with paper_figure(folder / "drone.png") as figure:
+        axes = figure.subplots()
+        axes.plot(*users[~is_worst].T, "x", color="0.5", label="User")
+        axes.plot(*users[is_worst].T, "o", color="#0072b2", label="Worst user")
+        axes.plot(
+            *position, "^", color="#d55e00", fillstyle="full", label=f"Drone, {height:.0f} m up"
+        )
+        axes.set(xlabel="East (m)", ylabel="North (m)", xlim=(-350, 1000), aspect=1)
+        axes.legend(loc="upper left")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for draw in (relay_networks, bidding, polynomial):
+    for draw in (relay_networks, bidding, polynomial, drone):
         draw(folder)
     for picture in folder.glob("*.png"):
         shutil.copy(picture, FIGURES / f"gallery-{picture.name}")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 FOLDER = Path(__file__).parents[2] / "examples" / "engine"
 
@@ -21,7 +22,31 @@ def sampled_camel(_):
     return (4 * u**2 - 2.1 * u**4 + u**6 / 3 + u * v - 4 * v**2 + 4 * v**4).min()
 
 
+def searched_drone(example):
+    def worst(x):
+        return example["path_loss"](x[:2], x[2]).max()
+
+    return optimize.minimize(worst, [500, 500, 300], method="Nelder-Mead").fun
+
+
+def bisected_packets(example):
+    """For all lengths that fill the frame, the least power for a number of bits, by a table."""
+    powers, total = np.linspace(0.1, 4, 2000), example["SYMBOLS"]
+    tables = [example["bits"](n, powers[:, None]).T for n in range(20, total)]
+    first, second = np.indices((len(tables),) * 2).reshape(2, -1)
+    places = np.array([first, second, total - 60 - first - second])
+    places = places[:, places[2] >= 0]
+
+    def spare_energy(bits):
+        least = np.array([[np.interp(bits, it, powers, right=1e9) for it in t] for t in tables])
+        return example["ENERGY"] - ((places + 20) * least[places, [[0], [1], [2]]]).sum(0).min()
+
+    return optimize.brentq(spare_energy, 100, 300)
+
+
 OPTIMA = {
+    "drone_placement": searched_drone,
+    "short_packets": bisected_packets,
     "reliability": enumerated_reliability,
     "polynomial": sampled_camel,
     "heat_exchanger": lambda _: 7049.248,

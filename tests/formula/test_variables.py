@@ -244,6 +244,14 @@ def test_an_infeasible_problem_has_no_design():
     assert (result.status, result.design) == ("infeasible", None)
 
 
+def test_limits_may_be_left_out():
+    result = maximize_formula(
+        lambda t, k: 1 - (t - 3) ** 2 - (k - 3.3) ** 2, variables={"t": Real(), "k": Integer()}
+    )
+    assert result.status == "optimal"
+    assert result.design == pytest.approx({"t": 3, "k": 3}, abs=0.01)
+
+
 class Triangle(monoopt.NormalSet):
     def contains(self, point):
         if point.sum() > 1:
