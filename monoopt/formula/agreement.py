@@ -12,7 +12,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
-from monoopt.formula.graph import UNDERFLOW, Graph
+from monoopt.formula.graph import INDEX, UNDERFLOW, Graph
 from monoopt.formula.loading import kernel
 from monoopt.formula.sides import MISMATCH, Sides, TraceMismatchError
 
@@ -44,9 +44,10 @@ class Agreement:
     ) -> None:
         self._sign, self._evaluator, self._show = sign, evaluator, graph.layout.show_exactly
         self._sides = Sides(evaluator.conditions, graph.layout)
+        doubts = [it for it in graph.requirements.values() if it.argument not in graph.guarded]
         roots = [*objective.arguments(), *self._sides.nodes]
+        roots += [it.argument for it in doubts if it.operation == INDEX]
         self._program = kernel.Program([*graph.below(roots), objective], objective, [])
-        doubts = graph.requirements.values()
         self._signed = [it.argument for it in doubts if it.kind == "not negative"]
         self._edges = [*graph.logarithms, *(it.argument for it in doubts)]
         sizes = map(abs, map(self._program.move_to, samples.tolist()))
@@ -102,12 +103,14 @@ class Agreement:
         return hidden
 
     def _compare_objective(self, point: Floats) -> bool:
-        """Move the graph to a point. False at a pole or outside a domain: see `domains`."""
+        """Move the graph to a point. False at a jump, at a pole or outside a domain."""
         program = self._program
         traced = self._sign * program.move_to(point.tolist())
         if self._edges and (
             any(node.value < 0 for node in self._signed) or any(n.value == 0 for n in self._edges)
         ):
+            return False
+        if any(jump.is_undecided() for jump in program.jumps):
             return False
         value = self._evaluator.value(point)
         excess = abs(traced - value) - MISMATCH * (abs(value) + _ADDED_SHARE * self.typical)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node
+from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current
 from monoopt.formula.limits import typical_size
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms
@@ -37,6 +37,8 @@ def allowance(equation: Relation, tolerance: float | None) -> float:
 
     Both parts of a complex equation share it, since one of them may be nothing but rounding.
     """
+    if any(comparison.condition for comparison in equation.comparisons):
+        return 0.0  # It is also a condition, in which NumPy compares exactly.
     if tolerance is not None:
         return tolerance
     return max(_default_allowance(comparison.excess) for comparison in equation.comparisons)
@@ -62,7 +64,7 @@ class _Limits:
 def limits_on_nodes(widened: Iterable[WidenedComparison]) -> list[kernel.NodeLimits]:
     """The kernel's constraints, one for each node that is limited."""
     found: dict[Node, _Limits] = {}
-    for it in widened:
+    for it in _with_exact_steps(list(widened)):
         if it.comparison.excess.constant == -math.inf and it.comparison.kind != "==":
             continue
         node, new = _limited_node(it)
@@ -70,6 +72,20 @@ def limits_on_nodes(widened: Iterable[WidenedComparison]) -> list[kernel.NodeLim
         old.low, old.high = max(old.low, new.low), min(old.high, new.high)
         old.size = max(old.size, new.size)
     return [kernel.NodeLimits(node, it.low, it.high, it.size) for node, it in found.items()]
+
+
+def _with_exact_steps(widened: list[WidenedComparison]) -> list[WidenedComparison]:
+    """Each limit on a variable with jumps is also stated as a step, which has no slack.
+
+    Otherwise `ceil(x)` could reach 4 under `x <= 3`.
+    """
+    jumping = {node.a for node in current().nodes.values() if isinstance(node, kernel.Jump)}
+    steps = [
+        Relation.that(it.as_condition()).comparisons[0]
+        for it in (one.comparison for one in widened)
+        if it.kind != "==" and it.replay and it.replay.base.single()[0] in jumping
+    ]
+    return widened + [WidenedComparison(it) for it in steps]
 
 
 def _limited_node(it: WidenedComparison) -> tuple[Node, _Limits]:

@@ -3,17 +3,19 @@
 Each is a search for a feasible point whose argument is at fault, which must come out empty.
 A constraint may rule out a fault of its own, as `1 / x <= 5` does. But the kernel takes limits
 there, and NumPy does not: `1 / (x - 1)` falls to `-inf` as `x` rises to 1, and is `+inf` at 1. So
-the user's constraints are also asked at such faults.
+the user's constraints are also asked at such faults. The objective may rule out a pole in the same
+way, by being infinitely bad on each side of it. A strict constraint does so by its form alone.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import (
+    INDEX,
     UNDERFLOW,
     VARIABLE_POWER,
     DomainCondition,
@@ -23,7 +25,9 @@ from monoopt.formula.graph import (
 )
 from monoopt.formula.limits import narrowed
 from monoopt.formula.loading import kernel
+from monoopt.formula.rewriting.choices import PARTIAL, implied, is_pole, needs_sign
 from monoopt.formula.searching import new_search
+from monoopt.formula.tracing.comparisons import comparisons_of
 
 # Soundness: an argument may be negative by this share of its range, as at the edge of a constraint
 # that keeps it from being so. The user's function is NaN there, so those points are not feasible.
@@ -35,15 +39,9 @@ _ROUNDED_EDGE = 1e-13
 _MOST_BOX_NODES = 200_000  # Boxes times nodes. More proves more domains, and delays a refusal.
 _BOXES_AT_ONCE = 16  # More go further past the first fault that is found.
 _MOST_ASKED = 3  # The poles at which the user's constraints are tried, at a short search each.
-# The operations that are not defined for every last argument.
-_PARTIAL = (
-    kernel.Ratio,
-    kernel.ShannonRate,
-    kernel.Perspective,
-    kernel.Power,
-    kernel.Log,
-    kernel.XLogX,
-)
+# A pole is harmless if the objective is below `_HOPELESS` at it, and this near to it on the left.
+_HOPELESS, _BESIDE_A_POLE = -1e50, 1e-280
+Fault = tuple[list[float], bool]  # A point, and whether it is known to be feasible.
 
 
 def prove_domains(
@@ -52,59 +50,130 @@ def prove_domains(
     limits: list[kernel.NodeLimits],
     samples: Floats,
     evaluator: Evaluator,
+    objective: kernel.Linear,
+    sign: float,
 ) -> list[kernel.NodeLimits]:
-    """Raise for a requirement that cannot be proven, and return the domains as constraints."""
+    """Raise for a requirement that cannot be proven, and return the domains as constraints.
+
+    `objective` is `sign` times the user's, and is maximised.
+    """
     if not graph.requirements:
         return []
-    dividing = {node.b for node in used if isinstance(node, kernel.Ratio | kernel.ShannonRate)}
-    dividing |= {node.a for node in used if isinstance(node, kernel.Power) and node.exponent < 0}
-    ranges = {key: (it.argument.low, it.argument.high) for key, it in graph.requirements.items()}
-    risks = _risks(graph, used)
-    plain = [limit for limit in limits if not risks[limit.node]]
-    restricted = {node.arguments()[0] for node in used if _needs_sign(node)}
-    domains = []
-    for key, requirement in graph.requirements.items():
+    dividing = {node.arguments()[1] for node in used if is_pole(node)}
+    restricted = {node.arguments()[0] for node in used if needs_sign(node)}
+    signs = [s for it in evaluator.conditions for one in comparisons_of(it) for s in one.signs]
+    domains, doubts = [], []
+    for requirement in graph.requirements.values():
         node = requirement.argument
+        if node in graph.guarded and node not in dividing and node not in restricted:
+            continue
         if requirement.kind == "not negative":
-            fault = kernel.NodeLimits(node, -math.inf, -_edge(graph, node, ranges[key]), 0.0)
+            doubts.append((requirement, _edge(graph, requirement)))
             if node in restricted:  # Else the result is never used, and must not cut the box.
                 domains.append(kernel.NodeLimits(node, 0.0, math.inf, 0.0))
-        elif node in graph.removable and node not in dividing:
-            continue
-        else:
-            fault = kernel.NodeLimits(node, 0.0, 0.0, 0.0)
+        elif node in dividing or node not in graph.removable:
+            side, is_strict = implied(signs, node)
+            if side:  # The slack of its constraint would let the denominator change its sign.
+                low, high = sorted((0.0, side * math.inf))
+                domains.append(kernel.NodeLimits(node, low, high, 0.0))
+            if not is_strict:
+                doubts.append((requirement, _BESIDE_A_POLE * (node.low < 0 and side <= 0)))
+    # The searches narrow the nodes' limits, so those are all read above.
+    prover = _Prover(graph, used, limits, samples, evaluator, LinearForm.of(objective).node(), sign)
+    for requirement, edge in doubts:
         graph.check_time()
-        others = [limit for limit in limits if node not in risks[limit.node]]
-        # A negative number has whole powers, which the graph knows nothing of.
-        trusted = others if requirement.operation == VARIABLE_POWER else limits
-        search, found = _look_for(graph, [*trusted, fault], 1)
-        is_unused = requirement.kind == "not negative" and node not in restricted
-        if found and is_unused and not graph.hides_nan and evaluator.is_defined(np.array(found[0])):
-            continue  # The function discards it, as `np.where` does with a constant mask.
-        if found or search.bound() > -math.inf:
-            point = found[0] if found else search.relaxed_point()
-            raise requirement.line.error(
-                _explain(requirement, graph.layout.show(point), is_sure=bool(found))
-            )
-        if len(others) < len(trusted):
-            found = _look_for(graph, [*others, fault], _MOST_ASKED)[1]
-            if not found and len(plain) < len(others):  # Two faults may hide each other.
-                found = _look_for(graph, [*plain, fault], _MOST_ASKED)[1]
-            for accepted in filter(
-                evaluator.meets_constraints, _varied(graph, node, found, samples)
-            ):
-                shown = graph.layout.show(accepted)
-                raise requirement.line.error(_explain(requirement, shown, is_sure=True))
+        if requirement.kind == "not zero":
+            fault = prover.pole(requirement.argument, edge)
+        else:
+            fault = prover.negative(requirement, edge, requirement.argument in restricted)
+        if fault is not None:
+            point, is_sure = fault
+            raise requirement.line.error(_explain(requirement, graph.layout.show(point), is_sure))
     return domains
 
 
-def _needs_sign(node: Node) -> bool:
-    is_root = type(node) is kernel.Power and node.exponent % 1 != 0
-    return is_root or isinstance(node, kernel.Log | kernel.XLogX)
+class _Prover:
+    """Looks for feasible points at which an argument is at fault."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        used: list[Node],
+        limits: list[kernel.NodeLimits],
+        samples: Floats,
+        evaluator: Evaluator,
+        objective: Node,
+        sign: float,
+    ) -> None:
+        self._graph, self._limits, self._samples = graph, limits, samples
+        self._evaluator, self._objective, self._sign = evaluator, objective, sign
+        self._risks = _risks(graph, graph.needed([*used, objective]))
+
+    def negative(self, requirement: DomainCondition, edge: float, is_used: bool) -> Fault | None:
+        """A point at which an argument is below `-edge`."""
+        node, evaluator = requirement.argument, self._evaluator
+        fault = kernel.NodeLimits(node, -math.inf, -edge, 0.0)
+        # A negative number has whole powers, which the graph knows nothing of.
+        if requirement.operation == VARIABLE_POWER:
+            found = self._search([*self._apart_from(node, self._limits), fault])
+        else:
+            found = self._search([*self._limits, fault])
+            found = found or self._ask(fault, self._limits, evaluator.meets_constraints)
+        if found and found[1] and not (is_used or self._graph.hides_nan):
+            # The function may discard it, as `np.where` does with a constant mask.
+            return None if evaluator.is_defined(np.array(found[0])) else found
+        return found
+
+    def pole(self, node: Node, left: float) -> Fault | None:
+        """A point at which a denominator is zero, unless the objective is only worse near it."""
+        fault, limits = kernel.NodeLimits(node, 0.0, 0.0, 0.0), self._limits
+        found = self._search([*limits, fault])
+        if found is None:
+            return self._ask(fault, limits, self._evaluator.meets_constraints)
+        limits = [*limits, kernel.NodeLimits(self._objective, _HOPELESS, math.inf, 0.0)]
+        # At zero itself, the kernel takes the limit from the right.
+        beside = kernel.NodeLimits(node, -left, -UNDERFLOW, 0.0)
+        if self._search([*limits, fault]) or (left and self._search([*limits, beside])):
+            return found
+        return self._ask(fault, limits, self._is_worthwhile)
+
+    def _is_worthwhile(self, point: Floats) -> bool:
+        is_feasible = self._evaluator.meets_constraints(point)
+        return is_feasible and self._sign * self._evaluator.value(point) > -math.inf
+
+    def _apart_from(self, node: Node, limits: list[kernel.NodeLimits]) -> list[kernel.NodeLimits]:
+        return [limit for limit in limits if node not in self._risks[limit.node]]
+
+    def _search(self, limits: list[kernel.NodeLimits]) -> Fault | None:
+        search, found = _look_for(self._graph, limits, 1)
+        if found:
+            return found[0], True
+        return (search.relaxed_point(), False) if search.bound() > -math.inf else None
+
+    def _ask(
+        self,
+        fault: kernel.NodeLimits,
+        limits: list[kernel.NodeLimits],
+        accepts: Callable[[Floats], bool],
+    ) -> Fault | None:
+        """A fault that the user's functions accept, though limits which depend on it do not."""
+        graph, others = self._graph, self._apart_from(fault.node, limits)
+        if len(others) == len(limits):
+            return None
+        plain = [limit for limit in limits if not self._risks[limit.node]]
+        found = _look_for(graph, [*others, fault], _MOST_ASKED)[1]
+        if not found and len(plain) < len(others):  # Two faults may hide each other.
+            found = _look_for(graph, [*plain, fault], _MOST_ASKED)[1]
+        accepted = filter(accepts, _varied(graph, fault.node, found, self._samples))
+        return next(((point.tolist(), True) for point in accepted), None)
 
 
-def _edge(graph: Graph, argument: Node, limits: tuple[float, float]) -> float:
+def _edge(graph: Graph, requirement: DomainCondition) -> float:
     """How far below zero an argument must get to be at fault."""
+    argument = requirement.argument
+    limits = argument.low, argument.high
+    if requirement.operation == INDEX:
+        return 0.0
     if graph.hides_nan:
         return _ROUNDED_EDGE * abs(LinearForm.of(argument).constant) + UNDERFLOW
     return _EDGE * max(abs(end) if math.isfinite(end) else 1.0 for end in limits) + UNDERFLOW
@@ -116,7 +185,7 @@ def _risks(graph: Graph, used: list[Node]) -> dict[Node, set[Node]]:
     risks: dict[Node, set[Node]] = {}
     for node in used:
         risks[node] = set().union(*(risks[argument] for argument in node.arguments()))
-        if isinstance(node, _PARTIAL) and node.b in in_doubt:
+        if isinstance(node, PARTIAL) and node.b in in_doubt:
             risks[node].add(node.b)
     return risks
 
@@ -155,6 +224,11 @@ def _look_for(
 def _explain(requirement: DomainCondition, point: str, is_sure: bool) -> str:
     where = f"{'at' if is_sure else 'near'} {point}"
     verb = "is" if is_sure else "may be"
+    if requirement.operation == INDEX:
+        return (
+            f"an index {verb} outside its table {where}; narrow its limits, or add a constraint "
+            "that keeps it inside"
+        )
     if requirement.kind == "not zero":
         part = "denominator" if requirement.operation == "a division" else "argument"
         fault = f"has a pole: its {part} {verb} zero {where}"

@@ -1,4 +1,8 @@
-"""The user's own functions on plain numbers. They alone give a point its value."""
+"""The user's own functions on plain numbers. They alone give a point its value.
+
+Where a slot has zero length, they are NaN. A feasible point next to it is then tried in its place.
+If there is none, what is NaN is taken from the same functions just off the point: their limit.
+"""
 
 import math
 from typing import Any
@@ -9,8 +13,13 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.constraints import allowance
 from monoopt.formula.problem import UserFunction
+from monoopt.formula.slots import SHORTEST, Slots
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
 from monoopt.formula.tracing.running import flattened
+
+_UNDEFINED = (ZeroDivisionError, OverflowError, IndexError)
+# Tuning: a limit that is smaller owes its size to `SHORTEST`, and is zero.
+_LEAST_LIMIT = 1e20 * SHORTEST
 
 
 class Evaluator:
@@ -18,6 +27,7 @@ class Evaluator:
 
     Attributes:
         allowances: For each equation, how far its sides may differ, by the shape of its sides.
+        slots: The lengths at whose zero a limit is taken.
     """
 
     def __init__(
@@ -25,6 +35,7 @@ class Evaluator:
     ) -> None:
         self.conditions, self._objective = conditions, objective
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
+        self.slots: Slots | None = None
         # The search asks about a new best point several times in a row.
         self._latest = b"", math.nan
         self._latest_verdict = b"", False
@@ -32,13 +43,33 @@ class Evaluator:
     def value(self, point: Floats) -> float:
         """The objective. It is NaN where that is not defined."""
         if point.tobytes() != self._latest[0]:
-            try:
-                with np.errstate(all="ignore"):
-                    (value,) = flattened(self._objective(point))
-            except (ZeroDivisionError, OverflowError):
-                value = math.nan
-            self._latest = point.tobytes(), math.nan if isinstance(value, complex) else float(value)
+            value = self._ask_objective(point)
+            if math.isnan(value) and (near := self._for_a_limit(point)) is not None:
+                value = self._ask_objective(near)
+                value = 0.0 if abs(value) < _LEAST_LIMIT else value
+            self._latest = point.tobytes(), value
         return self._latest[1]
+
+    def _ask_objective(self, point: Floats) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                (value,) = flattened(self._objective(point))
+        except _UNDEFINED:
+            return math.nan
+        return math.nan if isinstance(value, complex) else float(value)
+
+    def _for_a_limit(self, point: Floats) -> Floats | None:
+        if self.slots is None or (near := self.slots.opened(point)) is None:
+            return None
+        return near if self.slots.is_limit(near, point) else None
+
+    def beside_empty_slots(self, point: Floats) -> Floats:
+        """A feasible point next to one at which an empty slot gives NaN, or else that point."""
+        if self.slots is None or (near := self.slots.opened(point)) is None:
+            return point
+        if not math.isnan(self._ask_objective(point)) and self._ask_constraints(point):
+            return point
+        return near if self.slots.is_in_box(near, point) and self._ask_constraints(near) else point
 
     def is_defined(self, point: Floats) -> bool:
         """Whether neither the objective nor a side of a comparison is NaN."""
@@ -48,24 +79,30 @@ class Evaluator:
             sides.append(np.sum(abs(np.subtract(left, right))))
             return visit[0].compare(left, right)
 
-        for condition in self.conditions:
-            condition.call(point, compare)
+        try:
+            for condition in self.conditions:
+                condition.call(point, compare)
+        except _UNDEFINED:
+            return False
         return not np.isnan(sides).any()
 
     def meets_constraints(self, point: Floats) -> bool:
         """Whether each inequality holds exactly, and each equation within its tolerance."""
         if point.tobytes() != self._latest_verdict[0]:
-            self._latest_verdict = point.tobytes(), self._ask_constraints(point)
+            verdict = self._ask_constraints(point)
+            if not verdict and (near := self._for_a_limit(point)) is not None:
+                verdict = self._ask_constraints(point, near)
+            self._latest_verdict = point.tobytes(), verdict
         return self._latest_verdict[1]
 
-    def _ask_constraints(self, point: Floats) -> bool:
+    def _ask_constraints(self, point: Floats, near: Floats | None = None) -> bool:
         try:
             with np.errstate(all="ignore"):
                 return all(
-                    all(_verdicts(condition, allowances, point))
+                    all(_verdicts(condition, allowances, point, near))
                     for condition, allowances in zip(self.conditions, self.allowances, strict=True)
                 )
-        except (ZeroDivisionError, OverflowError):
+        except _UNDEFINED:
             return False
 
 
@@ -80,12 +117,24 @@ def _allowances(condition: TracedConstraint, tolerance: float | None) -> dict[Vi
 
 
 def _verdicts(
-    condition: TracedConstraint, allowances: dict[Visit, Floats], point: Floats
+    condition: TracedConstraint, allowances: dict[Visit, Floats], point: Floats, near: Floats | None
 ) -> list[Any]:
-    if not allowances:
+    """A function's verdicts. A side that is NaN is taken at `near`, if that is given."""
+    if not allowances and near is None:
         return flattened(condition.statement(point))
+    limits: dict[Visit, tuple[Any, Any]] = {}
+
+    def note(visit: Visit, left: Any, right: Any) -> Any:
+        limits[visit] = np.copy(left), np.copy(right)
+        return visit[0].compare(left, right)
+
+    if near is not None:
+        condition.call(near, note)
 
     def compare(visit: Visit, left: Any, right: Any) -> Any:
+        if visit in limits:
+            pairs = zip((left, right), limits[visit], strict=True)
+            left, right = (np.where(np.isnan(side), limit, side) for side, limit in pairs)
         verdict = visit[0].compare(left, right)
         if visit not in allowances:
             return verdict

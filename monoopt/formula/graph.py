@@ -13,6 +13,7 @@ from typing import Any, Literal, NoReturn, TypeAlias
 
 import attrs
 
+from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.layout import Layout
 from monoopt.formula.loading import kernel
@@ -33,6 +34,7 @@ _STEPS_BETWEEN_CHECKS = 64  # Fewer look at the clock more often.
 LARGEST_SCALE = 1e30
 _LOG_OF_LARGEST = math.log(LARGEST_SCALE)
 VARIABLE_POWER = "a variable power"
+INDEX = "an index"
 _LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
 
 
@@ -61,6 +63,16 @@ class DomainCondition:
     kind: Literal["not negative", "not zero"]
     operation: str
     line: Line
+
+
+@attrs.frozen(eq=False)
+class Entries:
+    """A table: entry `index - first` is between that of `lows` and that of `highs`."""
+
+    index: Node
+    first: int
+    lows: Floats
+    highs: Floats
 
 
 def is_users(frame: FrameType) -> bool:
@@ -98,6 +110,9 @@ class Graph:
         known_logarithms: The logarithm of each node that has been asked for.
         squares: The square of each Euclidean norm.
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
+        guarded: Arguments in doubt that a choice has replaced. They only matter if still in use.
+        whole: The variables and atoms that only take whole values.
+        tables: The entries of each atom that is a table.
         hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
     """
 
@@ -113,6 +128,9 @@ class Graph:
         self.known_logarithms: dict[Node, LinearForm] = {}
         self.squares: dict[Node, LinearForm] = {}
         self.removable: set[Node] = set()
+        self.guarded: set[Node] = set()
+        self.whole: set[Node] = set()
+        self.tables: dict[Node, Entries] = {}
         self.hides_nan = False
         self.is_first_try = False
         self.field = "objective"
@@ -124,6 +142,8 @@ class Graph:
     def add_variable(self, lower: float, upper: float, integer: bool) -> Node:
         """Make the next variable."""
         self.variables.append(self.add(len(self.variables), kernel.Variable, lower, upper, integer))
+        if integer:
+            self.whole.add(self.variables[-1])
         return self.variables[-1]
 
     def add(self, key: object, kind: Any, *arguments: Any) -> Node:
@@ -136,6 +156,22 @@ class Graph:
             node = self.nodes[key] = kind(*arguments)
             self._places[node], self.recipes[node] = len(self._places), (kind, arguments)
         return node
+
+    def with_arguments(self, node: Node, arguments: list[Node]) -> Node:
+        """The operation of `node`, on other arguments."""
+        if isinstance(node, kernel.Linear):
+            weights = (summand.weight for summand in node.summands)
+            return LinearForm(node.constant, dict(zip(arguments, weights, strict=True))).node()
+        kind, given = self.recipes[node]
+        others = iter(arguments if isinstance(node, kernel.Ratio) else ())
+        new = dict(zip(node.arguments(), arguments, strict=True))
+
+        def replaced(it: Any) -> Any:
+            if isinstance(it, tuple):
+                return tuple(map(replaced, it))
+            return next(others, new.get(it, it)) if isinstance(it, Node) else it
+
+        return atom(kind, *map(replaced, given)).node()
 
     def step(self) -> None:
         """Count a small piece of work, and look at the clock now and then."""
@@ -319,12 +355,9 @@ class LinearForm:
 
     def is_whole(self) -> bool:
         """Whether the form is a whole number at every point, in the user's floats too."""
-        are_integers = all(isinstance(n, kernel.Variable) and n.integer for n in self.weights)
-        return (
-            are_integers
-            and not self.has_fractions
-            and all(w % 1 == 0 for w in self.weights.values())
-        )
+        if self.has_fractions or not self.weights.keys() <= current().whole:
+            return False
+        return all(weight % 1 == 0 for weight in self.weights.values())
 
     def limits(self) -> tuple[float, float]:
         """An interval that holds the form on the whole box."""

@@ -29,6 +29,7 @@ from monoopt.formula.problem import FormulaProblem, UserFunction
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.sides import TraceMismatchError
+from monoopt.formula.slots import Slots
 from monoopt.formula.structure.finding import restructure
 from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.running import trace_objective
@@ -95,8 +96,11 @@ class TracedFormula:
                 if is_first and signed is not problem:
                     self._build(signed, Graph(graph.check_time, graph.needs_stand_ins), False)
                     return
+            self._evaluator.slots = Slots.of(graph, used)
             logarithm = _logarithm_of_product(objective)
-            limits += prove_domains(graph, used, limits, samples, self._evaluator)
+            limits += prove_domains(
+                graph, used, limits, samples, self._evaluator, objective, self.sign
+            )
             if self.lacks_limits and graph.requirements:
                 narrow_graph(graph, limits)
             self._is_logarithmic = logarithm is not None
@@ -153,6 +157,10 @@ class TracedFormula:
         """The user's objective at `(points, dim)`. It is infinitely bad where it is not defined."""
         values = np.array([self.value(point) for point in points])
         return np.where(np.isnan(values), -self.sign * math.inf, values)
+
+    def beside_empty_slots(self, point: Floats) -> Floats:
+        """`point`, or a feasible one next to it if the user's functions are 0 * inf there."""
+        return self._evaluator.beside_empty_slots(point)
 
     def accepts(self, point: Floats) -> bool:
         """Whether the user's constraints hold at a point, and their objective is defined."""

@@ -69,7 +69,7 @@ class Sides:
         try:
             for condition in self._conditions:
                 _measure(condition, point, row, self._layout)
-        except (ZeroDivisionError, OverflowError):
+        except (ZeroDivisionError, OverflowError, IndexError):
             return None
         return row
 

@@ -83,7 +83,7 @@ class Helpers:
         """Those that are seen to run in `call`."""
         frames: list[FrameType] = []
         tracer = sys.gettrace()
-        with _lending, contextlib.suppress(ArithmeticError):
+        with _lending, contextlib.suppress(ArithmeticError, IndexError):
             sys.settrace(lambda frame, *_: frames.append(frame))
             try:
                 call()
@@ -121,7 +121,7 @@ def with_sites(code: CodeType) -> CodeType:
 @functools.lru_cache(maxsize=256)
 def _with_sites(code: CodeType, file: str) -> CodeType:
     """The file is part of the key, because code objects that differ only in it are equal."""
-    from bytecode import BinaryOp, Bytecode, Instr  # `import monoopt` should not pay for it.
+    from bytecode import Bytecode, Instr  # `import monoopt` should not pay for it.
 
     steps = Bytecode.from_code(code)
     sites: dict[object, Site] = {}
@@ -131,13 +131,19 @@ def _with_sites(code: CodeType, file: str) -> CodeType:
         elif isinstance(step, Instr) and step.name == "COMPARE_OP":
             # Since Python 3.12, one comparison may be compiled once for each branch before it.
             site = sites.setdefault((step.location, step.arg), _site(step.arg))
-            call = [
-                Instr("BUILD_TUPLE", 2, location=step.location),
-                Instr("LOAD_CONST", site, location=step.location),
-                Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY, location=step.location),
-            ]
-            steps[place : place + 1] = call
+            steps[place : place + 1] = call_of(site, step)
     return steps.to_code()
+
+
+def call_of(target: object, step: Any) -> list[Any]:
+    """Instructions that give the two operands of `step` to `target`, as `(a, b) @ target`."""
+    from bytecode import BinaryOp, Instr
+
+    return [
+        Instr("BUILD_TUPLE", 2, location=step.location),
+        Instr("LOAD_CONST", target, location=step.location),
+        Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY, location=step.location),
+    ]
 
 
 def _site(comparison: Any) -> Site:

@@ -110,5 +110,4 @@ def test_what_has_another_meaning_is_refused_without_sampling(call, monkeypatch)
 def test_the_calls_cover_all_that_can_be_traced():
     listed = {*FUNCTIONS, *rules.REARRANGING, *rules.WRITING, *rules.BLANK, *rules.COMPUTING}
     used = set(re.findall(r"(?:np|special)\.((?:linalg\.)?\w+)", " ".join(calls.CALLS)))
-    # The first two only take comparisons, and the last is called by NumPy's own functions.
-    assert listed - used == {"all", "any", "result_type"}
+    assert listed - used == {"result_type"}  # NumPy's own functions call that.

@@ -123,9 +123,6 @@ MATRIX = np.ones((2, 2)).view(np.matrix)
         (lambda x: MASKED >= x, "masked array"),  # noqa: SIM300
         (lambda x: np.asarray(x * MATRIX) >= 1.9, "np.matrix"),
         (lambda x: MATRIX @ x >= 1.9, "np.matrix"),
-        (lambda x: (x.sum() >= 1.9) == True, "a comparison can only be returned"),  # noqa: E712
-        (lambda x: (x >= 0.9) == (x[::-1] >= 0.9), "a comparison can only be returned"),
-        (lambda x: (x >= 0.9).sum() >= 2, "a comparison can only be returned"),
         (lambda x: (1j * x) @ (1j * x).conj() <= 1, "complex numbers have no order"),
         (lambda x: x.astype(np.float32) <= 0.5, "float32"),
     ],

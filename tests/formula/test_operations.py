@@ -12,6 +12,8 @@ from monoopt.formula import kernel
 
 ANY, NOT_NEGATIVE = "any", "not negative"
 POINTS = 40
+JUMPS, LEVELS = [-3.0, -0.5, 1e-11, 0.2, 1.0, 40.0], np.array([2, -1, 0.5, 3, 0, 7, 1])
+PIECES = (-math.inf, *JUMPS), (*JUMPS, math.inf), tuple(LEVELS.tolist()), tuple(LEVELS.tolist())
 
 
 def curve(kind, *parameters):
@@ -51,6 +53,12 @@ OPERATIONS = {
     "LogAddExp": (kernel.LogAddExp, np.logaddexp, ANY),
     "ShannonRate": (kernel.ShannonRate, lambda a, b: np.log1p(a / b), NOT_NEGATIVE),
     "Perspective": (kernel.Perspective, lambda a, b: b * np.log1p(a / b), NOT_NEGATIVE),
+    "Floor": (curve(kernel.Floor, 1.0, -math.inf, math.inf), lambda a, b: np.floor(a), ANY),
+    "Piecewise": (
+        curve(kernel.Piecewise, *PIECES),
+        lambda a, b: LEVELS[np.digitize(a, JUMPS)],
+        ANY,
+    ),
     "Monotone": (curve(kernel.Monotone, stairs), lambda a, b: np.array(stairs(a)), ANY),
 }
 every_operation = pytest.mark.parametrize("name", OPERATIONS)
@@ -85,6 +93,7 @@ def boxes(name, count=120):
 def test_every_operation_is_listed():
     kinds = [getattr(kernel, name) for name in kernel.__all__]
     atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
+    atoms -= {"Jump", "Choice"}  # One is abstract, and the other has three arguments: see below.
     assert atoms == {name.split()[0] for name in OPERATIONS}
 
 
@@ -136,7 +145,7 @@ def test_planes_hold_on_the_whole_box(name):
 
 @every_operation
 def test_planes_close_in_with_the_square_of_the_width(name):
-    if name == "Monotone":
+    if name in ("Monotone", "Floor"):
         pytest.skip("without derivatives, they close in with the width")
     make, true, _ = OPERATIONS[name]
     for side in (1.0, -1.0):
@@ -168,6 +177,43 @@ def test_an_argument_that_is_only_raised_never_lowers_the_value(name):
                 noise = 1e-15 * abs(w[1:])
                 assert argument.gains_down or not (np.diff(w) < -noise).any()
                 assert argument.gains_up or not (np.diff(w) > noise).any()
+
+
+def test_a_choice_keeps_every_point_whatever_the_other_branch_is():
+    random, planes = np.random.default_rng(0), 0
+    for _ in range(600):
+        flag = kernel.Variable(*sorted(random.choice([0.0, 1.0], 2).tolist()), True)
+        a, b = (kernel.Variable(*interval(random, ANY), False) for _ in range(2))
+        c = random.choice([flag.low, flag.high], POINTS)
+        x, y = (random.choice([v.low, v.high, (v.low + v.high) / 2], POINTS) for v in (a, b))
+        a.low, b.high = random.choice([a.low, -math.inf]), random.choice([b.high, math.inf])
+        node, w = kernel.Choice(flag, a, b), np.where(c, x, y)
+        assert node.low <= w.min() <= w.max() <= node.high
+        node.narrow(*sorted(random.choice(w, 2).tolist()))
+        c, x, y, w = (it[(node.low <= w) & (w <= node.high)] for it in (c, x, y, w))
+        node.forward()
+        node.backward()
+        for argument, values in ((flag, c), (a, x), (b, y), (node, w)):
+            assert argument.low <= values.min() <= values.max() <= argument.high
+        flag.relaxed, a.relaxed, b.relaxed = random.random(), float(x[0]), float(y[0])
+        for side in (1.0, -1.0):
+            with np.errstate(invalid="ignore"):
+                height = node.place_plane(side)
+            if math.isfinite(height):
+                planes += 1
+                terms = [node.slope_condition * c, node.slope_a * x, node.slope_b * y, -w]
+                size = sum(abs(it).max() for it in terms) + abs(node.offset)
+                assert (side * (sum(terms) + node.offset) >= -1e-15 * size).all()
+    assert planes > 600
+
+
+def test_a_table_lies_within_its_convex_hull():
+    heights = (0.0, 3.0, 1.0, 4.0, 0.5)
+    places = (-math.inf, 1.0, 2.0, 3.0, 4.0), (0.0, 1.0, 2.0, 3.0, math.inf)
+    node = kernel.Piecewise(kernel.Variable(0.0, 4.0, True), *places, heights, heights)
+    for side, hull in ((1.0, 3.5), (-1.0, 0.25)):
+        node.plane(side, 2.0, 2.0)
+        assert node.slope_a * 2 + node.offset == pytest.approx(hull)
 
 
 def test_a_linear_form_keeps_every_point_forwards_and_backwards():

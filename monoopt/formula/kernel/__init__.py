@@ -22,8 +22,10 @@ from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.hulls import ConvexHull
+from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.choice import Choice
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.monotone import Monotone
@@ -32,6 +34,7 @@ from monoopt.formula.kernel.operations.products import Product, Ratio
 from monoopt.formula.kernel.operations.rates import Perspective, ShannonRate
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
+from monoopt.formula.kernel.operations.steps import Floor, Piecewise
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.search import BranchAndBound
@@ -40,6 +43,7 @@ from monoopt.formula.kernel.sources import Coordinate, RowSource
 __all__ = [
     "Atom",
     "BranchAndBound",
+    "Choice",
     "ConvexHull",
     "Coordinate",
     "Cos",
@@ -47,8 +51,10 @@ __all__ = [
     "EvenPower",
     "Exp",
     "Expm1",
+    "Floor",
     "Hypot",
     "Interval",
+    "Jump",
     "Linear",
     "Log",
     "Log1p",
@@ -60,6 +66,7 @@ __all__ = [
     "NodeLimits",
     "OddPower",
     "Perspective",
+    "Piecewise",
     "Power",
     "PrimalHeuristics",
     "Product",

@@ -2,8 +2,8 @@
 
 An atom's violation is how far the relaxation's solution is off its graph, times its dual price.
 Each node passes its violation on to its arguments, and the one that collects most is split. A
-fractional integer goes first. An infinite range is split into a finite piece and a tail, which
-starts ever further out, until intervals rule it out or it is given up.
+fractional integer goes first, and then a jump. An infinite range is split into a finite piece and a
+tail, which starts ever further out, until intervals rule it out or it is given up.
 What a source of rows hides is split once the atoms' violations explain too little of the gap.
 """
 
@@ -16,6 +16,7 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 # Tuning: any split keeps the bound true.
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _EXPLAINED = 0.6  # The share of the gap that counts as too little. Less splits hidden nodes later.
+_MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -58,7 +59,7 @@ class Branching:
     def choose(self, gap: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
         total = self._transfer_violations(gap if isfinite(gap) else 1.0)
-        if self._choose_fraction():
+        if self._choose_fraction() or self._choose_jump():
             return True
         if total < _EXPLAINED * gap and self._choose_hidden():
             return True
@@ -135,6 +136,17 @@ class Branching:
                     best, self.node = node.violation, node
         if best > 0:
             self._split_at((self.node.low + self.node.high) / 2)
+        return best > 0
+
+    def _choose_jump(self) -> bool:
+        """Choose the jump with the largest violation, if that counts. Its values are split."""
+        best = 0.0
+        for jump in self._relaxation.program.jumps:
+            width = jump.high - jump.low
+            is_split = 1 <= width <= _MOST_LEVELS if jump.whole else self._can_split(jump)
+            if is_split and jump.is_candidate and jump.violation > best:
+                best, self.node, self.below = jump.violation, jump, jump.place_split()
+                self.above = self.below + 1 if jump.whole else self.below
         return best > 0
 
     def _choose_by_violation(self, total: float) -> bool:

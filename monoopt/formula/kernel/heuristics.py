@@ -12,6 +12,8 @@ from monoopt.formula.kernel.native import (
     inf,
     inline,
     isfinite,
+    log,
+    power,
     sqrt,
 )
 from monoopt.formula.kernel.node import Variable
@@ -27,6 +29,8 @@ _FIRST_MARGIN = 1e-15  # A refused point is moved inside by this share, and then
 _MARGIN_GROWTH = 1000.0
 _LAST_MARGIN = 1e-8  # A larger move would cost more than the usual gap allows.
 _LEAST_UNIT = 1e-3  # The share of the first box by which a repair may move even in a tiny box.
+_DIGITS = 11  # A point is rounded to so many digits, to land on a jump at a round number.
+_OFF_ZERO = 1e-30  # Where a piece that starts just above zero is entered. Nearer, 1 / x overflows.
 _ASCENT_STEPS = 40  # More come nearer to a local maximum, at an evaluation each.
 _FIRST_STEP = 0.1  # An ascent's first step, as a share of the first box.
 _LONGEST_STEP = 1e6  # In the same unit. It only guards against overflow, as steps are clipped.
@@ -72,6 +76,29 @@ class PrimalHeuristics:
                 middle = variable.middle(variable.lower, variable.upper)
                 variable.move(variable.value + margin * (middle - variable.value))
         return False
+
+    def offer_on_pieces(self, wanted: float) -> None:
+        """As `offer`, on the pieces that the relaxation chose: at their ends, and then inside."""
+        program = self._program
+        for variable in program.variables:
+            size = abs(variable.value)
+            if 1e-11 < size < 1e11:
+                scale = power(10.0, _DIGITS - floor(log(size) / log(10.0)))
+                variable.move(floor(variable.value * scale + 0.5) / scale)
+        count = len(program.constraints)
+        pieces: list[NodeLimits] = []
+        for jump in program.jumps:
+            jump.choose_piece()
+            start = _OFF_ZERO if 0 < jump.start < TINY else jump.start
+            end = -_OFF_ZERO if -TINY < jump.end < 0 else jump.end
+            if isinstance(jump.a, Variable):
+                argument: Variable = jump.a
+                argument.move(clip(argument.value, start, end))
+            pieces.append(NodeLimits(jump.a, start, end, 0.0))
+        self.offer(wanted)
+        program.constraints.extend(pieces)
+        self._repair(-inf, 0.0)
+        del program.constraints[count:]
 
     @exported
     def offer_within(self, corner: list[float], side: float) -> None:

@@ -1,6 +1,7 @@
 """A graph with an objective to maximise and constraints, and the sweeps over it."""
 
 from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node, Variable
@@ -60,6 +61,7 @@ class Program:
     nodes: list[Node]
     variables: list[Variable]
     atoms: list[Atom]
+    jumps: list[Jump]
     forms: list[Linear]
     objective: Linear
     constraints: list[NodeLimits]
@@ -79,6 +81,7 @@ class Program:
                 self.atoms.append(node)
             elif isinstance(node, Linear) and node is not objective:
                 self.forms.append(node)
+        self.jumps = [node for node in nodes if isinstance(node, Jump)]
         self.stand_for(self, [])
         self.reset()
 
@@ -101,6 +104,10 @@ class Program:
         for node in self.nodes:
             node.reset()
             node.gains_up = node.gains_down = node.branchable = False
+        for jump in self.jumps:
+            for other in self.jumps:
+                if other.a is jump.a and other is not jump:
+                    jump.join(other)
 
     @exported
     def set_box(self, lower: list[float], upper: list[float]) -> None:

@@ -233,6 +233,9 @@ class BranchAndBound:
             wanted += _MIN_GAIN * (self._cutoff - wanted)
             if self.min_improvement > 0 and bound < inf:
                 wanted += self.min_improvement * (bound - wanted)
+        if len(self.program.original.jumps) > 0:
+            self.heuristics.offer_on_pieces(wanted)
+            value = self.program.original.evaluate()
         if len(self.program.original.constraints) == 0 and self.min_improvement == 0:
             if self.nodes >= self._next_ascent or value > wanted:
                 self._next_ascent = (

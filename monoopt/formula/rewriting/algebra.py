@@ -20,6 +20,9 @@ from monoopt.formula.graph import (
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.quadratics import MOST_ERROR, factorize
 
+# Tuning: how many products deep a factor is looked for. More slows the tracing of long products.
+_DEEPEST_FACTOR = 5
+
 
 def multiply(a: LinearForm, b: LinearForm) -> LinearForm:
     """`a * b`. A factor of its own logarithm becomes one convex or concave atom."""
@@ -36,11 +39,53 @@ def multiply(a: LinearForm, b: LinearForm) -> LinearForm:
 
 
 def _with_own_logarithm(factor: Node, term: Node) -> LinearForm | None:
-    if isinstance(term, kernel.Log) and term.a is factor:
-        return atom(kernel.XLogX, factor)
-    if isinstance(term, kernel.ShannonRate) and term.b is factor:
-        current().removable.add(factor)
-        return atom(kernel.Perspective, term.a, factor)
+    """`factor * term`, if a factor of `term` is a logarithm that belongs to one of `factor`."""
+    for logarithm in _factors(term):
+        if isinstance(logarithm, kernel.Log) and logarithm.a in _factors(factor):
+            slot, whole = logarithm.a, atom(kernel.XLogX, logarithm.a)
+        elif isinstance(logarithm, kernel.ShannonRate) and (
+            shared := [it for it in _factors(logarithm.b) if it in _factors(factor) and it.low >= 0]
+        ):
+            slot, others = shared[0], _without(logarithm.b, shared[0])
+            if not others.limits()[0] > 0:
+                continue
+            current().removable.update((slot, logarithm.b))
+            gain = divide(LinearForm.of(logarithm.a), others).node()
+            whole = atom(kernel.Perspective, gain, slot)
+        else:
+            continue
+        return multiply(multiply(_without(factor, slot), _without(term, logarithm)), whole)
+    return None
+
+
+def _factors(node: Node, depth: int = _DEEPEST_FACTOR) -> list[Node]:
+    """`node`, and the factors of products and numerators in it."""
+    if depth and isinstance(node, kernel.Product):
+        return [node, *_factors(node.a, depth - 1), *_factors(node.b, depth - 1)]
+    if depth and isinstance(node, kernel.Ratio):
+        return [node, *_factors(node.a, depth - 1)]
+    return [node]
+
+
+def _without(node: Node, factor: Node) -> LinearForm:
+    """`node` over one of its `_factors`."""
+    if node is factor:
+        return LinearForm(1.0)
+    a, b = node.arguments()
+    if isinstance(node, kernel.Ratio):
+        return divide(_without(a, factor), LinearForm.of(b))
+    a, b = (a, b) if factor in _factors(a) else (b, a)
+    return multiply(_without(a, factor), LinearForm.of(b))
+
+
+def as_quotient(node: Node) -> tuple[LinearForm, Node] | None:
+    """A product as a numerator over a denominator that may be zero, if neither is negative."""
+    for part in _factors(node):
+        is_reciprocal = type(part) is kernel.Power and part.exponent == -1
+        if (is_reciprocal or isinstance(part, kernel.Ratio)) and part.arguments()[1].low == 0:
+            top = LinearForm(1.0) if is_reciprocal else LinearForm.of(part.arguments()[0])
+            top = multiply(top, _without(node, part))
+            return (top, part.arguments()[1]) if top.limits()[0] >= 0 else None
     return None
 
 
@@ -90,9 +135,11 @@ def divide(a: LinearForm, b: LinearForm) -> LinearForm:
     scale_b, y = b.factored()
     if isinstance(y, kernel.Exp):
         return multiply(a, atom(kernel.Exp, (-LinearForm.of(y.a)).node())) / scale_b
+    if not a.weights and a.constant and y.low >= 0:
+        return _power_of_node(y, -1.0, "a division") / scale_b * a.constant
     require(y, "not zero", "a division")
-    if not a.weights and (y.low >= 0 or a.constant == 0):
-        return power(LinearForm.of(y), -1.0) / scale_b * a.constant if a.constant else a
+    if not a.weights and a.constant == 0:
+        return a
     scale_a, x = a.factored()
     return atom(kernel.Ratio, x, y) * (scale_a / scale_b)
 
@@ -112,24 +159,27 @@ def power(base: LinearForm, exponent: float) -> LinearForm:
     return _power_of_node(node, exponent) * math.pow(scale, exponent)
 
 
-def _power_of_node(node: Node, exponent: float) -> LinearForm:
+def _power_of_node(node: Node, exponent: float, pole: str = "a negative power") -> LinearForm:
     if exponent == 2 and node in current().squares:
         return current().squares[node]
+    if isinstance(node, kernel.Power) and _is_float(Fraction(node.exponent) * Fraction(exponent)):
+        combined = node.exponent * exponent
+        if isinstance(node, kernel.EvenPower) and combined >= 1:
+            return atom(kernel.EvenPower, node.a, combined)
+        if type(node) is kernel.Power and node.a.low >= 0:
+            return (
+                _power_of_node(node.a, combined, pole) if combined != 1 else LinearForm.of(node.a)
+            )
+    if exponent < 0 and node.low < 0 and exponent % 1 == 0:
+        divisor = power(LinearForm.of(node), -exponent).node()
+        require(divisor, "not zero", pole)
+        return atom(kernel.Ratio, LinearForm(1.0).node(), divisor)
     if exponent % 1:
         require(node, "not negative", "a root or a fractional power")
     if exponent < 0:
-        require(node, "not zero", "a negative power")
-    if isinstance(node, kernel.Power) and _is_float(Fraction(node.exponent) * Fraction(exponent)):
-        if isinstance(node, kernel.EvenPower) and node.exponent * exponent >= 1:
-            return atom(kernel.EvenPower, node.a, node.exponent * exponent)
-        if type(node) is kernel.Power and node.a.low >= 0:
-            return power(LinearForm.of(node.a), node.exponent * exponent)
+        require(node, "not zero", pole)
     if node.low >= 0 or exponent % 1:
         return atom(kernel.Power, node, exponent)
-    if exponent < 0:
-        return atom(
-            kernel.Ratio, LinearForm(1.0).node(), power(LinearForm.of(node), -exponent).node()
-        )
     return atom(kernel.OddPower if exponent % 2 else kernel.EvenPower, node, exponent)
 
 

@@ -1,11 +1,12 @@
 """The functions of NumPy and SciPy that can be traced, by name, as functions of forms."""
 
+import functools
 import math
 from collections.abc import Callable
 
 from monoopt.formula.graph import LinearForm, atom, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra, logarithms, trigonometry
+from monoopt.formula.rewriting import algebra, jumps, logarithms, trigonometry
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
 from monoopt.formula.rewriting.logarithms import exp, log
 
@@ -66,6 +67,7 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "fmax": maximum,
     "minimum": minimum,
     "fmin": minimum,
+    **{it: functools.partial(jumps.rounded, it) for it in ("floor", "ceil", "rint", "trunc")},
     "exp": exp,
     "exp2": lambda a: exp(a * _LOG_2),
     "exp10": lambda a: exp(a * math.log(10)),

@@ -62,6 +62,8 @@ def _log_of_one_plus(a: LinearForm) -> LinearForm | None:
     if a.limits()[0] < 0:
         return None
     term, weight = a.single()
+    if term is not None and weight > 0 and (quotient := algebra.as_quotient(term)):
+        return atom(kernel.ShannonRate, (quotient[0] * weight).node(), quotient[1])
     if isinstance(term, kernel.Ratio) and term.b.low >= 0:
         return atom(kernel.ShannonRate, (LinearForm.of(term.a) * weight).node(), term.b)
     if type(term) is kernel.Power and term.exponent == -1 and term.a.low >= 0:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from monoopt.formula.graph import refuse
 from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
-from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, check_conversion
+from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, converted
 from monoopt.formula.tracing.writes import after_write, link_part, linked_part
 
 # Tuning: a larger array is taken for data that is never filled, and would be slow as objects.
@@ -21,6 +22,8 @@ class Traced(np.ndarray[Any, Any], Operand):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         check_operand(value)
+        if is_traced(index):
+            index, value = ..., _masked(index, value, self)
         if not (is_traced(value) or _holds_verdicts(self)):
             value = np.asarray(numbers(value)) * 1.0  # As NumPy converts integers and booleans.
         super().__setitem__(index, value)
@@ -42,9 +45,17 @@ class Traced(np.ndarray[Any, Any], Operand):
             return self
         if not is_traced(self):
             return lifted(numbers(self).astype(dtype))
-        for scalar in self.flat:
-            check_conversion(scalar, dtype)
-        return self.copy()
+        return (
+            each(lambda scalar: converted(scalar, dtype), self)
+            if self.ndim
+            else converted(self.item(), dtype)
+        )
+
+    def round(self, decimals: Any = 0, out: Any = None) -> Any:
+        return np.round(self, decimals, out=out)
+
+    def take(self, *given: Any, **named: Any) -> Any:
+        return np.take(self, *given, **named)
 
     def conjugate(self) -> Any:
         """Unlike the function, this method returns a real array itself."""
@@ -66,6 +77,17 @@ class Traced(np.ndarray[Any, Any], Operand):
 
     real: Any = property(lambda it: it._part("real"), lambda it, to: it._set_part("real", to))
     imag: Any = property(lambda it: it._part("imag"), lambda it, to: it._set_part("imag", to))
+
+
+def _masked(mask: Any, value: Any, array: Traced) -> Any:
+    """What an array holds after `array[mask] = value`."""
+    is_mask = all(isinstance(it, Relation | bool) for it in objects(mask).flat)
+    if not (is_mask and np.shape(mask) == array.shape and np.ndim(value) == 0):
+        refuse(
+            "an array is written to at places that vary; choose each entry with np.where, as in "
+            "np.where(np.arange(n) == k, value, a)"
+        )
+    return np.where(mask, value, array)
 
 
 def _holds_verdicts(array: Traced) -> bool:

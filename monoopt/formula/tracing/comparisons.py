@@ -145,6 +145,8 @@ def _trace(
             check_argument([left, right])
         result = site.compare(traced(left), traced(right))
         has_floats = not has_terms and (_is_float(left) or _is_float(right))
+        if has_terms and _is_derived(result):  # As for `!=`: it does not compare these sides.
+            return result
         if has_terms or (has_floats and np.asarray(result).dtype == bool):
             events[site, visits[site]] = _event(left, right, result)
         return result
@@ -166,6 +168,11 @@ def _trace(
     if all(it.excess.weights for relation in returned for it in relation.comparisons):
         events = {visit: event for visit, event in events.items() if event.relations}
     return TracedConstraint(statement, copy, helpers, returned, events)
+
+
+def _is_derived(result: Any) -> bool:
+    answers = [result] if isinstance(result, Relation) else objects(result).flat
+    return any(isinstance(it, Relation) and it.comparisons[0].is_derived for it in answers)
 
 
 def _is_series_of_terms(value: Any) -> bool:
@@ -204,7 +211,7 @@ def _is_all_seen(condition: TracedConstraint, with_constants: bool) -> bool:
     """Whether each comparison that was returned has an event. A plain True or False has none."""
     relations = (it for event in condition.events.values() for it in event.relations.values())
     seen = {comparison for relation in relations for comparison in relation.comparisons}
-    wanted = comparisons_of(condition)
+    wanted = (it for it in comparisons_of(condition) if not it.is_derived)
     return all(it in seen or not (with_constants or it.excess.weights) for it in wanted)
 
 

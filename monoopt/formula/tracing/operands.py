@@ -20,10 +20,6 @@ NO_ROOM = (
     "variables are written into an array that cannot hold them; make that array in the function, "
     "as by np.zeros(n) or np.array(values, dtype=float), or write a = a + b"
 )
-NO_STEPS = (
-    "rounding and remainders cannot be traced; declare whole numbers with integer=, or wrap the "
-    "step function with monoopt.increasing"
-)
 
 
 class Operand:

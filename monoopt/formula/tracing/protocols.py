@@ -11,17 +11,27 @@ import numpy as np
 from monoopt.formula.graph import LinearForm, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.tracing import rules
-from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
+from monoopt.formula.tracing.arrays import Traced, each, is_traced, lifted, numbers, objects, traced
 from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand
-from monoopt.formula.tracing.terms import Scalar, Term, apply, check_conversion
+from monoopt.formula.tracing.terms import (
+    Scalar,
+    Term,
+    apply,
+    as_number,
+    as_truth,
+    check_conversion,
+    choose,
+)
 from monoopt.formula.tracing.writes import after_write, leave_unwritten
 
 _LOGIC: dict[str, Callable[..., Any]] = {
-    "logical_and": operator.and_,
+    "logical_and": lambda a, b: as_truth(a) & as_truth(b),
     "bitwise_and": operator.and_,
-    "logical_or": operator.or_,
+    "logical_or": lambda a, b: as_truth(a) | as_truth(b),
     "bitwise_or": operator.or_,
-    "logical_not": operator.invert,
+    "logical_xor": lambda a, b: as_truth(a) ^ as_truth(b),
+    "bitwise_xor": operator.xor,
+    "logical_not": lambda a: ~as_truth(a),
     "invert": operator.invert,
 }
 _OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
@@ -30,6 +40,10 @@ _OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
     "multiply": operator.mul,
     "divide": operator.truediv,
     "power": operator.pow,
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
+    "sign": lambda a: 1 * (a > 0) - (a < 0),
+    "heaviside": lambda a, at_zero: choose(a > 0, 1.0, choose(a < 0, 0.0, at_zero)),
     "square": lambda a: a**2,
     "negative": operator.neg,
     "positive": operator.pos,
@@ -44,8 +58,23 @@ _OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
     "not_equal": operator.ne,
 }
 _SUMS_OF_PRODUCTS = ("matmul", "vecdot", "matvec", "vecmat")
+_REORDERING = ("convolve", "cross", "dot", "einsum", "inner", "polyval", "tensordot", "vdot")
 _KEYWORDS = {"axis", "axes", "keepdims", "initial", "where", "casting", "order", "subok"}
-_METHODS = ("sum", "prod", "mean", "var", "std", "min", "max", "all", "clip", "reshape", "ravel")
+_METHODS = (
+    "sum",
+    "prod",
+    "mean",
+    "var",
+    "std",
+    "min",
+    "max",
+    "all",
+    "any",
+    "clip",
+    "round",
+    "reshape",
+    "ravel",
+)
 
 
 def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords: Any) -> Any:
@@ -67,7 +96,9 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     for keyword in keywords.keys() - _KEYWORDS:
         refuse(f"{ufunc.__name__} cannot be traced with {keyword}=; leave it out")
     if is_traced(mask := keywords.get("where", True)):
-        refuse(rules.NO_JUMPS)
+        refuse(f"{ufunc.__name__} cannot be traced with a where= that varies; use np.where")
+    if ufunc is np.add and method != "__call__" and method != "outer":  # These count booleans.
+        inputs = (objects(each(as_number, inputs[0])), *inputs[1:])
     if mask is not True and method == "__call__":
         refuse(f"{ufunc.__name__} with where= leaves entries unset; give out= too, or use np.where")
     if mask is not True and ufunc.identity is not None:
@@ -82,7 +113,16 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
         result = _on_objects(ufunc).reduceat(objects(inputs[0]), *inputs[1:], **keywords)
     else:
         result = getattr(_on_objects(ufunc), method)(*map(objects, inputs), **keywords)
+    if ufunc.__name__ in _SUMS_OF_PRODUCTS or method not in ("__call__", "outer"):
+        _forget_replays(result)
     return _converted(traced(result), dtype, inputs)
+
+
+def _forget_replays(result: Any) -> None:
+    """NumPy may sum numbers in another order than terms, or fuse their products."""
+    for scalar in objects(result).flat:
+        if isinstance(scalar, Term) and scalar.replay and scalar.replay.steps:
+            scalar.replay = None
 
 
 def _converted(result: Any, dtype: Any, inputs: Any) -> Any:
@@ -144,7 +184,7 @@ def _linear_map(matrix: Any, vector: Any) -> Any:
 def _where(ufunc: np.ufunc, inputs: Any, out: Any, keywords: dict[str, Any]) -> Any:
     """What `out` holds after a call with `where=`. The other entries are never computed."""
     if is_traced(mask := keywords.pop("where")):
-        refuse(rules.NO_JUMPS)
+        return np.where(mask, ufunc(*inputs, **keywords), out)
     check_operand([*inputs, mask])
     mask, result = np.broadcast_to(mask, out.shape), objects(out).copy().view(Traced)
     chosen = [np.broadcast_to(objects(x), out.shape)[mask].view(Traced) for x in inputs]
@@ -191,6 +231,8 @@ def _function(_: object, function: Any, __: object, arguments: Any, keywords: An
     result = rules.implementation(function)(*arguments, **keywords)
     if name in rules.WRITING:
         after_write(given[0])
+    if name in _REORDERING:
+        _forget_replays(result)
     return _converted(traced(result), dtype, arguments)
 
 

@@ -34,6 +34,7 @@ class Rebinder:
         replace: Gives what a library's object is bound to instead, or that object itself.
         store: Sets an attribute of one of the user's objects.
         enters_classes: Whether to follow the user's classes too, which then stop being types.
+        recode: Gives the code of a function's copy.
     """
 
     def __init__(
@@ -41,7 +42,9 @@ class Rebinder:
         replace: Callable[[Any], Any],
         store: Callable[[Any, str, Any], None] = setattr,
         enters_classes: bool = False,
+        recode: Callable[[CodeType], CodeType] = lambda code: code,
     ) -> None:
+        self._recode = recode
         self._replace, self.store, self._enters_classes = replace, store, enters_classes
         self._copies: dict[int, tuple[Any, Any]] = {}  # The original is kept, to hold its `id`.
         # Copies share what their originals share, so that each sees what the others store.
@@ -104,7 +107,7 @@ class Rebinder:
         new = {id(cell): CellType() for cell in closure if id(cell) not in self._cells}
         self._cells |= new
         cells = tuple(self._cells[id(cell)] for cell in closure)
-        copy = FunctionType(code, scope, closure=cells)
+        copy = FunctionType(self._recode(code), scope, closure=cells)
         self._copies[id(function)] = function, copy
         vars(copy).update(vars(function))
         copy.__defaults__ = self.rebound(function.__defaults__)
@@ -128,6 +131,7 @@ class Rebinder:
             importer = known.get("__import__", builtins.__import__)
             changed = {
                 "float": self._replace(known.get("float", float)),
+                "int": self._replace(known.get("int", int)),
                 "__import__": lambda *given, **named: self.rebound(importer(*given, **named)),
             }
             self._scopes[key] = function.__globals__ | {"__builtins__": known | changed}, set()

@@ -12,6 +12,7 @@ import numpy as np
 from monoopt.formula.graph import refuse
 from monoopt.formula.tracing.arrays import (
     Traced,
+    each,
     is_complex,
     is_traced,
     lifted,
@@ -19,15 +20,13 @@ from monoopt.formula.tracing.arrays import (
     objects,
     traced,
 )
+from monoopt.formula.tracing.lookups import NO_MASK, take
 from monoopt.formula.tracing.operands import check_operand
+from monoopt.formula.tracing.terms import as_truth, choose
 
-NO_JUMPS = (
-    "np.where on a variable can hide a jump; use np.maximum, np.minimum, np.clip or np.abs, or "
-    "wrap a step function with monoopt.increasing"
-)
 _NO_PATCHES = (
-    "np.nan_to_num can hide a jump; leave it out, as x * np.log(x) and t * np.log(1 + x / t) are "
-    "allowed at zero, or narrow the box"
+    "np.nan_to_num hides where its jump is; say so with np.where, or leave it out, as "
+    "x * np.log(x) and t * np.log(1 + x / t) are allowed at zero"
 )
 _NO_SORTING = "sorting cannot be traced; use np.maximum, np.minimum, np.max or np.min"
 
@@ -52,7 +51,7 @@ COMPUTING = _names("""
     diagflat diff dot dstack ediff1d einsum extract hstack inner insert kron linalg.cross
     linalg.matmul linalg.matrix_power linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
     linalg.vecdot max mean meshgrid min outer pad prod ptp repeat resize result_type roll stack std
-    sum take take_along_axis tensordot tile trace trapezoid tril triu vander var vdot vstack
+    sum take_along_axis tensordot tile trace trapezoid tril triu vander var vdot vstack
 """)
 
 
@@ -92,9 +91,32 @@ def blank_like(function: Any, model: Any, *arguments: Any, **keywords: Any) -> A
 
 
 def _where(condition: Any, *choices: Any) -> Any:
-    if is_traced(condition):
-        refuse(NO_JUMPS)
-    return np.where(numbers(condition), *map(objects, choices))
+    if not is_traced(condition):
+        return np.where(numbers(condition), *map(objects, choices))
+    if not choices:
+        refuse(NO_MASK)
+    return traced(np.frompyfunc(choose, 3, 1)(*map(objects, (condition, *choices))))
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _where(condition, choice, default)
+    return default
+
+
+def _piecewise(x: Any, condlist: Any, funclist: Any, *given: Any, **named: Any) -> Any:
+    """The last condition that holds decides. One more function is for where none does."""
+    if any(getattr(it, "form", None) and it.form.is_whole() for it in objects(x).flat):
+        refuse("np.piecewise rounds its values if its argument is an int; use np.select")
+    conditions = [condlist] if np.ndim(objects(condlist)) == np.ndim(x) else list(condlist)
+    values = [it(x, *given, **named) if callable(it) else it for it in funclist]
+    default = values.pop() if len(values) > len(conditions) else 0.0
+    return _select(conditions[::-1], values[::-1], default)
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    a, scale = traced(objects(a)), 10.0 ** abs(decimals)
+    return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
 
 
 def clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
@@ -164,6 +186,13 @@ def softmax(x: Any, axis: Any = None) -> Any:
 
 RULES: dict[str, Callable[..., Any]] = {
     "where": _where,
+    "select": _select,
+    "piecewise": _piecewise,
+    "take": take,
+    "round": _round,
+    "around": _round,
+    "fix": np.trunc,
+    "count_nonzero": lambda a, *given, **named: np.sum(each(as_truth, a), *given, **named),
     "clip": clip,
     "copy": lambda a, *_, **__: objects(a).copy(),
     "linalg.norm": _norm,

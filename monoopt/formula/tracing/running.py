@@ -12,6 +12,8 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError, MonooptError
 from monoopt.formula.graph import Line, LinearForm, current, is_users
 from monoopt.formula.problem import UserFunction
+from monoopt.formula.rewriting import tables
+from monoopt.formula.rewriting.jumps import Replay
 from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
@@ -25,7 +27,7 @@ protocols.install()
 
 def variables() -> Traced:
     """The vector that a function is called with."""
-    terms = [Term(LinearForm.of(variable)) for variable in current().variables]
+    terms = [Term(form, Replay(form)) for form in map(LinearForm.of, current().variables)]
     return np.array(terms, dtype=object).view(Traced)
 
 
@@ -49,11 +51,14 @@ def run(
     except Exception as error:
         if isinstance(error, MonooptError) and graph.refusal is None:
             raise
-    restart()
-    try:
-        return _attempt(attrs.evolve(statement, function=with_stand_ins(statement.function)))
-    except Exception as error:
-        failure = error
+    for has_lookups in (False, True):
+        restart()
+        try:
+            copy = with_stand_ins(statement.function, has_lookups)
+            return _attempt(attrs.evolve(statement, function=copy))
+        except Exception as error:
+            if isinstance(failure := error, MonooptError) and graph.refusal is None:
+                break
     if may_suffice and graph.refusal is None:  # The copy's proxies may be what failed.
         restart()
         with contextlib.suppress(Exception):
@@ -109,7 +114,7 @@ def trace_objective(statement: UserFunction, inside: Floats) -> LinearForm:
     if (form := form_of(scalars[0])) is None:
         raise InputError("objective", f"returned {describe(scalars[0])}; return a real number")
     form.check_finite()
-    return form
+    return tables.merged(form)
 
 
 def describe(scalar: Any) -> str:

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.tracing import rules
-from monoopt.formula.tracing.arrays import Traced, is_traced, objects, traced
+from monoopt.formula.tracing import lookups, rules
+from monoopt.formula.tracing.arrays import Traced, each, is_traced, objects, traced
 from monoopt.formula.tracing.operands import check_argument, check_operand
 from monoopt.formula.tracing.rebinding import Rebinder, package_of
 from monoopt.formula.tracing.sparse import is_sparse, plain, with_stand_in
-from monoopt.formula.tracing.terms import check_conversion
+from monoopt.formula.tracing.terms import check_conversion, converted
 from monoopt.formula.tracing.writes import set_for_the_call
 
 _CONVERSIONS = {"array", "asarray", "asanyarray", "ascontiguousarray", "fromiter"}
@@ -25,6 +25,7 @@ _REPLACED: dict[str, Callable[..., Any]] = {
     "logsumexp": rules.logsumexp,
     "softmax": rules.softmax,
     "norm": np.linalg.norm,
+    "take": lookups.take,
     "full": lambda shape, *given, **named: rules.blank_like(
         np.full_like, np.empty(shape), *given, **named
     ),
@@ -80,6 +81,8 @@ def _convert(name: str, value: Any, dtype: Any = None, *_: Any, **keywords: Any)
         return []
     check_operand(value)
     array = np.array(value, object, copy=copy, ndmin=keywords.get("ndmin", 0))
+    if dtype is not None and np.dtype(dtype).kind in "bi":
+        return [each(lambda scalar: converted(scalar, dtype), array)]
     for scalar in array.flat if dtype is not None else ():
         check_conversion(scalar, dtype)
     return [traced(array)]
@@ -99,6 +102,20 @@ class _FloatType(type):
 
 class _Float(metaclass=_FloatType):
     """`float`, except that it lets terms through."""
+
+
+class _IntType(type):
+    dtype = np.dtype(int)
+
+    def __call__(cls, value: Any = 0, *base: Any) -> Any:
+        return converted(objects(value).item(), int) if is_traced(value) else int(value, *base)
+
+    def __instancecheck__(cls, value: object) -> bool:
+        return isinstance(value, int)
+
+
+class _Int(metaclass=_IntType):
+    """`int`, except that it truncates terms."""
 
 
 def _stand_in(value: Any) -> Any:
@@ -121,9 +138,18 @@ def _stand_in(value: Any) -> Any:
     return _Function(value) if callable(value) and not (is_plain_type or is_data) else value
 
 
-def with_stand_ins(function: Callable[..., Any]) -> Any:
-    """A copy of a function that sees the stand-ins, as do the functions that it calls."""
-    # It is made within the call, which follows the writes to its arrays.
-    return lambda *given, **named: Rebinder(_stand_in, set_for_the_call).rebound(function)(
-        *given, **named
-    )
+def with_stand_ins(function: Callable[..., Any], has_lookups: bool = False) -> Any:
+    """A copy of a function that sees the stand-ins, as do the functions that it calls.
+
+    With `has_lookups`, `int` and subscripts take terms too.
+    """
+
+    def replace(value: Any) -> Any:
+        return _Int if has_lookups and value is int else _stand_in(value)
+
+    def call(*given: Any, **named: Any) -> Any:
+        # The copy is made within the call, which follows the writes to its arrays.
+        recode = lookups.with_subscripts if has_lookups else lambda code: code
+        return Rebinder(replace, set_for_the_call, recode=recode).rebound(function)(*given, **named)
+
+    return call

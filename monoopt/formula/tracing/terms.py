@@ -1,7 +1,9 @@
 """The scalars that a traced function computes with: real terms, complex ones, and comparisons."""
 
 import cmath
+import functools
 import math
+import operator
 from collections.abc import Callable
 from numbers import Complex, Real
 from typing import Any, Literal, NoReturn
@@ -10,14 +12,15 @@ import attrs
 import numpy as np
 
 from monoopt.formula.graph import LinearForm, current, refuse, users_steps
-from monoopt.formula.rewriting import algebra
+from monoopt.formula.rewriting import algebra, choices, jumps, tables
+from monoopt.formula.rewriting.choices import Condition, Sign
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
-from monoopt.formula.tracing.operands import NO_ROOM, NO_STEPS, Operand, check_operand, is_exact
+from monoopt.formula.tracing.operands import NO_ROOM, Operand, check_operand, is_exact
 
 _REALS = (float, int, Real, np.bool_)
 _NO_BRANCHES = (
     "the formula branches on a variable, as `if`, `and`, `a <= x <= b`, sorting and Python's max "
-    "and min do; use np.maximum, np.minimum, np.clip or np.abs, and give comparisons as a list"
+    "and min do; use np.where, np.maximum or np.minimum, and join comparisons with &, | or a list"
 )
 _NO_NUMBER = (
     "a variable is turned into a plain number, as the math module does; use NumPy's functions, "
@@ -27,6 +30,17 @@ _NO_COMPLEX_POWER = (
     "a complex number that varies is only traced to a whole constant power, as other powers jump "
     "where its angle does"
 )
+_NO_INDEX = (
+    "a variable is used as a count or a position, as in range() or np.roll; only the index of an "
+    "array, a list or a tuple may vary"
+)
+_NO_SUM_OF_TRUTHS = (
+    "two comparisons are added or subtracted, but NumPy takes + of booleans for `or`; write | for "
+    "that, or 1 * (a > b) + (c > d) to count"
+)
+_ROUNDINGS = ("floor", "ceil", "rint", "trunc")
+# These give whole numbers for whole numbers.
+_KEEP_WHOLE = ("multiply", "square", "power", "absolute", "fabs", "maximum", "minimum")
 _NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
 
 
@@ -46,33 +60,75 @@ class Scalar(Operand):
     def __bool__(self) -> NoReturn:
         refuse(_NO_BRANCHES)
 
-    def __ne__(self, other: object) -> NoReturn:
-        refuse("!= cannot be traced; for whole numbers, write np.abs(a - b) >= 1")
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else np.logical_not(equal)
 
     def _itself(self) -> Any:
         return self
 
     def astype(self, dtype: Any, *_: object, **__: object) -> Any:
-        check_conversion(self, dtype)
-        return self
+        return converted(self, dtype)
 
     item = copy = squeeze = _itself
     T = property(_itself)
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Comparison:
-    """`excess` is at most, below or equal to zero."""
+    """`excess` is at most, below or equal to zero.
+
+    Attributes:
+        replay: The user's own arithmetic for a number with the sign of `excess`, if it is known.
+        condition: The comparison as 0 or 1, once it has been used as that.
+        is_derived: Whether it only says that `condition` holds, and the user never made it.
+    """
 
     excess: LinearForm
     kind: Literal["<=", "<", "=="]
+    replay: jumps.Replay | None = None
+    condition: Condition | None = None
+    is_derived: bool = False
+
+    @property
+    def signs(self) -> tuple[Sign, ...]:
+        """What follows if it holds."""
+        if self.is_derived and self.condition is not None:
+            return self.condition.if_true
+        return () if self.kind == "==" else (Sign(self.excess, self.kind),)
+
+    def as_condition(self) -> Condition:
+        """The comparison as 0 or 1. An equation then has no tolerance, as in NumPy."""
+        if self.condition is None:
+            excess = self.excess
+            choices.hide_nan(excess)
+            truth = jumps.is_below_zero(excess, self.kind == "<", self.replay)
+            if self.kind == "==":
+                is_below = Condition(jumps.is_below_zero(excess, True, self.replay))
+                truth = (Condition(truth) & ~is_below).truth
+            opposite = {"<": "<=", "<=": "<", "==": "!="}[self.kind]
+            self.condition = Condition(truth, self.signs, (Sign(-excess, opposite),))
+        return self.condition
 
 
 _ALWAYS, _NEVER = Comparison(LinearForm(-1.0), "<="), Comparison(LinearForm(1.0), "<=")
 
 
+def _as_number(name: str, of_truths: bool = True) -> Any:
+    """An operator that takes a comparison as 0 or 1."""
+
+    def method(self: "Relation", other: Any) -> Any:
+        if isinstance(other, _TRUTHS) and not of_truths:
+            refuse(_NO_SUM_OF_TRUTHS)
+        result = getattr(self.number(), name)(as_number(other))
+        is_logic = isinstance(other, _TRUTHS) and isinstance(result, Relation)
+        return Relation.that(result.condition()) if is_logic else result
+
+    return method
+
+
 class Relation(Scalar):
-    """Comparisons that must all hold."""
+    """Comparisons that all hold: a constraint, a condition, or a number that is 0 or 1."""
 
     __slots__ = ("comparisons",)
 
@@ -97,15 +153,74 @@ class Relation(Scalar):
             return NotImplemented
         return Relation(*self.comparisons, *Relation.of(other).comparisons)
 
-    def __or__(self, *_: object) -> NoReturn:
-        refuse(
-            "a comparison can only be returned as a constraint, or joined with &; for a choice "
-            "between values use np.maximum, np.minimum or an integer variable"
+    @classmethod
+    def that(cls, condition: Condition) -> "Relation":
+        """The relation that a condition holds."""
+        return cls(Comparison(LinearForm(1.0) - condition.truth, "<=", None, condition, True))
+
+    def condition(self) -> Condition:
+        """All its comparisons, as one 0 or 1."""
+        return functools.reduce(operator.and_, (it.as_condition() for it in self.comparisons))
+
+    def number(self) -> "Term":
+        """1 where it holds, and 0 elsewhere."""
+        return Term(self.condition().truth)
+
+    def __invert__(self) -> "Relation":
+        return Relation.that(~self.condition())
+
+    def __or__(self, other: Any) -> Any:
+        if not isinstance(other, _TRUTHS):
+            check_operand(other)
+            return NotImplemented
+        return Relation.that(self.condition() | Relation.of(other).condition())
+
+    def __xor__(self, other: Any) -> Any:
+        return (
+            (self & ~Relation.of(other)) | (~self & other)
+            if isinstance(other, _TRUTHS)
+            else NotImplemented
         )
 
-    __rand__ = __and__
-    __ror__ = __invert__ = __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __or__
-    __xor__ = __rxor__ = __eq__ = __ne__ = __le__ = __lt__ = __ge__ = __gt__ = __float__ = __or__
+    def __mul__(self, other: Any) -> Any:
+        return self & other if isinstance(other, _TRUTHS) else self.number() * other
+
+    def __float__(self) -> NoReturn:
+        refuse(_NO_NUMBER)
+
+    __rand__, __ror__, __rxor__, __rmul__ = __and__, __or__, __xor__, __mul__
+    __add__ = __radd__ = _as_number("__add__", of_truths=False)
+    __sub__, __rsub__ = (_as_number(it, of_truths=False) for it in ("__sub__", "__rsub__"))
+    __truediv__, __rtruediv__ = map(_as_number, ("__truediv__", "__rtruediv__"))
+    __pow__, __rpow__, __eq__ = map(_as_number, ("__pow__", "__rpow__", "__eq__"))
+    __le__, __lt__, __ge__, __gt__ = map(_as_number, ("__le__", "__lt__", "__ge__", "__gt__"))
+    conjugate = Scalar._itself
+    real, imag = property(Scalar._itself), 0.0
+
+
+_TRUTHS = (Relation, bool, np.bool_)
+
+
+def as_number(value: Any) -> Any:
+    """A scalar, with a comparison as 0 or 1."""
+    return value.number() if isinstance(value, Relation) else value
+
+
+def as_truth(value: Any) -> Any:
+    """A scalar as NumPy's logic takes it: whether it is not zero."""
+    return value if isinstance(value, _TRUTHS) else value != 0
+
+
+def choose(truth: Any, a: Any, b: Any) -> Any:
+    """`np.where` on scalars."""
+    if not isinstance(truth, Scalar):
+        return a if truth else b
+    if isinstance(a, _TRUTHS) and isinstance(b, _TRUTHS):
+        return Relation.that(Condition(choose(truth, a * 1, b * 1).form))
+    first, second = form_of(as_number(a)), form_of(as_number(b))
+    if first is None or second is None:
+        return ComplexTerm(choose(truth, a.real, b.real), choose(truth, a.imag, b.imag))
+    return Term(choices.where(as_truth(truth).condition(), first, second))
 
 
 def form_of(value: object) -> LinearForm | None:
@@ -119,19 +234,35 @@ def check_conversion(value: object, dtype: Any) -> None:
     """Refuse a conversion that could change a scalar."""
     dtype, form = np.dtype(dtype), form_of(value)
     if isinstance(value, Relation):
-        if dtype.kind not in "bO":
-            float(value)
+        if dtype.kind != "b" and dtype != np.int64:
+            check_conversion(0.0, dtype)
     elif dtype.kind == "f" and isinstance(value, ComplexTerm):
         refuse("a complex number is turned into a real one; take np.abs, .real or .imag")
     elif dtype.kind in "fcO":
         if not is_exact(dtype):
             refuse(f"this is rounded to {dtype}, which no bound can follow; use dtype=float")
     elif not (dtype == np.int64 and form is not None and form.is_whole()):
-        refuse(f"this is converted to {dtype}, but {NO_STEPS}")
+        refuse(f"this step cannot be traced in {dtype}; leave that out, or use .astype(int) first")
+
+
+def converted(value: Any, dtype: Any) -> Any:
+    """A scalar as `astype` gives it."""
+    if np.dtype(dtype) == bool:
+        return as_truth(value)
+    if np.dtype(dtype).kind != "O":
+        value = as_number(value)
+    if np.dtype(dtype) == np.int64 and form_of(value) is not None:
+        value = apply("trunc", np.trunc, value)
+    check_conversion(value, dtype)
+    return value
 
 
 def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     """A function of `FUNCTIONS` on scalars. `numeric` serves if none depends on a variable."""
+    if any(isinstance(argument, Relation) for argument in arguments):
+        if all(isinstance(argument, _TRUTHS) for argument in arguments):
+            refuse(f"NumPy does not take {name} of booleans in floats; multiply them by 1.0 first")
+        arguments = tuple(map(as_number, arguments))
     forms = [form for argument in arguments if (form := form_of(argument)) is not None]
     if len(forms) < len(arguments):
         if name in _OF_COMPLEX:
@@ -140,18 +271,51 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     if forms[0].weights or forms[-1].weights:
         if name in HIDE_NAN:
             current().hides_nan = True
-        return Term(FUNCTIONS[name](*forms))
+        if name in _ROUNDINGS:
+            return _rounded(name, arguments[0], numeric)
+        return Term(_nonlinear(name, FUNCTIONS[name], *forms))
     value = float(numeric(*(form.constant for form in forms)))
     return Term(LinearForm(value)) if any(isinstance(x, Term) for x in arguments) else value
 
 
+def _rounded(name: str, a: "Term", numeric: Callable[[float], float]) -> "Term":
+    if a.form.is_whole():
+        return a
+    return Term(jumps.rounded(name, a.form, a.replay and a.replay.then(numeric)))
+
+
+def _nonlinear(name: str, rule: Callable[..., LinearForm], *forms: LinearForm) -> LinearForm:
+    """A rule's result, which is a table if its arguments are, and is known to be whole if it is."""
+    graph = current()
+    if not (graph.whole or graph.tables):
+        return rule(*forms)
+    result = tables.folded(name, forms) or rule(*map(tables.merged, forms))
+    is_whole = name in _KEEP_WHOLE and all(form.is_whole() for form in forms)
+    if name == "power":
+        is_whole = is_whole and not forms[1].weights and forms[1].constant >= 0
+    node, weight = result.single()
+    if is_whole and node is not None and abs(weight) == 1 and result.constant == 0:
+        graph.whole.add(node)
+    return LinearForm(result.constant, result.weights, result.size, not is_whole)
+
+
 def _operator(
-    real: Callable[[LinearForm, LinearForm], Any], name: str
+    real: Callable[[LinearForm, LinearForm], Any],
+    name: str,
+    step: Callable[[float, float], float] | None = None,
 ) -> Callable[[Any, Any], Any]:
+    """A method of `Term`. `step` is its arithmetic, if that is monotonic for a constant `other`."""
+
     def method(self: "Term", other: Any) -> Any:
         current().step()
         if (form := form_of(other)) is not None:
-            return real(self.form, form)
+            result = real(self.form, form)
+            if step and isinstance(other, float | int | np.integer) and (known := self.replayed()):
+                holder = result if isinstance(result, Term) else result.comparisons[0]
+                holder.replay = known.then(lambda x: step(x, form.constant))
+            return result
+        if isinstance(other, Relation):
+            return method(self, other.number())
         if isinstance(other, Complex | ComplexTerm):
             return getattr(ComplexTerm(self, 0.0), name)(other)
         return _with_array(method, self, other)
@@ -161,6 +325,7 @@ def _operator(
 
 def _complex_operator(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def method(self: "ComplexTerm", other: Any) -> Any:
+        other = as_number(other)
         if isinstance(other, Complex | np.bool_ | Term | ComplexTerm):
             return operation(self, other.item() if isinstance(other, np.generic) else other)
         return _with_array(method, self, other)
@@ -178,47 +343,71 @@ def _with_array(method: Callable[[Any, Any], Any], scalar: Scalar, other: Any) -
 
 
 def _compare(a: LinearForm, b: LinearForm, kind: Literal["<=", "<", "=="]) -> Relation:
-    return Relation(Comparison(a - b, kind))
+    return Relation(Comparison(tables.merged(a - b), kind))
 
 
 def _named(function: np.ufunc) -> Callable[[LinearForm, LinearForm], Any]:
     """`apply` for an operator, which has its forms at hand."""
-    rule = FUNCTIONS[function.__name__]
-    return lambda a, b: Term(
-        rule(a, b)
-        if a.weights or b.weights
-        else LinearForm(float(function(a.constant, b.constant)))
-    )
+    name = function.__name__
+
+    def operation(a: LinearForm, b: LinearForm) -> "Term":
+        if not (a.weights or b.weights):
+            return Term(LinearForm(float(function(a.constant, b.constant))))
+        if name == "divide" and not b.weights:
+            return Term(FUNCTIONS[name](a, b))
+        return Term(_nonlinear(name, FUNCTIONS[name], a, b))
+
+    return operation
+
+
+def _multiply(a: LinearForm, b: LinearForm) -> "Term":
+    if a.weights and b.weights:
+        return Term(_nonlinear("multiply", algebra.multiply, a, b))
+    return Term(algebra.multiply(a, b))
+
+
+def _flipped(x: float, constant: float) -> float:
+    return constant - x
 
 
 _divide, _power = _named(np.divide), _named(np.power)
 
 
 class Term(Scalar):
-    """A real function of the variables."""
+    """A real function of the variables.
 
-    __slots__ = ("form",)
+    Attributes:
+        replay: How the user computes it from one variable, if that is known to the last digit.
+    """
+
+    __slots__ = ("form", "replay")
     imag = 0.0
 
-    def __init__(self, form: LinearForm) -> None:
-        self.form = form
+    def __init__(self, form: LinearForm, replay: jumps.Replay | None = None) -> None:
+        self.form, self.replay = form, replay
 
-    __add__ = __radd__ = _operator(lambda a, b: Term(a + b), "__add__")
-    __sub__ = _operator(lambda a, b: Term(a - b), "__sub__")
-    __rsub__ = _operator(lambda a, b: Term(b - a), "__rsub__")
-    __mul__ = __rmul__ = _operator(lambda a, b: Term(algebra.multiply(a, b)), "__mul__")
-    __truediv__ = _operator(_divide, "__truediv__")
+    def replayed(self) -> jumps.Replay | None:
+        """`replay`, or one that starts here if this is a whole number."""
+        if self.replay is None and self.form.weights and self.form.is_whole():
+            return jumps.Replay(self.form)
+        return self.replay
+
+    __add__ = __radd__ = _operator(lambda a, b: Term(a + b), "__add__", operator.add)
+    __sub__ = _operator(lambda a, b: Term(a - b), "__sub__", operator.sub)
+    __rsub__ = _operator(lambda a, b: Term(b - a), "__rsub__", _flipped)
+    __mul__ = __rmul__ = _operator(_multiply, "__mul__", operator.mul)
+    __truediv__ = _operator(_divide, "__truediv__", operator.truediv)
     __rtruediv__ = _operator(lambda a, b: _divide(b, a), "__rtruediv__")
     __pow__ = _operator(_power, "__pow__")
     __rpow__ = _operator(lambda a, b: _power(b, a), "__rpow__")
-    __le__ = _operator(lambda a, b: _compare(a, b, "<="), "__le__")
-    __lt__ = _operator(lambda a, b: _compare(a, b, "<"), "__lt__")
-    __ge__ = _operator(lambda a, b: _compare(b, a, "<="), "__ge__")
-    __gt__ = _operator(lambda a, b: _compare(b, a, "<"), "__gt__")
-    __eq__ = _operator(lambda a, b: _compare(a, b, "=="), "__eq__")
+    __le__ = _operator(lambda a, b: _compare(a, b, "<="), "__le__", operator.sub)
+    __lt__ = _operator(lambda a, b: _compare(a, b, "<"), "__lt__", operator.sub)
+    __ge__ = _operator(lambda a, b: _compare(b, a, "<="), "__ge__", _flipped)
+    __gt__ = _operator(lambda a, b: _compare(b, a, "<"), "__gt__", _flipped)
+    __eq__ = _operator(lambda a, b: _compare(a, b, "=="), "__eq__", operator.sub)
 
     def __neg__(self) -> "Term":
-        return Term(-self.form)
+        return Term(-self.form, self.replay and self.replay.then(operator.neg))
 
     def __abs__(self) -> Any:
         return apply("absolute", abs, self)
@@ -226,17 +415,57 @@ class Term(Scalar):
     def __float__(self) -> NoReturn:
         refuse(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
 
-    def __round__(self, *_: object) -> NoReturn:
-        refuse(NO_STEPS)
+    def __round__(self, digits: int | None = None) -> Any:
+        if digits:  # Python's floats and NumPy's round to decimals in different ways.
+            return round(Term(self.form * 10.0**digits)) / 10.0**digits
+        return apply("rint", np.rint, self)
+
+    def __floor__(self) -> Any:
+        return apply("floor", np.floor, self)
+
+    def __ceil__(self) -> Any:
+        return apply("ceil", np.ceil, self)
+
+    def __trunc__(self) -> Any:
+        return apply("trunc", np.trunc, self)
+
+    def __floordiv__(self, other: Any) -> Any:
+        if (divisor := form_of(other)) is None:
+            return _with_array(operator.floordiv, self, other)
+        quotient, replay = self / other, self.replayed()
+        if not (self.form.weights or divisor.weights):
+            return Term(LinearForm(self.form.constant // divisor.constant))
+        if self.form.is_whole() and divisor.is_whole() and divisor.limits()[0] > 0:
+            quotient = (self + 0.5) / other  # The same floor, and never at a jump.
+        if divisor.weights or replay is None:
+            return Term(jumps.rounded("floor", quotient.form))
+        exact = replay.then(lambda x: np.floor_divide(x, divisor.constant))
+        return Term(jumps.rounded("floor", quotient.form, exact))
+
+    def __rfloordiv__(self, other: Any) -> Any:
+        if (form := form_of(other)) is None:
+            return _with_array(Term.__rfloordiv__, self, other)
+        return Term(form) // self
+
+    def __mod__(self, other: Any) -> Any:
+        if form_of(other) is None:
+            return _with_array(operator.mod, self, other)
+        return self - other * (self // other)
+
+    def __rmod__(self, other: Any) -> Any:
+        if (form := form_of(other)) is None:
+            return _with_array(Term.__rmod__, self, other)
+        return Term(form) % self
 
     def __index__(self) -> NoReturn:
         if next(users_steps(), "") == "BINARY_OP":  # NumPy 2.0 asks an exponent, and then goes on.
             raise TypeError("a variable is no index")
-        refuse(NO_STEPS)
+        refuse(_NO_INDEX)
+
+    def __int__(self) -> NoReturn:
+        refuse(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
 
     __complex__ = __float__
-    __int__ = __floor__ = __ceil__ = __trunc__ = __round__
-    __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = __round__
     __pos__ = conjugate = conj = Scalar._itself
     real = property(Scalar._itself)
 

@@ -97,6 +97,7 @@ class KernelSearch:
         point = np.array(coordinates) + 0.0
         if self._model.is_open:  # The kernel may take a huge limit as none.
             point = self._mirrored(self._run.snap(self._mirrored(point)))
+        point = self._model.beside_empty_slots(point)
         if not self._model.accepts(point):
             if self._is_whole_box(coordinates) and self._model.overflows(point):
                 self._run.drop(math.inf)

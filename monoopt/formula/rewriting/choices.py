@@ -1,0 +1,194 @@
+"""Choices between forms, in which a domain matters only on the branch that is taken.
+
+A branch may hold atoms that are not defined where it is not taken, and their planes would cut
+those points off. So the branch is built anew, with `where(condition, argument, a harmless number)`
+for each argument in doubt. Its atoms are then defined everywhere and shared with no other use, and
+`domains` proves of the guarded argument what it would have proven of the bare one.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from monoopt.formula.graph import LinearForm, Node, atom, current, refuse
+from monoopt.formula.loading import kernel
+
+_ZERO, _ONE = LinearForm(0.0), LinearForm(1.0)
+_DEEPEST = 6  # Tuning: how far a zero is followed through factors. More proves more, slowly.
+_KINDS = ("not negative", "not zero")
+# The operations that are not defined for every last argument.
+PARTIAL = (
+    kernel.Ratio,
+    kernel.ShannonRate,
+    kernel.Perspective,
+    kernel.Power,
+    kernel.Log,
+    kernel.XLogX,
+)
+
+
+@attrs.frozen
+class Sign:
+    """That a form is not positive (`"<="`), negative (`"<"`) or not zero (`"!="`)."""
+
+    form: LinearForm
+    kind: str
+
+
+@attrs.frozen
+class Condition:
+    """A form that is 1 where something holds and 0 elsewhere, with what follows in each case."""
+
+    truth: LinearForm
+    if_true: tuple[Sign, ...] = ()
+    if_false: tuple[Sign, ...] = ()
+
+    def __invert__(self) -> "Condition":
+        return Condition(_ONE - self.truth, self.if_false, self.if_true)
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Condition(where(self, other.truth, _ZERO), self.if_true + other.if_true)
+
+    def __or__(self, other: "Condition") -> "Condition":
+        return ~(~self & ~other)
+
+
+def hide_nan(compared: LinearForm) -> None:
+    """Note that a form is compared for a condition, which is False if it is NaN."""
+    if _in_doubt(compared):
+        current().hides_nan = True
+
+
+def implied(signs: Sequence[Sign], node: Node, depth: int = _DEEPEST) -> tuple[float, bool]:
+    """The sign that `signs` give a node, or 0, and whether they keep it from being zero."""
+    form, side, is_strict = LinearForm.of(node), 0.0, False
+    for sign in signs:
+        if multiple := _multiple(sign.form, form):
+            side = side if sign.kind == "!=" else -math.copysign(1.0, multiple)
+            is_strict = is_strict or sign.kind != "<="
+    if signs and depth and not is_strict and (factors := _vanishing_with(node)):
+        is_strict = all(
+            it.low > 0 or it.high < 0 or implied(signs, it, depth - 1)[1] for it in factors
+        )
+    return side, is_strict
+
+
+def _vanishing_with(node: Node) -> list[Node]:
+    """The arguments, one of which is zero if the node is. It is empty if none are known."""
+    if isinstance(node, kernel.Product | kernel.Perspective):
+        return node.arguments()
+    if isinstance(node, kernel.Linear):
+        return node.arguments() if node.constant == 0 and len(node.summands) == 1 else []
+    if isinstance(
+        node, kernel.Power | kernel.Ratio | kernel.ShannonRate | kernel.Log1p | kernel.Expm1
+    ):
+        return [node.a]
+    return []
+
+
+def _multiple(form: LinearForm, of: LinearForm) -> float:
+    """The scale that `LinearForm.factored` could have drawn out of `form` to leave `of`, or 0."""
+    if not form.weights or form.weights.keys() != of.weights.keys():
+        return 0.0
+    node = max(of.weights, key=lambda it: abs(of.weights[it]))
+    scale = form.weights[node] / of.weights[node]
+    if not (scale and math.isfinite(scale) and form.constant / scale == of.constant):
+        return 0.0
+    return scale if all(w / scale == of.weights[n] for n, w in form.weights.items()) else 0.0
+
+
+def where(condition: Condition, a: LinearForm, b: LinearForm) -> LinearForm:
+    """`a` where the condition holds, and `b` elsewhere."""
+    if not condition.truth.weights:
+        taken, other = (a, b) if condition.truth.constant else (b, a)
+        current().guarded.update(_in_doubt(other).values())
+        return taken
+    if not (a.is_finite() and b.is_finite()):
+        refuse(
+            "a branch of this choice is infinite or NaN; if its points are to be ruled out, "
+            "state that as a constraint"
+        )
+    return _choose(condition.truth, _guarded(a, condition), _guarded(b, ~condition))
+
+
+def _choose(truth: LinearForm, a: LinearForm, b: LinearForm) -> LinearForm:
+    is_whole = a.is_whole() and b.is_whole()
+    if not (a.weights or b.weights) and (is_whole or b.constant == 0):
+        return b + truth * (a.constant - b.constant)
+    if truth.single()[1] == -1:
+        truth, a, b = _ONE - truth, b, a
+    chosen = atom(kernel.Choice, truth.node(), a.node(), b.node())
+    if is_whole:
+        current().whole.add(chosen.node())
+    return LinearForm(0.0, chosen.weights, max(a.size, b.size), not is_whole)
+
+
+def _in_doubt(branch: LinearForm) -> dict[Node, Node]:
+    """The atoms below a form that may not be defined, each with the argument at fault."""
+    graph = current()
+    if not (graph.requirements or graph.logarithms):
+        return {}
+    return {
+        node: node.b
+        for node in graph.needed(branch.weights)
+        if isinstance(node, PARTIAL)
+        and (is_pole(node) or needs_sign(node))
+        and (node.b in graph.logarithms or any((node.b, it) in graph.requirements for it in _KINDS))
+    }
+
+
+def is_pole(node: Node) -> bool:
+    """Whether an atom divides by its last argument."""
+    is_reciprocal = isinstance(node, kernel.Power) and node.exponent < 0
+    return is_reciprocal or isinstance(node, kernel.Ratio | kernel.ShannonRate)
+
+
+def needs_sign(node: Node) -> bool:
+    """Whether an atom is only defined if its argument is not negative."""
+    is_root = type(node) is kernel.Power and node.exponent % 1 != 0
+    return is_root or isinstance(node, kernel.Log | kernel.XLogX)
+
+
+def _guarded(branch: LinearForm, condition: Condition) -> LinearForm:
+    """A form that equals `branch` where the condition holds, and is defined everywhere else."""
+    graph, in_doubt = current(), _in_doubt(branch)
+    copies: dict[Node, Node] = {}
+    for node in graph.needed(branch.weights) if in_doubt else ():
+        arguments = [copies.get(it, it) for it in node.arguments()]
+        if node in in_doubt:
+            arguments[-1] = _guard(in_doubt[node], arguments[-1], condition)
+        if arguments != node.arguments():
+            copies[node] = graph.with_arguments(node, arguments)
+    weights = {copies.get(node, node): weight for node, weight in branch.weights.items()}
+    return LinearForm(branch.constant, weights, branch.size, branch.has_fractions)
+
+
+def _guard(bare: Node, argument: Node, condition: Condition) -> Node:
+    """`argument`, a copy of `bare`, where the condition holds. It takes over what is in doubt."""
+    graph = current()
+    side, is_strict = implied(condition.if_true, bare)
+    harmless = _harmless(bare, side)
+    chosen = _choose(condition.truth, LinearForm.of(argument), LinearForm(harmless))
+    if side * harmless >= 0 and min(side * bare.low, side * bare.high) < 0:
+        chosen = atom(kernel.Maximum, (chosen * side).node(), _ZERO.node()) * side
+    guard = chosen.node()
+    for kind, is_shown in zip(_KINDS, (side > 0, is_strict), strict=True):
+        if (requirement := graph.requirements.get((bare, kind))) and not is_shown:
+            graph.requirements.setdefault((guard, kind), attrs.evolve(requirement, argument=guard))
+    if bare in graph.logarithms and not is_strict:
+        graph.logarithms.setdefault(guard, attrs.evolve(graph.logarithms[bare], argument=guard))
+    if bare in graph.removable:
+        graph.removable.add(guard)
+    graph.guarded.add(bare)
+    return guard
+
+
+def _harmless(bare: Node, side: float) -> float:
+    """A number in the domain, and within the argument's limits, on which rewrites have relied."""
+    requirements = current().requirements
+    low = max(bare.low, 0.0) if (bare, "not negative") in requirements else bare.low
+    number = max(low, min(bare.high, side or 1.0))
+    if number == 0 and (bare, "not zero") in requirements:
+        return max(low, -1.0) or min(bare.high, 1.0) * (bare.high > 0) or 1.0
+    return number
