@@ -212,11 +212,15 @@ class TracedFormula:
 
 
 def _with_signs(problem: FormulaProblem, lower: Floats, upper: Floats) -> FormulaProblem:
-    """The problem with those derived limits that give a variable a sign, as rewrites need."""
+    """The problem with the signs that derived limits give its variables, as rewrites need them.
+
+    A limit beyond 1 is not passed on in full, since it would widen the tolerance of equations.
+    """
     rises, falls = (lower >= 0) & (problem.lower < 0), (upper <= 0) & (problem.upper > 0)
     if not (rises | falls).any():
         return problem
-    lower, upper = np.where(rises, lower, problem.lower), np.where(falls, upper, problem.upper)
+    lower = np.where(rises, np.minimum(lower, 1.0), problem.lower)
+    upper = np.where(falls, np.maximum(upper, -1.0), problem.upper)
     return attrs.evolve(problem, lower=lower, upper=upper)
 
 

@@ -15,6 +15,9 @@ from monoopt.formula.loading import kernel
 # Tuning: the limits are true whatever these are.
 _MOST_ROUNDS = 400  # Each round of propagation carries a limit through one more constraint.
 _MOST_SHRINKING_ROUNDS = 20  # Rounds that find no new limit, but halve a width.
+# A repair steps past a constraint's boundary, and a limit right there would stop it. So limits are
+# widened by this share of their distance, and by its square of their size.
+_ROOM = 0.01
 # Tangents are placed so many times further out than their arguments' finite limits. Near ones give
 # tight limits, and far ones are steep enough to give any.
 _TANGENT_DISTANCES = (3.0, 100.0, 1e4, 1e6)
@@ -64,8 +67,8 @@ class ImpliedLimits:
             is_possible = self._propagate([], level) and all(
                 self._propagate(limits, level) for limits in self._further_limits(is_thorough)
             )
+            (lower, upper), (low, high) = self.box, np.clip(_with_room(program), *self.box)
         if is_possible:
-            (lower, upper), (low, high) = self.box, np.clip(ends(program.variables), *self.box)
             self.box = np.where(self._below, low, lower), np.where(self._above, high, upper)
         return is_possible
 
@@ -99,6 +102,18 @@ class ImpliedLimits:
             if found == before and (not has_shrunk or shrinking > _MOST_SHRINKING_ROUNDS):
                 break
         return True
+
+
+def _with_room(program: kernel.Program) -> Box:
+    """The variables' present limits, moved a little outwards but not across zero."""
+    low, high = ends(program.variables)
+    sizes = np.abs([low, high])
+    room = _ROOM * np.where(np.isfinite(high - low), high - low, 0.0) + _ROOM**2 * sizes
+    room[:, [variable.integer for variable in program.variables]] = 0.0
+    return (
+        np.where(low >= 0, np.maximum(low - room[0], low / 2), low - room[0]),
+        np.where(high <= 0, np.minimum(high + room[1], high / 2), high + room[1]),
+    )
 
 
 def _feasible_box(implied: ImpliedLimits, is_thorough: bool) -> Box:
