@@ -109,7 +109,8 @@ def maximize_formula(
     Args:
         objective: Returns one number.
         lower: The box's lower corner. One number stands for all variables.
-        upper: The box's upper corner.
+        upper: The box's upper corner. Limits may be infinite, and are then derived from the
+            constraints and the objective.
         variables: In place of `lower`, `upper` and `integer`: a `Real`, `Integer`, `Binary`,
             `Complex` or `Phases` for each name. The result's `design` holds their values by name,
             and `start` may be such a dictionary.

@@ -13,6 +13,11 @@ def test_no_answer_is_false_and_few_are_missing():
     assert 200 - refused - outcomes["optimal"] - outcomes["infeasible"] <= 12
 
 
+def test_no_answer_is_false_without_limits():
+    outcomes = Counter(random_formulas.check(seed, is_boxed=False) for seed in range(1000, 1040))
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 18
+
+
 def test_exactly_tight_constraints_keep_their_point():
     seeds = [*range(150), 730, 741, 1301, 1353, 1925, 2562, 2840]
     outcomes = Counter(random_formulas.check_tight(seed) for seed in seeds)
