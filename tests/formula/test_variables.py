@@ -220,6 +220,21 @@ def test_wholes_serve_as_indices():
         k[0] = 0.5
 
 
+def test_integers_pick_from_a_codebook():
+    codebook, channel = channels(6, 2), channels(2)
+
+    def gain(k):
+        return abs(codebook[k - 1].sum(axis=0) @ channel) + (2**-k).sum()
+
+    result = maximize_formula(gain, variables={"k": Integer(2, lower=1, upper=6)})
+    pairs = itertools.product(range(1, 7), repeat=2)
+    optimum = max(
+        abs((codebook[i - 1] + codebook[j - 1]) @ channel) + 2**-i + 2**-j for i, j in pairs
+    )
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(optimum)
+
+
 def test_a_design_is_a_start(best):
     steps = []
     solve_every_kind(start=best.design, callback=steps.append, iteration_limit=0)
