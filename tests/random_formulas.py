@@ -121,6 +121,7 @@ CHOOSING = [
     lambda a, b, c: c / abs(a) + b,
     lambda a, b, c: b * abs(a) * np.log1p(c / abs(a)),
 ]
+WITH_CHOICES = 2 * CHOOSING + OPERATIONS
 ALL_OPERATIONS = OPERATIONS + STRETCHING
 
 

@@ -177,16 +177,16 @@ CALLS = [
     "np.where(x * C > 2, x * SPIN, 1j).imag + np.where(np.floor(x), c, x)",
     "np.select([x < 1, x < c], [x, 1 / (x - 0.75)], 2)",
     "np.piecewise(x, [x < 1.5, x < 1], [np.exp, 2, lambda t: -t]) * c",
-    "(x > 1) * c + (x > 1).sum() + np.mean(x <= c) + np.count_nonzero(x > 1) + np.cumsum(x > 1)",
+    "(x > 1) * 2 + (x > 1).sum() + np.mean(x <= c) + np.count_nonzero(x > 1) + np.cumsum(x > 1)",
     "np.logical_xor(x > 1, x > c) * x + np.logical_or(x > 1, MASK) + np.logical_not(x > 1) / 2",
-    "(x > 1).astype(float) + np.any(x > 1.8) * x + np.all(x > 0.8) * c + (x > 1) @ x",
+    "(x > 1).astype(float) + np.any(x > 1.8) * x + np.all(x > 0.8) * 3 + (x > 1) @ x",
     "np.heaviside(x - 1, 0.5) + np.round(x * c, 1) + np.around(x) + x.round(2) + np.fix(1 - x * c)",
     "x * 5 // c + x * 5 % c + np.floor_divide(3, x) + np.remainder(c, x) + round(x[0])",
     "np.divide(c, x - 1, out=np.zeros(3), where=x > 1)",
     "[a.__setitem__(x > 1, 3), a * c][1]",
-    "c[x.astype(int)] + C[int(x[0]), -int(x[1])] + C[:, int(x[2])] + x[int(x[0])]",
-    "C[x.astype(int)[:, None], [0, 2]] + C[None, ..., int(x[0])].sum() + SPIN[int(x[1])].imag",
-    "np.take(C, np.array(x, dtype=int), axis=1) + (x * C).take(int(4 * x[0]))",
+    "TABLE[0][x.astype(int)] + TABLE[int(x[0]), -int(x[1])] + TABLE[:, int(x[2])] + x[int(x[0])]",
+    "TABLE[x.astype(int)[:, None], [0, 2]] + TABLE[None, ..., int(x[0])].sum() + SPIN[int(x[1])]",
+    "np.take(TABLE, np.array(x, dtype=int), axis=1) + (x * C).take(int(4 * x[0]))",
     "np.clip(x, 1, c) + np.clip(c, None, x) + x.clip(max=c) + x[0].clip(1, 1.5)",
     "np.interp(x, [0.7, 1, 1.6], c)",
     "np.polyval(c, x)",
@@ -283,7 +283,7 @@ OTHER = {
 def as_function(call, operands):
     """A function of `x` that sums all that a call returns, with unequal weights."""
     names = {"np": np, "special": special, "MASK": MASK, "SPIN": SPIN, "__name__": "calls"}
-    names["c"], names["C"] = operands
+    names["c"], names["C"], names["TABLE"] = *operands, MATRIX
     source = f"""
 def function(x):
     a, z = np.ones(3), np.full(3, 1 + 1j)

@@ -5,8 +5,8 @@
 the functions' own numbers, which `sides` gets by `watching` their comparisons. `constraints` turns
 the comparisons into limits, `limits` derives those that variables lack, and `domains` proves that
 no feasible point is a pole. The `kernel` then searches, and `evaluation` tries its points on the
-user's functions. The `layout` says what
-the entries of a point are called, and `variables` gives them names, shapes and kinds.
+user's functions, beside any empty `slots`. The `layout` says what the entries of a point are
+called, and `variables` gives them names, shapes and kinds.
 
 The proof rests on all of these, and on `loading` and `digest` choosing a sound kernel. Only
 `searching`, which picks what is split and what is tightened, merely advises.

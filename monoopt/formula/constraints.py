@@ -9,8 +9,9 @@ from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current
 from monoopt.formula.limits import typical_size
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms
+from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.rewriting.quadratics import as_squares
-from monoopt.formula.tracing.terms import Comparison, Relation
+from monoopt.formula.tracing.terms import Relation
 
 # Tuning: the default tolerance of an equation. The bound covers all points within it.
 _EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.

@@ -13,13 +13,11 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.constraints import allowance
 from monoopt.formula.problem import UserFunction
-from monoopt.formula.slots import SHORTEST, Slots
+from monoopt.formula.slots import Slots
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
 from monoopt.formula.tracing.running import flattened
 
 _UNDEFINED = (ZeroDivisionError, OverflowError, IndexError)
-# Tuning: a limit that is smaller owes its size to `SHORTEST`, and is zero.
-_LEAST_LIMIT = 1e20 * SHORTEST
 
 
 class Evaluator:
@@ -44,9 +42,8 @@ class Evaluator:
         """The objective. It is NaN where that is not defined."""
         if point.tobytes() != self._latest[0]:
             value = self._ask_objective(point)
-            if math.isnan(value) and (near := self._for_a_limit(point)) is not None:
-                value = self._ask_objective(near)
-                value = 0.0 if abs(value) < _LEAST_LIMIT else value
+            if math.isnan(value) and self.slots and (near := self.slots.opened(point)) is not None:
+                value = self.slots.limit(point, self._ask_objective(near))
             self._latest = point.tobytes(), value
         return self._latest[1]
 
@@ -57,11 +54,6 @@ class Evaluator:
         except _UNDEFINED:
             return math.nan
         return math.nan if isinstance(value, complex) else float(value)
-
-    def _for_a_limit(self, point: Floats) -> Floats | None:
-        if self.slots is None or (near := self.slots.opened(point)) is None:
-            return None
-        return near if self.slots.is_limit(near, point) else None
 
     def beside_empty_slots(self, point: Floats) -> Floats:
         """A feasible point next to one at which an empty slot gives NaN, or else that point."""
@@ -90,8 +82,8 @@ class Evaluator:
         """Whether each inequality holds exactly, and each equation within its tolerance."""
         if point.tobytes() != self._latest_verdict[0]:
             verdict = self._ask_constraints(point)
-            if not verdict and (near := self._for_a_limit(point)) is not None:
-                verdict = self._ask_constraints(point, near)
+            if not verdict and self.slots and (near := self.slots.opened(point)) is not None:
+                verdict = self.slots.is_feasible(point) and self._ask_constraints(point, near)
             self._latest_verdict = point.tobytes(), verdict
         return self._latest_verdict[1]
 

@@ -96,7 +96,7 @@ class TracedFormula:
                 if is_first and signed is not problem:
                     self._build(signed, Graph(graph.check_time, graph.needs_stand_ins), False)
                     return
-            self._evaluator.slots = Slots.of(graph, used)
+            self._evaluator.slots = Slots.of(graph, used, objective, limits, self.sign)
             logarithm = _logarithm_of_product(objective)
             limits += prove_domains(
                 graph, used, limits, samples, self._evaluator, objective, self.sign

@@ -10,8 +10,8 @@ from monoopt.errors import InputError
 from monoopt.formula.constraints import WidenedComparison
 from monoopt.formula.graph import Node
 from monoopt.formula.layout import Layout
+from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of
-from monoopt.formula.tracing.terms import Comparison
 
 # Tuning: a difference of less than this share of a value is put down to rounding, and is no error.
 MISMATCH = 1e-6

@@ -9,10 +9,12 @@ import random_formulas
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--formulas", type=int, default=10_000)
 parser.add_argument("--unlimited", action="store_true", help="make some limits infinite or huge")
+parser.add_argument("--choices", action="store_true", help="use choices, jumps and tables")
 options, outcomes = parser.parse_args(), Counter()
+operations = random_formulas.WITH_CHOICES if options.choices else random_formulas.ALL_OPERATIONS
 for seed in range(options.formulas):
     try:
-        outcomes[random_formulas.check(seed, is_boxed=not options.unlimited)] += 1
+        outcomes[random_formulas.check(seed, operations, is_boxed=not options.unlimited)] += 1
     except Exception as error:
         outcomes["false or crashed"] += 1
         print(f"Seed {seed}: {error!r}", flush=True)

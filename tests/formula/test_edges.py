@@ -60,6 +60,13 @@ def test_a_constraint_takes_the_limit_too():
     assert (result.status, result.value) == ("optimal", 1)
 
 
+def test_a_limit_is_not_taken_across_a_jump():
+    def objective(x):
+        return x[0] * np.log1p(x[1] / x[0]) + np.where(x[0] == 0, 1, 5) - 4 * x[0]
+
+    assert monoopt.maximize_formula(objective, 0, [1, 1], integer=[True, False]).value < 1.7
+
+
 def test_a_feasible_neighbour_is_preferred_to_the_limit():
     def objective(x):
         return switched(x) - 400 * x[1] ** 0.5

@@ -18,6 +18,13 @@ def test_no_answer_is_false_without_limits():
     assert outcomes["optimal"] + outcomes["infeasible"] >= 18
 
 
+def test_no_answer_with_choices_is_false():
+    outcomes = Counter(
+        random_formulas.check(seed, random_formulas.WITH_CHOICES) for seed in range(40)
+    )
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 25
+
+
 def test_exactly_tight_constraints_keep_their_point():
     seeds = [*range(150), 730, 741, 1301, 1353, 1925, 2562, 2840]
     outcomes = Counter(random_formulas.check_tight(seed) for seed in seeds)

@@ -1,10 +1,10 @@
 """Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
 
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
-`atom`, `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make of them;
-on those of the `sources` of rows, such as the support functions of `hulls`;
-on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing
-no box. `branching`, `heuristics`, `nearest` and the simplex's pivots only advise: a mistake there
+`atom`, `jump`, `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make
+of them; on those of the `sources` of rows, such as the support functions of `hulls`; on
+`Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing no
+box. `branching`, `heuristics`, `nearest` and the simplex's pivots only advise: a mistake there
 costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line

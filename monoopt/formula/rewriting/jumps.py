@@ -123,7 +123,8 @@ def is_below_zero(excess: LinearForm, is_strict: bool, replay: Replay | None = N
     test = replay and replay.then(lambda x: x < 0 if is_strict else x <= 0)
     if test and (exact := exact_steps(test)) is not None:
         return exact
-    if next(iter(excess.weights.values())) > 0:  # So that a comparison and its opposite share.
+    oldest = current().needed(excess.weights, follow=lambda _: False)[0]
+    if excess.weights[oldest] > 0:  # So that a comparison and its opposite share their node.
         return _ONE - is_below_zero(-excess, not is_strict)
     varying, threshold = LinearForm(0.0, (-excess).weights), excess.constant
     if excess.is_whole():

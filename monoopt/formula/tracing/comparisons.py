@@ -18,11 +18,12 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.graph import current
 from monoopt.formula.problem import UserFunction
+from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.rebinding import LIBRARIES, Rebinder
 from monoopt.formula.tracing.running import describe, flattened, run
-from monoopt.formula.tracing.terms import Comparison, Relation, Scalar
+from monoopt.formula.tracing.terms import Relation, Scalar
 from monoopt.formula.watching import Helpers, Site, observed, watched
 
 Visit = tuple[Site, int]

@@ -15,7 +15,7 @@ import numpy as np
 from monoopt.formula.graph import INDEX, LinearForm, refuse, require
 from monoopt.formula.rewriting import choices, jumps, tables
 from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
-from monoopt.formula.tracing.operands import check_operand
+from monoopt.formula.tracing.operands import check_operand, check_width
 from monoopt.formula.tracing.terms import ComplexTerm, Relation, Term, form_of
 from monoopt.formula.watching import call_of
 
@@ -37,6 +37,7 @@ def subscript(container: Any, index: Any) -> Any:
     if not isinstance(container, np.ndarray):
         container = np.array(container, dtype=object if is_traced(container) else None)
     check_operand(container)
+    check_width(container)
     return _look_up(container if is_traced(container) else np.asarray(numbers(container)), parts)
 
 

@@ -67,6 +67,13 @@ def refuse_type(value: object) -> NoReturn:
     refuse(mend.format(name=kind.__name__))
 
 
+def check_width(value: Any) -> None:
+    """Refuse numbers in whose narrow type NumPy would go on computing, once they are picked."""
+    dtype = getattr(value, "dtype", np.dtype(float))
+    if not (dtype.kind == "b" or dtype == np.int64 or is_exact(dtype)):
+        refuse(f"a choice among numbers of {dtype} cannot be traced; give them .astype(float)")
+
+
 def is_exact(dtype: Any) -> bool:
     """Whether a dtype holds every float."""
     dtype = np.dtype(dtype)

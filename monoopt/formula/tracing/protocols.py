@@ -12,8 +12,9 @@ from monoopt.formula.graph import LinearForm, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.tracing import rules
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, lifted, numbers, objects, traced
-from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand
+from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand, check_width
 from monoopt.formula.tracing.terms import (
+    Relation,
     Scalar,
     Term,
     apply,
@@ -92,6 +93,9 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords:
 
 def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
     check_operand(inputs)
+    if any(map(_holds_relations, inputs)):
+        for operand in inputs:
+            check_width(operand)
     dtype = keywords.pop("dtype", None)
     for keyword in keywords.keys() - _KEYWORDS:
         refuse(f"{ufunc.__name__} cannot be traced with {keyword}=; leave it out")
@@ -116,6 +120,11 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     if ufunc.__name__ in _SUMS_OF_PRODUCTS or method not in ("__call__", "outer"):
         _forget_replays(result)
     return _converted(traced(result), dtype, inputs)
+
+
+def _holds_relations(value: Any) -> bool:
+    is_array = isinstance(value, np.ndarray) and value.size
+    return isinstance(value.flat[0] if is_array else value, Relation)
 
 
 def _forget_replays(result: Any) -> None:

@@ -21,7 +21,7 @@ from monoopt.formula.tracing.arrays import (
     traced,
 )
 from monoopt.formula.tracing.lookups import NO_MASK, take
-from monoopt.formula.tracing.operands import check_operand
+from monoopt.formula.tracing.operands import check_operand, check_width
 from monoopt.formula.tracing.terms import as_truth, choose
 
 _NO_PATCHES = (
@@ -95,6 +95,8 @@ def _where(condition: Any, *choices: Any) -> Any:
         return np.where(numbers(condition), *map(objects, choices))
     if not choices:
         refuse(NO_MASK)
+    if not is_traced(choices):
+        check_width(np.where(True, *numbers(choices)))
     return traced(np.frompyfunc(choose, 3, 1)(*map(objects, (condition, *choices))))
 
 

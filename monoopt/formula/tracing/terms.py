@@ -8,12 +8,12 @@ from collections.abc import Callable
 from numbers import Complex, Real
 from typing import Any, Literal, NoReturn
 
-import attrs
 import numpy as np
 
 from monoopt.formula.graph import LinearForm, current, refuse, users_steps
 from monoopt.formula.rewriting import algebra, choices, jumps, tables
-from monoopt.formula.rewriting.choices import Condition, Sign
+from monoopt.formula.rewriting.choices import Condition
+from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
 from monoopt.formula.tracing.operands import NO_ROOM, Operand, check_operand, is_exact
 
@@ -72,43 +72,6 @@ class Scalar(Operand):
 
     item = copy = squeeze = _itself
     T = property(_itself)
-
-
-@attrs.define(eq=False)
-class Comparison:
-    """`excess` is at most, below or equal to zero.
-
-    Attributes:
-        replay: The user's own arithmetic for a number with the sign of `excess`, if it is known.
-        condition: The comparison as 0 or 1, once it has been used as that.
-        is_derived: Whether it only says that `condition` holds, and the user never made it.
-    """
-
-    excess: LinearForm
-    kind: Literal["<=", "<", "=="]
-    replay: jumps.Replay | None = None
-    condition: Condition | None = None
-    is_derived: bool = False
-
-    @property
-    def signs(self) -> tuple[Sign, ...]:
-        """What follows if it holds."""
-        if self.is_derived and self.condition is not None:
-            return self.condition.if_true
-        return () if self.kind == "==" else (Sign(self.excess, self.kind),)
-
-    def as_condition(self) -> Condition:
-        """The comparison as 0 or 1. An equation then has no tolerance, as in NumPy."""
-        if self.condition is None:
-            excess = self.excess
-            choices.hide_nan(excess)
-            truth = jumps.is_below_zero(excess, self.kind == "<", self.replay)
-            if self.kind == "==":
-                is_below = Condition(jumps.is_below_zero(excess, True, self.replay))
-                truth = (Condition(truth) & ~is_below).truth
-            opposite = {"<": "<=", "<=": "<", "==": "!="}[self.kind]
-            self.condition = Condition(truth, self.signs, (Sign(-excess, opposite),))
-        return self.condition
 
 
 _ALWAYS, _NEVER = Comparison(LinearForm(-1.0), "<="), Comparison(LinearForm(1.0), "<=")
