@@ -67,6 +67,7 @@ class TracedFormula:
         warn_if_slow()
         self.layout = problem.layout
         self.lacks_limits = is_open(problem.lower, problem.upper)
+        self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper))
         self._has_sets = problem.normal is not None or problem.conormal is not None
         self.sign = -1.0 if problem.minimize else 1.0
         try:
@@ -112,8 +113,9 @@ class TracedFormula:
 
     def structured(self) -> kernel.Program:
         """The program to search on the present box: one that stands for `program`, or itself."""
+        unlimited = {self.program.variables[i] for i in self._unlimited}
         with growing(self._graph), np.errstate(all="ignore"):
-            return restructure(self.program, self._has_sets)
+            return restructure(self.program, self._has_sets, unlimited)
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)

@@ -21,13 +21,22 @@ def new_search(
     arguments = [node for atom in program.atoms for node in atom.arguments()]
     inner = [node for node in arguments if isinstance(node, kernel.Atom)]
     tightened = list(dict.fromkeys([*program.free, *splittable, *inner]))
+    tightened = [node for node in tightened if not isinstance(node, kernel.Sector)]
     return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time)
 
 
 def _structural_nodes(program: kernel.Program) -> list[Node]:
-    """The denominators, and the free nodes for whatever else is violated."""
-    quotients = (it for it in program.atoms if isinstance(it, kernel.Ratio | kernel.ShannonRate))
-    return list(dict.fromkeys([*(it.b for it in quotients), *program.free]))
+    """Moduli with their sectors, denominators, and the free nodes for whatever else is violated."""
+    program.propagate_direction()
+    nodes: list[Node] = []
+    for atom in program.atoms:
+        if isinstance(atom, kernel.Modulus) and atom.gains_up:
+            nodes += [atom.sector, atom]
+        elif isinstance(atom, kernel.Ratio | kernel.ShannonRate | kernel.ModulusRate):
+            nodes.append(atom.b)
+        elif isinstance(atom, kernel.Least):
+            nodes.append(atom)
+    return list(dict.fromkeys([*nodes, *program.free]))
 
 
 def _few_linear_forms(program: kernel.Program) -> list[Node]:

@@ -18,6 +18,7 @@ becomes plain C, the code keeps to a few rules:
 - Other code may read attributes, but calls only constructors and what is marked `exported`.
 """
 
+from monoopt.formula.kernel.anchors import Anchor
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
@@ -28,6 +29,8 @@ from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.choice import Choice
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
+from monoopt.formula.kernel.operations.least import Least
+from monoopt.formula.kernel.operations.moduli import Modulus, ModulusRate, Sector
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
 from monoopt.formula.kernel.operations.products import Product, Ratio
@@ -36,11 +39,13 @@ from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
 from monoopt.formula.kernel.operations.steps import Floor, Piecewise
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
+from monoopt.formula.kernel.phasors import LevelledPhasor, Phasor, PhasorHull
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.search import BranchAndBound
 from monoopt.formula.kernel.sources import Coordinate, RowSource
 
 __all__ = [
+    "Anchor",
     "Atom",
     "BranchAndBound",
     "Choice",
@@ -55,17 +60,23 @@ __all__ = [
     "Hypot",
     "Interval",
     "Jump",
+    "Least",
+    "LevelledPhasor",
     "Linear",
     "Log",
     "Log1p",
     "LogAddExp",
     "Logistic",
     "Maximum",
+    "Modulus",
+    "ModulusRate",
     "Monotone",
     "Node",
     "NodeLimits",
     "OddPower",
     "Perspective",
+    "Phasor",
+    "PhasorHull",
     "Piecewise",
     "Power",
     "PrimalHeuristics",
@@ -73,6 +84,7 @@ __all__ = [
     "Program",
     "Ratio",
     "RowSource",
+    "Sector",
     "ShannonRate",
     "Sin",
     "Tanh",

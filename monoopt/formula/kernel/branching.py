@@ -10,6 +10,7 @@ What a source of rows hides is split once the atoms' violations explain too litt
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.native import floor, inf, isfinite, sqrt
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.moduli import Modulus, Sector
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 
@@ -17,6 +18,8 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _EXPLAINED = 0.6  # The share of the gap that counts as too little. Less splits hidden nodes later.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
+KAPPA = 1.0
+RHO = 0.01
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -47,19 +50,28 @@ class Branching:
     _relaxation: LinearRelaxation
     _candidates: list[Node]
     _last_resorts: list[Node]
+    _moduli: list[Modulus]
 
     def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
         for node in candidates:
             node.branchable = True
+        self._moduli = [atom for atom in relaxation.program.atoms if isinstance(atom, Modulus)]
         self._last_resorts = relaxation.program.free[:]
+        for modulus in self._moduli:
+            if modulus.gains_up:
+                self._last_resorts.append(modulus.sector)
         for source in relaxation.program.sources:
             self._last_resorts += source.splittable
 
     def choose(self, gap: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
-        total = self._transfer_violations(gap if isfinite(gap) else 1.0)
+        scale = gap if isfinite(gap) else 1.0
+        total = self._transfer_violations(scale)
         if self._choose_fraction() or self._choose_jump():
+            return True
+        if self._choose_sector(scale):
+            self._place()
             return True
         if total < _EXPLAINED * gap and self._choose_hidden():
             return True
@@ -82,6 +94,10 @@ class Branching:
             largest = max(largest, atom.violation)
         for atom in program.atoms:
             atom.is_candidate = atom.violation > _MIN_VIOLATION * largest
+        for modulus in self._moduli:
+            if modulus.excess > 0:  # Only a narrower sector lowers its plane.
+                modulus.sector.violation, modulus.violation = modulus.violation, 0.0
+                modulus.sector.is_candidate, modulus.is_candidate = modulus.is_candidate, False
         for node in reversed(program.nodes):
             if node.violation > 0 or node.is_candidate:
                 node.transfer_violation()
@@ -126,8 +142,26 @@ class Branching:
         """How far from zero a tail starts, in spans."""
         return abs(clip(0.0, variable.low, variable.high)) / variable.span
 
+    def _choose_sector(self, gap: float) -> bool:
+        """Choose the sector with the largest violation, if the sectors explain enough of the gap.
+
+        A modulus that must fall to its lower limit explains all of it, even if it has no price yet.
+        """
+        best = priced = furthest = 0.0
+        for modulus in self._moduli:
+            if modulus.gains_up and modulus.excess > 0 and self._can_split(modulus.sector):
+                room = modulus.relaxed - modulus.low + _FINEST_FORM * modulus.relaxed
+                priced += modulus.sector.violation
+                furthest = max(furthest, modulus.excess / room)
+                score = modulus.sector.violation + KAPPA * gap * modulus.excess / (
+                    room + RHO * modulus.relaxed
+                )
+                if score > best:
+                    best, self.node = score, modulus.sector
+        return max(priced / gap, furthest) >= _EXPLAINED and best > 0
+
     def _choose_hidden(self) -> bool:
-        """Choose the node that a source of rows blames most, and halve it."""
+        """Choose the node that a source of rows blames most, and the place that it names."""
         best = 0.0
         for source in self._relaxation.program.sources:
             source.blame()
@@ -135,7 +169,7 @@ class Branching:
                 if node.violation > best and self._can_split(node):
                     best, self.node = node.violation, node
         if best > 0:
-            self._split_at((self.node.low + self.node.high) / 2)
+            self._split_at(clip(self.node.relaxed, self.node.low, self.node.high))
         return best > 0
 
     def _choose_jump(self) -> bool:
@@ -183,7 +217,9 @@ class Branching:
         width, inside = node.high - node.low, clip(node.relaxed, node.low, node.high)
         offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
         place = node.low + offset
-        if width == inf:
+        if isinstance(node, Sector):  # A full circle falls into three, each of which is convex.
+            place = node.low + width / (3 if width > 6 else 2)
+        elif width == inf:
             place = self._start_of_tail(node)
         elif node.low == 0:
             place = _SPLIT_FROM_ZERO * width

@@ -76,6 +76,10 @@ class Node:
     def transfer_violation(self) -> None:
         """Pass `violation` and `is_candidate` on to the arguments."""
 
+    def surround(self, radius: float) -> None:
+        """Forget all limits but a trust region's: a share of the span around `value`."""
+        self.low, self.high = -inf, inf
+
     def noise(self) -> float:
         """About how far rounding moves `value`, in the user's way of computing it."""
         return EPSILON * abs(self.value)

@@ -152,7 +152,8 @@ class Program:
         self.original.move_to(point)
         self.evaluate()
         for node in self.nodes:
-            node.low, node.high, node.relaxed = -inf, inf, node.value
+            node.relaxed = node.value
+            node.surround(radius)
         for variable in self.variables:
             reach = 0.0 if variable.integer else radius * variable.span
             variable.low = max(variable.value - reach, variable.lower)
@@ -167,8 +168,6 @@ class Program:
         then backwards from each node whose limits bind, and forwards again.
         """
         self.objective.narrow(cutoff, inf)
-        for source in self.sources:
-            source.narrow(cutoff)
         if not self._forward():
             return False
         node: Node

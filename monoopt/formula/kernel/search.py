@@ -173,6 +173,8 @@ class BranchAndBound:
             passes, min_gap_closed = _ROOT_PASSES, _ROOT_MIN_GAP_CLOSED
         for _ in range(passes):
             self._drop(bound)
+            for source in program.sources:
+                source.narrow(self._cutoff)
             if not program.propagate(self._cutoff):
                 return -inf
             bound = min(bound, program.objective.high)

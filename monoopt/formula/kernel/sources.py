@@ -24,6 +24,9 @@ class Coordinate(Node):
     def forward(self) -> None:
         self.enclose(self.lower, self.upper)
 
+    def surround(self, radius: float) -> None:
+        self.low, self.high = self.value - radius * self.span, self.value + radius * self.span
+
     def evaluate(self) -> None:
         self.form.evaluate()
         self.value = self.form.value
@@ -50,7 +53,7 @@ class RowSource:
         self.drops_twins, self.memory_size = False, 0
 
     def narrow(self, cutoff: float) -> None:
-        """Narrow nodes, before intervals are propagated. What cannot beat `cutoff` may be lost."""
+        """Narrow nodes, before a box is propagated. What cannot beat `cutoff` may be lost."""
 
     def seed(self, draft: Draft) -> None:
         """Keep the rows that a box is likely to need. This comes first in each linear program."""
@@ -62,4 +65,4 @@ class RowSource:
         """After the last round, give the hidden variables their `relaxed` values."""
 
     def blame(self) -> None:
-        """Give each splittable node its `violation`."""
+        """Give each splittable node its `violation`, and as `relaxed` the place to split it."""

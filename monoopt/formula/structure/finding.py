@@ -1,11 +1,61 @@
 """The steps that look for structure, in their order."""
 
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
+from monoopt.formula.structure.atoms import with_best_atoms
+from monoopt.formula.structure.moduli import Moduli, as_moduli
+from monoopt.formula.structure.phases import Hiding, hide_phases
+from monoopt.formula.structure.substitution import substitute
+from monoopt.formula.structure.symmetry import find_groups
 
 
-def restructure(program: kernel.Program, has_sets: bool) -> kernel.Program:
+def restructure(
+    program: kernel.Program, has_sets: bool, unlimited: Collection[Node]
+) -> kernel.Program:
     """The program that the tree should search: a better one that stands for this, or itself.
 
-    With sets, whose cuts may later limit any variable, none may be hidden or turned.
+    Args:
+        program: The traced one.
+        has_sets: Whether cuts may later limit any variable, so that none may be hidden or turned.
+        unlimited: The variables whose limits were derived, and so do not break a symmetry.
     """
-    return program
+    if not all(math.isfinite(it.upper - it.lower) for it in program.variables):
+        return program
+    program.reset()
+    moduli = as_moduli(program)
+    better = None if moduli is None else _with_sectors(program, moduli, has_sets, unlimited)
+    searched = better or program
+    searched.reset()
+    return searched
+
+
+def _with_sectors(
+    program: kernel.Program, moduli: Moduli, has_sets: bool, unlimited: Collection[Node]
+) -> kernel.Program | None:
+    groups = [] if has_sets else find_groups(moduli, unlimited)
+    if not (groups or _is_complex(moduli)):
+        return None
+    hiding = Hiding() if has_sets else hide_phases(moduli, groups)
+    for group in groups:
+        hiding.replacements.update({it: LinearForm.of(to) for it, to in group.stand_ins.items()})
+    better = with_best_atoms(
+        substitute(moduli.program, hiding.replacements, besides=hiding.references)
+    )
+    better.stand_for(program, [*hiding.hulls, *(group.anchor for group in groups)])
+    return better
+
+
+def _is_complex(moduli: Moduli) -> bool:
+    """Whether a form is more than a distance in the plane, which boxes bound as well."""
+    is_phasor = np.array([pair.is_phasor for pair in moduli.pairs])
+    for form in moduli.forms.values():
+        used = form.coefficients != 0
+        terms = form.coefficients[used]
+        if len(terms) > 1 and (is_phasor[used].any() or (terms * terms[0].conj()).imag.any()):
+            return True
+    return False
