@@ -27,6 +27,7 @@ from monoopt.formula.limits import narrowed
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.choices import PARTIAL, implied, is_pole, needs_sign
 from monoopt.formula.searching import new_search
+from monoopt.formula.structure.finding import restructure
 from monoopt.formula.tracing.comparisons import comparisons_of
 
 # Soundness: an argument may be negative by this share of its range, as at the edge of a constraint
@@ -213,7 +214,7 @@ def _look_for(
     objective = kernel.Linear(0.0, {})
     nodes = [*graph.below(limit.node for limit in limits), objective]
     with narrowed(kernel.Program(nodes, objective, limits), graph.check_time) as program:
-        search = new_search(program, try_point, graph.check_time)
+        search = new_search(restructure(program), try_point, graph.check_time)
         while search.is_open() and len(found) < wanted and not search.unsplittable:
             if search.nodes * len(nodes) > _MOST_BOX_NODES:
                 break

@@ -94,6 +94,7 @@ def test_every_operation_is_listed():
     kinds = [getattr(kernel, name) for name in kernel.__all__]
     atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
     atoms -= {"Jump", "Choice"}  # One is abstract, and the other has three arguments: see below.
+    atoms -= {"Least", "Modulus", "ModulusRate"}  # These are one-sided: see `test_moduli`.
     assert atoms == {name.split()[0] for name in OPERATIONS}
 
 

@@ -18,8 +18,6 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _EXPLAINED = 0.6  # The share of the gap that counts as too little. Less splits hidden nodes later.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
-KAPPA = 1.0
-RHO = 0.01
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -153,8 +151,8 @@ class Branching:
                 room = modulus.relaxed - modulus.low + _FINEST_FORM * modulus.relaxed
                 priced += modulus.sector.violation
                 furthest = max(furthest, modulus.excess / room)
-                score = modulus.sector.violation + KAPPA * gap * modulus.excess / (
-                    room + RHO * modulus.relaxed
+                score = modulus.sector.violation + gap * modulus.excess / (
+                    room + 0.01 * modulus.relaxed
                 )
                 if score > best:
                     best, self.node = score, modulus.sector

@@ -15,7 +15,7 @@ from monoopt.formula.structure.symmetry import find_groups
 
 
 def restructure(
-    program: kernel.Program, has_sets: bool, unlimited: Collection[Node]
+    program: kernel.Program, has_sets: bool = False, unlimited: Collection[Node] = ()
 ) -> kernel.Program:
     """The program that the tree should search: a better one that stands for this, or itself.
 
