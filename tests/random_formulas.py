@@ -320,7 +320,7 @@ def blind_bound(case):
         return True
 
     cutoff = model.to_program(case.best - 100 * case.rounding - 1e-300)
-    if model.lacks_limits:
+    if model.lacks_limits and model.from_program(cutoff) < case.best:  # Not so for a zero product.
         limits = ImpliedLimits(model.program, lambda: None)
         assert limits.narrow(cutoff), "no point was left"
         assert (np.clip(case.witness, *limits.box) == case.witness).all(), "a false limit"

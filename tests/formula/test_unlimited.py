@@ -57,6 +57,11 @@ def test_a_missing_limit_does_not_widen_an_equation(none):
     assert abs(result.x.sum() - 1) <= 1e-8
 
 
+def test_a_tiny_unit_does_not_widen_an_equation():
+    result = monoopt.maximize_formula(np.sum, -INF, INF, constraints=lambda x: 1e12 * x[0] == 3)
+    assert abs(1e12 * result.x[0] - 3) <= 1e-8
+
+
 def test_a_black_box_needs_limits():
     with pytest.raises(monoopt.InputError, match=r"upper.*index 1.*maximize_formula"):
         monoopt.maximize(lambda x: x.sum(axis=1), 0, [1, INF])

@@ -43,11 +43,12 @@ def window(lower: Floats, upper: Floats, radius: float) -> Box:
 
 
 def typical_size(variable: Node) -> float:
-    """The largest absolute value that a variable may take. An open side counts as about 1."""
+    """The largest absolute value that a variable may take. An open side does not count."""
     low, high = variable.low, variable.high
     if max(-low, high) < NO_LIMIT:
         return max(-low, high, 0.0)
-    return float(np.abs(window(np.array([low]), np.array([high]), 1.0)).max())
+    limits = np.abs(opened(np.array([low]), np.array([high])))
+    return float(limits.max(where=np.isfinite(limits), initial=0.0))
 
 
 def ends(nodes: Iterable[Node]) -> Box:
