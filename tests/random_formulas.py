@@ -281,6 +281,7 @@ def check(seed, operations=ALL_OPERATIONS, is_boxed=True):
             "no finite limits",
             "most of its digits",
             "jumps to 1",
+            "NaN has no int",
             "nonlinear operations",
         )
         for reason in reasons:

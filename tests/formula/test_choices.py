@@ -49,6 +49,8 @@ CONTINUOUS = [
     (lambda x: np.floor(x[0]) - 0.3 * x[0], 0, [1000.5], 700),
     (lambda x: -np.floor(x[0]) + 0.3 * x[0], 0, [3], 0.3),
     (lambda x: np.ceil(3 * x[0]), 0, [1], 3),
+    (lambda x: np.ceil(x[:2].sum()) - np.floor(x[2] - 2 * x[3]), 0, [2, 2, 1, 2], 8),
+    (lambda x: np.where(x[0] >= x[1], 1, 3), [1, 0], [2, 1], 1),
     (lambda x: np.ceil(x[0]) - np.floor(x[0]), 0, [5], 1),
     (lambda x: np.floor(x[0] + x[1]) - x @ x / 4, 0, [3, 3], 2),
     (lambda x: np.floor(np.log2(1 + 9 * x[0])) - 2 * x[0], 0, [1], 3 - 14 / 9),

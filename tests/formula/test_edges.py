@@ -67,6 +67,13 @@ def test_a_limit_is_not_taken_across_a_jump():
     assert monoopt.maximize_formula(objective, 0, [1, 1], integer=[True, False]).value < 1.7
 
 
+def test_the_bound_covers_a_comparison_with_nan():
+    def objective(x):
+        return np.where(x[0] * np.log1p(x[1] / x[0]) < 5, 1 + x[0], 7)
+
+    assert monoopt.maximize_formula(objective, 0, [1, 1]).bound >= objective(np.zeros(2)) == 7
+
+
 def test_a_feasible_neighbour_is_preferred_to_the_limit():
     def objective(x):
         return switched(x) - 400 * x[1] ** 0.5

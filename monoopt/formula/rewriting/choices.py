@@ -54,10 +54,14 @@ class Condition:
         return ~(~self & ~other)
 
 
-def hide_nan(compared: LinearForm) -> None:
-    """Note that a form is compared for a condition, which is False if it is NaN."""
-    if _in_doubt(compared):
-        current().hides_nan = True
+def hide_nan(form: LinearForm) -> list[Node]:
+    """Note that NaN in a form becomes a number. Return its slots, at whose zero it may be NaN."""
+    graph = current()
+    if _in_doubt(form):
+        graph.hides_nan = True
+    below = graph.needed(form.weights) if graph.logarithms or graph.removable else ()
+    slots = (it.b for it in below if isinstance(it, kernel.Perspective | kernel.XLogX))
+    return [slot for slot in dict.fromkeys(slots) if slot.low <= 0]
 
 
 def implied(signs: Sequence[Sign], node: Node, depth: int = _DEEPEST) -> tuple[float, bool]:

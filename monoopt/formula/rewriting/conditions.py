@@ -15,6 +15,7 @@ class Comparison:
 
     Attributes:
         replay: The user's own arithmetic for a number with the sign of `excess`, if it is known.
+        ends: Whole numbers between which the user's own excess stays, if they are known.
         condition: The comparison as 0 or 1, once it has been used as that.
         is_derived: Whether it only says that `condition` holds, and the user never made it.
     """
@@ -24,6 +25,7 @@ class Comparison:
     replay: jumps.Replay | None = None
     condition: Condition | None = None
     is_derived: bool = False
+    ends: jumps.Ends | None = None
 
     @property
     def signs(self) -> tuple[Sign, ...]:
@@ -36,11 +38,20 @@ class Comparison:
         """The comparison as 0 or 1. An equation then has no tolerance, as in NumPy."""
         if self.condition is None:
             excess = self.excess
-            choices.hide_nan(excess)
-            truth = jumps.is_below_zero(excess, self.kind == "<", self.replay)
+            truth = self._is_below_zero(self.kind == "<")
             if self.kind == "==":
-                is_below = Condition(jumps.is_below_zero(excess, True, self.replay))
+                is_below = Condition(self._is_below_zero(True))
                 truth = (Condition(truth) & ~is_below).truth
+            for slot in choices.hide_nan(excess):
+                # At an empty slot it may be False whatever its limit is, as NaN compares so.
+                is_defined = jumps.pieces(slot, [(0.0, 0.0)], [0.0, 1.0])
+                truth = (Condition(truth) & Condition(is_defined)).truth
             opposite = {"<": "<=", "<=": "<", "==": "!="}[self.kind]
             self.condition = Condition(truth, self.signs, (Sign(-excess, opposite),))
         return self.condition
+
+    def _is_below_zero(self, is_strict: bool) -> LinearForm:
+        verdicts = {end < 0 if is_strict else end <= 0 for end in self.ends or ()}
+        if len(verdicts) == 1:
+            return LinearForm(float(verdicts.pop()))
+        return jumps.is_below_zero(self.excess, is_strict, self.replay)

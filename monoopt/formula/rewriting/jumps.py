@@ -22,6 +22,8 @@ _LARGEST_WHOLE = 2.0**50  # Beyond this, neighbouring whole numbers are too near
 _MOST_LEVELS = 64
 _MOST_WHOLE_LEVELS = 1024  # A bisection on whole numbers is shorter.
 _MOST_STEPS = 16  # Longer arithmetic is not replayed.
+_LARGEST_END = 2.0**36  # Limit: sums of as many of these as a trace can hold are still exact.
+Ends = tuple[float, float]
 _ZERO, _ONE = LinearForm(0.0), LinearForm(1.0)
 
 
@@ -57,6 +59,17 @@ class Replay:
             if self.base.is_whole()
             else (low, high)
         )
+
+
+def whole_ends(ends: Sequence[float]) -> Ends | None:
+    """The least and the most of the results at an argument's corners, if they are whole numbers.
+
+    Such corners are computed without rounding, in any order. Rounding is monotonic, so the user's
+    floats stay between them too, and a jump at an end of the range needs no overlap.
+    """
+    if all(end % 1 == 0 and abs(end) < _LARGEST_END for end in ends):
+        return min(ends), max(ends)
+    return None
 
 
 def pieces(node: Node, jumps: Sequence[tuple[float, float]], levels: Sequence[float]) -> LinearForm:
@@ -166,17 +179,19 @@ def _floor_of_positive(a: LinearForm, most: float) -> LinearForm:
     return _floor(positive + LinearForm(0.0, None, a.size), 0.0, max(most, 0.0))
 
 
-def rounded(name: str, a: LinearForm, replay: Replay | None = None) -> LinearForm:
+def rounded(
+    name: str, a: LinearForm, replay: Replay | None = None, ends: Ends | None = None
+) -> LinearForm:
     """NumPy's "floor", "ceil", "rint" or "trunc". `replay` is that of the result."""
     if a.is_whole():
         return a
-    least, most = -math.inf, math.inf
+    least, most = ends or (-math.inf, math.inf)
     if replay is not None:
         if (exact := exact_steps(replay)) is not None:
             return exact
-        ends = sorted(float(replay.function(end)) for end in replay.ends())
-        least = ends[0] if abs(ends[0]) < _LARGEST_WHOLE else least
-        most = ends[1] if abs(ends[1]) < _LARGEST_WHOLE else most
+        low, high = sorted(float(replay.function(end)) for end in replay.ends())
+        least = low if abs(low) < _LARGEST_WHOLE else least
+        most = high if abs(high) < _LARGEST_WHOLE else most
     if name == "trunc":
         return _floor_of_positive(a, most) - _floor_of_positive(-a, -least)
     if name == "ceil":

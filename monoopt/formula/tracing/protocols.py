@@ -10,6 +10,7 @@ import numpy as np
 
 from monoopt.formula.graph import LinearForm, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
+from monoopt.formula.rewriting.jumps import whole_ends
 from monoopt.formula.tracing import rules
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, lifted, numbers, objects, traced
 from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand, check_width
@@ -110,9 +111,7 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     if ufunc is np.matmul and not keywords and _is_linear_map(*inputs):
         result = _linear_map(*inputs)
     elif ufunc is np.add and method == "reduce" and _is_whole_sum(inputs[0], keywords):
-        result = Term(
-            LinearForm.sum([1.0] * inputs[0].size, [term.form for term in inputs[0].flat])
-        )
+        result = _sum(list(inputs[0].flat))
     elif method == "reduceat":
         result = _on_objects(ufunc).reduceat(objects(inputs[0]), *inputs[1:], **keywords)
     else:
@@ -171,6 +170,13 @@ def _is_whole_sum(array: Any, keywords: dict[str, Any]) -> bool:
     is_plain = keywords.get("where", True) is True and not keywords.get("keepdims")
     is_whole = keywords.get("axis", 0) is None and "initial" not in keywords
     return is_plain and is_whole and _holds_only_terms(array)
+
+
+def _sum(terms: list[Term]) -> Term:
+    total = Term(LinearForm.sum([1.0] * len(terms), [term.form for term in terms]))
+    if len(ends := [term.ends for term in terms if term.ends]) == len(terms):
+        total.ends = whole_ends([sum(side) for side in zip(*ends, strict=True)])
+    return total
 
 
 def _holds_only_terms(array: Any) -> bool:

@@ -13,7 +13,7 @@ from monoopt.errors import InputError, MonooptError
 from monoopt.formula.graph import Line, LinearForm, current, is_users
 from monoopt.formula.problem import UserFunction
 from monoopt.formula.rewriting import tables
-from monoopt.formula.rewriting.jumps import Replay
+from monoopt.formula.rewriting.jumps import Replay, whole_ends
 from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
@@ -27,7 +27,8 @@ protocols.install()
 
 def variables() -> Traced:
     """The vector that a function is called with."""
-    terms = [Term(form, Replay(form)) for form in map(LinearForm.of, current().variables)]
+    forms = map(LinearForm.of, current().variables)
+    terms = [Term(form, Replay(form), whole_ends(form.limits())) for form in forms]
     return np.array(terms, dtype=object).view(Traced)
 
 

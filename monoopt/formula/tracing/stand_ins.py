@@ -145,7 +145,7 @@ def with_stand_ins(function: Callable[..., Any], has_lookups: bool = False) -> A
     """
 
     def replace(value: Any) -> Any:
-        return _Int if has_lookups and value is int else _stand_in(value)
+        return _Int if has_lookups and (value is int or value is np.int64) else _stand_in(value)
 
     def call(*given: Any, **named: Any) -> Any:
         # The copy is made within the call, which follows the writes to its arrays.

@@ -215,6 +215,11 @@ def converted(value: Any, dtype: Any) -> Any:
     if np.dtype(dtype).kind != "O":
         value = as_number(value)
     if np.dtype(dtype) == np.int64 and form_of(value) is not None:
+        if isinstance(value, Term) and choices.hide_nan(value.form):
+            refuse(
+                "this may be NaN where a slot has zero length, and NaN has no int; give that slot "
+                "a lower limit above zero"
+            )
         value = apply("trunc", np.trunc, value)
     check_conversion(value, dtype)
     return value
@@ -244,7 +249,7 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
 def _rounded(name: str, a: "Term", numeric: Callable[[float], float]) -> "Term":
     if a.form.is_whole():
         return a
-    return Term(jumps.rounded(name, a.form, a.replay and a.replay.then(numeric)))
+    return Term(jumps.rounded(name, a.form, a.replay and a.replay.then(numeric), a.ends))
 
 
 def _nonlinear(name: str, rule: Callable[..., LinearForm], *forms: LinearForm) -> LinearForm:
@@ -262,6 +267,20 @@ def _nonlinear(name: str, rule: Callable[..., LinearForm], *forms: LinearForm) -
     return LinearForm(result.constant, result.weights, result.size, not is_whole)
 
 
+def _follow(step: Callable[[float, float], float], a: "Term", b: Any, result: Any) -> None:
+    """Give a result what is known of the user's own floats: its `replay` and its `ends`."""
+    holder = result if isinstance(result, Term) else result.comparisons[0]
+    others = b.ends if isinstance(b, Term) and step is not operator.truediv else None
+    if isinstance(b, float | int | np.integer):
+        others = (constant := float(b), constant)
+        if known := a.replayed():
+            holder.replay = known.then(lambda x: step(x, constant))
+    if a.ends and others and others[0] % 1 == 0 and (others[0] or step is not operator.truediv):
+        (low, high), (first, last) = a.ends, others
+        corners = step(low, first), step(low, last), step(high, first), step(high, last)
+        holder.ends = jumps.whole_ends(corners)
+
+
 def _operator(
     real: Callable[[LinearForm, LinearForm], Any],
     name: str,
@@ -273,9 +292,8 @@ def _operator(
         current().step()
         if (form := form_of(other)) is not None:
             result = real(self.form, form)
-            if step and isinstance(other, float | int | np.integer) and (known := self.replayed()):
-                holder = result if isinstance(result, Term) else result.comparisons[0]
-                holder.replay = known.then(lambda x: step(x, form.constant))
+            if step is not None:
+                _follow(step, self, other, result)
             return result
         if isinstance(other, Relation):
             return method(self, other.number())
@@ -341,13 +359,16 @@ class Term(Scalar):
 
     Attributes:
         replay: How the user computes it from one variable, if that is known to the last digit.
+        ends: Whole numbers between which the user's own floats stay, if they are known.
     """
 
-    __slots__ = ("form", "replay")
+    __slots__ = ("ends", "form", "replay")
     imag = 0.0
 
-    def __init__(self, form: LinearForm, replay: jumps.Replay | None = None) -> None:
-        self.form, self.replay = form, replay
+    def __init__(
+        self, form: LinearForm, replay: jumps.Replay | None = None, ends: jumps.Ends | None = None
+    ) -> None:
+        self.form, self.replay, self.ends = form, replay, ends
 
     def replayed(self) -> jumps.Replay | None:
         """`replay`, or one that starts here if this is a whole number."""
