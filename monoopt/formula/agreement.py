@@ -110,7 +110,7 @@ class Agreement:
             any(node.value < 0 for node in self._signed) or any(n.value == 0 for n in self._edges)
         ):
             return False
-        if any(jump.is_undecided() for jump in program.jumps):
+        if any(it.is_undecided(_NOISES * program.noise(it.a)) for it in program.jumps):
             return False
         value = self._evaluator.value(point)
         excess = abs(traced - value) - MISMATCH * (abs(value) + _ADDED_SHARE * self.typical)

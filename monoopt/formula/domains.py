@@ -115,7 +115,9 @@ class _Prover:
         node, evaluator = requirement.argument, self._evaluator
         fault = kernel.NodeLimits(node, -math.inf, -edge, 0.0)
         # A negative number has whole powers, which the graph knows nothing of.
-        if requirement.operation == VARIABLE_POWER:
+        if node in self._graph.compared:
+            found = self._hidden(fault)
+        elif requirement.operation == VARIABLE_POWER:
             found = self._search([*self._apart_from(node, self._limits), fault])
         else:
             found = self._search([*self._limits, fault])
@@ -137,6 +139,24 @@ class _Prover:
         if self._search([*limits, fault]) or (left and self._search([*limits, beside])):
             return found
         return self._ask(fault, limits, self._is_worthwhile)
+
+    def _hidden(self, fault: kernel.NodeLimits) -> Fault | None:
+        """A fault whose NaN is compared. Choices may then go another way than the graph's do."""
+        graph, choosing = self._graph, kernel.Jump | kernel.Choice
+        trusted = [
+            limit
+            for limit in self._apart_from(fault.node, self._limits)
+            if LinearForm.of(limit.node).weights
+            and not any(isinstance(it, choosing) for it in graph.needed([limit.node]))
+        ]
+        if found := self._search([*trusted, fault]):
+            return found
+        # A comparison that its limits decide leaves no trace in the constraint.
+        points = _varied(
+            graph, fault.node, _look_for(graph, [fault], _MOST_ASKED)[1], self._samples
+        )
+        accepted = filter(self._evaluator.meets_constraints, points)
+        return next(((point.tolist(), True) for point in accepted), None)
 
     def _is_worthwhile(self, point: Floats) -> bool:
         is_feasible = self._evaluator.meets_constraints(point)

@@ -111,6 +111,7 @@ class Graph:
         squares: The square of each Euclidean norm.
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
         guarded: Arguments in doubt that a choice has replaced. They only matter if still in use.
+        compared: Arguments in doubt whose NaN a comparison or `int` would turn into a number.
         whole: The variables and atoms that only take whole values.
         tables: The entries of each atom that is a table.
         hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
@@ -129,6 +130,7 @@ class Graph:
         self.squares: dict[Node, LinearForm] = {}
         self.removable: set[Node] = set()
         self.guarded: set[Node] = set()
+        self.compared: set[Node] = set()
         self.whole: set[Node] = set()
         self.tables: dict[Node, Entries] = {}
         self.hides_nan = False

@@ -137,6 +137,11 @@ def test_the_bound_covers_the_users_rounding_at_a_jump():
     assert maximize(objective, 0, [1, 1]).bound >= 1
 
 
+def test_a_constraint_that_nan_meets_is_refused():
+    with pytest.raises(monoopt.InputError, match="leaves its domain"):
+        maximize(np.sum, -1, [1], constraints=lambda x: ~(np.sqrt(x[0]) >= 0))
+
+
 def test_named_integers_index_a_table():
     result = monoopt.maximize_formula(
         lambda k, p: RATES[k] * p[k % 2] - p @ p,

@@ -208,6 +208,13 @@ def test_a_choice_keeps_every_point_whatever_the_other_branch_is():
     assert planes > 600
 
 
+def test_a_jump_is_split_between_whole_values():
+    node = kernel.Floor(kernel.Variable(0.0, 2.5, False), 0.0, -math.inf, math.inf)
+    node.narrow(0.3, math.inf)
+    node.round_limits()
+    assert node.place_split() == 1
+
+
 def test_a_table_lies_within_its_convex_hull():
     heights = (0.0, 3.0, 1.0, 4.0, 0.5)
     places = (-math.inf, 1.0, 2.0, 3.0, 4.0), (0.0, 1.0, 2.0, 3.0, math.inf)

@@ -174,6 +174,7 @@ class Branching:
         """Choose the jump with the largest violation, if that counts. Its values are split."""
         best = 0.0
         for jump in self._relaxation.program.jumps:
+            jump.round_limits()  # Halves of whole values must not skip one.
             width = jump.high - jump.low
             is_split = 1 <= width <= _MOST_LEVELS if jump.whole else self._can_split(jump)
             if is_split and jump.is_candidate and jump.violation > best:

@@ -33,8 +33,8 @@ class Jump(Bivariate):
         raise NotImplementedError
 
     @exported
-    def is_undecided(self) -> bool:
-        """Whether rounding decides the piece, at the point last evaluated."""
+    def is_undecided(self, noise: float) -> bool:
+        """Whether rounding decides the piece at the point last evaluated, if `a` has that noise."""
         raise NotImplementedError
 
     def join(self, other: "Jump") -> None:
@@ -44,7 +44,7 @@ class Jump(Bivariate):
         """The highest value of the lower half, if a box is split at a jump."""
         if self.whole and self.high - self.low < 3:
             return clip(floor(self.relaxed), self.low, self.high - 1)
-        place = (self.low + self.high + 2 * self.relaxed) / 4
+        place = (self.low + self.high + 2 * clip(self.relaxed, self.low, self.high)) / 4
         return clip(floor(place), self.low, self.high - 1) if self.whole else place
 
     def round_limits(self) -> None:

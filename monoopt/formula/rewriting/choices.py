@@ -57,8 +57,9 @@ class Condition:
 def hide_nan(form: LinearForm) -> list[Node]:
     """Note that NaN in a form becomes a number. Return its slots, at whose zero it may be NaN."""
     graph = current()
-    if _in_doubt(form):
+    if in_doubt := _in_doubt(form):
         graph.hides_nan = True
+        graph.compared.update(in_doubt.values())
     below = graph.needed(form.weights) if graph.logarithms or graph.removable else ()
     slots = (it.b for it in below if isinstance(it, kernel.Perspective | kernel.XLogX))
     return [slot for slot in dict.fromkeys(slots) if slot.low <= 0]

@@ -127,9 +127,9 @@ class Piecewise(Jump):
         return (self._highs[i] - self._lows[i]) / 100  # As for an `Interval`.
 
     @exported
-    def is_undecided(self) -> bool:
-        i = self._piece_at(self.a.value)
-        return i + 1 < self._count and self._starts[i + 1] <= self.a.value
+    def is_undecided(self, noise: float) -> bool:
+        i = self._piece_at(self.a.value - noise)
+        return i + 1 < self._count and self._starts[i + 1] <= self.a.value + noise
 
     def forward(self) -> None:
         self._find_pieces()
@@ -238,9 +238,9 @@ class Floor(Jump):
         return clip(floor(a), self._least, self._most)
 
     @exported
-    def is_undecided(self) -> bool:
-        a = self.a.value
-        return floor(a - self._margin(a)) < floor(a + self._margin(a))
+    def is_undecided(self, noise: float) -> bool:
+        room = self._margin(self.a.value) + noise
+        return floor(self.a.value - room) < floor(self.a.value + room)
 
     def forward(self) -> None:
         low = floor(self.a.low - self._margin(self.a.low))
