@@ -190,6 +190,7 @@ def test_a_constraint_may_keep_an_index_inside():
         (lambda x: np.array(RATES, np.float32)[int(x[0])] * 0.1, "numbers of float32"),
         (lambda x: np.where(x > 1, np.ones(2, np.float32), 0).sum(), "numbers of float32"),
         (lambda x: ((x > 1) * np.full(2, 100, np.int8) * 2).sum(), "numbers of int8"),
+        (lambda x: {0: 1, 1: 3, 2: 0}[int(x[0])], "key of a dictionary"),
         (lambda x: x[x > 0.5].sum(), "their number varies"),
         (lambda x: ((x[0] > 0) + (x[1] > 0)) * 1.0, "takes . of booleans for `or`"),
         (lambda x: np.where(x[1] > 1, x[1], -np.inf), "state that as a constraint"),

@@ -32,6 +32,8 @@ def subscript(container: Any, index: Any) -> Any:
     parts = index if type(index) is tuple else (index,)
     if any(isinstance(it, slice) and is_traced([it.start, it.stop, it.step]) for it in parts):
         refuse("a slice ends at a variable; use np.where(np.arange(n) < k, x, 0) for x[:k]")
+    if isinstance(container, dict) and is_traced(parts):
+        refuse("a variable is the key of a dictionary; put its values in a list, and index that")
     if not is_traced(parts) or not isinstance(container, np.ndarray | list | tuple | range):
         return container[index]
     if not isinstance(container, np.ndarray):
