@@ -17,6 +17,7 @@ from monoopt.formula.searching import new_search
 SAMPLES = 20_000
 ITERATIONS = 14  # About 8,000 boxes.
 OPEN_ITERATIONS = 70  # Each trial box starts with a few small ones.
+SATURATING = monoopt.increasing(lambda x: x / (1 + x), curvature="concave")
 CUBE_ROOT = monoopt.increasing(np.cbrt)
 STAIRS = monoopt.decreasing(lambda x: -np.floor(3 * x))
 
@@ -123,6 +124,31 @@ CHOOSING = [
 ]
 WITH_CHOICES = 2 * CHOOSING + OPERATIONS
 ALL_OPERATIONS = OPERATIONS + STRETCHING
+# Trigonometry and special functions.
+CURVES = [
+    lambda a, b, c: SATURATING(double(np.tanh(a) + 1)),
+    lambda a, b, c: np.sin(c * a),
+    lambda a, b, c: b * np.cos(7 * a + c),
+    lambda a, b, c: abs(np.exp(1j * a) + c * np.exp(-2.5j * a) - 0.5j) ** 2,
+    lambda a, b, c: np.sin(a) * np.cos(3 * a - c) + np.cos(c * a) ** 3,
+    lambda a, b, c: np.tan(c * np.tanh(a)),
+    lambda a, b, c: np.sinc(c * a),
+    lambda a, b, c: np.arcsin(a),
+    lambda a, b, c: np.arccos(np.tanh(a) * np.cos(b)),
+    lambda a, b, c: np.arctan(c * a) + np.arcsinh(b),
+    lambda a, b, c: np.arctan2(a, b - c),
+    lambda a, b, c: np.angle(a - 1j * b),
+    lambda a, b, c: np.arccosh(1 + abs(a)) - np.arctanh(0.9 * np.tanh(b)),
+    lambda a, b, c: np.cbrt(a - c),
+    lambda a, b, c: special.ndtri(double(0.5 + 0.499 * np.tanh(a))),
+    lambda a, b, c: special.erfinv(double(a)),
+    lambda a, b, c: special.log_ndtr(double(c * a)),
+    lambda a, b, c: special.gammainc(2 * c, double(abs(a))),
+    lambda a, b, c: special.gammaincc(c, double(a)),
+    lambda a, b, c: special.exp1(double(c + abs(a))) + special.k1(double(0.1 + b**2)),
+    lambda a, b, c: special.i0e(double(a)) * special.i1(double(np.tanh(b))),
+]
+WITH_CURVES = OPERATIONS + 2 * CURVES
 
 
 def expression(random, units, depth, operations):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse, special, stats
 
 # In each call, `x` is the vector of three variables, within [0.5, 2]. `c` is a constant vector and
 # `C` a constant matrix, both of whole numbers, so that every dtype holds them.
@@ -14,6 +14,9 @@ SPIN = np.array([1 + 2j, -0.5j, 0.3 - 1j])
 ONE_ARGUMENT = [
     "np.absolute",
     "np.ceil",
+    *(f"np.{f}" for f in ["arctan", "arcsinh", "cbrt", "i0", "sinc", "angle"]),
+    *(f"np.{f}" for f in ["deg2rad", "degrees", "rad2deg", "radians"]),
+    *(f"special.{f}" for f in ["log_ndtr", "i0", "i1", "i0e", "i1e"]),
     "np.conjugate",
     "np.cos",
     "np.cosh",
@@ -47,6 +50,7 @@ ONE_ARGUMENT = [
 ]
 TWO_ARGUMENTS = [
     "np.add",
+    "np.arctan2",
     "np.divide",
     "np.float_power",
     "np.fmax",
@@ -66,6 +70,25 @@ REDUCTIONS = ["sum", "prod", "mean", "var", "std", "min", "max"]
 
 CALLS = [
     *(f"np.{f}({z}).imag" for f in ("exp", "sin", "cos") for z in ("1j * x", "SPIN * x - c")),
+    *(
+        f"np.{f}(SPIN * x - c) * SPIN"
+        for f in ["exp2", "sinh", "cosh", "log", "log2", "log10", "sqrt", "reciprocal", "angle"]
+    ),
+    *(f"(SPIN * x + 1) ** {power} * SPIN" for power in ("0.3", "-1.5", "SPIN", "x", "(x * SPIN)")),
+    "np.angle(SPIN * x, deg=True)",
+    "np.arctan2(x - 1, x[::-1] - 1.2)",
+    *(f"np.{f}(x * c / 7)" for f in ["tan", "arcsin", "arccos", "arctanh"]),
+    *(f"special.{f}(x * c / 7)" for f in ["ndtri", "erfinv", "erfcinv"]),
+    *(f"special.{f}(x * c)" for f in ["exp1", "k0", "k1", "k0e", "k1e"]),
+    *(f"special.{f}([0, 1, -1], x * c)" for f in ["iv", "ive", "kv", "kve", "kn"]),
+    *(f"special.{f}([0.5, 1, 6], x * c)" for f in ["gammainc", "gammaincc"]),
+    "np.arccosh(1 + x)",
+    *(f"np.exp({u}) * special.exp1({u})" for u in ("3 / x", "x + c")),
+    *(
+        form.format(f=f)
+        for f in ["cdf", "sf", "logcdf", "logsf", "pdf", "logpdf", "ppf", "isf"]
+        for form in ("stats.norm.{f}(x / 3, 0.5, scale=[1, 2, 3])", "stats.norm(x, x[0]).{f}(0.3)")
+    ),
     *(f"({power}).real" for power in ("1j ** x", "SPIN ** x", "2 ** (SPIN * x)", "x ** SPIN")),
     *(f"{f}(x * c)" for f in ONE_ARGUMENT),
     *(f"{f}(np.array([x[0], 2, True]))" for f in ONE_ARGUMENT),
@@ -282,7 +305,8 @@ OTHER = {
 
 def as_function(call, operands):
     """A function of `x` that sums all that a call returns, with unequal weights."""
-    names = {"np": np, "special": special, "MASK": MASK, "SPIN": SPIN, "__name__": "calls"}
+    names = {"np": np, "special": special, "stats": stats, "MASK": MASK, "SPIN": SPIN}
+    names["__name__"] = "calls"
     names["c"], names["C"], names["TABLE"] = *operands, MATRIX
     source = f"""
 def function(x):

@@ -12,7 +12,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
-from monoopt.formula.graph import INDEX, UNDERFLOW, Graph
+from monoopt.formula.graph import UNDERFLOW, Graph
 from monoopt.formula.loading import kernel
 from monoopt.formula.sides import MISMATCH, Sides, TraceMismatchError
 
@@ -46,7 +46,7 @@ class Agreement:
         self._sides = Sides(evaluator.conditions, graph.layout)
         doubts = [it for it in graph.requirements.values() if it.argument not in graph.guarded]
         roots = [*objective.arguments(), *self._sides.nodes]
-        roots += [it.argument for it in doubts if it.operation == INDEX]
+        roots += [it.argument for it in doubts]
         self._program = kernel.Program([*graph.below(roots), objective], objective, [])
         self._signed = [it.argument for it in doubts if it.kind == "not negative"]
         self._edges = [*graph.logarithms, *(it.argument for it in doubts)]
@@ -112,6 +112,8 @@ class Agreement:
             return False
         if any(it.is_undecided(_NOISES * program.noise(it.a)) for it in program.jumps):
             return False
+        if any(map(self._is_at_its_jump, program.angles)):
+            return False
         value = self._evaluator.value(point)
         excess = abs(traced - value) - MISMATCH * (abs(value) + _ADDED_SHARE * self.typical)
         is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW
@@ -120,6 +122,11 @@ class Agreement:
                 "objective", f"gives {value}, but its trace gives {traced}", self._show(point)
             )
         return True
+
+    def _is_at_its_jump(self, angle: kernel.Angle) -> bool:
+        """Whether rounding, or the sign of a zero, decides the side of the negative axis."""
+        y, x, noise = angle.a, angle.b, self._program.noise
+        return abs(y.value) <= _NOISES * noise(y) and x.value <= _NOISES * noise(x)
 
 
 def _median(table: Floats) -> Floats:

@@ -16,6 +16,7 @@ from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import (
     INDEX,
+    TANGENT,
     UNDERFLOW,
     VARIABLE_POWER,
     DomainCondition,
@@ -26,6 +27,7 @@ from monoopt.formula.graph import (
 from monoopt.formula.limits import narrowed
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.choices import PARTIAL, implied, is_pole, needs_sign
+from monoopt.formula.rewriting.curves import margins
 from monoopt.formula.searching import new_search
 from monoopt.formula.structure.finding import restructure
 from monoopt.formula.tracing.comparisons import comparisons_of
@@ -62,6 +64,7 @@ def prove_domains(
         return []
     dividing = {node.arguments()[1] for node in used if is_pole(node)}
     restricted = {node.arguments()[0] for node in used if needs_sign(node)}
+    restricted |= {margin for node in used for margin, _ in margins(node)}
     signs = [s for it in evaluator.conditions for one in comparisons_of(it) for s in one.signs]
     domains, doubts = [], []
     for requirement in graph.requirements.values():
@@ -208,6 +211,7 @@ def _risks(graph: Graph, used: list[Node]) -> dict[Node, set[Node]]:
         risks[node] = set().union(*(risks[argument] for argument in node.arguments()))
         if isinstance(node, PARTIAL) and node.b in in_doubt:
             risks[node].add(node.b)
+        risks[node].update(margin for margin, _ in margins(node) if margin in in_doubt)
     return risks
 
 
@@ -251,11 +255,14 @@ def _explain(requirement: DomainCondition, point: str, is_sure: bool) -> str:
             "that keeps it inside"
         )
     if requirement.kind == "not zero":
-        part = "denominator" if requirement.operation == "a division" else "argument"
+        part = {"a division": "denominator", TANGENT: "cosine"}.get(
+            requirement.operation, "argument"
+        )
         fault = f"has a pole: its {part} {verb} zero {where}"
     else:
-        fault = f"leaves its domain: its argument {verb} negative {where}"
+        fault = f"leaves its domain: its argument {verb} {requirement.outside} {where}"
+    safe = "at or above zero" if requirement.outside == "negative" else "within the domain"
     return (
         f"{requirement.operation} {fault}; narrow the box, or add a constraint that keeps it "
-        f"{'away from zero' if requirement.kind == 'not zero' else 'at or above zero'}"
+        f"{'away from zero' if requirement.kind == 'not zero' else safe}"
     )

@@ -35,6 +35,7 @@ LARGEST_SCALE = 1e30
 _LOG_OF_LARGEST = math.log(LARGEST_SCALE)
 VARIABLE_POWER = "a variable power"
 INDEX = "an index"
+TANGENT = "a tangent"
 _LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
 
 
@@ -57,12 +58,17 @@ class Line:
 
 @attrs.frozen
 class DomainCondition:
-    """What must hold for an operation's argument at every feasible point."""
+    """What must hold for an operation's argument at every feasible point.
+
+    Attributes:
+        outside: What the user's argument is, in words, where `argument` is negative.
+    """
 
     argument: Node
     kind: Literal["not negative", "not zero"]
     operation: str
     line: Line
+    outside: str = "negative"
 
 
 @attrs.frozen(eq=False)
@@ -396,10 +402,15 @@ def atom(kind: type[kernel.Atom], *arguments: Any) -> LinearForm:
     return LinearForm(0.0, {current().add((kind, *arguments), kind, *arguments): 1.0})
 
 
-def require(argument: Node, kind: Literal["not negative", "not zero"], operation: str) -> None:
+def require(
+    argument: Node,
+    kind: Literal["not negative", "not zero"],
+    operation: str,
+    outside: str = "negative",
+) -> None:
     """Note what is left to prove of an argument, if its limits do not show it."""
     shown = argument.low > 0 or (argument.high < 0 if kind == "not zero" else argument.low == 0)
     if not shown:
         graph = current()
-        requirement = DomainCondition(argument, kind, operation, graph.line())
+        requirement = DomainCondition(argument, kind, operation, graph.line(), outside)
         graph.requirements.setdefault((argument, kind), requirement)

@@ -25,6 +25,13 @@ def test_no_answer_with_choices_is_false():
     assert outcomes["optimal"] + outcomes["infeasible"] >= 25
 
 
+def test_no_answer_with_sines_or_special_functions_is_false():
+    outcomes = Counter(
+        random_formulas.check(seed, random_formulas.WITH_CURVES) for seed in range(30)
+    )
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 18
+
+
 def test_exactly_tight_constraints_keep_their_point():
     seeds = [*range(150), 730, 741, 1301, 1353, 1925, 2562, 2840]
     outcomes = Counter(random_formulas.check_tight(seed) for seed in seeds)

@@ -3,14 +3,19 @@
 These use the kernel's source, whose methods the compiled module does not expose.
 """
 
+import functools
 import math
 
 import numpy as np
 import pytest
+from scipy import special as sp
 
 from monoopt.formula import kernel
+from monoopt.formula.rewriting import special
 
 ANY, NOT_NEGATIVE = "any", "not negative"
+# Other domains, as maps from all numbers.
+SHARES, SIGNED_SHARES = lambda x: np.minimum(abs(x), 1), lambda x: np.clip(x, -1, 1)
 POINTS = 40
 JUMPS, LEVELS = [-3.0, -0.5, 1e-11, 0.2, 1.0, 40.0], np.array([2, -1, 0.5, 3, 0, 7, 1])
 PIECES = (-math.inf, *JUMPS), (*JUMPS, math.inf), tuple(LEVELS.tolist()), tuple(LEVELS.tolist())
@@ -24,6 +29,29 @@ def stairs(points):
     return [math.floor(3 * math.tanh(x)) + math.atan(x) for x in points]
 
 
+def scipys(shape, function, domain):
+    """SciPy's own numbers stand in for the true ones. A benchmark measures their accuracy."""
+    return curve(kernel.Special, *shape.data), lambda a, b: function(a.astype(float)), domain
+
+
+def declared(function, curvature):
+    node = curve(kernel.Monotone, lambda x: function(np.array(x)).tolist(), curvature)
+    return node, lambda a, b: function(a), NOT_NEGATIVE
+
+
+def wave(a, b):
+    return 0.3 + np.cos(a) - 0.5 * np.sin(a) + 0.7 * np.sin(4 * a)
+
+
+def scaled_exp1(x):
+    """For a large argument, by its continued fraction."""
+    fraction = np.zeros_like(x)
+    for k in range(30, 0, -1):
+        fraction = k * k / (x + 2 * k + 1 - fraction)
+    return np.where(x < 50, np.exp(x) * sp.exp1(x), 1 / (x + 1 - fraction))
+
+
+WAVE = (0.0, 0.3, 0.0, 1.0, 1.0, -0.5, 4.0, 0.0, 0.7), 1e-300, -9.0, 9.0
 # The node, its value in extended precision where NumPy has that, and its arguments' domain.
 OPERATIONS = {
     "Product": (kernel.Product, np.multiply, ANY),
@@ -48,6 +76,40 @@ OPERATIONS = {
     "ErfRise": (curve(kernel.ErfRise), lambda a, b: np.array([math.erfc(-x) for x in a]), ANY),
     "Sin": (curve(kernel.Sin), lambda a, b: np.sin(a), ANY),
     "Cos": (curve(kernel.Cos), lambda a, b: np.cos(a), ANY),
+    "Tan": (curve(kernel.Tan), lambda a, b: np.tan(a), np.arctan),
+    "Tan far out": (curve(kernel.Tan), lambda a, b: np.tan(a), lambda x: 3141.6 + 1.5 * np.tanh(x)),
+    "Arcsin": (curve(kernel.Arcsin), lambda a, b: np.arcsin(a), SIGNED_SHARES),
+    "Arccos": (curve(kernel.Arccos), lambda a, b: np.arccos(a), SIGNED_SHARES),
+    "Arctan": (curve(kernel.Arctan), lambda a, b: np.arctan(a), ANY),
+    "Arcsinh": (curve(kernel.Arcsinh), lambda a, b: np.arcsinh(a), ANY),
+    "Arccosh": (curve(kernel.Arccosh), lambda a, b: np.arccosh(a), lambda x: 1 + abs(x)),
+    "Arctanh": (curve(kernel.Arctanh), lambda a, b: np.arctanh(a), SIGNED_SHARES),
+    "CubeRoot": (curve(kernel.CubeRoot), lambda a, b: np.cbrt(a), ANY),
+    "Sinc": (curve(kernel.Sinc), lambda a, b: np.where(a, np.sin(a) / a, 1), ANY),
+    "Wave": (curve(kernel.Wave, *WAVE), wave, ANY),
+    "Angle": (lambda a, b: kernel.Angle(a, b, False, False), np.arctan2, ANY),
+    "Angle signed": (lambda a, b: kernel.Angle(a, b, True, True), np.arctan2, ANY),
+    "Special ndtri": scipys(special.ndtri, sp.ndtri, SHARES),
+    "Special erfinv": scipys(special.erfinv, sp.erfinv, SIGNED_SHARES),
+    "Special erfcinv": scipys(special.erfcinv, sp.erfcinv, lambda x: 2 * SHARES(x)),
+    "Special scaled_exp1": scipys(special.scaled_exp1, scaled_exp1, NOT_NEGATIVE),
+    "Special rate": scipys(special.ergodic_rate, lambda x: scaled_exp1(1 / x), NOT_NEGATIVE),
+    **{
+        f"Special {name}": scipys(getattr(special, name), getattr(sp, name), domain)
+        for domain, names in {ANY: "log_ndtr i0 i1", NOT_NEGATIVE: "exp1 k0 k1 i0e k0e k1e"}.items()
+        for name in names.split()
+    },
+    **{
+        f"Special {function.__name__} {order}": scipys(
+            special.incomplete_gamma(order, function is sp.gammaincc),
+            functools.partial(function, order),
+            NOT_NEGATIVE,
+        )
+        for function in (sp.gammainc, sp.gammaincc)
+        for order in (0.3, 1.0, 1.2, 4.0)
+    },
+    "Monotone concave": declared(np.sqrt, -1.0),
+    "Monotone convex": declared(lambda x: np.maximum(x * x, 3 * x - 0.1), 1.0),
     "Maximum": (kernel.Maximum, np.maximum, ANY),
     "Hypot": (kernel.Hypot, np.hypot, ANY),
     "LogAddExp": (kernel.LogAddExp, np.logaddexp, ANY),
@@ -59,9 +121,14 @@ OPERATIONS = {
         lambda a, b: LEVELS[np.digitize(a, JUMPS)],
         ANY,
     ),
-    "Monotone": (curve(kernel.Monotone, stairs), lambda a, b: np.array(stairs(a)), ANY),
+    "Monotone": (curve(kernel.Monotone, stairs, 0.0), lambda a, b: np.array(stairs(a)), ANY),
 }
 every_operation = pytest.mark.parametrize("name", OPERATIONS)
+
+
+def inside(name):
+    """A point of an operation's domain."""
+    return 1.7 if name == "Arccosh" else 0.7
 
 
 def interval(random, domain):
@@ -69,6 +136,8 @@ def interval(random, domain):
     ends = random.choice(
         [ends, ends, [0, ends[0]], ends[0] * np.array([1, 1 + 1e-7]), ends[[0, 0]]]
     )
+    if callable(domain):
+        return sorted(domain(ends).tolist())
     return sorted((abs(ends) if domain == NOT_NEGATIVE else ends).tolist())
 
 
@@ -93,7 +162,7 @@ def boxes(name, count=120):
 def test_every_operation_is_listed():
     kinds = [getattr(kernel, name) for name in kernel.__all__]
     atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
-    atoms -= {"Jump", "Choice"}  # One is abstract, and the other has three arguments: see below.
+    atoms -= {"Curve", "Jump", "Choice"}  # Two are abstract. For the third, see below.
     atoms -= {"Least", "Modulus", "ModulusRate"}  # These are one-sided: see `test_moduli`.
     assert atoms == {name.split()[0] for name in OPERATIONS}
 
@@ -149,19 +218,20 @@ def test_planes_close_in_with_the_square_of_the_width(name):
     if name in ("Monotone", "Floor"):
         pytest.skip("without derivatives, they close in with the width")
     make, true, _ = OPERATIONS[name]
+    x = inside(name)
     for side in (1.0, -1.0):
-        node = make(kernel.Variable(0.7, 0.7001, False), kernel.Variable(1.3, 1.3001, False))
-        node.plane(side, 0.70004, 1.30007)
-        height = node.slope_a * 0.70004 + node.slope_b * 1.30007 + node.offset
-        assert height == pytest.approx(true(np.array([0.70004]), 1.30007)[0], abs=1e-7)
+        node = make(kernel.Variable(x - 4e-5, x + 6e-5, False), kernel.Variable(1.3, 1.3001, False))
+        node.plane(side, x, 1.30007)
+        height = node.slope_a * x + node.slope_b * 1.30007 + node.offset
+        assert height == pytest.approx(true(np.array([x]), 1.30007)[0], abs=1e-7)
 
 
 @every_operation
 def test_the_gradient_is_the_derivative(name):
     make, true, _ = OPERATIONS[name]
     node = make(kernel.Variable(0.1, 2.0, False), kernel.Variable(0.1, 2.0, False))
-    node.gradient(0.7, 1.3)
-    w = true(0.7 + 1e-6 * np.array([1, -1, 0, 0]), 1.3 + 1e-6 * np.array([0, 0, 1, -1]))
+    node.gradient(inside(name), 1.3)
+    w = true(inside(name) + 1e-6 * np.array([1, -1, 0, 0]), 1.3 + 1e-6 * np.array([0, 0, 1, -1]))
     slopes = (w[0] - w[1]) / 2e-6, (w[2] - w[3]) / 2e-6
     assert (node.slope_a, node.slope_b) == pytest.approx(slopes, abs=1e-6)
 

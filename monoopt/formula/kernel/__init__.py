@@ -26,7 +26,19 @@ from monoopt.formula.kernel.hulls import ConvexHull
 from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.angle import Angle
+from monoopt.formula.kernel.operations.arcs import (
+    Arccos,
+    Arccosh,
+    Arcsin,
+    Arcsinh,
+    Arctan,
+    Arctanh,
+    CubeRoot,
+    Tan,
+)
 from monoopt.formula.kernel.operations.choice import Choice
+from monoopt.formula.kernel.operations.curve import Curve
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.least import Least
@@ -37,8 +49,10 @@ from monoopt.formula.kernel.operations.products import Product, Ratio
 from monoopt.formula.kernel.operations.rates import Perspective, ShannonRate
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
+from monoopt.formula.kernel.operations.special import Special
 from monoopt.formula.kernel.operations.steps import Floor, Piecewise
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
+from monoopt.formula.kernel.operations.waves import Sinc, Wave
 from monoopt.formula.kernel.phasors import LevelledPhasor, Phasor, PhasorHull
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.search import BranchAndBound
@@ -46,12 +60,21 @@ from monoopt.formula.kernel.sources import Coordinate, RowSource
 
 __all__ = [
     "Anchor",
+    "Angle",
+    "Arccos",
+    "Arccosh",
+    "Arcsin",
+    "Arcsinh",
+    "Arctan",
+    "Arctanh",
     "Atom",
     "BranchAndBound",
     "Choice",
     "ConvexHull",
     "Coordinate",
     "Cos",
+    "CubeRoot",
+    "Curve",
     "ErfRise",
     "EvenPower",
     "Exp",
@@ -87,8 +110,12 @@ __all__ = [
     "Sector",
     "ShannonRate",
     "Sin",
+    "Sinc",
+    "Special",
+    "Tan",
     "Tanh",
     "Variable",
+    "Wave",
     "XLogX",
     "arithmetic_fault",
 ]

@@ -17,6 +17,7 @@ from monoopt.formula.kernel.native import (
     sqrt,
 )
 from monoopt.formula.kernel.node import Variable
+from monoopt.formula.kernel.operations.sinusoids import PI
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, times
 
@@ -85,7 +86,6 @@ class PrimalHeuristics:
             if 1e-11 < size < 1e11:
                 scale = power(10.0, _DIGITS - floor(log(size) / log(10.0)))
                 variable.move(floor(variable.value * scale + 0.5) / scale)
-        count = len(program.constraints)
         pieces: list[NodeLimits] = []
         for jump in program.jumps:
             jump.choose_piece()
@@ -96,9 +96,26 @@ class PrimalHeuristics:
                 argument.move(clip(argument.value, start, end))
             pieces.append(NodeLimits(jump.a, start, end, 0.0))
         self.offer(wanted)
-        program.constraints.extend(pieces)
+        self._move_within(pieces)
+
+    def cross_jumps_of_angles(self) -> None:
+        """Move to the side of the negative axis on which the relaxation has each angle."""
+        sides: list[NodeLimits] = []
+        for angle in self._program.angles:
+            if angle.relaxed - angle.value > PI:
+                sides.append(NodeLimits(angle.a, _OFF_ZERO, inf, 0.0))
+            elif angle.value - angle.relaxed > PI:
+                sides.append(NodeLimits(angle.a, -inf, -_OFF_ZERO, 0.0))
+        if len(sides) > 0:
+            self._move_within(sides)
+
+    def _move_within(self, limits: list[NodeLimits]) -> None:
+        """Repair the point, with further limits for once."""
+        constraints = self._program.constraints
+        count = len(constraints)
+        constraints.extend(limits)
         self._repair(-inf, 0.0)
-        del program.constraints[count:]
+        del constraints[count:]
 
     @exported
     def offer_within(self, corner: list[float], side: float) -> None:

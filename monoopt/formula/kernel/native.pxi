@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY as inf, NAN as nan
 from libc.math cimport erfc, exp, expm1, fabs, floor, hypot, isfinite, log, log1p, pow, sqrt, tanh
-from libc.math cimport acos, atan2, cos, sin
+from libc.math cimport acos, acosh, asin, asinh, atan, atan2, atanh, cbrt, cos, sin, tan
 from libc.stdlib cimport calloc, free
 
 ctypedef double* Reals

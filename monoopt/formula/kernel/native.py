@@ -5,10 +5,10 @@ The compiled kernel has `native.pxi` in place of this file.
 
 import math
 from collections.abc import Callable
-from math import atan2, erfc, hypot, inf, isfinite, nan, tanh
+from math import asinh, atan, atan2, cbrt, erfc, hypot, inf, isfinite, nan, tanh
 from typing import Any, TypeAlias, TypeVar
 
-__all__ = ["atan2", "erfc", "hypot", "inf", "isfinite", "nan", "tanh"]
+__all__ = ["asinh", "atan", "atan2", "cbrt", "erfc", "hypot", "inf", "isfinite", "nan", "tanh"]
 
 Reals: TypeAlias = list[float]
 Integers: TypeAlias = list[int]
@@ -84,6 +84,22 @@ def sin(x: float) -> float:
 
 def cos(x: float) -> float:
     return math.cos(x) if isfinite(x) else nan
+
+
+def tan(x: float) -> float:
+    return math.tan(x) if isfinite(x) else nan
+
+
+def asin(x: float) -> float:
+    return math.asin(x) if abs(x) <= 1 else nan
+
+
+def acosh(x: float) -> float:
+    return math.acosh(x) if x >= 1 else nan
+
+
+def atanh(x: float) -> float:
+    return math.atanh(x) if abs(x) < 1 else x * inf if abs(x) == 1 else nan
 
 
 def acos(x: float) -> float:

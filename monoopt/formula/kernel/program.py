@@ -5,6 +5,7 @@ from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.angle import Angle
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING
 from monoopt.formula.kernel.sources import Coordinate, RowSource
@@ -62,6 +63,7 @@ class Program:
     variables: list[Variable]
     atoms: list[Atom]
     jumps: list[Jump]
+    angles: list[Angle]
     forms: list[Linear]
     objective: Linear
     constraints: list[NodeLimits]
@@ -82,6 +84,7 @@ class Program:
             elif isinstance(node, Linear) and node is not objective:
                 self.forms.append(node)
         self.jumps = [node for node in nodes if isinstance(node, Jump)]
+        self.angles = [node for node in nodes if isinstance(node, Angle)]
         self.stand_for(self, [])
         self.reset()
 

@@ -235,6 +235,9 @@ class BranchAndBound:
             wanted += _MIN_GAIN * (self._cutoff - wanted)
             if self.min_improvement > 0 and bound < inf:
                 wanted += self.min_improvement * (bound - wanted)
+        if len(self.program.original.angles) > 0:
+            self.heuristics.cross_jumps_of_angles()
+            value = self.program.original.evaluate()
         if len(self.program.original.jumps) > 0:
             self.heuristics.offer_on_pieces(wanted)
             value = self.program.original.evaluate()

@@ -19,6 +19,7 @@ from monoopt.formula.graph import (
 )
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.quadratics import MOST_ERROR, factorize
+from monoopt.formula.rewriting.special import scaled_integral
 
 # Tuning: how many products deep a factor is looked for. More slows the tracing of long products.
 _DEEPEST_FACTOR = 5
@@ -97,6 +98,8 @@ def _product(x: Node, y: Node) -> LinearForm:
         return power(LinearForm.of(base_x), exponent_x + exponent_y)
     if exponent_y == -1 or exponent_x == -1:
         return atom(kernel.Ratio, *((x, base_y) if exponent_y == -1 else (y, base_x)))
+    if whole := scaled_integral(x, y) or scaled_integral(y, x):
+        return whole
     known = current().nodes.get((kernel.Product, y, x))
     return atom(kernel.Product, x, y) if known is None else LinearForm.of(known)
 

@@ -13,6 +13,7 @@ import attrs
 
 from monoopt.formula.graph import LinearForm, Node, atom, current, refuse
 from monoopt.formula.loading import kernel
+from monoopt.formula.rewriting.curves import margins
 
 _ZERO, _ONE = LinearForm(0.0), LinearForm(1.0)
 _DEEPEST = 6  # Tuning: how far a zero is followed through factors. More proves more, slowly.
@@ -107,7 +108,8 @@ def where(condition: Condition, a: LinearForm, b: LinearForm) -> LinearForm:
     """`a` where the condition holds, and `b` elsewhere."""
     if not condition.truth.weights:
         taken, other = (a, b) if condition.truth.constant else (b, a)
-        current().guarded.update(_in_doubt(other).values())
+        for node, argument in _in_doubt(other).items():
+            current().guarded.update([argument, *(margin for margin, _ in margins(node))])
         return taken
     if not (a.is_finite() and b.is_finite()):
         refuse(
@@ -134,9 +136,16 @@ def _in_doubt(branch: LinearForm) -> dict[Node, Node]:
     graph = current()
     if not (graph.requirements or graph.logarithms):
         return {}
-    return {
+    nodes = graph.needed(branch.weights)
+    curves = {
+        node: margin
+        for node in nodes
+        for margin, _ in margins(node)
+        if (margin, "not negative") in graph.requirements
+    }
+    return curves | {
         node: node.b
-        for node in graph.needed(branch.weights)
+        for node in nodes
         if isinstance(node, PARTIAL)
         and (is_pole(node) or needs_sign(node))
         and (node.b in graph.logarithms or any((node.b, it) in graph.requirements for it in _KINDS))
@@ -161,6 +170,9 @@ def _guarded(branch: LinearForm, condition: Condition) -> LinearForm:
     copies: dict[Node, Node] = {}
     for node in graph.needed(branch.weights) if in_doubt else ():
         arguments = [copies.get(it, it) for it in node.arguments()]
+        if node in in_doubt and margins(node):
+            copies[node] = _guarded_curve(node, arguments[0], condition)
+            continue
         if node in in_doubt:
             arguments[-1] = _guard(in_doubt[node], arguments[-1], condition)
         if arguments != node.arguments():
@@ -187,6 +199,20 @@ def _guard(bare: Node, argument: Node, condition: Condition) -> Node:
         graph.removable.add(guard)
     graph.guarded.add(bare)
     return guard
+
+
+def _guarded_curve(curve: Node, argument: Node, condition: Condition) -> Node:
+    """A curve of `argument` where the condition holds, which takes over what is in doubt."""
+    assert isinstance(curve, kernel.Curve)
+    graph, inside = current(), LinearForm(curve.start + 0.5)  # No domain is shorter than 1.
+    guard = _choose(condition.truth, LinearForm.of(argument), inside).node()
+    copy = graph.with_arguments(curve, [guard, guard])
+    for (bare, _), (margin, _) in zip(margins(curve), margins(copy), strict=True):
+        if requirement := graph.requirements.get((bare, "not negative")):
+            key = margin, requirement.kind
+            graph.requirements.setdefault(key, attrs.evolve(requirement, argument=margin))
+            graph.guarded.add(bare)
+    return copy
 
 
 def _harmless(bare: Node, side: float) -> float:

@@ -6,16 +6,13 @@ from collections.abc import Callable
 
 from monoopt.formula.graph import LinearForm, atom, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra, jumps, logarithms, trigonometry
+from monoopt.formula.rewriting import algebra, jumps, logarithms, special, trigonometry
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
+from monoopt.formula.rewriting.curves import curve
 from monoopt.formula.rewriting.logarithms import exp, log
 
 _ONE = LinearForm(1.0)
 _LOG_2 = math.log(2)
-
-
-def _curve(kind: type[kernel.Atom]) -> Callable[[LinearForm], LinearForm]:
-    return lambda a: atom(kind, a.node())
 
 
 def _erfc(a: LinearForm) -> LinearForm:
@@ -53,6 +50,14 @@ def _square(a: LinearForm) -> LinearForm:
     return multiply(a, a)
 
 
+def _i0e(a: LinearForm) -> LinearForm:
+    return special.i0e(absolute(a))
+
+
+def _i1e(a: LinearForm) -> LinearForm:
+    return multiply(special.i1(a), exp(-absolute(a)))
+
+
 FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "divide": lambda a, b: algebra.divide(logarithms.as_rates(a), b),
     "reciprocal": lambda a: algebra.divide(_ONE, a),
@@ -60,6 +65,7 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "float_power": logarithms.power,
     "square": _square,
     "sqrt": lambda a: algebra.power(a, 0.5),
+    "cbrt": curve(kernel.CubeRoot, "cbrt"),
     "hypot": lambda a, b: algebra.power(_square(a) + _square(b), 0.5),
     "absolute": absolute,
     "fabs": absolute,
@@ -71,7 +77,7 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "exp": exp,
     "exp2": lambda a: exp(a * _LOG_2),
     "exp10": lambda a: exp(a * math.log(10)),
-    "expm1": _curve(kernel.Expm1),
+    "expm1": curve(kernel.Expm1, "expm1"),
     "cosh": lambda a: (exp(a) + exp(-a)) / 2,
     "sinh": lambda a: (atom(kernel.Expm1, a.node()) - atom(kernel.Expm1, (-a).node())) / 2,
     "log": log,
@@ -81,13 +87,43 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "logaddexp": _logaddexp,
     "sin": trigonometry.sin,
     "cos": trigonometry.cos,
-    "tanh": _curve(kernel.Tanh),
-    "expit": _curve(kernel.Logistic),
+    "tan": trigonometry.tan,
+    "sinc": trigonometry.sinc,
+    "arcsin": curve(kernel.Arcsin, "arcsin"),
+    "arccos": curve(kernel.Arccos, "arccos"),
+    "arctan": curve(kernel.Arctan, "arctan"),
+    "arcsinh": curve(kernel.Arcsinh, "arcsinh"),
+    "arccosh": curve(kernel.Arccosh, "arccosh"),
+    "arctanh": curve(kernel.Arctanh, "arctanh"),
+    **dict.fromkeys(("deg2rad", "radians"), lambda a: a * (math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda a: a * (180 / math.pi)),
+    "tanh": curve(kernel.Tanh, "tanh"),
+    "expit": curve(kernel.Logistic, "expit"),
     "log_expit": lambda a: -_logaddexp(LinearForm(0.0), -a),
     "logit": lambda a: log(a) - log(_ONE - a),
     "erf": lambda a: _erfc(-a) - _ONE,
     "erfc": _erfc,
     "ndtr": lambda a: _erfc(a / -math.sqrt(2)) / 2,
+    "log_ndtr": special.log_ndtr,
+    "ndtri": special.ndtri,
+    "erfinv": special.erfinv,
+    "erfcinv": special.erfcinv,
+    "gammainc": special.gammainc,
+    "gammaincc": lambda order, a: special.gammainc(order, a, is_upper=True),
+    "exp1": special.exp1,
+    "i0": special.i0,
+    "i1": special.i1,
+    "k0": special.k0,
+    "k1": special.k1,
+    "i0e": _i0e,
+    "i1e": _i1e,
+    "k0e": special.k0e,
+    "k1e": special.k1e,
+    "iv": special.of_order(special.i0, special.i1),
+    "ive": special.of_order(_i0e, _i1e),
+    "kv": special.of_order(special.k0, special.k1),
+    "kn": special.of_order(special.k0, special.k1),
+    "kve": special.of_order(special.k0e, special.k1e),
     "xlogy": _xlogy,
     "xlog1py": lambda a, b: _xlogy(a, _ONE + b),
     "entr": _entr,

@@ -12,6 +12,7 @@ from monoopt.formula.structure.moduli import Moduli, as_moduli
 from monoopt.formula.structure.phases import Hiding, hide_phases
 from monoopt.formula.structure.substitution import substitute
 from monoopt.formula.structure.symmetry import find_groups
+from monoopt.formula.structure.waves import with_waves
 
 
 def restructure(
@@ -27,8 +28,9 @@ def restructure(
     if not all(math.isfinite(it.upper - it.lower) for it in program.variables):
         return program
     program.reset()
-    moduli = as_moduli(program)
-    better = None if moduli is None else _with_sectors(program, moduli, has_sets, unlimited)
+    better = with_waves(program)
+    if better is None and (moduli := as_moduli(program)) is not None:
+        better = _with_sectors(program, moduli, has_sets, unlimited)
     searched = better or program
     searched.reset()
     return searched

@@ -12,13 +12,14 @@ from monoopt.formula.graph import LinearForm, refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.rewriting.jumps import whole_ends
 from monoopt.formula.tracing import rules
+from monoopt.formula.tracing.advice import refuse_ufunc
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, lifted, numbers, objects, traced
+from monoopt.formula.tracing.complex_functions import apply_to_any, arctan2
 from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand, check_width
 from monoopt.formula.tracing.terms import (
     Relation,
     Scalar,
     Term,
-    apply,
     as_number,
     as_truth,
     check_conversion,
@@ -46,6 +47,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
     "remainder": operator.mod,
     "sign": lambda a: 1 * (a > 0) - (a < 0),
     "heaviside": lambda a, at_zero: choose(a > 0, 1.0, choose(a < 0, 0.0, at_zero)),
+    "arctan2": arctan2,
     "square": lambda a: a**2,
     "negative": operator.neg,
     "positive": operator.pos,
@@ -97,6 +99,8 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     if any(map(_holds_relations, inputs)):
         for operand in inputs:
             check_width(operand)
+    if method == "__call__" and not _is_known(ufunc):
+        refuse_ufunc(ufunc, inputs)
     dtype = keywords.pop("dtype", None)
     for keyword in keywords.keys() - _KEYWORDS:
         refuse(f"{ufunc.__name__} cannot be traced with {keyword}=; leave it out")
@@ -143,15 +147,23 @@ def _converted(result: Any, dtype: Any, inputs: Any) -> Any:
 
 
 @functools.cache
+def _is_known(ufunc: np.ufunc) -> bool:
+    name = ufunc.__name__
+    if name in _SUMS_OF_PRODUCTS or name.endswith("(vectorized)"):
+        return True
+    homes = np, np._core.umath, sys.modules.get("scipy.special")  # type: ignore[attr-defined]
+    is_theirs = any(getattr(home, name, None) is ufunc for home in homes)
+    return is_theirs and (name in _OPERATORS or name in FUNCTIONS)
+
+
+@functools.cache
 def _on_objects(ufunc: np.ufunc) -> Any:
     name = ufunc.__name__
     if name in _SUMS_OF_PRODUCTS or name.endswith("(vectorized)"):  # These work on any objects.
         return ufunc
-    homes = np, np._core.umath, sys.modules.get("scipy.special")  # type: ignore[attr-defined]
-    is_known = any(getattr(home, name, None) is ufunc for home in homes)
-    if not (is_known and (name in _OPERATORS or name in FUNCTIONS)):
+    if not _is_known(ufunc):
         rules.unknown(name)
-    function = _OPERATORS.get(name) or functools.partial(apply, name, ufunc)
+    function = _OPERATORS.get(name) or functools.partial(apply_to_any, name, ufunc)
 
     def on_scalars(*scalars: Any) -> Any:
         # An operator of NumPy's own numbers would lead back here.

@@ -20,9 +20,10 @@ from monoopt.formula.tracing.arrays import (
     objects,
     traced,
 )
+from monoopt.formula.tracing.complex_functions import angle
 from monoopt.formula.tracing.lookups import NO_MASK, take
 from monoopt.formula.tracing.operands import check_operand, check_width
-from monoopt.formula.tracing.terms import as_truth, choose
+from monoopt.formula.tracing.terms import apply, as_truth, choose
 
 _NO_PATCHES = (
     "np.nan_to_num hides where its jump is; say so with np.where, or leave it out, as "
@@ -73,10 +74,7 @@ def implementation(function: Any) -> Callable[..., Any]:
 
 def unknown(name: str) -> NoReturn:
     """Refuse a function that has no rule."""
-    refuse(
-        f"{name} cannot be traced; write it with the operations that can, or, if it is a "
-        "monotonic function of one argument, wrap it with monoopt.increasing or monoopt.decreasing"
-    )
+    refuse(f"{name} cannot be traced; write it with the operations that can")
 
 
 def blank_like(function: Any, model: Any, *arguments: Any, **keywords: Any) -> Any:
@@ -174,6 +172,15 @@ def _polyval(p: Any, x: Any) -> Any:
     return sum(c * traced(objects(x)) ** k for k, c in enumerate(reversed(p)))
 
 
+def _each_real(function: Any) -> Callable[[Any], Any]:
+    """A function of `FUNCTIONS` that is no ufunc."""
+    return lambda x: each(lambda scalar: apply(function.__name__, function, scalar), x)
+
+
+def _angle(z: Any, deg: bool = False) -> Any:
+    return each(angle, z) * (180 / np.pi if deg else 1.0)
+
+
 def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
     """SciPy's function of that name, which NumPy's protocols do not reach."""
     check_operand(a)
@@ -196,6 +203,9 @@ RULES: dict[str, Callable[..., Any]] = {
     "fix": np.trunc,
     "count_nonzero": lambda a, *given, **named: np.sum(each(as_truth, a), *given, **named),
     "clip": clip,
+    "angle": _angle,
+    "sinc": _each_real(np.sinc),
+    "i0": _each_real(np.i0),
     "copy": lambda a, *_, **__: objects(a).copy(),
     "linalg.norm": _norm,
     "linalg.vector_norm": _vector_norm,

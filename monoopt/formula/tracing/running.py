@@ -74,7 +74,8 @@ def run(
     place = [(frame.f_code.co_filename, number) for frame, number in frames[-1:]]
     raise Line(statement.field, *(place[0] if place else ())).error(
         f"cannot be traced ({type(failure).__name__}: {failure}); write this step with NumPy's "
-        "arithmetic, or wrap a monotonic function of one argument with monoopt.increasing"
+        "arithmetic. Only if it is a monotonic function of one argument, monoopt.increasing or "
+        "monoopt.decreasing can wrap it"
     ) from failure
 
 

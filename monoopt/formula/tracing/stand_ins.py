@@ -13,6 +13,7 @@ import numpy as np
 
 from monoopt.formula.tracing import lookups, rules
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, objects, traced
+from monoopt.formula.tracing.distributions import Distribution, is_distribution
 from monoopt.formula.tracing.operands import check_argument, check_operand
 from monoopt.formula.tracing.rebinding import Rebinder, package_of
 from monoopt.formula.tracing.sparse import is_sparse, plain, with_stand_in
@@ -125,6 +126,10 @@ def _stand_in(value: Any) -> Any:
         return with_stand_in(value)
     if isinstance(value, MethodType) and is_sparse(value.__self__):
         return getattr(with_stand_in(value.__self__), value.__name__)
+    if is_distribution(value):
+        return Distribution(value)
+    if isinstance(value, MethodType) and is_distribution(value.__self__):
+        return getattr(Distribution(value.__self__), value.__name__)
     if isinstance(value, np.ufunc):
         return _Function(value)
     if package_of(value) not in ("numpy", "scipy"):

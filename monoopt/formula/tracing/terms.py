@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable
 from numbers import Complex, Real
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
 
@@ -24,11 +24,7 @@ _NO_BRANCHES = (
 )
 _NO_NUMBER = (
     "a variable is turned into a plain number, as the math module does; use NumPy's functions, "
-    "such as np.log for math.log, or wrap a monotonic function with monoopt.increasing"
-)
-_NO_COMPLEX_POWER = (
-    "a complex number that varies is only traced to a whole constant power, as other powers jump "
-    "where its angle does"
+    "such as np.log for math.log or np.sin for math.sin"
 )
 _NO_INDEX = (
     "a variable is used as a count or a position, as in range() or np.roll; only the index of an "
@@ -233,8 +229,6 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
         arguments = tuple(map(as_number, arguments))
     forms = [form for argument in arguments if (form := form_of(argument)) is not None]
     if len(forms) < len(arguments):
-        if name in _OF_COMPLEX:
-            return _OF_COMPLEX[name](*arguments)
         refuse(f"{name} is only traced for real numbers, and here it is given a complex one")
     if forms[0].weights or forms[-1].weights:
         if name in HIDE_NAN:
@@ -454,6 +448,11 @@ class Term(Scalar):
     real = property(Scalar._itself)
 
 
+def _plain(part: Any) -> Any:
+    """A constant term as a number, so that a sum with it keeps its `replay`."""
+    return part.form.constant if isinstance(part, Term) and not part.form.weights else part
+
+
 class ComplexTerm(Scalar):
     """A complex function of the variables, such as a beam's gain."""
 
@@ -465,7 +464,9 @@ class ComplexTerm(Scalar):
         self.real, self.imag = real, imag
 
     def _plus(self, other: Any) -> "ComplexTerm":
-        return ComplexTerm(self.real + other.real, self.imag + other.imag)
+        return ComplexTerm(
+            _plain(self.real) + _plain(other.real), _plain(self.imag) + _plain(other.imag)
+        )
 
     def _times(self, other: Any) -> "ComplexTerm":
         real = self.real * other.real - self.imag * other.imag
@@ -479,11 +480,12 @@ class ComplexTerm(Scalar):
         return ComplexTerm(self.real / other, self.imag / other)
 
     def _power(self, exponent: Any) -> Any:
-        is_real = isinstance(self.imag, float) and self.imag == 0
-        if is_real and isinstance(exponent, complex | ComplexTerm):
+        if isinstance(self.imag, float) and self.imag == 0 and not isinstance(exponent, Real):
             return ComplexTerm(exponent.real, exponent.imag)._as_exponent(self.real)
-        if not (isinstance(exponent, Real) and exponent % 1 == 0):
-            refuse(_NO_COMPLEX_POWER)
+        if not isinstance(exponent, Real):
+            return np.exp(exponent * np.log(self))
+        if exponent % 1:  # On the principal branch.
+            return abs(self) ** exponent * np.exp(1j * exponent * np.angle(cast(Any, self)))
         count = abs(int(float(exponent)))
         if count <= 1:
             whole = self if count else ComplexTerm(1.0, 0.0)
@@ -495,13 +497,11 @@ class ComplexTerm(Scalar):
     def _as_exponent(self, base: Any) -> Any:
         """`base ** self`, on the principal branch."""
         if isinstance(base, Scalar):
-            if not isinstance(base, Term):
-                refuse(_NO_COMPLEX_POWER)
-            return _complex_exp(self * apply("log", np.log, base))
+            return np.exp(self * np.log(base))
         if base == 0:
             refuse("0 is raised to a complex power, or 0j to a variable one; check the data")
         # The modulus is rounded first, so that a root of unity has none to carry along.
-        return _complex_exp(self * complex(math.log(abs(base)), cmath.phase(base)))
+        return np.exp(self * complex(math.log(abs(base)), cmath.phase(base)))
 
     def _equals(self, other: Any) -> Relation:
         """One equation for the real parts, and one for the imaginary parts."""
@@ -536,25 +536,3 @@ class ComplexTerm(Scalar):
 
     __lt__ = __ge__ = __gt__ = __le__
     __float__, __pos__, conj = __complex__, Scalar._itself, conjugate
-
-
-def _complex_exp(z: ComplexTerm) -> ComplexTerm:
-    size = apply("exp", np.exp, z.real)
-    return ComplexTerm(size * apply("cos", np.cos, z.imag), size * apply("sin", np.sin, z.imag))
-
-
-def _complex_cos(z: ComplexTerm) -> ComplexTerm:
-    real = apply("cos", np.cos, z.real) * apply("cosh", np.cosh, z.imag)
-    return ComplexTerm(real, -apply("sin", np.sin, z.real) * apply("sinh", np.sinh, z.imag))
-
-
-def _complex_sin(z: ComplexTerm) -> ComplexTerm:
-    real = apply("sin", np.sin, z.real) * apply("cosh", np.cosh, z.imag)
-    return ComplexTerm(real, apply("cos", np.cos, z.real) * apply("sinh", np.sinh, z.imag))
-
-
-_OF_COMPLEX: dict[str, Callable[..., Any]] = {
-    "exp": _complex_exp,
-    "cos": _complex_cos,
-    "sin": _complex_sin,
-}

@@ -1,7 +1,7 @@
 """A user's monotonic function of one argument, as an operation in a formula."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -9,7 +9,10 @@ import numpy as np
 from monoopt.errors import InputError
 from monoopt.formula.watching import observed
 
-# Tuning: a fall by less than this share of the values is put down to rounding, and is levelled.
+Curvature: TypeAlias = Literal["convex", "concave"] | None
+_SIGNS = {"convex": 1.0, "concave": -1.0, None: 0.0}  # Of the second derivative.
+# Tuning: a fall, or a bend the wrong way, by less than this share of the values is put down to
+# rounding. A fall is levelled, and the planes are moved by a bend.
 _LARGEST_DIP = 1e-9
 
 
@@ -17,6 +20,7 @@ _LARGEST_DIP = 1e-9
 class _Monotonic:
     function: Callable[[Any], Any]
     trend: float
+    curvature: Curvature = None
 
     def __call__(self, x: Any) -> Any:
         from monoopt.formula.tracing import arrays  # `import monoopt` must not load the kernel.
@@ -38,7 +42,8 @@ class _Monotonic:
         if is_boxed and not np.isfinite(form.limits()).all():
             refuse("the argument of a wrapped function has no finite limits; clip it")
         current().hides_nan = True
-        return Term(atom(kernel.Monotone, form.node(), self._rising) * self.trend)
+        curvature = self.trend * _SIGNS[self.curvature]
+        return Term(atom(kernel.Monotone, form.node(), self._rising, curvature) * self.trend)
 
     def _values(self, points: Any) -> Any:
         try:
@@ -67,26 +72,54 @@ class _Monotonic:
                 f"{points[i - 1]} but {self.trend * values[i]} at {points[i]}; write it as a sum "
                 "of an increasing and a decreasing part",
             )
+        if self.curvature is not None:
+            self._check_curvature(np.array(points), self.trend * highest, size)
         rising: list[float] = highest.tolist()
         return rising
 
+    def _check_curvature(self, x: Any, y: Any, size: float) -> None:
+        """Raise if a value is on the wrong side of the chord between its neighbours."""
+        with np.errstate(all="ignore"):
+            chords = y[:-2] + (y[2:] - y[:-2]) * ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))
+            is_wrong = _SIGNS[self.curvature] * (y[1:-1] - chords) > _LARGEST_DIP * size
+        if is_wrong.any():
+            i = int(np.argmax(is_wrong))
+            raise InputError(
+                "curvature",
+                f"the function is not {self.curvature}: it gives {y[i + 1]} at {x[i + 1]}, but its "
+                f"chord from {x[i]} to {x[i + 2]} gives {chords[i]}; leave out curvature=",
+            )
 
-def _wrap(function: Callable[[Any], Any], trend: float) -> Callable[[Any], Any]:
+
+def _wrap(
+    function: Callable[[Any], Any], trend: float, curvature: Curvature
+) -> Callable[[Any], Any]:
     if not callable(function):
         raise InputError("function", f"got {function!r}; give a function of one argument")
-    return _Monotonic(function, trend)
+    if not (curvature is None or (isinstance(curvature, str) and curvature in _SIGNS)):
+        raise InputError("curvature", f'got {curvature!r}; give "convex", "concave" or None')
+    return _Monotonic(function, trend, curvature)
 
 
-def increasing(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def increasing(
+    function: Callable[[Any], Any], *, curvature: Curvature = None
+) -> Callable[[Any], Any]:
     """Let formulas use a function of one argument that never falls, such as a measured curve.
 
     The function is only ever called with numbers, so it may be anything: a table, a step or a
     solver. The result applies it to each element, inside a formula or outside. The bound is only
     true if the function is increasing; if samples show otherwise, `InputError` is raised.
+
+    Args:
+        function: Takes an array, or one number at a time.
+        curvature: `"convex"` or `"concave"`, if the function is that wherever its argument can be.
+            Gaps then close far sooner. It is checked on the same samples.
     """
-    return _wrap(function, 1.0)
+    return _wrap(function, 1.0, curvature)
 
 
-def decreasing(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def decreasing(
+    function: Callable[[Any], Any], *, curvature: Curvature = None
+) -> Callable[[Any], Any]:
     """As `increasing`, for a function that never rises."""
-    return _wrap(function, -1.0)
+    return _wrap(function, -1.0, curvature)

@@ -3,7 +3,7 @@
 from monoopt.formula.kernel.atom import Bivariate
 from monoopt.formula.kernel.native import divide, inf, inline, isfinite, nan
 from monoopt.formula.kernel.node import Node
-from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING, TINY, clip, down
+from monoopt.formula.kernel.rounding import EPSILON, INTERVAL_ROUNDING, TINY, clip, down
 
 # The signs of the second derivative.
 CONVEX = 1.0
@@ -20,24 +20,30 @@ class Curve(Bivariate):
 
     Attributes:
         start: Where the domain starts. That no feasible point lies below it is proven elsewhere.
+        end: Where it ends, likewise.
         least: The least value that the function takes anywhere.
         most: The most.
         trend: 1 if it rises, -1 if it falls, and 0 if it falls up to `bottom` and then rises.
-        left: `CONVEX` or `CONCAVE`, below zero.
-        right: The same, above zero. If the two differ, the graph is symmetric about its middle.
+        left: `CONVEX` or `CONCAVE`, below `middle`.
+        right: The same, above it.
+        accuracy: The share by which `of` may be off, beyond a few rounding errors.
     """
 
     start: float
+    end: float
     least: float
     most: float
     trend: float
     bottom: float
     left: float
     right: float
+    middle: float
+    accuracy: float
 
     def __init__(self, a: Node) -> None:
-        self.start, self.least, self.most = -inf, -inf, inf
-        self.trend, self.bottom = 1.0, nan
+        self.a = a
+        self.start, self.end, self.least, self.most = -inf, inf, -inf, inf
+        self.trend, self.bottom, self.middle, self.accuracy = 1.0, nan, 0.0, 0.0
         self.describe()
         Bivariate.__init__(self, a, a)
 
@@ -58,10 +64,18 @@ class Curve(Bivariate):
         return nan
 
     def at(self, a: float, b: float) -> float:
-        return self.of(max(a, self.start))
+        return self.of(self._in_domain(a))
+
+    @inline
+    def _in_domain(self, x: float) -> float:
+        return min(max(x, self.start), self.end)
 
     def gradient(self, a: float, b: float) -> None:
-        self.slope_a, self.slope_b = self.slope(max(a, self.start)), 0.0
+        self.slope_a, self.slope_b = self.slope(self._in_domain(a)), 0.0
+
+    def noise(self) -> float:
+        # Noise is a typical error, and the accuracy is the worst.
+        return (EPSILON + self.accuracy / 20) * abs(self.value)
 
     def forward(self) -> None:
         first, last = self.at(self.a.low, 0.0), self.at(self.a.high, 0.0)
@@ -74,6 +88,7 @@ class Curve(Bivariate):
     @inline
     def _down(self, y: float, x: float) -> float:
         """A value rounded down. It may be zero by underflow, unless its argument is zero."""
+        y *= 1 - self.accuracy if y > 0 else 1 + self.accuracy
         return down(y) - TINY if x != 0 else down(y)
 
     def backward(self) -> None:
@@ -85,21 +100,22 @@ class Curve(Bivariate):
 
     def _beyond(self, side: float, limit: float) -> float:
         """An argument at which the function is just above (side 1) or below `limit`, or NaN."""
-        x: float = self.inverse(limit + side * (4 * INTERVAL_ROUNDING * abs(limit) + 4 * TINY))
+        margin = 4 * ((INTERVAL_ROUNDING + self.accuracy) * abs(limit) + TINY)
+        x: float = self.inverse(limit + side * margin)
         x += side * self.trend * _INVERSE_MARGIN * abs(x)
-        narrows = self.a.low < x < self.a.high and x >= self.start
-        return x if narrows and down(side * self.of(x)) - TINY > side * limit else nan
+        narrows = self.a.low < x < self.a.high and self.start <= x <= self.end
+        return x if narrows and self._down(side * self.of(x), 1.0) > side * limit else nan
 
     def plane(self, side: float, a: float, b: float) -> None:
-        low, high = max(self.a.low, self.start), max(self.a.high, self.start)
+        low, high = self._in_domain(self.a.low), self._in_domain(self.a.high)
         x = clip(a, low, high)
         self.slope_b = 0.0
-        if self.left != self.right and low < 0 < high:
+        if self.left != self.right and low < self.middle < high:
             if side * self.right < 0:
                 self._envelope(side, x, low, high)
             else:
                 self._envelope(side, x, high, low)
-        elif side * (self.right if high > 0 else self.left) > 0:
+        elif side * (self.right if high > self.middle else self.left) > 0:
             self._chord(side, low, high)
         else:
             self._useful_tangent(side, x, low, high)
@@ -113,7 +129,7 @@ class Curve(Bivariate):
             if side * (self.relaxed - value) > 0 and low < halfway < high:
                 self._tangent(halfway)
         if not isfinite(self.offset):  # As at the start of a logarithm or a root.
-            self._tangent(x + _INWARDS * (high - x))
+            self._tangent(x + _INWARDS * ((high if x < high else low) - x))
 
     def _tangent(self, x: float) -> None:
         self.slope_a = self.slope(x)
@@ -126,14 +142,17 @@ class Curve(Bivariate):
         self.offset = side * max(side * first, side * last)
 
     def _envelope(self, side: float, x: float, far: float, near: float) -> None:
-        """For an S-shape. Tangents between zero and `near` hold if they clear the end at `far`."""
+        """For an S-shape. Tangents from `middle` to `near` hold if they clear the end at `far`."""
         height = self.of(far)
-        if x * near > 0 and self._clears(side, x, far, height):
+        is_near = (x > self.middle) == (near > self.middle)
+        if is_near and self._clears(side, x, far, height) and isfinite(self.offset):
             return
         if not self._clears(side, near, far, height):
             self._chord(side, far, near)
             return
-        inner, outer = 0.0, near if abs(near) < abs(far) else -far
+        inner, outer, mirrored = self.middle, near, 2 * self.middle - far
+        if abs(far - inner) < abs(near - inner) and self._clears(side, mirrored, far, height):
+            outer = mirrored
         for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
             if self._clears(side, middle, far, height):

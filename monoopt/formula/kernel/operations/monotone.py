@@ -1,4 +1,4 @@
-"""A user's function of one argument, of which nothing is known but that it never falls."""
+"""A user's function of one argument, of which it is known that it never falls, and how it bends."""
 
 from collections.abc import Callable
 
@@ -17,17 +17,22 @@ class Monotone(Bivariate):
 
     Args:
         sample: Gives the function's values at a list of rising arguments.
+        curvature: `CONVEX`, `CONCAVE`, or 0 if neither is known. Then planes rest on the samples
+            themselves on one side, and on secants that are extended by a stair on the other.
     """
 
     _sample: Callable[[list[float]], list[float]]
+    _curvature: float
     _start: float
     _end: float
     _arena: Arena
     _x: Reals
     _y: Reals
 
-    def __init__(self, a: Node, sample: Callable[[list[float]], list[float]]) -> None:
-        self._sample = sample
+    def __init__(
+        self, a: Node, sample: Callable[[list[float]], list[float]], curvature: float
+    ) -> None:
+        self._sample, self._curvature = sample, curvature
         self._arena = Arena()
         self._x, self._y = self._arena.reals(_STAIRS + 1), self._arena.reals(_STAIRS + 1)
         self._x[0] = nan
@@ -84,22 +89,54 @@ class Monotone(Bivariate):
             self.offset = nan
             return
         # Of the slopes over the whole interval and around the point, take the tighter.
-        near = int(clip(divide(a - x[0], x[_STAIRS] - x[0]) * _STAIRS, 2.0, _STAIRS - 2.0))
+        reach = 2 if self._curvature == 0 else 1
+        place = divide(a - x[0], x[_STAIRS] - x[0]) * _STAIRS + 0.5 * abs(self._curvature)
+        first = int(clip(place, reach, _STAIRS - reach)) - reach
+        last = first + 2 * reach
         whole = clip(divide(y[_STAIRS] - y[0], x[_STAIRS] - x[0]), 0.0, inf)
-        local = clip(divide(y[near + 2] - y[near - 2], x[near + 2] - x[near - 2]), 0.0, inf)
+        local = clip(divide(y[last] - y[first], x[last] - x[first]), 0.0, inf)
         excess = (local - whole) * a + self._rest(side, local) - self._rest(side, whole)
         self.slope_a, self.slope_b = local if side * excess < 0 else whole, 0.0
         self.offset = self._rest(side, self.slope_a)
 
     def _rest(self, side: float, slope: float) -> float:
         """The offset at which a line of a slope rests on the staircase of one side."""
-        most = -inf
+        most, flaw = -inf, self._flaw()
         for i in range(_STAIRS):
             if side > 0:
-                most = max(most, self._y[i + 1] - slope * self._x[i])
+                excess = self._y[i + 1] - slope * self._x[i]
             else:
-                most = max(most, slope * self._x[i + 1] - self._y[i])
+                excess = slope * self._x[i + 1] - self._y[i]
+            if self._curvature != 0:
+                excess = min(excess, self._most_if_bent(side, slope, i) + flaw)
+            most = max(most, excess)
         return side * most
+
+    def _most_if_bent(self, side: float, slope: float, i: int) -> float:
+        """How far the graph can be on one side of a slope along stair `i`, by its curvature."""
+        if side * self._curvature > 0:
+            return max(self._excess(side, slope, i), self._excess(side, slope, i + 1))
+        most = self._extended(side, slope, i, -1) if i > 0 else inf
+        return min(most, self._extended(side, slope, i + 1, 1)) if i + 1 < _STAIRS else most
+
+    def _extended(self, side: float, slope: float, i: int, back: int) -> float:
+        """The most that the secant from sample `i + back` to `i` reaches along the next stair."""
+        here = self._excess(side, slope, i)
+        stretch = divide(self._x[i - back] - self._x[i], self._x[i] - self._x[i + back])
+        if not 0 <= stretch <= 2:  # The samples are only a few floats apart.
+            return inf
+        return here + stretch * max(here - self._excess(side, slope, i + back), 0.0)
+
+    def _excess(self, side: float, slope: float, i: int) -> float:
+        return side * (self._y[i] - slope * self._x[i])
+
+    def _flaw(self) -> float:
+        """Twice the most that a sample is on the wrong side of its neighbours' chord, by noise."""
+        x, y, flaw = self._x, self._y, 0.0
+        for i in range(1, _STAIRS if self._curvature != 0 else 0):
+            share = divide(x[i] - x[i - 1], x[i + 1] - x[i - 1])
+            flaw = max(flaw, self._curvature * (y[i] - y[i - 1] - share * (y[i + 1] - y[i - 1])))
+        return 2 * flaw
 
     def propagate_direction(self) -> None:
         self.a.follow(self, 1.0)
