@@ -34,6 +34,7 @@ CONTINUOUS = [
     (lambda x: np.where(x[0] > x[1], np.log(x[0] - x[1]), -3) - x[0], 0, [2, 1], -1),
     (lambda x: np.where(x[0] > 1, np.log(x[0] - 0.5), 1 - x[0] ** 2), -1, [2], 1),
     (lambda x: np.where((x[0] > 0) & (np.log(x[0]) > -1), -x[0], -1), -1, [1], -1 / np.e),
+    (lambda x: np.where(x != 0, np.sin(x) / x, 1)[0], -5, [5], 1),
     (lambda x: np.where(x[0] < 0, np.exp(1000 * x[0]), -x[0]), -1, [5], 1),
     (lambda x: np.divide(1, x, out=np.zeros(1), where=x > 0.25)[0], 0, [1], 4),
     (lambda x: np.select([x < 1, x < 2], [x, 3 - x], 0.5)[0], 0, [3], 2),

@@ -173,12 +173,25 @@ def _guarded(branch: LinearForm, condition: Condition) -> LinearForm:
         if node in in_doubt and margins(node):
             copies[node] = _guarded_curve(node, arguments[0], condition)
             continue
+        if node in in_doubt and (sinc := _as_sinc(node, arguments, condition)):
+            copies[node] = sinc
+            continue
         if node in in_doubt:
             arguments[-1] = _guard(in_doubt[node], arguments[-1], condition)
         if arguments != node.arguments():
             copies[node] = graph.with_arguments(node, arguments)
     weights = {copies.get(node, node): weight for node, weight in branch.weights.items()}
     return LinearForm(branch.constant, weights, branch.size, branch.has_fractions)
+
+
+def _as_sinc(node: Node, arguments: list[Node], condition: Condition) -> Node | None:
+    """`sin(a) / a` as one atom, if `a` is not zero where it is taken. Its bounds stay finite."""
+    top, bottom = arguments[0], arguments[-1]
+    is_sinc = isinstance(node, kernel.Ratio) and isinstance(top, kernel.Sin) and top.a is bottom
+    if not (is_sinc and implied(condition.if_true, bottom)[1]):
+        return None
+    current().guarded.add(bottom)
+    return atom(kernel.Sinc, bottom).node()
 
 
 def _guard(bare: Node, argument: Node, condition: Condition) -> Node:
