@@ -329,7 +329,7 @@ def check(seed, operations=ALL_OPERATIONS, is_boxed=True):
     return str(result.status)
 
 
-def blind_bound(case):
+def blind_bound(case, boxes=200):
     """The bound of a search that finds no points, with its cutoff just below the best sample.
 
     A good point can hide a false bound. Here every step must keep the best sample.
@@ -352,9 +352,9 @@ def blind_bound(case):
         assert limits.narrow(cutoff), "no point was left"
         assert (np.clip(case.witness, *limits.box) == case.witness).all(), "a false limit"
         model.program.set_box(*(corner.tolist() for corner in limits.opened))
-    search = new_search(model.program, judge, lambda: None)
+    search = new_search(model.structured(), judge, lambda: None)
     search.accept(case.witness.tolist(), cutoff, cutoff)
-    search.advance(200)
+    search.advance(boxes)
     return max(model.from_program(search.bound()), *judged)
 
 

@@ -240,6 +240,9 @@ def _look_for(
     with narrowed(kernel.Program(nodes, objective, limits), graph.check_time) as program:
         search = new_search(restructure(program), try_point, graph.check_time)
         while search.is_open() and len(found) < wanted and not search.unsplittable:
+            if search.is_loose():
+                program.reset()
+                search = new_search(program, try_point, graph.check_time)
             if search.nodes * len(nodes) > _MOST_BOX_NODES:
                 break
             search.advance(_BOXES_AT_ONCE if search.nodes > wanted else 1)

@@ -31,6 +31,7 @@ from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.sides import TraceMismatchError
 from monoopt.formula.slots import Slots
 from monoopt.formula.structure.finding import restructure
+from monoopt.formula.structure.spectra import limits_of_ellipsoids
 from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.running import trace_objective
 
@@ -93,7 +94,9 @@ class TracedFormula:
                     "objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}"
                 )
             if self.lacks_limits:
-                signed = _with_signs(problem, *narrow_graph(graph, beyond_doubt(graph, limits)))
+                sure = beyond_doubt(graph, limits)
+                box = narrow_graph(graph, sure + limits_of_ellipsoids(sure))
+                signed = _with_signs(problem, *box)
                 if is_first and signed is not problem:
                     self._build(signed, Graph(graph.check_time, graph.needs_stand_ins), False)
                     return

@@ -36,7 +36,18 @@ def _structural_nodes(program: kernel.Program) -> list[Node]:
             nodes.append(atom.b)
         elif isinstance(atom, kernel.Least):
             nodes.append(atom)
-    return list(dict.fromkeys([*nodes, *program.free]))
+    idle = _idle(program)
+    return list(dict.fromkeys([*nodes, *(node for node in program.free if node not in idle)]))
+
+
+def _idle(program: kernel.Program) -> set[Node]:
+    """Values of quadratic forms that enter only quotients, which need no split of theirs."""
+    idle: set[Node] = {node for node in program.free if isinstance(node, kernel.FormValue)}
+    for atom in program.atoms if idle else ():
+        is_rate = isinstance(atom, kernel.ShannonRate) and not atom.gains_down
+        if not (is_rate or isinstance(atom, kernel.Ratio)):
+            idle -= {part for node in atom.arguments() for part in (node, *node.arguments())}
+    return idle
 
 
 def _few_linear_forms(program: kernel.Program) -> list[Node]:

@@ -2,10 +2,10 @@
 
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
 `atom`, `jump`, `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make
-of them; on those of the `sources` of rows, such as the support functions of `hulls`; on
-`Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing no
-box. `branching`, `heuristics`, `nearest` and the simplex's pivots only advise: a mistake there
-costs time, and never a bound.
+of them; on those of the `sources` of rows, such as `ranges` and the support functions of `hulls`;
+on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing
+no box. `branching`, `heuristics`, `nearest`, `semidefinite`, `squares` and the simplex's pivots
+only advise: a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:
@@ -55,7 +55,9 @@ from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.operations.waves import Sinc, Wave
 from monoopt.formula.kernel.phasors import LevelledPhasor, Phasor, PhasorHull
 from monoopt.formula.kernel.program import NodeLimits, Program
+from monoopt.formula.kernel.ranges import FormValue, JointRange
 from monoopt.formula.kernel.search import BranchAndBound
+from monoopt.formula.kernel.semidefinite import Cone
 from monoopt.formula.kernel.sources import Coordinate, RowSource
 
 __all__ = [
@@ -70,6 +72,7 @@ __all__ = [
     "Atom",
     "BranchAndBound",
     "Choice",
+    "Cone",
     "ConvexHull",
     "Coordinate",
     "Cos",
@@ -80,8 +83,10 @@ __all__ = [
     "Exp",
     "Expm1",
     "Floor",
+    "FormValue",
     "Hypot",
     "Interval",
+    "JointRange",
     "Jump",
     "Least",
     "LevelledPhasor",

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from monoopt.formula.kernel.branching import Branching
 from monoopt.formula.kernel.frontier import Frontier
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.program import Program
@@ -36,6 +37,7 @@ _ASCENT_DECAY = 64
 _FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
 _POLISH_STEPS = 20  # More come nearer to a local maximum, at a relaxation each.
 _FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
+_FORM_RADII = 3.0  # The same for a denominator, in multiples of that share of its value.
 # A polish ends when a step promises less than this share of the tolerance. Its region shrinks when
 # a step gains less than this share of its promise.
 _MIN_PROGRESS = 0.1
@@ -66,6 +68,7 @@ class BranchAndBound:
     _relaxation: LinearRelaxation
     _tightening: BoundTightening
     _branching: Branching
+    _splittable: list[Node]
     _try_point: Callable[[list[float]], bool]
     _check_time: Callable[[], None]
     _value: float
@@ -92,7 +95,7 @@ class BranchAndBound:
         )
         self._relaxation = LinearRelaxation(program, check_time)
         self._tightening = BoundTightening(self._relaxation, tightened)
-        self._branching = Branching(self._relaxation, splittable)
+        self._branching, self._splittable = Branching(self._relaxation, splittable), splittable
         self.nodes = self.unsplittable = self._next_ascent = 0
         self._value = self._cutoff = self._dropped_bound = self._polished = -inf
         self._next_polish, self._best = _FIRST_POLISH_BOXES, []
@@ -135,6 +138,14 @@ class BranchAndBound:
     def is_open(self) -> bool:
         """Whether a box is left that may beat the cutoff."""
         return self.frontier.bound() > self._cutoff
+
+    @exported
+    def is_loose(self) -> bool:
+        """Whether a source of rows has given up, so that the original program is better."""
+        is_loose = False
+        for source in self.program.sources:
+            is_loose |= source.is_loose
+        return is_loose
 
     @exported
     def pivots(self) -> int:
@@ -257,6 +268,11 @@ class BranchAndBound:
         for _ in range(_POLISH_STEPS):
             before = self._value
             program.surround(self._best, radius)
+            if program.original is not program:  # Its rows may not follow the variables' limits.
+                for node in self._splittable:
+                    if isinstance(node, Linear):
+                        reach = _FORM_RADII * radius * abs(node.value)
+                        node.narrow(node.value - reach, node.value + reach)
             if not program.propagate(before):
                 break
             bound = self._relaxation.bound(before, _ROOT_MIN_GAP_CLOSED)

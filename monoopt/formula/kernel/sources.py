@@ -39,18 +39,20 @@ class RowSource:
         hidden: The variables that it keeps out of the linear program.
         splittable: Nodes without a column whose limits its rows follow, so that a split helps.
         drops_twins: Whether it drops points in favour of others that are equal but for rounding.
+        is_loose: Whether it has found that its rows cannot close the gap.
         memory: Numbers that are stored with each box, and so pass from a box to its halves.
     """
 
     hidden: list[Variable]
     splittable: list[Node]
     drops_twins: bool
+    is_loose: bool
     memory: Reals
     memory_size: int
 
     def __init__(self, hidden: list[Variable], splittable: list[Node]) -> None:
         self.hidden, self.splittable = hidden, splittable
-        self.drops_twins, self.memory_size = False, 0
+        self.drops_twins, self.is_loose, self.memory_size = False, False, 0
 
     def narrow(self, cutoff: float) -> None:
         """Narrow nodes, before a box is propagated. What cannot beat `cutoff` may be lost."""

@@ -8,6 +8,7 @@ import numpy as np
 from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.atoms import with_best_atoms
+from monoopt.formula.structure.joint_ranges import as_joint_range
 from monoopt.formula.structure.moduli import Moduli, as_moduli
 from monoopt.formula.structure.phases import Hiding, hide_phases
 from monoopt.formula.structure.substitution import substitute
@@ -29,6 +30,8 @@ def restructure(
         return program
     program.reset()
     better = with_waves(program)
+    if better is None and not has_sets:
+        better = as_joint_range(program)
     if better is None and (moduli := as_moduli(program)) is not None:
         better = _with_sectors(program, moduli, has_sets, unlimited)
     searched = better or program

@@ -63,9 +63,19 @@ class QuadraticSum:
     right: Floats
     rest: LinearForm
 
+    @property
+    def is_norm(self) -> bool:
+        """Whether the node is the root of this sum."""
+        return isinstance(self.node, kernel.Hypot) or _is_absolute(self.node)
 
-def quadratic_sums(program: kernel.Program) -> tuple[list[Node], list[QuadraticSum]]:
-    """The leaves and the sums of their products. Both are empty if no product joins two leaves."""
+
+def quadratic_sums(
+    program: kernel.Program, with_single_terms: bool = False
+) -> tuple[list[Node], list[QuadraticSum]]:
+    """The leaves and the sums of their products. Both are empty if no product joins two leaves.
+
+    With single terms, one product counts as a sum, and an absolute value as a norm.
+    """
     is_leaf = _leaves(program)
     affine = is_leaf | {it for it in program.forms if is_leaf.issuperset(it.arguments())}
     factors: dict[Node, list[Node]] = {
@@ -73,12 +83,15 @@ def quadratic_sums(program: kernel.Program) -> tuple[list[Node], list[QuadraticS
         for it in program.atoms
         if _is_product(it) and it.a in affine and it.b in affine
     }
-    found = [
+    found: list[tuple[Node, dict[Node, float], LinearForm]] = [
         (node, *_split(node, factors))
         for node in [*program.forms, program.objective]
-        if factors and sum(map(factors.__contains__, node.arguments())) > 1
+        if factors and sum(map(factors.__contains__, node.arguments())) > 1 - with_single_terms
     ]
     norms = {node: legs for node, legs in _norms(program).items() if affine.issuperset(legs)}
+    if with_single_terms:
+        found += [(node, *_split(node, factors)) for node in factors]
+        norms |= {it: [it.a] for it in program.atoms if _is_absolute(it) and it.a in affine}
     factors.update({leg: [leg, leg] for legs in norms.values() for leg in legs})
     products = [factors[term] for _, terms, _ in found for term in terms]
     products += [factors[leg] for legs in norms.values() for leg in legs]
@@ -125,6 +138,10 @@ def _leaves(program: kernel.Program) -> set[Node]:
 def _is_product(node: Node) -> TypeGuard[kernel.Power | kernel.Product]:
     is_square = isinstance(node, kernel.Power) and node.exponent == 2
     return is_square or isinstance(node, kernel.Product)
+
+
+def _is_absolute(node: Node) -> TypeGuard[kernel.EvenPower]:
+    return isinstance(node, kernel.EvenPower) and node.exponent == 1
 
 
 def _norms(program: kernel.Program) -> dict[Node, list[Node]]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monoopt._arrays import Floats
+from monoopt.formula.loading import kernel
 from monoopt.formula.model import TracedFormula
 from monoopt.formula.searching import new_search
 from monoopt.result import Status
@@ -27,16 +28,19 @@ class KernelSearch:
     def __init__(self, run: Run, model: TracedFormula) -> None:
         self._run, self._model = run, model
         program = model.structured()
-        self._search = new_search(program, self._try_point, run.check_time)
         self._separation = Separation(run, model, program)
-        if self._separation.has_sets:
-            self._search.require_improvement(_MIN_IMPROVEMENT)
-        if model.lacks_limits:
-            self._search.expect_loose_limits()
-        self._earlier = run.counts["nodes"], run.counts["pivots"]
+        self._start(program)
         self._told, self._rounding = -math.inf, 0.0
         self._patient_until = _PATIENCE_BOXES
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
+
+    def _start(self, program: kernel.Program) -> None:
+        self._search = new_search(program, self._try_point, self._run.check_time)
+        if self._separation.has_sets:
+            self._search.require_improvement(_MIN_IMPROVEMENT)
+        if self._model.lacks_limits:
+            self._search.expect_loose_limits()
+        self._earlier = self._run.counts["nodes"], self._run.counts["pivots"]
 
     @property
     def bound(self) -> float:
@@ -61,6 +65,9 @@ class KernelSearch:
 
     def advance(self) -> None:
         """Double the number of boxes searched, but by no more than some milliseconds' worth."""
+        if self._search.is_loose():
+            self._model.program.reset()
+            self._start(self._model.program)  # Splitting the variables closes any gap.
         run, search, program = self._run, self._search, self._search.program
         run.check_memory(search.frontier.nbytes())
         self._tell_kernel()
