@@ -16,7 +16,7 @@ CLEAR_DB, BLOCKED_DB = 1, 20
 
 def path_loss(position, height):
     ground = np.linalg.norm(USERS - position, axis=1)
-    elevation = 90 - 180 / np.pi * monoopt.increasing(np.arctan)(ground / height)
+    elevation = 90 - 180 / np.pi * np.arctan(ground / height)
     line_of_sight = 1 / (1 + A * np.exp(-B * (elevation - A)))
     free_space = 20 * np.log10(4 * np.pi * np.hypot(ground, height) / WAVELENGTH)
     return free_space + line_of_sight * CLEAR_DB + (1 - line_of_sight) * BLOCKED_DB

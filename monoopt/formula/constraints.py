@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import attrs
 
 from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current
-from monoopt.formula.limits import typical_size
+from monoopt.formula.limits import NO_LIMIT
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms
 from monoopt.formula.rewriting.conditions import Comparison
@@ -15,7 +15,7 @@ from monoopt.formula.tracing.terms import Relation
 
 # Tuning: the default tolerance of an equation. The bound covers all points within it.
 _EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.
-_RESOLVABLE = 1e-12  # As a share of its terms. Floats meet it only to some thousand roundings.
+RESOLVABLE = 1e-12  # As a share of its terms. Floats meet it only to some thousand roundings.
 
 
 @attrs.frozen
@@ -48,11 +48,11 @@ def allowance(equation: Relation, tolerance: float | None) -> float:
 def _default_allowance(form: LinearForm) -> float:
     if not form.is_finite():
         return 0.0
-    reach = max(map(abs, form.limits()))
-    variables = [node for node in form.weights if isinstance(node, kernel.Variable)]
-    terms = [form.weights[node] * typical_size(node) for node in variables]
-    size = sum(map(abs, [form.constant, *terms]))
-    return max(_EQUATION_TOLERANCE * min(reach, 1.0), _RESOLVABLE * size)
+    # What has no limit counts as 1, so that tiny weights still make the allowance tiny.
+    sizes = ((weight, max(-node.low, node.high)) for node, weight in form.weights.items())
+    terms = sum(abs(weight) * (size if size < NO_LIMIT else 1.0) for weight, size in sizes)
+    reach = min(max(map(abs, form.limits())), abs(form.constant) + terms, 1.0)
+    return max(_EQUATION_TOLERANCE * reach, RESOLVABLE * abs(form.constant))
 
 
 @attrs.define

@@ -8,15 +8,19 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.formula.constraints import allowance
+from monoopt.formula.constraints import RESOLVABLE, allowance
+from monoopt.formula.graph import current
 from monoopt.formula.problem import UserFunction
 from monoopt.formula.slots import Slots
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
 from monoopt.formula.tracing.running import flattened
 
+# An array of equations' linear terms: for each, its equation, its variable and its absolute weight.
+_Terms = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
 _UNDEFINED = (ZeroDivisionError, OverflowError, IndexError)
 
 
@@ -33,6 +37,7 @@ class Evaluator:
     ) -> None:
         self.conditions, self._objective = conditions, objective
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
+        self._terms = [_linear_terms(it) if tolerance is None else {} for it in conditions]
         self.slots: Slots | None = None
         # The search asks about a new best point several times in a row.
         self._latest = b"", math.nan
@@ -88,11 +93,12 @@ class Evaluator:
         return self._latest_verdict[1]
 
     def _ask_constraints(self, point: Floats, near: Floats | None = None) -> bool:
+        known = zip(self.conditions, self.allowances, self._terms, strict=True)
         try:
             with np.errstate(all="ignore"):
                 return all(
-                    all(_verdicts(condition, allowances, point, near))
-                    for condition, allowances in zip(self.conditions, self.allowances, strict=True)
+                    all(_verdicts(condition, _resolvable(allowances, terms, point), point, near))
+                    for condition, allowances, terms in known
                 )
         except _UNDEFINED:
             return False
@@ -106,6 +112,38 @@ def _allowances(condition: TracedConstraint, tolerance: float | None) -> dict[Vi
             for place, equation in event.relations.items():
                 found[visit].flat[place] = allowance(equation, tolerance)
     return found
+
+
+def _linear_terms(condition: TracedConstraint) -> dict[Visit, _Terms]:
+    columns = {variable: column for column, variable in enumerate(current().variables)}
+    found = {}
+    for visit, event in condition.events.items():
+        terms = [
+            (place, columns[node], abs(weight))
+            for place, equation in (event.relations.items() if visit[0].kind == "eq" else ())
+            for comparison in equation.comparisons
+            for node, weight in comparison.excess.weights.items()
+            if node in columns and not comparison.condition
+        ]
+        if terms:
+            places, variables, weights = map(np.array, zip(*terms, strict=True))
+            found[visit] = places, variables, weights
+    return found
+
+
+def _resolvable(
+    allowances: dict[Visit, Floats], terms: dict[Visit, _Terms], point: Floats
+) -> dict[Visit, Floats]:
+    """The allowances, raised where the terms at this point are too large for floats to meet them.
+
+    The box must not set that scale: with limits of 1e12, `x + y == 1` could be missed by 1.
+    """
+    raised = dict(allowances)
+    for visit, (places, variables, weights) in terms.items():
+        least = allowances[visit]
+        sizes = np.bincount(places, weights * abs(point[variables]), least.size)
+        raised[visit] = np.maximum(least, RESOLVABLE * sizes.reshape(least.shape))
+    return raised
 
 
 def _verdicts(

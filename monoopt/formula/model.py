@@ -217,15 +217,12 @@ class TracedFormula:
 
 
 def _with_signs(problem: FormulaProblem, lower: Floats, upper: Floats) -> FormulaProblem:
-    """The problem with the signs that derived limits give its variables, as rewrites need them.
-
-    A limit beyond 1 is not passed on in full, since it would widen the tolerance of equations.
-    """
+    """The problem with the signs that derived limits give its variables, as rewrites need them."""
     rises, falls = (lower >= 0) & (problem.lower < 0), (upper <= 0) & (problem.upper > 0)
     if not (rises | falls).any():
         return problem
-    lower = np.where(rises, np.minimum(lower, 1.0), problem.lower)
-    upper = np.where(falls, np.maximum(upper, -1.0), problem.upper)
+    lower = np.where(rises, lower, problem.lower)
+    upper = np.where(falls, upper, problem.upper)
     return attrs.evolve(problem, lower=lower, upper=upper)
 
 

@@ -48,13 +48,33 @@ def test_constraints_give_limits(ball, optimum, none):
     assert_proves(result, optimum)
 
 
-@pytest.mark.parametrize("none", [INF, 1e20])
-def test_a_missing_limit_does_not_widen_an_equation(none):
+@pytest.mark.parametrize("none", [INF, 1e20, 1e12, 1e7])
+def test_a_missing_or_wide_limit_does_not_widen_an_equation(none):
     result = monoopt.maximize_formula(
         lambda x: C @ x, 0, [none] * 3, constraints=lambda x: x.sum() == 1
     )
     assert_proves(result, 1)
     assert abs(result.x.sum() - 1) <= 1e-8
+
+
+@pytest.mark.parametrize("gain", [1.0, 1e-9])
+def test_zero_forcing_does_not_depend_on_the_channels_scale(gain):
+    result = monoopt.maximize_formula(
+        lambda w: w[0].real,
+        variables={"w": monoopt.Complex(2)},
+        constraints=lambda w: [gain * np.array([1, 1j]) @ w == 0, np.linalg.norm(w) <= 1],
+    )
+    assert_proves(result, np.sqrt(0.5))
+
+
+def test_an_equation_of_huge_terms_is_met_to_their_rounding():
+    result = monoopt.maximize_formula(
+        lambda x: x[0] * x[1],
+        0,
+        [1e12] * 3,
+        constraints=lambda x: [x[0] / 3 + x[1] / 7 - x[2] == 0, x[2] <= 1e11],
+    )
+    assert_proves(result, 21e22 / 4)
 
 
 def test_a_tiny_unit_does_not_widen_an_equation():

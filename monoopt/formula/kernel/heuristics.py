@@ -26,6 +26,7 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, times
 _NEWTON_STEPS = 12  # More repair harder points, and waste more on hopeless ones.
 _OVERSHOOT = 1e-3  # The share of a violation that a step goes beyond, so that it ends inside.
 _DEPENDENT = 1e-7  # A unit normal with less left beside the earlier ones gets no step of its own.
+_NOISES = 4.0  # An equation that is missed by so many times its rounding is tried all the same.
 _FIRST_MARGIN = 1e-15  # A refused point is moved inside by this share, and then by more.
 _MARGIN_GROWTH = 1000.0
 _LAST_MARGIN = 1e-8  # A larger move would cost more than the usual gap allows.
@@ -169,10 +170,13 @@ class PrimalHeuristics:
         return found
 
     def _is_nearly_feasible(self) -> bool:
-        worst = 0.0
         for constraint in self._held:
-            worst = max(worst, constraint.violation() - constraint.slack)
-        return worst == 0
+            excess = constraint.violation() - constraint.slack
+            if excess > 0 and constraint.low > -inf and constraint.high < inf:
+                excess -= _NOISES * self._program.noise(constraint.node)
+            if excess > 0:
+                return False
+        return True
 
     def _newton_step(self, margin: float) -> bool:
         """Mend each held constraint along a direction that leaves the earlier ones alone."""

@@ -5,10 +5,11 @@ by the growth of `polynomials`, and by a linear program over `polyhedra`. The pr
 three. `boxes` says which limits count as missing, and where to look for points meanwhile.
 """
 
-from monoopt.formula.limits.boxes import Box, ends, is_open, open_sides, typical_size, window
+from monoopt.formula.limits.boxes import NO_LIMIT, Box, ends, is_open, open_sides, window
 from monoopt.formula.limits.implied import ImpliedLimits, beyond_doubt, narrow_graph, narrowed
 
 __all__ = [
+    "NO_LIMIT",
     "Box",
     "ImpliedLimits",
     "beyond_doubt",
@@ -17,6 +18,5 @@ __all__ = [
     "narrow_graph",
     "narrowed",
     "open_sides",
-    "typical_size",
     "window",
 ]

@@ -42,15 +42,6 @@ def window(lower: Floats, upper: Floats, radius: float) -> Box:
     )
 
 
-def typical_size(variable: Node) -> float:
-    """The largest absolute value that a variable may take. An open side does not count."""
-    low, high = variable.low, variable.high
-    if max(-low, high) < NO_LIMIT:
-        return max(-low, high, 0.0)
-    limits = np.abs(opened(np.array([low]), np.array([high])))
-    return float(limits.max(where=np.isfinite(limits), initial=0.0))
-
-
 def ends(nodes: Iterable[Node]) -> Box:
     """The present limits of some nodes."""
     low, high = np.array([(node.low, node.high) for node in nodes]).T
