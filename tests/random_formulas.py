@@ -188,7 +188,7 @@ def sample(random, lower, upper, integer):
     corners = list(itertools.product([0, 1], repeat=len(lower)))
     shares[: len(corners)] = corners
     points = np.clip(lower + shares * (upper - lower), lower, upper)
-    return np.where(integer, np.round(points), points).T
+    return np.where(integer, np.round(points), points).T + 0.0  # A variable is never -0.0.
 
 
 def constraint(random, units, points, operations):

@@ -83,6 +83,7 @@ CALLS = [
     *(f"special.{f}([0, 1, -1], x * c)" for f in ["iv", "ive", "kv", "kve", "kn"]),
     *(f"special.{f}([0.5, 1, 6], x * c)" for f in ["gammainc", "gammaincc"]),
     "np.arccosh(1 + x)",
+    "x[0] * np.exp(1 / x) * special.expi(-1 / x)",
     *(f"np.exp({u}) * special.exp1({u})" for u in ("3 / x", "x + c")),
     *(
         form.format(f=f)

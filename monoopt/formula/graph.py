@@ -94,6 +94,17 @@ def users_frame() -> FrameType | None:
     return frame
 
 
+def scipys_function() -> str:
+    """The name of the function of SciPy that the user's code is in a call of, if there is one."""
+    frame: FrameType | None = sys._getframe(1)
+    name = ""
+    while frame is not None and not is_users(frame):
+        if str(frame.f_globals.get("__name__")).startswith("scipy."):
+            name = frame.f_code.co_name
+        frame = frame.f_back
+    return name
+
+
 def users_steps() -> Iterator[str]:
     """The names of the bytecode instruction that the user's code is running, and of the next."""
     frame = users_frame()

@@ -56,6 +56,7 @@ def test_the_normal_distribution_however_it_is_reached(function):
         (lambda e: (1 - e) * (1 - 0.2 * norm.isf(e)), 0, 0.5),
         (lambda x: np.exp(1 / x) * special.exp1(1 / x) / (1 + x), 0.002, 1e4),
         (lambda x: np.exp(x + 1) * special.exp1(x + 1) * np.sqrt(x), 0, 600),
+        (lambda x: -np.exp(-x / 9) * np.exp(0.5 / x) * special.expi(-0.5 / x), 0.001, 50),
         (lambda x: special.gammaincc(2.5, 2**x - 1) * x, 0, 10),
         (lambda x: special.gammainc(1000, x) / x, 1, 5000),
         (lambda x: 2 * np.sqrt(x) * special.kv(1, 2 * np.sqrt(x)) * np.log1p(x), 1e-6, 100),
@@ -83,6 +84,8 @@ def test_link_budgets_take_few_boxes(function, low, high):
         (lambda x: special.gammainc(1e6, x), r"this one is 1e\+06"),
         (lambda x: special.iv(2, x), "orders 0 and 1, and this one is 2"),
         (lambda x: stats.ncx2(2, 3).sf(x), "ncx2.sf cannot be traced; wrap it with monoopt.decr"),
+        (special.expi, "not positive anywhere"),
+        (lambda x: stats.poisson.cdf(2, x), "SciPy's cdf branches"),
         (special.j0, "seems to be decreasing on this box"),
     ],
 )

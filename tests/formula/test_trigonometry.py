@@ -76,6 +76,11 @@ def test_whole_powers_of_a_complex_number():
     assert_proves(result, abs(1j**levels @ gains + 1).max())
 
 
+def test_whole_powers_of_a_negative_number():
+    assert_proves(maximize_formula(lambda k: (-1) ** k[0] * k[0], 0, 5, integer=True), 4)
+    assert_proves(minimize_formula(lambda k: (-2.0) ** (k[0] - 2), 0, 6, integer=True), -8, -1)
+
+
 def test_sinc_at_zero_and_in_its_far_lobes():
     assert_proves(maximize_formula(lambda x: np.sinc(x[0]), -1e6, 3e5), 1)
     assert_proves(minimize_formula(lambda x: np.sinc(x[0]), 0, 1e9), -0.21723362821122, -1)

@@ -98,10 +98,20 @@ def _product(x: Node, y: Node) -> LinearForm:
         return power(LinearForm.of(base_x), exponent_x + exponent_y)
     if exponent_y == -1 or exponent_x == -1:
         return atom(kernel.Ratio, *((x, base_y) if exponent_y == -1 else (y, base_x)))
-    if whole := scaled_integral(x, y) or scaled_integral(y, x):
+    if whole := _with_integral(x, y) or _with_integral(y, x):
         return whole
     known = current().nodes.get((kernel.Product, y, x))
     return atom(kernel.Product, x, y) if known is None else LinearForm.of(known)
+
+
+def _with_integral(x: Node, y: Node) -> LinearForm | None:
+    """`x * y` with one atom for `exp(u) * exp1(u)`, if `x` is the first or has it as a factor."""
+    if not isinstance(y, kernel.Special):
+        return None
+    for own, rest in ((x.a, x.b), (x.b, x.a)) if isinstance(x, kernel.Product) else ():
+        if whole := scaled_integral(own, y):
+            return multiply(LinearForm.of(rest), whole)
+    return scaled_integral(x, y)
 
 
 def _is_float(exponent: Fraction) -> bool:

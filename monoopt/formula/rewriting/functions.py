@@ -111,6 +111,7 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "gammainc": special.gammainc,
     "gammaincc": lambda order, a: special.gammainc(order, a, is_upper=True),
     "exp1": special.exp1,
+    "expi": special.expi,
     "i0": special.i0,
     "i1": special.i1,
     "k0": special.k0,

@@ -16,7 +16,7 @@ from monoopt.formula.graph import (
     require,
 )
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra
+from monoopt.formula.rewriting import algebra, trigonometry
 
 # Soundness: nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
 _ROUNDINGS = 1e-15
@@ -209,8 +209,13 @@ def power(base: LinearForm, exponent: LinearForm) -> LinearForm:
             "0 is raised to a variable power that may reach 0, where it jumps to 1; narrow the "
             "box to keep the power above 0, or make the base positive"
         )
+    if not base.weights and base.constant < 0 and exponent.is_whole():
+        return algebra.multiply(trigonometry.cos(exponent * math.pi), power(-base, exponent))
     if not base.weights and not base.constant > 0:
-        refuse(f"{base.constant} is raised to a variable power; the base must be positive")
+        refuse(
+            f"{base.constant} is raised to a variable power; the base must be positive, unless "
+            "the power is always whole"
+        )
     current().hides_nan = True  # NaN ** 0 is 1, and a negative base has whole powers.
     product = algebra.multiply(exponent, log(base, VARIABLE_POWER))
     return exp(product) if product.weights else LinearForm(math.exp(product.constant))

@@ -227,6 +227,13 @@ def gammainc(order: LinearForm, a: LinearForm, is_upper: bool = False) -> Linear
     return incomplete_gamma(order.constant, is_upper)(a)
 
 
+def expi(a: LinearForm) -> LinearForm:
+    """The exponential integral `Ei`, which is `-exp1(-a)` below zero."""
+    if a.limits()[1] > 0:
+        refuse("expi is only traced for an argument that is not positive anywhere on the box")
+    return -exp1(-a)
+
+
 def of_order(*by_order: Callable[[LinearForm], LinearForm]) -> Callable[..., LinearForm]:
     """A Bessel function that takes its order, from those of the orders 0 and 1."""
 
@@ -241,7 +248,7 @@ def of_order(*by_order: Callable[[LinearForm], LinearForm]) -> Callable[..., Lin
 
 def scaled_integral(x: Node, y: Node) -> LinearForm | None:
     """`x * y` as one atom, if that is `exp(u) * exp1(u)`. Apart, its factors bound poorly."""
-    if not isinstance(x, kernel.Exp) or not isinstance(y, kernel.Special):
+    if not isinstance(x, kernel.Exp):
         return None
     if current().nodes.get((kernel.Special, x.a, *exp1.data)) is not y:
         return None

@@ -21,7 +21,8 @@ def refuse_ufunc(ufunc: np.ufunc, inputs: Any) -> NoReturn:
     if ufunc.nout == 1 and ufunc.signature is None:
         columns = (it.ravel()[:_MOST_ENTRIES] for it in np.broadcast_arrays(*map(objects, inputs)))
         mends = {_mend(ufunc, scalars) for scalars in zip(*columns, strict=True)} - {""}
-    refuse(f"{ufunc.__name__} cannot be traced; {mends.pop() if len(mends) == 1 else _REWRITE}")
+    mend = mends.pop() if len(mends) == 1 else _REWRITE
+    refuse(f"{ufunc.__name__.lstrip('_')} cannot be traced; {mend}")
 
 
 def _mend(ufunc: np.ufunc, scalars: tuple[Any, ...]) -> str:

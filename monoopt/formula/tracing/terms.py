@@ -10,7 +10,7 @@ from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, current, refuse, users_steps
+from monoopt.formula.graph import LinearForm, current, refuse, scipys_function, users_steps
 from monoopt.formula.rewriting import algebra, choices, jumps, tables
 from monoopt.formula.rewriting.choices import Condition
 from monoopt.formula.rewriting.conditions import Comparison
@@ -54,6 +54,8 @@ class Scalar(Operand):
     __array_function__: Callable[..., Any]
 
     def __bool__(self) -> NoReturn:
+        if name := scipys_function():
+            refuse(f"SciPy's {name} branches on its argument; write it with operations that do not")
         refuse(_NO_BRANCHES)
 
     def __ne__(self, other: object) -> Any:
