@@ -33,6 +33,12 @@ def relay_networks(folder):
     plot_harvester(network.harvester, folder / "rectifier.png", received=network.most_received)
 
 
+def phases_and_beams(folder):
+    for name, script in ("surface", "reflecting_surface.py"), ("multicast", "multicast.py"):
+        example = runpy.run_path(EXAMPLES / script)
+        plot_sweep(example["study"](folder / name), folder / f"{name}.png", **example["LABELS"])
+
+
 def bidding(folder):
     example = runpy.run_path(EXAMPLES / "engine" / "bidding.py")
     worth, price = example["WORTH"], example["EVEN_ODDS"]
@@ -77,7 +83,7 @@ def drone(folder):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for draw in (relay_networks, bidding, polynomial, drone):
+    for draw in (relay_networks, phases_and_beams, bidding, polynomial, drone):
         draw(folder)
     for picture in folder.glob("*.png"):
         shutil.copy(picture, FIGURES / f"gallery-{picture.name}")
