@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special, stats
+from scipy import linalg, sparse, special, stats
 
 # In each call, `x` is the vector of three variables, within [0.5, 2]. `c` is a constant vector and
 # `C` a constant matrix, both of whole numbers, so that every dtype holds them.
@@ -65,6 +65,16 @@ TWO_ARGUMENTS = [
     "special.rel_entr",
     "special.xlog1py",
     "special.xlogy",
+]
+# Definite ones, real and complex; ones that are not Hermitian; a diagonal one; and a stack.
+SQUARE = [
+    "EYE + (TABLE * x) @ TABLE.T",
+    "np.diag(x) + np.outer(SPIN, SPIN.conj()) * x[0]",
+    "EYE + np.outer(x, x)",
+    "x * TABLE",
+    "4 * EYE + x[0] * np.outer(SPIN, SPIN) / 9",
+    "np.diag(x)",
+    "np.stack([EYE + x[0], np.tri(3) * x, np.tri(3)])",
 ]
 REDUCTIONS = ["sum", "prod", "mean", "var", "std", "min", "max"]
 
@@ -176,6 +186,22 @@ CALLS = [
     "np.linalg.norm(x * C, axis=1, keepdims=True)",
     "np.linalg.vector_norm(x * C, ord=1, keepdims=True)",
     "np.linalg.matrix_power(x * C, 2)",
+    *(f"np.linalg.{f}({a}) * (1 + 2j)" for f in ["det", "inv"] for a in SQUARE),
+    *(f"np.array(np.linalg.slogdet({a})) * (1 + 2j)" for a in SQUARE),
+    *(f"np.linalg.solve({a}, {b})" for a in SQUARE[1::5] for b in ["x", "np.tri(3, 2) * 1j"]),
+    *(f"np.linalg.matrix_power({SQUARE[-1]}, {n})" for n in (-1, 0, 2)),
+    *(f"linalg.{f}(x * TABLE)" for f in ["det", "inv"]),
+    *(
+        f"linalg.solve(9 * EYE + x + 1j * (1 - EYE) * x[0], SPIN, assume_a={it!r}, lower={lower})"
+        for it, lower in [("gen", True), ("sym", True), ("her", False), ("pos", True)]
+    ),
+    "linalg.solve(x * TABLE, x, transposed=True)",
+    "np.linalg.solve(TABLE + SPIN, x)",
+    "np.linalg.matrix_power(EYE + x[0], -2)",
+    "np.linalg.det(2 * EYE + np.diag(x) @ np.linalg.inv(EYE + x[0]))",
+    "np.linalg.det(EYE + np.tri(3) * x[1] @ linalg.inv(EYE + x[0]))",
+    "np.linalg.det(EYE + np.diag(x) @ (TABLE @ TABLE.T))",
+    "np.log(np.linalg.det(EYE + x[0] + 0j)) * (1 + 2j)",
     "np.linalg.multi_dot([x, C, x])",
     "np.linalg.tensordot(x, C, axes=1) + np.tensordot(C, x, 1)",
     "np.vstack([x, c], dtype=float)",
@@ -308,6 +334,7 @@ def as_function(call, operands):
     """A function of `x` that sums all that a call returns, with unequal weights."""
     names = {"np": np, "special": special, "stats": stats, "MASK": MASK, "SPIN": SPIN}
     names["__name__"] = "calls"
+    names |= {"linalg": linalg, "EYE": np.eye(3)}
     names["c"], names["C"], names["TABLE"] = *operands, MATRIX
     source = f"""
 def function(x):

@@ -81,9 +81,14 @@ def drone(folder):
         axes.legend(loc="upper left")
 
 
+def uplink(folder):
+    results = runpy.run_path(EXAMPLES / "mimo_uplink.py")["study"](folder / "uplink")
+    plot_sweep(results, folder / "uplink.png", x_label="SNR (dB)", y_label="Sum rate (bit/s/Hz)")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for draw in (relay_networks, phases_and_beams, bidding, polynomial, drone):
+    for draw in (relay_networks, phases_and_beams, bidding, polynomial, drone, uplink):
         draw(folder)
     for picture in folder.glob("*.png"):
         shutil.copy(picture, FIGURES / f"gallery-{picture.name}")

@@ -43,6 +43,7 @@ class Agreement:
         samples: Floats,
     ) -> None:
         self._sign, self._evaluator, self._show = sign, evaluator, graph.layout.show_exactly
+        self._needs_feasibility = graph.needs_feasibility
         self._sides = Sides(evaluator.conditions, graph.layout)
         doubts = [it for it in graph.requirements.values() if it.argument not in graph.guarded]
         roots = [*objective.arguments(), *self._sides.nodes]
@@ -114,6 +115,8 @@ class Agreement:
             return False
         if any(map(self._is_at_its_jump, program.angles)):
             return False
+        if self._needs_feasibility and not self._evaluator.meets_constraints(point):
+            return True
         value = self._evaluator.value(point)
         excess = abs(traced - value) - MISMATCH * (abs(value) + _ADDED_SHARE * self.typical)
         is_wrong = math.isfinite(value + traced) and excess > UNDERFLOW

@@ -22,7 +22,9 @@ from monoopt.formula.graph import (
     DomainCondition,
     Graph,
     LinearForm,
+    MakeForms,
     Node,
+    growing,
 )
 from monoopt.formula.limits import narrowed
 from monoopt.formula.loading import kernel
@@ -223,6 +225,17 @@ def _varied(
     if found:
         needed = set(graph.needed([node]))
         yield from np.where([v in needed for v in graph.variables], found[0], samples) + 0.0
+
+
+def are_positive(graph: Graph, limits: list[kernel.NodeLimits], make: MakeForms) -> bool:
+    """Whether some forms of a graph's variables are proven positive within `limits`."""
+    objective = kernel.Linear(0.0, {})
+    kernel.Program([*graph.nodes.values(), objective], objective, [])  # It resets their limits.
+    graph.is_first_try = False
+    with growing(graph):
+        faults = [kernel.NodeLimits(it.node(), -math.inf, 0.0, 0.0) for it in make(graph.variables)]
+        searches = (_look_for(graph, [*limits, fault], 1) for fault in faults)
+        return all(not found and search.bound() == -math.inf for search, found in searches)
 
 
 def _look_for(

@@ -21,7 +21,7 @@ from monoopt.formula.tracing.running import flattened
 
 # An array of equations' linear terms: for each, its equation, its variable and its absolute weight.
 _Terms = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
-_UNDEFINED = (ZeroDivisionError, OverflowError, IndexError)
+_UNDEFINED = (ZeroDivisionError, OverflowError, IndexError, np.linalg.LinAlgError)
 
 
 class Evaluator:

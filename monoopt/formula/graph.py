@@ -19,6 +19,7 @@ from monoopt.formula.layout import Layout
 from monoopt.formula.loading import kernel
 
 Node: TypeAlias = kernel.Node
+MakeForms: TypeAlias = Callable[[list[Node]], list["LinearForm"]]
 # Limit: the simplex keeps a dense inverse, with a column for each variable and nonlinear operation.
 MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
@@ -125,12 +126,16 @@ class Graph:
         recipes: The class of each node, and what its constructor was given.
         logarithms: Arguments whose logarithm may be `-inf`, in case that turns out to be a pole.
         known_logarithms: The logarithm of each node that has been asked for.
+        matrices: What `rewriting.matrices` has proven of each matrix, and knows of its atoms.
         squares: The square of each Euclidean norm.
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
         guarded: Arguments in doubt that a choice has replaced. They only matter if still in use.
         compared: Arguments in doubt whose NaN a comparison or `int` would turn into a number.
         whole: The variables and atoms that only take whole values.
         tables: The entries of each atom that is a table.
+        awaits_constraints: Whether a matrix may ask for the trace to start with the constraints.
+        are_positive: After that: whether some forms of the variables are, at every feasible point.
+        needs_feasibility: Whether the objective is only traced rightly at feasible points.
         hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
     """
 
@@ -144,12 +149,15 @@ class Graph:
         self.requirements: dict[tuple[Node, str], DomainCondition] = {}
         self.logarithms: dict[Node, DomainCondition] = {}
         self.known_logarithms: dict[Node, LinearForm] = {}
+        self.matrices: dict[object, Any] = {}
         self.squares: dict[Node, LinearForm] = {}
         self.removable: set[Node] = set()
         self.guarded: set[Node] = set()
         self.compared: set[Node] = set()
         self.whole: set[Node] = set()
         self.tables: dict[Node, Entries] = {}
+        self.awaits_constraints = self.needs_feasibility = False
+        self.are_positive: Callable[[MakeForms], bool] | None = None
         self.hides_nan = False
         self.is_first_try = False
         self.field = "objective"

@@ -12,7 +12,7 @@ from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.agreement import Agreement
 from monoopt.formula.constraints import limits_on_nodes
-from monoopt.formula.domains import prove_domains
+from monoopt.formula.domains import are_positive, prove_domains
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import (
     MOST_OPERATIONS,
@@ -20,6 +20,7 @@ from monoopt.formula.graph import (
     UNDERFLOW,
     Graph,
     LinearForm,
+    MakeForms,
     growing,
     too_large,
 )
@@ -33,6 +34,7 @@ from monoopt.formula.slots import Slots
 from monoopt.formula.structure.finding import restructure
 from monoopt.formula.structure.spectra import limits_of_ellipsoids
 from monoopt.formula.tracing.comparisons import trace_constraint
+from monoopt.formula.tracing.feasible import ConstraintsWantedError
 from monoopt.formula.tracing.running import trace_objective
 
 # Soundness:
@@ -71,6 +73,18 @@ class TracedFormula:
         self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper))
         self._has_sets = problem.normal is not None or problem.conormal is not None
         self.sign = -1.0 if problem.minimize else 1.0
+        self._are_positive: Callable[[MakeForms], bool] | None = None
+        try:
+            self._build_or_retrace(problem, check_time)
+        except ConstraintsWantedError:
+            nothing = UserFunction("objective", lambda _: 0.0)
+            alone = TracedFormula(attrs.evolve(problem, objective=nothing), check_time)
+            variables, limits = alone.program.variables, alone.program.constraints
+            self._are_positive = functools.partial(are_positive, alone._graph, limits)
+            lower, upper = np.array([(it.lower, it.upper) for it in variables]).T
+            self._build_or_retrace(attrs.evolve(problem, lower=lower, upper=upper), check_time)
+
+    def _build_or_retrace(self, problem: FormulaProblem, check_time: Callable[[], None]) -> None:
         try:
             self._build(problem, Graph(check_time))
         except TraceMismatchError:  # As for `.real` of an array that NumPy itself made of terms.
@@ -78,7 +92,8 @@ class TracedFormula:
 
     def _build(self, problem: FormulaProblem, graph: Graph, is_first: bool = True) -> None:
         """Trace, compare with the functions, derive limits, prove domains, and make the program."""
-        graph.layout = self.layout
+        graph.layout, graph.are_positive = self.layout, self._are_positive
+        graph.awaits_constraints = bool(problem.constraints) and self._are_positive is None
         samples = _samples(problem)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])

@@ -41,7 +41,7 @@ UNTRACEABLE = [
     (lambda x: math.log(1 + x[0]), "math.log(1 + x[0])", "np.log for math.log"),
     (lambda x: np.spacing(x).sum(), "np.spacing(x)", "spacing cannot be traced"),
     (lambda x: special.gamma(1 + x[0]), "special.gamma", "not monotonic"),
-    (lambda x: np.linalg.det(np.outer(x, x)), "np.linalg.det", "np.linalg.det cannot"),
+    (lambda x: np.linalg.pinv(np.outer(x, x)), "np.linalg.pinv", "np.linalg.pinv cannot"),
     (lambda x: x[x > 0.5].sum(), "x[x > 0.5]", "np.where"),
     (lambda x: x.astype(np.int8).sum(), "astype(np.int8)", "int8"),
     (lambda x: (x * (1 + 1j)).astype(float).real.sum(), "astype(float)", ".real"),

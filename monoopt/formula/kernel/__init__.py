@@ -1,11 +1,11 @@
 """Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
 
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
-`atom`, `jump`, `program` and `operations`; on the rows that `relaxation`, `draft` and `rows` make
-of them; on those of the `sources` of rows, such as `ranges` and the support functions of `hulls`;
-on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and `frontier` losing
-no box. `branching`, `heuristics`, `nearest`, `semidefinite`, `squares` and the simplex's pivots
-only advise: a mistake there costs time, and never a bound.
+`atom`, `jump`, `pencil`, `program` and `operations`; on the rows that `relaxation`, `draft` and
+`rows` make of them; on those of the `sources` of rows, such as `ranges` and the support functions
+of `hulls`; on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and
+`frontier` losing no box. `branching`, `heuristics`, `exchange`, `nearest`, `semidefinite`,
+`squares` and the simplex's pivots only advise: a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:
@@ -42,6 +42,7 @@ from monoopt.formula.kernel.operations.curve import Curve
 from monoopt.formula.kernel.operations.exponentials import Exp, Expm1, Log, Log1p, XLogX
 from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.least import Least
+from monoopt.formula.kernel.operations.matrices import InverseForm, LogDet, LogDetRatio
 from monoopt.formula.kernel.operations.moduli import Modulus, ModulusRate, Sector
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
@@ -53,6 +54,7 @@ from monoopt.formula.kernel.operations.special import Special
 from monoopt.formula.kernel.operations.steps import Floor, Piecewise
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
 from monoopt.formula.kernel.operations.waves import Sinc, Wave
+from monoopt.formula.kernel.pencil import Pencil
 from monoopt.formula.kernel.phasors import LevelledPhasor, Phasor, PhasorHull
 from monoopt.formula.kernel.program import NodeLimits, Program
 from monoopt.formula.kernel.ranges import FormValue, JointRange
@@ -86,6 +88,7 @@ __all__ = [
     "FormValue",
     "Hypot",
     "Interval",
+    "InverseForm",
     "JointRange",
     "Jump",
     "Least",
@@ -94,6 +97,8 @@ __all__ = [
     "Log",
     "Log1p",
     "LogAddExp",
+    "LogDet",
+    "LogDetRatio",
     "Logistic",
     "Maximum",
     "Modulus",
@@ -102,6 +107,7 @@ __all__ = [
     "Node",
     "NodeLimits",
     "OddPower",
+    "Pencil",
     "Perspective",
     "Phasor",
     "PhasorHull",

@@ -15,13 +15,15 @@ class Atom(Node):
     Attributes:
         offset: The constant of the latest plane. If it is not finite, there is no such plane.
         excess: How far `relaxed` is above the operation's value at the relaxed arguments.
+        curved: The side on which it has tangents in many arguments, which take many rounds, or 0.
     """
 
     offset: float
     excess: float
+    curved: float
 
     def __init__(self) -> None:
-        self.offset = self.excess = 0.0
+        self.offset = self.excess = self.curved = 0.0
         Node.__init__(self)
 
     def at_relaxed(self) -> float:
@@ -38,6 +40,9 @@ class Atom(Node):
 
     def seed(self, draft: Draft, side: float) -> None:
         """Keep the planes that a box is likely to need, beside the one that was just placed."""
+
+    def note_best(self) -> None:
+        """Learn that the arguments' values are those at the best point so far."""
 
     def write_limits(self, draft: Draft) -> None:
         """Keep the rows that this node's own limits impose on its arguments."""

@@ -22,6 +22,7 @@ _NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts a
 _WIDEST = 1e150  # A wider node gets no column, since products of its limits could overflow.
 _LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
 _PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
+_CURVED_SHARE = 0.7  # Slow rounds go on while a curved atom's excess is this share of the gap.
 _MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
 _MOST_SOURCE_ROUNDS = 150  # The same with sources of rows, which may add just one row a round.
 
@@ -31,6 +32,7 @@ class LinearRelaxation:
 
     Attributes:
         columns: The node of each column.
+        curved: The atoms that have tangents in many arguments.
         base: The objective is at most this plus the program's.
     """
 
@@ -40,6 +42,7 @@ class LinearRelaxation:
     draft: Draft
     columns: list[Node]
     base: float
+    curved: list[Atom]
     _check_time: Callable[[], None]
 
     def __init__(self, program: Program, check_time: Callable[[], None]) -> None:
@@ -49,6 +52,7 @@ class LinearRelaxation:
         self.rows = Rows(size, most_rows, most_rows * min(size, 60) + 2 * size * size)
         self.simplex, self.draft = Simplex(self.rows, size), Draft(self.rows)
         self.columns = []
+        self.curved = [atom for atom in program.atoms if atom.curved != 0]
         self.base = 0.0
 
     def bound(self, cutoff: float, min_gap_closed: float) -> float:
@@ -84,6 +88,8 @@ class LinearRelaxation:
                 self._separate_atoms(
                     min_gap_closed * (simplex.value - target) if cutoff > -inf else 0.0
                 )
+            if self.rows.count == count and cutoff > -inf and len(self.curved) > 0:
+                self._separate_curved(_CURVED_SHARE * (simplex.value - target))
             for source in self.program.sources:
                 source.separate(self.draft, simplex, simplex.value - target)
             if self.rows.count == count:
@@ -198,6 +204,14 @@ class LinearRelaxation:
         if promise > worthwhile:
             for atom in self.program.atoms:
                 atom.write_plane(self.draft, 1.0 if atom.excess > 0 else -1.0)
+
+    def _separate_curved(self, worthwhile: float) -> None:
+        """Go on with tangents in many arguments, which gain little a round, but need no split."""
+        self.price_atoms()
+        for atom in self.curved:
+            promise = atom.price * atom.curved * atom.excess
+            if promise > worthwhile * (atom.high - atom.low) and self._violation(atom) > 0:
+                atom.write_plane(self.draft, atom.curved)
 
     def _violation(self, atom: Atom) -> float:
         """Set the atom's plane at the solution, and return the share of its width that is cut."""

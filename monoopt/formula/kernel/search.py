@@ -11,6 +11,7 @@ A `Node` is a quantity in the formula's graph. The tree's nodes are called boxes
 from collections.abc import Callable
 
 from monoopt.formula.kernel.branching import Branching
+from monoopt.formula.kernel.exchange import Exchange
 from monoopt.formula.kernel.frontier import Frontier
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.linear import Linear
@@ -36,6 +37,7 @@ _BOXES_BETWEEN_ASCENTS = 4  # This, plus one for each `_ASCENT_DECAY` boxes so f
 _ASCENT_DECAY = 64
 _FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
 _POLISH_STEPS = 20  # More come nearer to a local maximum, at a relaxation each.
+_EXCHANGES_PER_BOX = 10  # A polish tries so many steps of whole numbers for each box so far.
 _FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
 _FORM_RADII = 3.0  # The same for a denominator, in multiples of that share of its value.
 # A polish ends when a step promises less than this share of the tolerance. Its region shrinks when
@@ -69,6 +71,7 @@ class BranchAndBound:
     _tightening: BoundTightening
     _branching: Branching
     _splittable: list[Node]
+    _exchange: Exchange
     _try_point: Callable[[list[float]], bool]
     _check_time: Callable[[], None]
     _value: float
@@ -96,6 +99,7 @@ class BranchAndBound:
         self._relaxation = LinearRelaxation(program, check_time)
         self._tightening = BoundTightening(self._relaxation, tightened)
         self._branching, self._splittable = Branching(self._relaxation, splittable), splittable
+        self._exchange = Exchange(program.original)
         self.nodes = self.unsplittable = self._next_ascent = 0
         self._value = self._cutoff = self._dropped_bound = self._polished = -inf
         self._next_polish, self._best = _FIRST_POLISH_BOXES, []
@@ -117,6 +121,10 @@ class BranchAndBound:
     def accept(self, point: list[float], value: float, cutoff: float) -> None:
         """Learn that `point` reaches `value`, and that nothing up to `cutoff` needs more work."""
         self._best = point
+        if value > self._value and len(self._relaxation.curved) > 0:
+            self.program.move_to(point)
+            for atom in self._relaxation.curved:
+                atom.note_best()
         self._value, self._cutoff = max(self._value, value), max(self._cutoff, cutoff)
 
     @exported
@@ -265,6 +273,8 @@ class BranchAndBound:
     def _polish(self) -> None:
         """Seek a better point by trust regions, with the relaxation of each as its model."""
         program, radius = self.program, _FIRST_RADIUS
+        if self._exchange.improve(self._best, _EXCHANGES_PER_BOX * self.nodes):
+            self.heuristics.offer(self._value)
         for _ in range(_POLISH_STEPS):
             before = self._value
             program.surround(self._best, radius)

@@ -58,6 +58,7 @@ def limits_by_linear_program(
         if any(node.high - node.low == math.inf for node in atom.arguments()):
             rows += _corner_planes(atom)
             tangents += [*_tangents(atom, distance), *_rate_planes(atom, distance)]
+            tangents += _log_det_planes(atom, distance)
     table, sizes, caps = _tabulate(rows + tangents, columns)
     try:
         found = _limits(table, sizes, caps, check_time) if 0 < len(caps) <= _MOST_ROWS else {}
@@ -94,6 +95,15 @@ def _rate_planes(atom: Node, distance: float) -> Iterator[Row]:
             value, slope, _ = atom.expansion(x, atom.b.low)
             if slope > UNDERFLOW:
                 yield [(atom, 1.0), (atom.a, -slope)], value - slope * x + _ROUNDING * value
+
+
+def _log_det_planes(atom: Node, distance: float) -> Iterator[Row]:
+    """A tangent above a log-determinant, far out along each argument that has no upper limit."""
+    if isinstance(atom, kernel.LogDet):
+        plane = atom.far_tangent([max(_places(node, distance)) for node in atom.nodes])
+        if plane and math.isfinite(sum(plane)):
+            terms = zip(atom.nodes, plane[1:], strict=True)
+            yield [(atom, 1.0), *((node, -slope) for node, slope in terms)], plane[0]
 
 
 def _tangents(atom: Any, distance: float) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from monoopt.formula.graph import (
     require,
 )
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra, trigonometry
+from monoopt.formula.rewriting import algebra, matrices, trigonometry
 
 # Soundness: nine roundings of 1.1e-16. Two weights that differ by no more count as the same.
 _ROUNDINGS = 1e-15
@@ -59,6 +59,8 @@ def log(a: LinearForm, operation: str = "a logarithm") -> LinearForm:
 
 
 def _log_of_one_plus(a: LinearForm) -> LinearForm | None:
+    if (gain := matrices.log_of_one_plus(a)) is not None:
+        return gain
     if a.limits()[0] < 0:
         return None
     term, weight = a.single()
@@ -137,6 +139,7 @@ def as_rates(form: LinearForm) -> LinearForm:
     """`form`, with each `log(a + b) - log(b)` in it as one rate."""
     if len(form.weights) < 2 or min(form.weights.values()) >= 0:
         return form
+    form = matrices.as_ratios(form)
     by_weight = defaultdict[float, list[kernel.Log | kernel.Log1p]](list)
     for node, weight in form.weights.items():
         if isinstance(node, kernel.Log | kernel.Log1p):

@@ -8,7 +8,15 @@ import numpy as np
 
 from monoopt.formula.graph import refuse
 from monoopt.formula.rewriting import trigonometry
-from monoopt.formula.tracing.terms import ComplexTerm, Term, apply, as_number, form_of
+from monoopt.formula.tracing.terms import (
+    ComplexTerm,
+    LazyTerm,
+    Term,
+    apply,
+    as_number,
+    form_of,
+    is_zero,
+)
 
 
 def arctan2(y: Any, x: Any) -> Any:
@@ -58,7 +66,10 @@ def _sin(z: ComplexTerm) -> ComplexTerm:
 
 
 def _log(z: ComplexTerm) -> ComplexTerm:
-    return ComplexTerm(_real(np.log, abs(z)), angle(z))
+    real = form_of(z.real)
+    if real is not None and is_zero(z.imag) and real.limits()[0] >= 0:  # As a determinant may be.
+        return ComplexTerm(_real(np.log, z.real), 0.0)
+    return ComplexTerm(_real(np.log, abs(z)), LazyTerm(lambda: angle(z)))
 
 
 OF_COMPLEX: dict[str, Callable[[ComplexTerm], Any]] = {

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from monoopt.formula.graph import refuse
+from monoopt.formula.tracing import linalg
 from monoopt.formula.tracing.arrays import (
     Traced,
     each,
@@ -50,7 +51,7 @@ COMPUTING = _names("""
     all amax amin any append apply_along_axis apply_over_axes block choose column_stack
     compress concatenate convolve cross cumprod cumsum cumulative_prod cumulative_sum delete
     diagflat diff dot dstack ediff1d einsum extract hstack inner insert kron linalg.cross
-    linalg.matmul linalg.matrix_power linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
+    linalg.matmul linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
     linalg.vecdot max mean meshgrid min outer pad prod ptp repeat resize result_type roll stack std
     sum take_along_axis tensordot tile trace trapezoid tril triu vander var vdot vstack
 """)
@@ -207,6 +208,11 @@ RULES: dict[str, Callable[..., Any]] = {
     "sinc": _each_real(np.sinc),
     "i0": _each_real(np.i0),
     "copy": lambda a, *_, **__: objects(a).copy(),
+    "linalg.det": linalg.det,
+    "linalg.slogdet": linalg.slogdet,
+    "linalg.inv": linalg.inv,
+    "linalg.solve": linalg.solve,
+    "linalg.matrix_power": linalg.matrix_power,
     "linalg.norm": _norm,
     "linalg.vector_norm": _vector_norm,
     "average": _average,

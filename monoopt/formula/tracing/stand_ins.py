@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.tracing import lookups, rules
+from monoopt.formula.tracing import linalg, lookups, rules
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, objects, traced
 from monoopt.formula.tracing.distributions import Distribution, is_distribution
 from monoopt.formula.tracing.operands import check_argument, check_operand
@@ -25,6 +25,9 @@ _SEQUENCES = {"stack", "hstack", "vstack", "concatenate", "column_stack", "block
 _REPLACED: dict[str, Callable[..., Any]] = {
     "logsumexp": rules.logsumexp,
     "softmax": rules.softmax,
+    "det": linalg.det,
+    "inv": linalg.inv,
+    "solve": linalg.solve,
     "norm": np.linalg.norm,
     "take": lookups.take,
     "full": lambda shape, *given, **named: rules.blank_like(

@@ -191,6 +191,12 @@ def form_of(value: object) -> LinearForm | None:
     return LinearForm(float(value)) if isinstance(value, _REALS) else None
 
 
+def is_zero(value: object) -> bool:
+    """Whether a real term or number is zero everywhere."""
+    form = form_of(value)
+    return form is not None and not form.weights and form.constant == 0
+
+
 def check_conversion(value: object, dtype: Any) -> None:
     """Refuse a conversion that could change a scalar."""
     dtype, form = np.dtype(dtype), form_of(value)
@@ -452,7 +458,39 @@ class Term(Scalar):
 
 def _plain(part: Any) -> Any:
     """A constant term as a number, so that a sum with it keeps its `replay`."""
-    return part.form.constant if isinstance(part, Term) and not part.form.weights else part
+    return part.form.constant if type(part) is Term and not part.form.weights else part
+
+
+def _later(name: str) -> Callable[[Any, Any], Any]:
+    def method(self: "LazyTerm", other: Any) -> Any:
+        if not isinstance(other, (Term, *_REALS)):
+            return getattr(Term, name)(self, other)
+        if "mul" in name and not isinstance(other, Term) and other == 0:
+            return 0.0
+        return LazyTerm(lambda: getattr(Term, name)(self, other))
+
+    return method
+
+
+class LazyTerm(Term):
+    """A term that is only traced if it is used, such as the angle in a complex logarithm."""
+
+    __slots__ = ("_make",)
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make, self.replay, self.ends = functools.cache(make), None, None
+
+    @property
+    def form(self) -> LinearForm:  # type: ignore[override]
+        made = self._make()
+        return made.form if isinstance(made, Term) else LinearForm(float(made))
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    __add__ = __radd__ = _later("__add__")
+    __mul__ = __rmul__ = _later("__mul__")
+    __sub__, __rsub__, __truediv__ = map(_later, ("__sub__", "__rsub__", "__truediv__"))
 
 
 class ComplexTerm(Scalar):
@@ -475,6 +513,8 @@ class ComplexTerm(Scalar):
         return ComplexTerm(real, self.real * other.imag + self.imag * other.real)
 
     def _over(self, other: Any) -> "ComplexTerm":
+        if isinstance(other, ComplexTerm) and is_zero(other.imag):
+            other = other.real
         if isinstance(other, ComplexTerm):
             return self._times(other.conjugate())._over(other.real**2 + other.imag**2)
         if form_of(other) is None:
