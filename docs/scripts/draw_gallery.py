@@ -82,8 +82,8 @@ def drone(folder):
 
 
 def uplink(folder):
-    results = runpy.run_path(EXAMPLES / "mimo_uplink.py")["study"](folder / "uplink")
-    plot_sweep(results, folder / "uplink.png", x_label="SNR (dB)", y_label="Sum rate (bit/s/Hz)")
+    example = runpy.run_path(EXAMPLES / "mimo_uplink.py")
+    plot_sweep(example["study"](folder / "uplink"), folder / "uplink.png", **example["LABELS"])
 
 
 if __name__ == "__main__":

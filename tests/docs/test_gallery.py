@@ -9,7 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
-@pytest.mark.parametrize("name", ["reflecting_surface", "multicast"])
+@pytest.mark.parametrize("name", ["reflecting_surface", "multicast", "mimo_uplink"])
 def test_no_heuristic_beats_a_bound(name, tmp_path):
     results = runpy.run_path(str(EXAMPLES / f"{name}.py"))["study"](tmp_path / name, draws=2)
     by_case = defaultdict(list)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from monoopt.formula.graph import LinearForm, atom, require
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import algebra, jumps, logarithms, special, trigonometry
+from monoopt.formula.rewriting import algebra, jumps, logarithms, matrices, special, trigonometry
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply
 from monoopt.formula.rewriting.curves import curve
 from monoopt.formula.rewriting.logarithms import exp, log
@@ -46,6 +46,11 @@ def _rel_entr(a: LinearForm, b: LinearForm) -> LinearForm:
     return -_entr(a) - _xlogy(a, b)
 
 
+def _of_ratios(rule: Callable[..., LinearForm]) -> Callable[..., LinearForm]:
+    """A rule that first pairs the log-determinants in each argument, as for the least rate."""
+    return lambda *forms: rule(*map(matrices.as_ratios, forms))
+
+
 def _square(a: LinearForm) -> LinearForm:
     return multiply(a, a)
 
@@ -69,10 +74,10 @@ FUNCTIONS: dict[str, Callable[..., LinearForm]] = {
     "hypot": lambda a, b: algebra.power(_square(a) + _square(b), 0.5),
     "absolute": absolute,
     "fabs": absolute,
-    "maximum": maximum,
-    "fmax": maximum,
-    "minimum": minimum,
-    "fmin": minimum,
+    "maximum": _of_ratios(maximum),
+    "fmax": _of_ratios(maximum),
+    "minimum": _of_ratios(minimum),
+    "fmin": _of_ratios(minimum),
     **{it: functools.partial(jumps.rounded, it) for it in ("floor", "ceil", "rint", "trunc")},
     "exp": exp,
     "exp2": lambda a: exp(a * _LOG_2),

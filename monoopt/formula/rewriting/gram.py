@@ -161,7 +161,8 @@ def _guess(blocks: Complexes, roots: Complexes) -> Complexes:
     outside = outside.reshape(count, -1, rank)
     outside[abs(outside) < _NEGLIGIBLE**0.5 * abs(roots).max()] = 0.0
     guess: Complexes = np.linalg.pinv(outside)[:, None] @ outside
-    return guess / np.maximum(abs(guess), 1.0)
+    guess /= np.maximum(abs(guess), 1.0)
+    return guess
 
 
 def _completed(blocks: Complexes, roots: Complexes) -> Complexes:

@@ -146,7 +146,8 @@ def log_det_gain(of: Semidefinite, changed: AffineMatrix) -> LinearForm | None:
 
 def as_ratios(form: LinearForm) -> LinearForm:
     """`form`, with each `log det (N + S) - log det N` in it as one atom."""
-    known = current().matrices
+    if not (known := current().matrices):
+        return form
     weights = {node: w for node, w in form.weights.items() if isinstance(node, kernel.LogDet)}
     left, ratios = dict(weights), LinearForm(0.0)
     for bottom in (node for node, weight in weights.items() if weight < 0):
