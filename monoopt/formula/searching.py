@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import Node
+from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 
 
@@ -20,8 +20,9 @@ def new_search(
         splittable = _structural_nodes(program)
     arguments = [node for atom in program.atoms for node in atom.arguments()]
     inner = [node for node in arguments if isinstance(node, kernel.Atom)]
-    tightened = list(dict.fromkeys([*program.free, *splittable, *inner]))
-    tightened = [node for node in tightened if not isinstance(node, kernel.Sector)]
+    nodes = dict.fromkeys([*program.free, *splittable, *inner])
+    spared = _not_worth_tightening(program, splittable) if program.moduli else set()
+    tightened = [node for node in nodes if node not in spared]
     return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time)
 
 
@@ -36,8 +37,33 @@ def _structural_nodes(program: kernel.Program) -> list[Node]:
             nodes.append(atom.b)
         elif isinstance(atom, kernel.Least):
             nodes.append(atom)
-    idle = _idle(program)
+    idle = _idle(program) | (_only_convex(program) if program.moduli else set())
     return list(dict.fromkeys([*nodes, *(node for node in program.free if node not in idle)]))
+
+
+def _only_convex(program: kernel.Program) -> set[Node]:
+    """Free nodes that need no split: they enter only moduli, and squares that should be low."""
+    bent = {
+        part
+        for atom in program.atoms
+        if not isinstance(atom, kernel.Modulus)
+        and (atom.gains_up or not isinstance(atom, kernel.EvenPower))
+        for node in atom.arguments()
+        for part in LinearForm.of(node).weights
+    }
+    return set(program.free) - bent
+
+
+def _not_worth_tightening(program: kernel.Program, splittable: list[Node]) -> set[Node]:
+    """Beside moduli, the nodes whose limits tighten no plane, and would only hide the prices."""
+    spared = set(program.free).difference(splittable)
+    spared.update(modulus.sector for modulus in program.moduli)
+    for atom in program.atoms:
+        if isinstance(atom, kernel.Least):
+            spared.update(
+                [atom, *(part for it in atom.parts for part in LinearForm.of(it).weights)]
+            )
+    return spared
 
 
 def _idle(program: kernel.Program) -> set[Node]:

@@ -4,19 +4,30 @@ An atom's violation is how far the relaxation's solution is off its graph, times
 Each node passes its violation on to its arguments, and the one that collects most is split. A
 fractional integer goes first, and then a jump. An infinite range is split into a finite piece and a
 tail, which starts ever further out, until intervals rule it out or it is given up.
-What a source of rows hides is split once the atoms' violations explain too little of the gap.
+
+The sectors of moduli go before other nodes while they explain most of the gap. What a source of
+rows hides is split once no atom does.
 """
 
 from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.frontier import Frontier
+from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import floor, inf, isfinite, sqrt
 from monoopt.formula.kernel.node import Node, Variable
+from monoopt.formula.kernel.operations.curve import Curve
+from monoopt.formula.kernel.operations.interval import Interval
+from monoopt.formula.kernel.operations.least import Least
 from monoopt.formula.kernel.operations.moduli import Modulus, Sector
+from monoopt.formula.kernel.operations.sinusoids import TURN
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 
 # Tuning: any split keeps the bound true.
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
-_EXPLAINED = 0.6  # The share of the gap that counts as too little. Less splits hidden nodes later.
+_EXPLAINED = 0.6  # Sectors go first if they explain this share of the gap, and hidden nodes after.
+# A modulus at its lower limit counts as above it by a share of its size: by this one in its score,
+_LEAST_ROOM = 0.01
+_LEEWAY = 0.05  # and by this times the relative gap in what it explains. Less splits more sectors.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
@@ -31,6 +42,22 @@ _FINEST_FORM = 1e-9  # As a share of its size. The linear program cannot tell fi
 # These two are where a tail starts, as a multiple of its variable's span.
 _NEAR_TAIL = 10.0  # A nearer one is split before anything else, as it has no column.
 _FARTHEST_TAIL = 1e15  # A further one is not split again.
+
+
+def _rising_chain(node: Node) -> list[Atom]:
+    """The curves through which alone an objective depends on a modulus, or on the least of some.
+
+    The cutoff limits that node exactly, so their chords never keep a box open.
+    """
+    chain: list[Atom] = []
+    while isinstance(node, (Linear, Curve)):
+        parts = [part for part in node.arguments() if not isinstance(part, Interval)]
+        if isinstance(node, Curve):
+            chain.append(node)
+        elif len(parts) != 1:
+            return []
+        node = parts[0]
+    return chain if isinstance(node, (Least, Modulus)) and not node.gains_down else []
 
 
 class Branching:
@@ -49,34 +76,55 @@ class Branching:
     _candidates: list[Node]
     _last_resorts: list[Node]
     _moduli: list[Modulus]
+    _blameless: list[Atom]
 
     def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
         for node in candidates:
             node.branchable = True
-        self._moduli = [atom for atom in relaxation.program.atoms if isinstance(atom, Modulus)]
+        self._moduli = relaxation.program.moduli
         self._last_resorts = relaxation.program.free[:]
         for modulus in self._moduli:
             if modulus.gains_up:
-                self._last_resorts.append(modulus.sector)
+                self._last_resorts += [modulus.sector, modulus]
+        self._blameless = _rising_chain(relaxation.program.objective)
         for source in relaxation.program.sources:
             self._last_resorts += source.splittable
 
-    def choose(self, gap: float) -> bool:
+    def choose(self, gap: float, cutoff: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
         scale = gap if isfinite(gap) else 1.0
         total = self._transfer_violations(scale)
         if self._choose_fraction() or self._choose_jump():
             return True
-        if self._choose_sector(scale):
+        if self._choose_sector(scale, _EXPLAINED):
             self._place()
             return True
-        if total < _EXPLAINED * gap and self._choose_hidden():
+        if total < _EXPLAINED * gap and self._choose_hidden(cutoff):
             return True
-        if self._choose_tail(gap) or self._choose_by_violation(total) or self._choose_widest():
+        if (
+            self._choose_tail(gap)
+            or self._choose_by_violation(total)
+            or self._choose_sector(scale, 0.0)
+            or self._choose_widest()
+        ):
             self._place()
             return True
         return False
+
+    def store_parts(self, frontier: Frontier, bound: float) -> None:
+        """Store the halves. A full circle falls into thirds, since halves would have no planes."""
+        node = self.node
+        low, high = node.low, node.high
+        if isinstance(node, Sector) and high - low > TURN:
+            self.below, self.above = low + TURN / 3, high - TURN / 3
+            node.low, node.high = self.below, self.above
+            frontier.store(bound)
+        node.low, node.high = self.above, high
+        frontier.store(bound)
+        node.low, node.high = low, self.below
+        frontier.store(bound)
+        node.high = high
 
     def _transfer_violations(self, gap: float) -> float:
         """Give each atom its violation, pass that on to the arguments, and return the total."""
@@ -88,6 +136,9 @@ class Branching:
         total = largest = 0.0
         for atom in program.atoms:
             atom.violation = self._violation(atom, gap)
+        for atom in self._blameless:
+            atom.violation = 0.0
+        for atom in program.atoms:
             total += atom.violation
             largest = max(largest, atom.violation)
         for atom in program.atoms:
@@ -140,32 +191,36 @@ class Branching:
         """How far from zero a tail starts, in spans."""
         return abs(clip(0.0, variable.low, variable.high)) / variable.span
 
-    def _choose_sector(self, gap: float) -> bool:
-        """Choose the sector with the largest violation, if the sectors explain enough of the gap.
+    def _choose_sector(self, gap: float, least: float) -> bool:
+        """Choose the sector with the largest violation, if sectors explain `least` of the gap.
 
         A modulus that must fall to its lower limit explains all of it, even if it has no price yet.
         """
         best = priced = furthest = 0.0
+        leeway = _LEEWAY * min(gap / (self._relaxation.program.objective.magnitude() + TINY), 1.0)
         for modulus in self._moduli:
             if modulus.gains_up and modulus.excess > 0 and self._can_split(modulus.sector):
-                room = modulus.relaxed - modulus.low + _FINEST_FORM * modulus.relaxed
+                room = modulus.relaxed - modulus.low + leeway * modulus.relaxed + TINY
                 priced += modulus.sector.violation
                 furthest = max(furthest, modulus.excess / room)
                 score = modulus.sector.violation + gap * modulus.excess / (
-                    room + 0.01 * modulus.relaxed
+                    room + _LEAST_ROOM * modulus.relaxed
                 )
                 if score > best:
                     best, self.node = score, modulus.sector
-        return max(priced / gap, furthest) >= _EXPLAINED and best > 0
+        return max(priced / gap, furthest) >= least and best > 0
 
-    def _choose_hidden(self) -> bool:
+    def _choose_hidden(self, cutoff: float) -> bool:
         """Choose the node that a source of rows blames most, and the place that it names."""
-        best = 0.0
-        for source in self._relaxation.program.sources:
+        program, best = self._relaxation.program, 0.0
+        for source in program.sources:
             source.blame()
             for node in source.splittable:
                 if node.violation > best and self._can_split(node):
                     best, self.node = node.violation, node
+        # Prices may miss a violation. But if the free nodes beat the cutoff, no plane can help.
+        if best > 0 and not program.at_relaxed() > cutoff:
+            return False
         if best > 0:
             self._split_at(clip(self.node.relaxed, self.node.low, self.node.high))
         return best > 0
@@ -216,8 +271,8 @@ class Branching:
         width, inside = node.high - node.low, clip(node.relaxed, node.low, node.high)
         offset = _MIDDLE_WEIGHT * width / 2 + (1 - _MIDDLE_WEIGHT) * (inside - node.low)
         place = node.low + offset
-        if isinstance(node, Sector):  # A full circle falls into three, each of which is convex.
-            place = node.low + width / (3 if width > 6 else 2)
+        if isinstance(node, Sector):
+            place = node.low + width / 2
         elif width == inf:
             place = self._start_of_tail(node)
         elif node.low == 0:

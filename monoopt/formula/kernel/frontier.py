@@ -66,7 +66,8 @@ class Frontier:
             box = self._spare.pop()
         self._serial += 1
         box.bound, box.serial = bound, self._serial
-        numbers, place = box.numbers, 0
+        numbers = box.numbers
+        place: int = 0
         for node in self._nodes:
             numbers[place], numbers[place + 1] = node.low, node.high
             numbers[place + 2] = node.relaxed
@@ -80,7 +81,8 @@ class Frontier:
     def load(self) -> float:
         """Move the best box into the nodes, and return its bound."""
         box: Box = heappop(self._heap)
-        numbers, place = box.numbers, 0
+        numbers = box.numbers
+        place: int = 0
         for node in self._nodes:
             node.low, node.high = numbers[place], numbers[place + 1]
             node.relaxed = numbers[place + 2]

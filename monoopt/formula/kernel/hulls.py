@@ -17,6 +17,7 @@ from monoopt.formula.kernel.sources import Coordinate, RowSource
 _HULL_SHARE = 0.3  # A solution may stay outside by as much as is worth this share of the gap.
 _FINEST_DISTANCE = 1e-9  # Less is lost in the simplex's own tolerance.
 _COARSEST_DISTANCE = 1e-2  # More would recover poor points while the gap is wide.
+_PRICE_MEMORY = 0.99  # The share of the latest price that is kept. More solves more finely.
 _DEEP_ENOUGH = 0.5  # A row is taken once it cuts off this share of the distance.
 _MOST_WOLFE_STEPS = 300  # Near the boundary it takes over 60, and with no row the gap stalls.
 _MOST_HULL_ROWS = 200  # In one linear program.
@@ -36,6 +37,7 @@ class ConvexHull(RowSource):
     units: Reals
     nearest: NearestPoint
     pull: Reals
+    _price: float
     _count: int
     _rows: Integers
     _normals: Matrix
@@ -58,7 +60,7 @@ class ConvexHull(RowSource):
         self._rows, self._lengths = arena.integers(_MOST_HULL_ROWS), arena.reals(_MOST_HULL_ROWS)
         # The number of rows that were active in the parent box, and then their directions.
         self._count, self.memory_size = 0, 1 + size * size
-        self.memory = arena.reals(self.memory_size)
+        self.memory, self._price = arena.reals(self.memory_size), 0.0
         for j in range(size):
             coordinate: Coordinate = coordinates[j]
             width = coordinate.upper - coordinate.lower
@@ -74,7 +76,8 @@ class ConvexHull(RowSource):
 
     def seed(self, draft: Draft) -> None:
         self._count = self.nearest.count = 0
-        direction, i = self._direction, 0
+        direction = self._direction
+        i: int = 0
         while i == 0 or i < self.memory[0]:
             for j in range(self.size):
                 inherited = self.memory[1 + i * self.size + j]
@@ -109,7 +112,9 @@ class ConvexHull(RowSource):
 
     def separate(self, draft: Draft, simplex: Simplex, gap: float) -> None:
         price = self._read(simplex)
-        tolerance = divide(_HULL_SHARE * gap, price) if price > 0 else 0.0
+        # Tightened limits may carry the price in place of the rows that they came from.
+        self._price = max(price, _PRICE_MEMORY * self._price)
+        tolerance = divide(_HULL_SHARE * gap, self._price) if self._price > 0 else 0.0
         tolerance = clip(tolerance, _FINEST_DISTANCE, _COARSEST_DISTANCE)
         direction, best = self._direction, self._normals[_MOST_HULL_ROWS]
         deepest, limit = _DEEP_ENOUGH * _FINEST_DISTANCE, 0.0
@@ -149,10 +154,16 @@ class ConvexHull(RowSource):
         self._read(simplex)
         self.nearest.settle(self._target)
         self.mix()
-        active = 0
+        active: int = 0
         for i in range(self._count):
             if simplex.rows.basic[self._rows[i]] and active < self.size:
                 for j in range(self.size):
                     self.memory[1 + active * self.size + j] = self._normals[i][j]
                 active += 1
         self.memory[0] = active
+
+    def blame(self) -> None:
+        """Move the coordinates into the set, since no split is needed for what is outside."""
+        for j in range(self.size):
+            coordinate: Coordinate = self.coordinates[j]
+            coordinate.relaxed = (self._target[j] - self.nearest.residual[j]) * self.units[j]

@@ -45,7 +45,7 @@ class NearestPoint:
 
     def add(self, vertex: Reals, label: Reals) -> bool:
         """Take in a vertex. False if it adds nothing to the span of the others."""
-        i = self.count
+        i: int = self.count
         if i > self._size:
             return False
         for j in range(self._size):
@@ -83,6 +83,7 @@ class NearestPoint:
 
     def settle(self, target: Reals) -> float:
         """Move to the nearest combination, without needless vertices, and return the distance."""
+        leaving: int
         weights, affine = self.weights, self._affine
         while True:
             self._project(target)

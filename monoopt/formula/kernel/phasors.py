@@ -13,12 +13,13 @@ from monoopt.formula.kernel.native import (
     add_multiple,
     atan2,
     cos,
+    divide,
     floor,
-    hypot,
     inline,
     sin,
     sqrt,
 )
+from monoopt.formula.kernel.nearest import dot
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.sinusoids import PI, TURN
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
@@ -31,6 +32,7 @@ _PHASOR_ROUNDINGS = 32
 _LEAST_PULL = 1e-140
 # Tuning: more levels than this are not tried one by one, which saves more than an `atan2` costs.
 _FEW_LEVELS = 8
+_SWEEPS = 3  # More recover points that are nearer to the solution, at two supports each.
 
 
 @inline
@@ -123,7 +125,9 @@ class LevelledPhasor(Phasor):
             self._first, self._last = int(self._low - self._lower), int(self._high - self._lower)
 
     def furthest(self, x: float, y: float) -> None:
-        first, last, level = self._first, self._last, self._first
+        first: int = self._first
+        last: int = self._last
+        level: int = first
         if last - first >= _FEW_LEVELS and abs(self.frequency) * (last - first) < TURN:
             # The best level is at an end, or beside the direction itself.
             step = wrapped(atan2(y, x) - self._middle()) / self.frequency
@@ -152,6 +156,8 @@ class PhasorHull(ConvexHull):
     _phasors: list[Phasor]
     _width: int
     _weights: Matrix
+    _columns: Matrix
+    _miss: Reals
     _sizes: Reals
     _pulls: Reals
     _points: Reals
@@ -169,10 +175,12 @@ class PhasorHull(ConvexHull):
         self._phasors, self._width = phasors, 2 * len(phasors)
         self._weights, self._sizes = arena.matrix(self.size, self._width), arena.reals(self.size)
         self._pulls, self._points = arena.reals(self._width), arena.reals(self._width)
-        self._means = arena.reals(self._width)
+        self._means, self._miss = arena.reals(self._width), arena.reals(self.size)
+        self._columns = arena.matrix(self._width, self.size)
         for j in range(self.size):
             for i in range(self._width):
                 self._weights[j][i] = weights[j][i]
+                self._columns[i][j] = self._weights[j][i] / self.units[j]
                 self._sizes[j] += abs(self._weights[j][i])
         reach = 0.0
         for phasor in phasors:
@@ -200,13 +208,15 @@ class PhasorHull(ConvexHull):
 
     def _find_points(self, direction: Reals) -> float:
         """Set the points that lie furthest in a direction, and return the support."""
+        i: int
         pulls, points, size = self._pulls, self._points, 0.0
         for i in range(self._width):
             pulls[i] = 0.0
         for j in range(self.size):
             add_multiple(pulls, direction[j], self._weights[j], self._width)
             size += abs(direction[j]) * self._sizes[j]
-        total, i = 0.0, 0
+        total = 0.0
+        i = 0
         for phasor in self._phasors:
             phasor.furthest(pulls[i], pulls[i + 1])
             points[i], points[i + 1] = phasor.x, phasor.y
@@ -221,22 +231,43 @@ class PhasorHull(ConvexHull):
         for k in range(self.nearest.count):
             self._find_points(self.nearest.labels[k])
             add_multiple(means, self.nearest.weights[k], self._points, self._width)
-        i = 0
+        for i in range(self._width):
+            self._points[i] = means[i]
+        for j in range(self.size):
+            self._miss[j] = self.nearest.residual[j]
+        for _ in range(_SWEEPS):
+            self._sweep()
         for phasor in self._phasors:
-            phasor.furthest(means[i], means[i + 1])
             phasor.position.relaxed = phasor.place()
+
+    def _sweep(self) -> None:
+        """Coordinate descent: move each point to where the coordinates miss the solution least."""
+        points, miss = self._points, self._miss
+        i: int = 0
+        for phasor in self._phasors:
+            cosines, sines = self._columns[i], self._columns[i + 1]
+            length = (dot(cosines, cosines, self.size) + dot(sines, sines, self.size)) / 2
+            x = points[i] + divide(dot(cosines, miss, self.size), length + TINY)
+            y = points[i + 1] + divide(dot(sines, miss, self.size), length + TINY)
+            phasor.furthest(x, y)
+            x, y = phasor.x - points[i], phasor.y - points[i + 1]
+            for j in range(self.size):
+                miss[j] -= x * cosines[j] + y * sines[j]
+            points[i], points[i + 1] = phasor.x, phasor.y
             i += 2
 
     def blame(self) -> None:
         """By how far each point's mix is from the nearest point, in the coordinates' units."""
-        means, i = self._means, 0
+        ConvexHull.blame(self)
+        means = self._means
+        i: int = 0
         for phasor in self._phasors:
             phasor.furthest(means[i], means[i + 1])
             x, y, miss = means[i] - phasor.x, means[i + 1] - phasor.y, 0.0
             if abs(x) + abs(y) > 16 * EPSILON:
                 for j in range(self.size):
-                    line = self._weights[j]
-                    miss = hypot(miss, (line[i] * x + line[i + 1] * y) / self.units[j])
-            phasor.position.violation = miss
+                    part = self._columns[i][j] * x + self._columns[i + 1][j] * y
+                    miss += part * part
+            phasor.position.violation = sqrt(miss)
             phasor.position.relaxed = phasor.split(means[i], means[i + 1])
             i += 2

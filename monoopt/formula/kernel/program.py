@@ -7,6 +7,7 @@ from monoopt.formula.kernel.native import exported, inf, isfinite
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.angle import Angle
 from monoopt.formula.kernel.operations.interval import Interval
+from monoopt.formula.kernel.operations.moduli import Modulus
 from monoopt.formula.kernel.rounding import INTERVAL_ROUNDING
 from monoopt.formula.kernel.sources import Coordinate, RowSource
 
@@ -64,6 +65,7 @@ class Program:
     atoms: list[Atom]
     jumps: list[Jump]
     angles: list[Angle]
+    moduli: list[Modulus]
     forms: list[Linear]
     objective: Linear
     constraints: list[NodeLimits]
@@ -85,6 +87,7 @@ class Program:
                 self.forms.append(node)
         self.jumps = [node for node in nodes if isinstance(node, Jump)]
         self.angles = [node for node in nodes if isinstance(node, Angle)]
+        self.moduli = [node for node in nodes if isinstance(node, Modulus)]
         self.stand_for(self, [])
         self.reset()
 
@@ -192,6 +195,15 @@ class Program:
         """Give each node its value at the variables' values, and return the objective's."""
         for node in self.nodes:
             node.evaluate()
+        return self.objective.value
+
+    def at_relaxed(self) -> float:
+        """The objective, if the free nodes take their values in the linear program's solution."""
+        for node in self.nodes:
+            if isinstance(node, (Variable, Coordinate)):
+                node.value = node.relaxed
+            else:
+                node.evaluate()
         return self.objective.value
 
     def differentiate(self, target: Node) -> None:

@@ -21,6 +21,7 @@ from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, 
 _NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts as fixed.
 _WIDEST = 1e150  # A wider node gets no column, since products of its limits could overflow.
 _LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
+_NO_PRICE = 1e-9  # A smaller share of a worthwhile fall is rounding, as where one limit holds all.
 _PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
 _CURVED_SHARE = 0.7  # Slow rounds go on while a curved atom's excess is this share of the gap.
 _MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
@@ -83,7 +84,8 @@ class LinearRelaxation:
             count = self.rows.count
             if self._separate_constraints():
                 continue
-            if not slow:
+            # Splits of sectors do not make up for missing tangents, as those of variables do.
+            if not slow or len(self.program.moduli) > 0:
                 self._separate_forms()
                 self._separate_atoms(
                     min_gap_closed * (simplex.value - target) if cutoff > -inf else 0.0
@@ -200,7 +202,7 @@ class LinearRelaxation:
             if violation == 0:
                 atom.offset = nan
             else:
-                promise += atom.price * violation if atom.price > 0 else inf
+                promise += atom.price * violation if atom.price > _NO_PRICE * worthwhile else inf
         if promise > worthwhile:
             for atom in self.program.atoms:
                 atom.write_plane(self.draft, 1.0 if atom.excess > 0 else -1.0)

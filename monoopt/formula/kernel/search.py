@@ -300,15 +300,9 @@ class BranchAndBound:
             if variable.low > variable.high:
                 return
         branching = self._branching
-        if not branching.choose(bound - self._cutoff):
+        if not branching.choose(bound - self._cutoff, self._cutoff):
             if not self._is_point():
                 self._dropped_bound = max(self._dropped_bound, bound)
                 self.unsplittable += 1
             return
-        node = branching.node
-        low, high = node.low, node.high
-        node.low = branching.above
-        self.frontier.store(bound)
-        node.low, node.high = low, branching.below
-        self.frontier.store(bound)
-        node.high = high
+        branching.store_parts(self.frontier, bound)
