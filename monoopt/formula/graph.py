@@ -23,6 +23,7 @@ MakeForms: TypeAlias = Callable[[list[Node]], list["LinearForm"]]
 # Limit: the simplex keeps a dense inverse, with a column for each variable and nonlinear operation.
 MOST_VARIABLES = 200
 MOST_OPERATIONS = 1500
+MOST_WITH_ANGLES = 1000  # Variables, counting the angles that get no column.
 _MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
 # Soundness:
 _LEAST_WEIGHT = sys.float_info.min  # A weight below this has lost digits, so it is never formed.

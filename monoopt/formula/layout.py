@@ -13,6 +13,8 @@ Call = Callable[[Callable[..., Any], Any], Any]
 class Layout:
     """A flat vector `x` that the user's functions take as it is. `variables` has one with names."""
 
+    field = "lower"  # The argument that says how many entries there are.
+
     def name(self, index: int) -> str:
         """One entry of the vector, as the user would write it."""
         return f"x[{index}]"

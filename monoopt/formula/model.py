@@ -64,11 +64,8 @@ class TracedFormula:
     """
 
     def __init__(self, problem: FormulaProblem, check_time: Callable[[], None]) -> None:
-        if problem.lower.size > MOST_VARIABLES:
-            reason = f"has {problem.lower.size} entries; a formula takes at most {MOST_VARIABLES}"
-            raise InputError("lower", f"{reason} variables")
         warn_if_slow()
-        self.layout = problem.layout
+        self.layout, self._size = problem.layout, problem.lower.size
         self.lacks_limits = is_open(problem.lower, problem.upper)
         self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper))
         self._has_sets = problem.normal is not None or problem.conormal is not None
@@ -104,10 +101,7 @@ class TracedFormula:
             self.typical = self._agreement.typical
             limits = limits_on_nodes(self._agreement.widened)
             used = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
-            if (size := sum(isinstance(node, kernel.Atom) for node in used)) > MOST_OPERATIONS:
-                raise too_large(
-                    "objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}"
-                )
+            self._check_size(_without_angles(used))
             if self.lacks_limits:
                 sure = beyond_doubt(graph, limits)
                 box = narrow_graph(graph, sure + limits_of_ellipsoids(sure))
@@ -128,6 +122,22 @@ class TracedFormula:
         self.program = kernel.Program([*nodes, objective], objective, limits)
         self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
         self._graph = graph
+        if len(graph.variables) > MOST_VARIABLES or len(self.program.atoms) > MOST_OPERATIONS:
+            self._check_size(self.structured().visible)
+
+    def _check_size(self, nodes: list[kernel.Node]) -> None:
+        """Refuse a linear program with too many of these nodes as its columns."""
+        if (
+            sum(isinstance(it, kernel.Variable | kernel.Coordinate) for it in nodes)
+            > MOST_VARIABLES
+        ):
+            raise InputError(
+                self.layout.field,
+                f"has {self._size} entries; a formula takes at most {MOST_VARIABLES} variables, "
+                "besides angles that enter only through a few sums of np.exp(1j * angle)",
+            )
+        if (size := sum(isinstance(node, kernel.Atom) for node in nodes)) > MOST_OPERATIONS:
+            raise too_large("objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}")
 
     def structured(self) -> kernel.Program:
         """The program to search on the present box: one that stands for `program`, or itself."""
@@ -229,6 +239,13 @@ class TracedFormula:
         value = self.program.move_to(point.tolist())
         noise = _NOISES_IN_A_BOUND * self.program.noise(self.program.objective)
         return noise * max(self.from_program(value), 0.0) if self._is_logarithmic else noise
+
+
+def _without_angles(nodes: list[kernel.Node]) -> list[kernel.Node]:
+    """The nodes but for sines, cosines and their variables, which may stay without a column."""
+    waves = [node for node in nodes if isinstance(node, kernel.Cos | kernel.Sin)]
+    angles = {*waves, *(part for wave in waves for part in LinearForm.of(wave.a).weights)}
+    return [node for node in nodes if node not in angles]
 
 
 def _with_signs(problem: FormulaProblem, lower: Floats, upper: Floats) -> FormulaProblem:

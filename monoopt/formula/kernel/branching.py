@@ -26,7 +26,7 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 _FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _EXPLAINED = 0.6  # Sectors go first if they explain this share of the gap, and hidden nodes after.
 # A modulus at its lower limit counts as above it by a share of its size: by this one in its score,
-_LEAST_ROOM = 0.01
+_SCORED_LEEWAY = 0.01
 _LEEWAY = 0.05  # and by this times the relative gap in what it explains. Less splits more sectors.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
@@ -204,7 +204,7 @@ class Branching:
                 priced += modulus.sector.violation
                 furthest = max(furthest, modulus.excess / room)
                 score = modulus.sector.violation + gap * modulus.excess / (
-                    room + _LEAST_ROOM * modulus.relaxed
+                    room + _SCORED_LEEWAY * modulus.relaxed
                 )
                 if score > best:
                     best, self.node = score, modulus.sector

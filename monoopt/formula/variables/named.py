@@ -27,6 +27,8 @@ class NamedLayout(Layout):
         integer: Which of its entries are whole.
     """
 
+    field = "variables"
+
     def __init__(self, variables: Mapping[str, Variable]) -> None:
         _check(variables)
         self._variables = dict(variables)
@@ -123,11 +125,11 @@ def _check(variables: object) -> None:
 
 
 def _check_size(size: int) -> None:
-    from monoopt.formula.graph import MOST_VARIABLES  # It loads the kernel.
+    from monoopt.formula.graph import MOST_WITH_ANGLES  # It loads the kernel.
 
-    if size > MOST_VARIABLES:
+    if size > MOST_WITH_ANGLES:
         raise InputError(
             "variables",
             f"have {size:,} entries, where a complex one counts twice; a formula takes at most "
-            f"{MOST_VARIABLES}",
+            f"{MOST_WITH_ANGLES:,}",
         )
