@@ -67,9 +67,10 @@ def whole_ends(ends: Sequence[float]) -> Ends | None:
     Such corners are computed without rounding, in any order. Rounding is monotonic, so the user's
     floats stay between them too, and a jump at an end of the range needs no overlap.
     """
-    if all(end % 1 == 0 and abs(end) < _LARGEST_END for end in ends):
-        return min(ends), max(ends)
-    return None
+    for end in ends:
+        if end % 1 != 0 or abs(end) >= _LARGEST_END:
+            return None
+    return min(ends), max(ends)
 
 
 def pieces(node: Node, jumps: Sequence[tuple[float, float]], levels: Sequence[float]) -> LinearForm:

@@ -76,6 +76,8 @@ def quadratic_sums(
 
     With single terms, one product counts as a sum, and an absolute value as a norm.
     """
+    if not any(map(_may_join_leaves, program.atoms)):
+        return [], []
     is_leaf = _leaves(program)
     affine = is_leaf | {it for it in program.forms if is_leaf.issuperset(it.arguments())}
     factors: dict[Node, list[Node]] = {
@@ -133,6 +135,13 @@ def _leaves(program: kernel.Program) -> set[Node]:
         if len(nodes) == 1 and uses[nodes[0]] == 1 and isinstance(nodes[0], kernel.Variable):
             leaves.add(wave)
     return leaves
+
+
+def _may_join_leaves(atom: Node) -> bool:
+    """Whether an atom multiplies two nodes, or squares a node that has several terms."""
+    if isinstance(atom, kernel.Power | kernel.Hypot):
+        return len(atom.a.arguments()) > 1 or len(atom.b.arguments()) > 1
+    return isinstance(atom, kernel.Product)
 
 
 def _is_product(node: Node) -> TypeGuard[kernel.Power | kernel.Product]:

@@ -27,8 +27,8 @@ protocols.install()
 
 def variables() -> Traced:
     """The vector that a function is called with."""
-    forms = map(LinearForm.of, current().variables)
-    terms = [Term(form, Replay(form), whole_ends(form.limits())) for form in forms]
+    forms = {variable: LinearForm.of(variable) for variable in current().variables}
+    terms = [Term(form, Replay(form), whole_ends((v.low, v.high))) for v, form in forms.items()]
     return np.array(terms, dtype=object).view(Traced)
 
 
