@@ -21,6 +21,10 @@ JUMPS, LEVELS = [-3.0, -0.5, 1e-11, 0.2, 1.0, 40.0], np.array([2, -1, 0.5, 3, 0,
 PIECES = (-math.inf, *JUMPS), (*JUMPS, math.inf), tuple(LEVELS.tolist()), tuple(LEVELS.tolist())
 
 
+def tangent(a, b):
+    return kernel.Tan(a, a.low, a.high)
+
+
 def curve(kind, *parameters):
     return lambda a, b: kind(a, *parameters)
 
@@ -76,8 +80,8 @@ OPERATIONS = {
     "ErfRise": (curve(kernel.ErfRise), lambda a, b: np.array([math.erfc(-x) for x in a]), ANY),
     "Sin": (curve(kernel.Sin), lambda a, b: np.sin(a), ANY),
     "Cos": (curve(kernel.Cos), lambda a, b: np.cos(a), ANY),
-    "Tan": (curve(kernel.Tan), lambda a, b: np.tan(a), np.arctan),
-    "Tan far out": (curve(kernel.Tan), lambda a, b: np.tan(a), lambda x: 3141.6 + 1.5 * np.tanh(x)),
+    "Tan": (tangent, lambda a, b: np.tan(a), np.arctan),
+    "Tan far out": (tangent, lambda a, b: np.tan(a), lambda x: 3141.6 + 1.5 * np.tanh(x)),
     "Arcsin": (curve(kernel.Arcsin), lambda a, b: np.arcsin(a), SIGNED_SHARES),
     "Arccos": (curve(kernel.Arccos), lambda a, b: np.arccos(a), SIGNED_SHARES),
     "Arctan": (curve(kernel.Arctan), lambda a, b: np.arctan(a), ANY),

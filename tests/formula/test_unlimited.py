@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy import special
+from scipy.optimize import linprog, minimize_scalar
 
 import monoopt
 from monoopt.formula.limits import ImpliedLimits
@@ -152,6 +153,41 @@ def test_least_power_is_found_at_any_scale(unit):
     assert_proves(result, 1 / 5.25)
 
 
+@pytest.mark.parametrize(
+    ("gain", "price", "lower"),
+    [
+        (np.cbrt, 0.3, 0),
+        (np.arcsinh, 0.3, 0),
+        (np.arccosh, 0.3, 1),
+        (special.log_ndtr, 0.5, -INF),
+        (lambda x: -special.i0(x), -2, -INF),
+        (lambda x: np.exp(1 / x) * special.exp1(1 / x), 0.1, 0.01),
+        (monoopt.increasing(np.log1p, curvature="concave"), 0.1, 0),
+        (monoopt.increasing(lambda x: min(x, 7.0), curvature="concave"), 0.5, -INF),
+        (monoopt.decreasing(lambda x: -np.exp(x), curvature="concave"), -3, -INF),
+    ],
+)
+def test_a_price_limits_any_concave_gain(gain, price, lower):
+    known = minimize_scalar(
+        lambda x: price * x - gain(x), bounds=(max(lower, -50), 50), options={"xatol": 1e-9}
+    )
+    result = monoopt.maximize_formula(lambda x: gain(x[0]) - price * x[0], lower, [INF])
+    assert_proves(result, -known.fun)
+
+
+@pytest.mark.parametrize("log", [np.log1p, monoopt.increasing(np.log1p, curvature="concave")])
+def test_a_price_limits_a_rate_whose_optimum_is_far_away(log):
+    result = monoopt.maximize_formula(lambda x: 1e10 * log(x[0]) - x[0], 0, [INF])
+    assert_proves(result, 1e10 * (np.log(1e10) - 1) + 1)
+
+
+def test_rates_that_no_power_reaches_are_infeasible():
+    result = monoopt.minimize_formula(
+        np.sum, 0, [INF] * 3, constraints=lambda p: np.log2(1 + DIRECT * p / (1 + CROSS @ p)) >= 4
+    )
+    assert result.status == "infeasible"
+
+
 def test_integers_need_no_limits():
     result = monoopt.minimize_formula(
         lambda k: (k[0] - 700.4) ** 2 + (k[1] + k[0]) ** 2, -INF, [INF] * 2, integer=True
@@ -207,6 +243,14 @@ def test_a_huge_limit_is_kept():
     assert result.value <= 1e20 <= result.bound
 
 
+@pytest.mark.parametrize("constraints", [(), lambda x: x[0] / 1e15 + x[1] <= 3.2])
+def test_a_huge_limit_keeps_a_tangent_from_its_pole(constraints):
+    result = monoopt.maximize_formula(
+        lambda x: np.tan(x[0] / 1e15 + x[1]), 0, [1.4e15, 0.1], constraints=constraints
+    )
+    assert_proves(result, np.tan(1.5))
+
+
 def test_an_empty_set_is_proven_without_limits():
     result = monoopt.minimize_formula(
         np.sum, 0, [INF] * 3, constraints=lambda p: DIRECT * p >= 9 * (1 + CROSS @ p)
@@ -225,6 +269,20 @@ def test_an_empty_set_is_proven_without_limits():
 def test_derived_limits_hide_no_fault(objective, constraints, words):
     with pytest.raises(monoopt.InputError, match=words):
         monoopt.maximize_formula(objective, -INF, INF, constraints=constraints)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "is_met"),
+    [
+        (-INF, 9, lambda x: ~(np.arccosh(x) < 1)),
+        (-INF, 9, lambda x: np.fmin(np.arccosh(x), 5) >= 1),
+        (-1, INF, lambda x: ~(np.arcsin(x) > 0.5)),
+        (-INF, 1, lambda x: ~(special.ndtri((x + 1) / 2) < 1)),
+    ],
+)
+def test_a_curve_does_not_limit_its_argument_before_its_domain_is_proven(lower, upper, is_met):
+    with pytest.raises(monoopt.InputError, match="domain"):  # NaN meets these constraints.
+        monoopt.minimize_formula(lambda x: -(x[0] ** 2), lower, [upper], constraints=is_met)
 
 
 def derived_box(size, constraints):

@@ -20,7 +20,7 @@ becomes plain C, the code keeps to a few rules:
 
 from monoopt.formula.kernel.anchors import Anchor
 from monoopt.formula.kernel.arithmetic import arithmetic_fault
-from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.atom import Atom, Bivariate
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.hulls import ConvexHull
 from monoopt.formula.kernel.jump import Jump
@@ -72,6 +72,7 @@ __all__ = [
     "Arctan",
     "Arctanh",
     "Atom",
+    "Bivariate",
     "BranchAndBound",
     "Choice",
     "Cone",

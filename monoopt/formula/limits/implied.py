@@ -20,7 +20,7 @@ _MOST_SHRINKING_ROUNDS = 20  # Rounds that find no new limit, but halve a width.
 _ROOM = 0.01
 # Tangents are placed so many times further out than their arguments' finite limits. Near ones give
 # tight limits, and far ones are steep enough to give any.
-_TANGENT_DISTANCES = (3.0, 100.0, 1e4, 1e6)
+_TANGENT_DISTANCES = (3.0, 100.0, 1e4, 1e8, 1e16)
 # The operations that are defined for all arguments, of those whose argument may be in doubt.
 _TOTAL = (
     kernel.Linear,
@@ -158,6 +158,11 @@ def beyond_doubt(graph: Graph, limits: list[kernel.NodeLimits]) -> list[kernel.N
     for node in graph.below(limit.node for limit in limits):
         arguments = node.arguments()
         is_partial = not (isinstance(node, _TOTAL) or in_doubt.isdisjoint(arguments))
-        if is_partial or not risky.isdisjoint(arguments):
+        if is_partial or _may_leave_domain(node) or not risky.isdisjoint(arguments):
             risky.add(node)
     return [limit for limit in limits if limit.node not in risky]
+
+
+def _may_leave_domain(node: Node) -> bool:
+    """Whether a curve's argument passes an end of its domain. Only its margin is in doubt."""
+    return isinstance(node, kernel.Curve) and (node.a.low < node.start or node.a.high > node.end)

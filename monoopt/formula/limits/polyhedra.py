@@ -9,24 +9,18 @@ if `R @ u <= r * u` for some `u >= b` and `r < 1`, the largest `abs(z) / u` of a
 `1 / (1 - r)`. Only this last check is relied on, and not the weights.
 """
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats
 from monoopt.formula.graph import UNDERFLOW, LinearForm, Node
+from monoopt.formula.limits.planes import ROUNDING, Row, fixed_rows, tangent_rows
 from monoopt.formula.loading import kernel
 
-Row = tuple[list[tuple[Node, float]], float]  # Terms, and the most that their sum can be.
-
-# Soundness: each entry and each limit is known to within this share of the sizes that went into it.
-# That covers a tangent's value and slopes, and sums of `_MOST_ROWS` terms at half an epsilon each.
-_ROUNDING = 1e-12
-_MOST_ROWS = 4000
+_MOST_ROWS = 4000  # Soundness: `ROUNDING` covers sums of so many terms, at half an epsilon each.
 # Tuning:
 _MOST_RESIDUAL = 0.5  # The largest `r`.
 _LEAST_UNIT = 1e-6  # The least entry of `u`, as a share of the largest. It keeps `r` small.
@@ -36,15 +30,6 @@ _SCALING_ROUNDS = 4
 _NEWTON_STEPS = 100
 _RIDGE = 1e-14  # It keeps Newton's equations regular, and must be far below the next.
 _LEAST_WEIGHT = 1e-10  # Less keeps rows of more unlike sizes, at a step for each factor of e.
-_CONVEX = (
-    kernel.EvenPower,
-    kernel.Exp,
-    kernel.Expm1,
-    kernel.Hypot,
-    kernel.LogAddExp,
-    kernel.Maximum,
-    kernel.XLogX,
-)
 
 
 def limits_by_linear_program(
@@ -53,91 +38,13 @@ def limits_by_linear_program(
     """New limits, and whether tangents took part, which would differ at another `distance`."""
     nodes = [node for node in program.nodes if not isinstance(node, kernel.Linear)]
     columns = [node for node in nodes if node.high - node.low == math.inf]
-    rows, tangents = list(_own_limits(program)), list[Row]()
-    for atom in program.atoms:
-        if any(node.high - node.low == math.inf for node in atom.arguments()):
-            rows += _corner_planes(atom)
-            tangents += [*_tangents(atom, distance), *_rate_planes(atom, distance)]
-            tangents += _log_det_planes(atom, distance)
+    rows, tangents = fixed_rows(program), tangent_rows(program, distance)
     table, sizes, caps = _tabulate(rows + tangents, columns)
     try:
         found = _limits(table, sizes, caps, check_time) if 0 < len(caps) <= _MOST_ROWS else {}
     except np.linalg.LinAlgError:
         found = {}
     return [kernel.NodeLimits(columns[j], *ends, 0.0) for j, ends in found.items()], bool(tangents)
-
-
-def _own_limits(program: kernel.Program) -> Iterator[Row]:
-    for node in program.nodes:
-        yield [(node, 1.0)], node.high
-        yield [(node, -1.0)], -node.low
-
-
-def _corner_planes(atom: Node) -> Iterator[Row]:
-    """McCormick's planes of a product or a ratio, at the corners that are finite."""
-    product: Node
-    if isinstance(atom, kernel.Product):
-        product, a, b = atom, atom.a, atom.b
-    elif isinstance(atom, kernel.Ratio) and not atom.b.low <= 0 <= atom.b.high:
-        product, a, b = atom.a, atom, atom.b
-    else:
-        return
-    for x, x_side in (a.low, 1), (a.high, -1):
-        for y, y_side in (b.low, 1), (b.high, -1):
-            side = x_side * y_side
-            yield [(product, -side), (a, side * y), (b, side * x)], side * x * y
-
-
-def _rate_planes(atom: Node, distance: float) -> Iterator[Row]:
-    """Tangents above `log(1 + a / b)` at the least `b`, where it is concave in `a`."""
-    if isinstance(atom, kernel.ShannonRate) and atom.a.low >= 0 and atom.b.low > 0:
-        for x in _places(atom.a, distance):
-            value, slope, _ = atom.expansion(x, atom.b.low)
-            if slope > UNDERFLOW:
-                yield [(atom, 1.0), (atom.a, -slope)], value - slope * x + _ROUNDING * value
-
-
-def _log_det_planes(atom: Node, distance: float) -> Iterator[Row]:
-    """A tangent above a log-determinant, far out along each argument that has no upper limit."""
-    if isinstance(atom, kernel.LogDet):
-        plane = atom.far_tangent([max(_places(node, distance)) for node in atom.nodes])
-        if plane and math.isfinite(sum(plane)):
-            terms = zip(atom.nodes, plane[1:], strict=True)
-            yield [(atom, 1.0), *((node, -slope) for node, slope in terms)], plane[0]
-
-
-def _tangents(atom: Any, distance: float) -> Iterator[Row]:
-    """Tangents of a convex or concave operation, on each side where an argument is unlimited."""
-    if not (side := _curvature(atom)):
-        return
-    for x, y in itertools.product(_places(atom.a, distance), _places(atom.b, distance)):
-        if atom.a is atom.b and x != y:
-            continue
-        value, slope_a, slope_b = atom.expansion(x, y)
-        parts = [slope_a * x, slope_b * y, -value]
-        # A slope that underflows is off by more than a share of itself.
-        is_exact = isinstance(atom, kernel.Hypot | kernel.Maximum)
-        slopes = [slope_a] if atom.a is atom.b else [slope_a, slope_b]
-        if is_exact or min(map(abs, slopes)) > UNDERFLOW:
-            terms = [(atom, -side), (atom.a, side * slope_a), (atom.b, side * slope_b)]
-            yield terms, side * sum(parts) + _ROUNDING * sum(map(abs, parts))
-
-
-def _curvature(atom: Node) -> float:
-    """1 if an operation is convex within its arguments' limits, -1 if it is concave, or else 0."""
-    if isinstance(atom, kernel.Power) and not isinstance(atom, kernel.EvenPower):
-        if isinstance(atom, kernel.OddPower):
-            return 1.0 if atom.a.low >= 0 else -1.0 if atom.a.high <= 0 else 0.0
-        return -1.0 if 0 < atom.exponent < 1 else 1.0
-    return 1.0 if isinstance(atom, _CONVEX) else -float(isinstance(atom, kernel.Log | kernel.Log1p))
-
-
-def _places(node: Node, distance: float) -> list[float]:
-    """The point of a node's range that is nearest to zero, and one on each infinite side."""
-    centre = min(max(0.0, node.low), node.high)
-    reach = distance * max(abs(centre), 1.0)
-    ends = [(node.low, centre - reach), (node.high, centre + reach)]
-    return [centre, *(place for end, place in ends if math.isinf(end))]
 
 
 def _tabulate(rows: list[Row], columns: list[Node]) -> tuple[Floats, Floats, Floats]:
@@ -158,7 +65,7 @@ def _tabulate(rows: list[Row], columns: list[Node]) -> tuple[Floats, Floats, Flo
         line = np.zeros((2, len(columns)))
         for j, summands in entries.items():
             line[:, j] = sum(summands), sum(map(abs, summands)) + UNDERFLOW
-        cap = sum(parts) + _ROUNDING * sum(map(abs, parts)) + UNDERFLOW
+        cap = sum(parts) + ROUNDING * sum(map(abs, parts)) + UNDERFLOW
         if line[0].any() and math.isfinite(cap + line.sum()):
             table.append(line)
             caps.append(cap)
@@ -240,11 +147,11 @@ def _certify(table: Floats, sizes: Floats, caps: Floats, balance: Floats) -> Flo
     level = (1 - inverse.T @ table.sum(axis=0)).clip(_NEGLIGIBLE)  # Less its own residual.
     weights = targets @ inverse
     weights = (weights + (-weights / level).max(axis=1, keepdims=True) * level).clip(0.0)
-    most = weights @ caps + _ROUNDING * (weights @ abs(caps)) + UNDERFLOW
-    residual = abs(weights @ table - targets) + 2 * _ROUNDING * (weights @ sizes)
+    most = weights @ caps + ROUNDING * (weights @ abs(caps)) + UNDERFLOW
+    residual = abs(weights @ table - targets) + 2 * ROUNDING * (weights @ sizes)
     units = abs(most).reshape(2, size).max(axis=0)
     units += _LEAST_UNIT * units.max()
     if not (residual @ units <= _MOST_RESIDUAL * np.tile(units, 2)).all():
         return np.repeat([[-math.inf], [math.inf]], size, axis=1)
-    most += (1 + _ROUNDING) * (residual @ units) / (1 - _MOST_RESIDUAL)
+    most += (1 + ROUNDING) * (residual @ units) / (1 - _MOST_RESIDUAL)
     return np.asarray(most.reshape(2, size) * [[-1], [1]])

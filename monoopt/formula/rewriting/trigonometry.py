@@ -31,7 +31,7 @@ def tan(a: LinearForm) -> LinearForm:
         require(cos(a).node(), "not zero", TANGENT)
         return algebra.divide(sin(a), cos(a))
     sign, node = _oriented(a)
-    return atom(kernel.Tan, node) * sign
+    return atom(kernel.Tan, node, node.low, node.high) * sign
 
 
 def sinc(a: LinearForm) -> LinearForm:

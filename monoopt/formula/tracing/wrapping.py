@@ -57,7 +57,8 @@ class _Monotonic:
 
     def _rising(self, points: list[float]) -> list[float]:
         """The values at rising points, times the trend. They are checked to rise too."""
-        values = self.trend * observed(None, self._values, np.array(points))
+        with np.errstate(all="ignore"):  # Without limits, samples lie far out.
+            values = self.trend * observed(None, self._values, np.array(points))
         field = "increasing" if self.trend > 0 else "decreasing"
         if np.isnan(values).any():
             where = points[int(np.argmax(np.isnan(values)))]

@@ -18,17 +18,29 @@ from monoopt.formula.kernel.native import (
     tan,
     tanh,
 )
+from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.operations.curve import CONCAVE, CONVEX, Curve
 from monoopt.formula.kernel.operations.sinusoids import PI
 from monoopt.formula.kernel.rounding import up
 
 
 class Tan(Curve):
-    """`tan(a)`, for an `a` whose limits hold no pole."""
+    """`tan(a)`, for an `a` from `low` to `high`, between which there is no pole.
+
+    The limits of `a` may later reach further, as where a huge one is taken as none.
+    """
+
+    _first: float
+    _last: float
+
+    def __init__(self, a: Node, low: float, high: float) -> None:
+        self._first, self._last = low, high
+        Curve.__init__(self, a)
 
     def describe(self) -> None:
         self.left, self.right = CONCAVE, CONVEX
-        self.middle = self.a.low - atan(tan(self.a.low))
+        self.start, self.end = self._first, self._last
+        self.middle = self.start - atan(tan(self.start))
 
     def of(self, x: float) -> float:
         return tan(x)

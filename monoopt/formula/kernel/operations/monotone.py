@@ -22,7 +22,7 @@ class Monotone(Bivariate):
     """
 
     _sample: Callable[[list[float]], list[float]]
-    _curvature: float
+    curvature: float
     _start: float
     _end: float
     _arena: Arena
@@ -32,7 +32,7 @@ class Monotone(Bivariate):
     def __init__(
         self, a: Node, sample: Callable[[list[float]], list[float]], curvature: float
     ) -> None:
-        self._sample, self._curvature = sample, curvature
+        self._sample, self.curvature = sample, curvature
         self._arena = Arena()
         self._x, self._y = self._arena.reals(_STAIRS + 1), self._arena.reals(_STAIRS + 1)
         self._x[0] = nan
@@ -89,8 +89,8 @@ class Monotone(Bivariate):
             self.offset = nan
             return
         # Of the slopes over the whole interval and around the point, take the tighter.
-        reach = 2 if self._curvature == 0 else 1
-        place = divide(a - x[0], x[_STAIRS] - x[0]) * _STAIRS + 0.5 * abs(self._curvature)
+        reach = 2 if self.curvature == 0 else 1
+        place = divide(a - x[0], x[_STAIRS] - x[0]) * _STAIRS + 0.5 * abs(self.curvature)
         first = int(clip(place, reach, _STAIRS - reach)) - reach
         last = first + 2 * reach
         whole = clip(divide(y[_STAIRS] - y[0], x[_STAIRS] - x[0]), 0.0, inf)
@@ -107,14 +107,14 @@ class Monotone(Bivariate):
                 excess = self._y[i + 1] - slope * self._x[i]
             else:
                 excess = slope * self._x[i + 1] - self._y[i]
-            if self._curvature != 0:
+            if self.curvature != 0:
                 excess = min(excess, self._most_if_bent(side, slope, i) + flaw)
             most = max(most, excess)
         return side * most
 
     def _most_if_bent(self, side: float, slope: float, i: int) -> float:
         """How far the graph can be on one side of a slope along stair `i`, by its curvature."""
-        if side * self._curvature > 0:
+        if side * self.curvature > 0:
             return max(self._excess(side, slope, i), self._excess(side, slope, i + 1))
         most = self._extended(side, slope, i, -1) if i > 0 else inf
         return min(most, self._extended(side, slope, i + 1, 1)) if i + 1 < _STAIRS else most
@@ -133,9 +133,9 @@ class Monotone(Bivariate):
     def _flaw(self) -> float:
         """Twice the most that a sample is on the wrong side of its neighbours' chord, by noise."""
         x, y, flaw = self._x, self._y, 0.0
-        for i in range(1, _STAIRS if self._curvature != 0 else 0):
+        for i in range(1, _STAIRS if self.curvature != 0 else 0):
             share = divide(x[i] - x[i - 1], x[i + 1] - x[i - 1])
-            flaw = max(flaw, self._curvature * (y[i] - y[i - 1] - share * (y[i + 1] - y[i - 1])))
+            flaw = max(flaw, self.curvature * (y[i] - y[i - 1] - share * (y[i + 1] - y[i - 1])))
         return 2 * flaw
 
     def propagate_direction(self) -> None:
