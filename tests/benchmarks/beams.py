@@ -28,4 +28,5 @@ if __name__ == "__main__":
         if family.__name__ in (arguments.families or [family.__name__])
         for size in sizes
     ]
+    families.gain(4, 2, 0).solve()  # The first solve loads the kernel.
     race(rows, not arguments.without_scip)
