@@ -493,6 +493,11 @@ class LazyTerm(Term):
     __sub__, __rsub__, __truediv__ = map(_later, ("__sub__", "__rsub__", "__truediv__"))
 
 
+def _unreplayed(part: Any) -> Any:
+    """A part without its `replay`, for when NumPy takes other steps."""
+    return Term(part.form) if isinstance(part, Term) else part
+
+
 class ComplexTerm(Scalar):
     """A complex function of the variables, such as a beam's gain."""
 
@@ -510,7 +515,11 @@ class ComplexTerm(Scalar):
 
     def _times(self, other: Any) -> "ComplexTerm":
         real = self.real * other.real - self.imag * other.imag
-        return ComplexTerm(real, self.real * other.imag + self.imag * other.real)
+        imag = self.real * other.imag + self.imag * other.real
+        parts = self.real, self.imag, other.real, other.imag
+        if any(not isinstance(it, Term) and it == 0 for it in parts):
+            return ComplexTerm(real, imag)
+        return ComplexTerm(_unreplayed(real), _unreplayed(imag))  # NumPy may fuse two products.
 
     def _over(self, other: Any) -> "ComplexTerm":
         if isinstance(other, ComplexTerm) and is_zero(other.imag):
@@ -519,7 +528,8 @@ class ComplexTerm(Scalar):
             return self._times(other.conjugate())._over(other.real**2 + other.imag**2)
         if form_of(other) is None:
             return self._times(1 / other)
-        return ComplexTerm(self.real / other, self.imag / other)
+        # NumPy multiplies by the reciprocal, so its last digit is not that of these quotients.
+        return ComplexTerm(_unreplayed(self.real / other), _unreplayed(self.imag / other))
 
     def _power(self, exponent: Any) -> Any:
         if isinstance(self.imag, float) and self.imag == 0 and not isinstance(exponent, Real):
