@@ -15,7 +15,8 @@ from monoopt.formula.tracing.terms import Relation
 
 # Tuning: the default tolerance of an equation. The bound covers all points within it.
 _EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.
-RESOLVABLE = 1e-12  # As a share of its terms. Floats meet it only to some thousand roundings.
+_RESOLVABLE = 1e-12  # As a share of its constant. Less would be lost in the rounding of long sums.
+_LARGEST_WHOLE = 2.0**53  # Limit: beyond this, floats skip whole numbers.
 
 
 @attrs.frozen
@@ -52,7 +53,14 @@ def _default_allowance(form: LinearForm) -> float:
     sizes = ((weight, max(-node.low, node.high)) for node, weight in form.weights.items())
     terms = sum(abs(weight) * (size if size < NO_LIMIT else 1.0) for weight, size in sizes)
     reach = min(max(map(abs, form.limits())), abs(form.constant) + terms, 1.0)
-    return max(_EQUATION_TOLERANCE * reach, RESOLVABLE * abs(form.constant))
+    rounding = 0.0 if is_counted_exactly(form) else _RESOLVABLE * abs(form.constant)
+    return max(_EQUATION_TOLERANCE * reach, rounding)
+
+
+def is_counted_exactly(form: LinearForm) -> bool:
+    """Whether a form is a sum of whole numbers, which an equation need not miss by rounding."""
+    numbers = form.constant, *form.weights.values()
+    return form.is_whole() and max(map(abs, numbers)) < _LARGEST_WHOLE
 
 
 @attrs.define

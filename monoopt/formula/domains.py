@@ -165,7 +165,7 @@ class _Prover:
 
     def _is_worthwhile(self, point: Floats) -> bool:
         is_feasible = self._evaluator.meets_constraints(point)
-        return is_feasible and self._sign * self._evaluator.value(point) > -math.inf
+        return is_feasible and self._sign * self._evaluator.value(point) > _HOPELESS
 
     def _apart_from(self, node: Node, limits: list[kernel.NodeLimits]) -> list[kernel.NodeLimits]:
         return [limit for limit in limits if node not in self._risks[limit.node]]

@@ -12,16 +12,18 @@ from numpy.typing import NDArray
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.formula.constraints import RESOLVABLE, allowance
+from monoopt.formula.constraints import allowance, is_counted_exactly
 from monoopt.formula.graph import current
-from monoopt.formula.problem import UserFunction
+from monoopt.formula.problem import UNDEFINED, UserFunction
 from monoopt.formula.slots import Slots
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
 from monoopt.formula.tracing.running import flattened
 
 # An array of equations' linear terms: for each, its equation, its variable and its absolute weight.
 _Terms = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
-_UNDEFINED = (ZeroDivisionError, OverflowError, IndexError, np.linalg.LinAlgError)
+# Tuning: the share of its terms at a point by which an equation may be missed, 45 roundings. With
+# less, floats may not meet it. With more, a point far out could gain from missing it.
+_ROUNDING = 1e-14
 
 
 class Evaluator:
@@ -56,7 +58,7 @@ class Evaluator:
         try:
             with np.errstate(all="ignore"):
                 (value,) = flattened(self._objective(point))
-        except _UNDEFINED:
+        except UNDEFINED:
             return math.nan
         return math.nan if isinstance(value, complex) else float(value)
 
@@ -79,7 +81,7 @@ class Evaluator:
         try:
             for condition in self.conditions:
                 condition.call(point, compare)
-        except _UNDEFINED:
+        except UNDEFINED:
             return False
         return not np.isnan(sides).any()
 
@@ -100,7 +102,7 @@ class Evaluator:
                     all(_verdicts(condition, _resolvable(allowances, terms, point), point, near))
                     for condition, allowances, terms in known
                 )
-        except _UNDEFINED:
+        except UNDEFINED:
             return False
 
 
@@ -122,8 +124,9 @@ def _linear_terms(condition: TracedConstraint) -> dict[Visit, _Terms]:
             (place, columns[node], abs(weight))
             for place, equation in (event.relations.items() if visit[0].kind == "eq" else ())
             for comparison in equation.comparisons
+            if not (comparison.condition or is_counted_exactly(comparison.excess))
             for node, weight in comparison.excess.weights.items()
-            if node in columns and not comparison.condition
+            if node in columns
         ]
         if terms:
             places, variables, weights = map(np.array, zip(*terms, strict=True))
@@ -142,7 +145,7 @@ def _resolvable(
     for visit, (places, variables, weights) in terms.items():
         least = allowances[visit]
         sizes = np.bincount(places, weights * abs(point[variables]), least.size)
-        raised[visit] = np.maximum(least, RESOLVABLE * sizes.reshape(least.shape))
+        raised[visit] = np.maximum(least, _ROUNDING * sizes.reshape(least.shape))
     return raised
 
 

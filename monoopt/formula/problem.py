@@ -20,6 +20,15 @@ _AT_LEAST, _AT_MOST = Site("ge", operator.ge), Site("le", operator.le)
 _EQUAL = Site("eq", operator.eq)
 
 
+class NoIntegerError(ValueError):
+    """A function took `int` or `round` of NaN, or gave `np.choose` an index that it lacks."""
+
+
+_NO_INTEGER = ("cannot convert float NaN to integer", "invalid entry in choice array")
+# What a function raises at a point where it has no value.
+UNDEFINED = (ZeroDivisionError, OverflowError, IndexError, NoIntegerError, np.linalg.LinAlgError)
+
+
 @attrs.frozen
 class UserFunction:
     """A user's function, and how to get the objective or comparisons at one point from it.
@@ -34,7 +43,14 @@ class UserFunction:
     call: Call = operator.call
 
     def __call__(self, point: Any) -> Any:
-        return self.call(self.function, point.copy())
+        try:
+            return self.call(self.function, point.copy())
+        except (
+            ValueError
+        ) as error:  # Any other is a fault in the function, which the user must see.
+            if str(error) not in _NO_INTEGER:
+                raise
+            raise NoIntegerError(*error.args) from error
 
 
 @attrs.frozen(eq=False)

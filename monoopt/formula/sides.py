@@ -10,6 +10,7 @@ from monoopt.errors import InputError
 from monoopt.formula.constraints import WidenedComparison
 from monoopt.formula.graph import Node
 from monoopt.formula.layout import Layout
+from monoopt.formula.problem import UNDEFINED
 from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of
 
@@ -69,7 +70,7 @@ class Sides:
         try:
             for condition in self._conditions:
                 _measure(condition, point, row, self._layout)
-        except (ZeroDivisionError, OverflowError, IndexError):
+        except UNDEFINED:
             return None
         return row
 

@@ -78,6 +78,21 @@ def test_an_equation_of_huge_terms_is_met_to_their_rounding():
     assert_proves(result, 21e22 / 4)
 
 
+@pytest.mark.parametrize(
+    ("equation", "start", "integer"),
+    [
+        (lambda x: x[0] - x[1] == 1, [1e12, 1e12 - 2.5], False),
+        (lambda x: x[0] == x[1], [1e14, 1e14 - 1], True),
+        (lambda x: x.sum() == 1e13, [1e13, 1], True),
+    ],
+)
+def test_huge_terms_do_not_hide_a_miss_that_floats_resolve(equation, start, integer):
+    with pytest.raises(monoopt.InputError, match="not feasible"):
+        monoopt.maximize_formula(
+            np.sum, 0, [1e14] * 2, integer=integer, constraints=equation, start=start
+        )
+
+
 def test_a_tiny_unit_does_not_widen_an_equation():
     result = monoopt.maximize_formula(np.sum, -INF, INF, constraints=lambda x: 1e12 * x[0] == 3)
     assert abs(1e12 * result.x[0] - 3) <= 1e-8
