@@ -141,3 +141,33 @@ def test_a_pole_that_cannot_matter_is_allowed(objective, lower, constraint, opti
 def test_a_pole_that_may_be_better_is_refused(objective):
     with pytest.raises(monoopt.InputError, match="pole"):
         monoopt.minimize_formula(objective, 0, [2, 2])
+
+
+@pytest.mark.parametrize("noise", [1.0, 0.1])
+def test_a_slot_may_be_empty_in_a_rate_that_is_one_quotient(noise):
+    result = monoopt.maximize_formula(
+        lambda x: x[0] * np.log2((noise * x[0] + 30 * noise * x[1]) / (noise * x[0])),
+        0,
+        [1, 1],
+        constraints=lambda x: x.sum() <= 1,
+    )
+    assert result.status == "optimal"
+    assert result.value - 1e-8 <= BEST_RATE <= result.bound
+
+
+@pytest.mark.parametrize(
+    ("delay", "is_stable"),
+    [
+        (lambda mu, load: 1 / (mu - load), lambda mu, load: load / mu < 1),
+        (lambda mu, load: 1 / (mu - 3), lambda mu: 3 / mu < 1),
+        (lambda mu, load: 1 / mu / (1 - load / mu), lambda mu, load: load < mu),
+    ],
+)
+def test_a_quotient_rules_out_the_pole_of_a_difference_and_the_reverse(delay, is_stable):
+    result = monoopt.minimize_formula(
+        lambda mu, load: delay(mu, load) + mu - 2 * load,
+        variables={"mu": monoopt.Real((), 0, 5), "load": monoopt.Real((), 1, 3)},
+        constraints=is_stable,
+    )
+    assert result.status == "optimal"
+    assert result.bound <= -1 <= result.value + 1e-12

@@ -70,7 +70,8 @@ def implied(signs: Sequence[Sign], node: Node, depth: int = _DEEPEST) -> tuple[f
     """The sign that `signs` give a node, or 0, and whether they keep it from being zero."""
     form, side, is_strict = LinearForm.of(node), 0.0, False
     for sign in signs:
-        if multiple := _multiple(sign.form, form):
+        multiple = _multiple(sign.form, form) or _multiple(_cleared(sign.form), _cleared(form))
+        if multiple:
             side = side if sign.kind == "!=" else -math.copysign(1.0, multiple)
             is_strict = is_strict or sign.kind != "<="
     if signs and depth and not is_strict and (factors := _vanishing_with(node)):
@@ -78,6 +79,19 @@ def implied(signs: Sequence[Sign], node: Node, depth: int = _DEEPEST) -> tuple[f
             it.low > 0 or it.high < 0 or implied(signs, it, depth - 1)[1] for it in factors
         )
     return side, is_strict
+
+
+def _cleared(form: LinearForm) -> LinearForm:
+    """`c + w * a / b` as `c * b + w * a`, which has the same sign unless `b` is negative.
+
+    Where `b` is zero, the quotient has a pole, which is proven away on its own.
+    """
+    node, weight = form.single()
+    if isinstance(node, kernel.Ratio) and node.b.low >= 0:
+        return LinearForm.of(node.b) * form.constant + LinearForm.of(node.a) * weight
+    if type(node) is kernel.Power and node.exponent == -1 and node.a.low >= 0:
+        return LinearForm.of(node.a) * form.constant + LinearForm(weight)
+    return form
 
 
 def _vanishing_with(node: Node) -> list[Node]:

@@ -75,7 +75,7 @@ def _log_of_one_plus(a: LinearForm) -> LinearForm | None:
 
 def _log_of_node(node: Node) -> LinearForm:
     if isinstance(node, kernel.Ratio) and (
-        rate := _as_rate(LinearForm.of(node.a), LinearForm.of(node.b))
+        rate := _as_rate(LinearForm.of(node.a), LinearForm.of(node.b)) or _as_slots_rate(node)
     ):
         return rate
     parts, log_of_scale = factors(node)
@@ -88,6 +88,17 @@ def _log_of_node(node: Node) -> LinearForm:
         LinearForm.sum(parts.values(), (log(LinearForm.of(factor)) for factor in parts))
         + log_of_scale
     )
+
+
+def _as_slots_rate(ratio: kernel.Ratio) -> LinearForm | None:
+    """`log((w * t + e) / t)` as `log(w + e / t)`, for a slot `t` that may be empty."""
+    top, slot = LinearForm.of(ratio.a), ratio.b
+    weight = top.weights.get(slot, 0.0)
+    rest = top - LinearForm.of(slot) * weight
+    if not (slot.low == 0 and weight > 0 and rest.limits()[0] >= 0):
+        return None
+    rate = atom(kernel.ShannonRate, (rest / weight).node(), slot)
+    return rate + LinearForm(math.log(weight), None, 1 + abs(math.log(weight)))
 
 
 def _as_rate(top: LinearForm, bottom: LinearForm) -> LinearForm | None:
