@@ -48,6 +48,10 @@ class Stall(StrEnum):
         "the set is a relaxation, and this algorithm does not branch on one; use the algorithm "
         "'cuts'"
     )
+    ON_A_JUMP = (
+        "the formula jumps at the edge of the feasible set, and rounding decides the side; move "
+        "the threshold or the constraint a little, as by 1e-9 of its size"
+    )
     IN_THE_NOISE = (
         "the gap asked for is finer than the formula's rounding; ask for a wider one, with rtol or "
         "atol"

@@ -10,6 +10,7 @@ from monoopt.formula.model import TracedFormula
 from monoopt.formula.searching import new_search
 from monoopt.result import Status
 from monoopt.search.formula.separation import Separation
+from monoopt.search.formula.touching import JumpWatch, touches_a_jump
 from monoopt.search.run import Run, Stall
 from monoopt.sets import Member, negated
 
@@ -40,6 +41,7 @@ class KernelSearch:
             self._search.require_improvement(_MIN_IMPROVEMENT)
         if self._model.lacks_limits:
             self._search.expect_loose_limits()
+        self._jumps = JumpWatch()
         self._earlier = self._run.counts["nodes"], self._run.counts["pivots"]
 
     @property
@@ -51,7 +53,7 @@ class KernelSearch:
     def is_open(self) -> bool:
         """Whether more work can narrow the gap."""
         is_stuck = self._search.unsplittable > _MOST_UNSPLITTABLE or self._separation.is_stuck
-        return self._search.is_open() and not is_stuck
+        return self._search.is_open() and not (is_stuck or self._jumps.is_caught)
 
     @property
     def is_exhausted(self) -> bool:
@@ -77,15 +79,19 @@ class KernelSearch:
         finally:
             run.counts["nodes"] = self._earlier[0] + search.nodes
             run.counts["pivots"] = self._earlier[1] + search.pivots()
+        if program.jumps and not self._is_discrete:
+            self._jumps.look(search, self.bound - run.value)
 
     def give_up(self) -> Status:
         """Say why the gap stays open."""
         run, separation = self._run, self._separation
+        is_caught = self._search.unsplittable or self._jumps.is_caught
         if separation.is_stuck or run.dropped > run.cutoff:
             run.leave_open(self.bound, separation.cause)
-        elif self._search.unsplittable and not self.bound <= run.value + 2 * self._rounding:
+        elif is_caught and not self.bound <= run.value + 2 * self._rounding:
             near = self._mirrored(np.array(self._search.relaxed_point()))
-            run.leave_open(self.bound, Stall.TOO_THIN, near)
+            cause = Stall.ON_A_JUMP if touches_a_jump(self._search) else Stall.TOO_THIN
+            run.leave_open(self.bound, cause, near)
         else:
             run.leave_open(self.bound, Stall.IN_THE_NOISE)
         return Status.RELAXATION_GAP if separation.is_relaxed else Status.STALLED
