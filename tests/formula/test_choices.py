@@ -74,6 +74,13 @@ WHOLE = [
     lambda k: np.log1p(abs(BEAMS[..., k.astype(int)].sum(0))) @ [1, -1],
     lambda k: [k[1] ** 2, 5 - k[1], 1][int(k[0])] + k[int(k[1] > 0)],
     lambda k: (np.array(RATES)[int(k[0])] >= 1.5) - 0.1 * k.sum(),
+    lambda k: np.choose(int(k[0]), [k[1] ** 2, 5 - k[1], 1]),
+    lambda k: np.choose(k.astype(int) + 1, [k, 5 - k, [1, 7]], mode="wrap") @ [1, -2],
+    lambda k: np.choose(k.astype(int), [k, 5 - k], mode="clip") @ [1, -2],
+    lambda k: np.take_along_axis(GRID[:2], k.astype(int)[:, None], 1)[:, 0] @ [1, -2],
+    lambda k: np.array(RATES)[np.searchsorted([0, 1, 1, 2], k)] @ [1, -2],
+    lambda k: np.array(RATES)[np.searchsorted([0, 1, 1, 2], k, side="right")] @ [1, -2],
+    lambda k: np.digitize(k[0], [1, 2]) * (2 - k[0]) - np.digitize(k[1], [1, 2], right=True),
 ]
 # fmt: on
 
@@ -204,3 +211,42 @@ def test_a_constraint_may_keep_an_index_inside():
 def test_a_refusal_names_its_cause(objective, cause):
     with pytest.raises(monoopt.InputError, match=cause):
         maximize(objective, 0, [2, 2], integer=[True, False])
+
+
+def test_int_of_nan_outside_the_feasible_set_is_no_error():
+    constraints = [lambda x: RATES[int(np.sqrt(x[0]))] >= 1.5, lambda x: x[0] >= 0]
+    assert_closes(maximize(lambda x: -x[0], -4, [8], constraints=constraints), -1)
+
+
+def test_choose_takes_a_named_integer_that_stays_among_its_choices():
+    def solve(most):
+        variables = {"k": monoopt.Integer((), 0, most), "x": monoopt.Real((), 0, 1)}
+        return monoopt.maximize_formula(lambda k, x: np.choose(k, [x, 2 * x]), variables=variables)
+
+    assert_closes(solve(1), 2)
+    with pytest.raises(monoopt.InputError, match="outside its table"):
+        solve(2)
+
+
+@pytest.mark.parametrize("logic", [lambda a: (a & a).sum(), lambda a: a[0] | a[1], lambda a: ~a[0]])
+def test_logic_on_the_bits_of_integers_is_refused_with_its_mend(logic):
+    with pytest.raises(monoopt.InputError, match="no bits; write"):
+        monoopt.maximize_formula(logic, variables={"a": monoopt.Binary(2)})
+
+
+@pytest.mark.parametrize(
+    "objective", [lambda x: np.ceil(x.sum()), lambda x: np.where(x.sum() > 3, 4, 3)]
+)
+def test_a_jump_that_is_only_touched_ends_the_search_and_is_named(objective, monkeypatch):
+    monkeypatch.setattr("monoopt.search.formula.touching._PATIENCE_BOXES", 50)
+    result = monoopt.maximize_formula(objective, 0, [3] * 4, constraints=lambda x: x.sum() <= 3)
+    assert (result.status, result.value, round(result.bound, 9)) == ("stalled", 3, 4)
+    assert "jumps at the edge" in result.reason
+    assert result.counts["nodes"] < 2000
+
+
+def test_a_jump_of_a_complex_quotient_is_covered_however_numpy_rounds_it():
+    def objective(x):
+        return 5 * (((x + 0j) / 49).real < 1)[0] + x[0] / 100
+
+    assert maximize(objective, 49, [60]).bound >= objective(np.array([49.0]))

@@ -6,6 +6,7 @@ NumPy and Python ask such an index for a plain number. So a function that needs 
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from types import CodeType
 from typing import Any
@@ -13,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from monoopt.formula.graph import INDEX, LinearForm, refuse, require
-from monoopt.formula.rewriting import choices, jumps, tables
-from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
+from monoopt.formula.rewriting import jumps, tables
+from monoopt.formula.rewriting.choices import Condition, where
+from monoopt.formula.tracing.arrays import each, is_traced, numbers, objects, traced
 from monoopt.formula.tracing.operands import check_operand, check_width
-from monoopt.formula.tracing.terms import ComplexTerm, Relation, Term, form_of
+from monoopt.formula.tracing.terms import ComplexTerm, Relation, Term, as_number, form_of
 from monoopt.formula.watching import call_of
 
 # Limit: each entry is a piece of an atom, which every box goes through.
@@ -52,6 +54,46 @@ def take(a: Any, indices: Any, axis: int | None = None, **named: Any) -> Any:
     if axis is None:
         return subscript(np.ravel(a), indices)
     return subscript(a, (*[slice(None)] * (axis % np.ndim(a)), indices))
+
+
+def take_along_axis(arr: Any, indices: Any, axis: int | None = -1) -> Any:
+    """`np.take_along_axis`."""
+    if not is_traced(indices):
+        return np.take_along_axis(objects(arr), indices, axis)
+    if axis is None:
+        return take(arr, indices)
+    parts: list[Any] = list(np.indices(np.shape(arr), sparse=True))
+    parts[axis] = indices
+    return subscript(arr, tuple(parts))
+
+
+def choose(a: Any, choices: Any, out: None = None, mode: str = "raise") -> Any:
+    """`np.choose`."""
+    if not is_traced(a):
+        return np.choose(a, [objects(it) for it in choices], out, mode)  # type: ignore[call-overload]
+    index = each(as_number, a)
+    if mode != "raise":
+        index = index % len(choices) if mode == "wrap" else np.clip(index, 0, len(choices) - 1)
+    for scalar in objects(index).flat if mode == "raise" else ():
+        if (form := form_of(scalar)) is not None and form.limits()[0] < -0.5:
+            refuse("np.choose takes no negative index; give that a lower limit of 0")
+    if not is_traced(choices):
+        check_width(np.choose(0, numbers(choices)))
+    _, *entries = np.broadcast_arrays(objects(index), *map(objects, choices))
+    return subscript(np.stack(entries), (index, *np.indices(entries[0].shape, sparse=True)))
+
+
+def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    """`np.searchsorted`, as a count of thresholds. NaN is above them all."""
+    if is_traced(a) or not (np.diff(thresholds := np.asarray(numbers(a), float)) >= 0).all():
+        refuse("thresholds must be constants that rise; or count them, as in np.sum(x >= levels)")
+    is_below = operator.le if side == "left" else operator.lt
+    return each(lambda x: len(a) - sum(1 * is_below(x, it) for it in thresholds.tolist()), v)
+
+
+def digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    """`np.digitize`."""
+    return searchsorted(bins, x, "left" if right else "right")
 
 
 def _look_up(array: Any, parts: tuple[Any, ...]) -> Any:
@@ -131,7 +173,7 @@ def _entry(entries: Any, ranged: list[tuple[LinearForm, range]]) -> Any:
         return ComplexTerm(*(Term(_picked(part, index, first)) for part in parts))
     if entries.dtype == bool or all(isinstance(it, Relation | bool) for it in entries):
         truths = objects([it * 1 for it in entries])
-        return Relation.that(choices.Condition(_picked(truths, index, first)))
+        return Relation.that(Condition(_picked(truths, index, first)))
     form = _picked(entries, index, first)
     return Term(form, None if is_traced(entries) else jumps.Replay(form))
 
@@ -146,12 +188,12 @@ def _picked(entries: Any, index: LinearForm, first: int) -> LinearForm:
             refuse("an entry of the table is infinite or NaN; check the data")
         return tables.table(index.node(), first, values, values)
     half = len(entries) // 2
-    is_early = choices.Condition(jumps.is_below_zero(index - LinearForm(first + half), True))
+    is_early = Condition(jumps.is_below_zero(index - LinearForm(first + half), True))
     early, late = (
         _picked(entries[:half], index, first),
         _picked(entries[half:], index, first + half),
     )
-    return choices.where(is_early, early, late)
+    return where(is_early, early, late)
 
 
 class _Subscript:

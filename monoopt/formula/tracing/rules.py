@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from monoopt.formula.graph import refuse
-from monoopt.formula.tracing import linalg
+from monoopt.formula.tracing import linalg, lookups
 from monoopt.formula.tracing.arrays import (
     Traced,
     each,
@@ -22,7 +22,6 @@ from monoopt.formula.tracing.arrays import (
     traced,
 )
 from monoopt.formula.tracing.complex_functions import angle
-from monoopt.formula.tracing.lookups import NO_MASK, take
 from monoopt.formula.tracing.operands import check_operand, check_width
 from monoopt.formula.tracing.terms import apply, as_truth, choose
 
@@ -48,12 +47,12 @@ WRITING = _names("copyto fill_diagonal place put put_along_axis putmask")
 BLANK = _names("empty_like full_like ones_like zeros_like")
 # NumPy's own code for these only moves the entries, or calls ufuncs and operators on them.
 COMPUTING = _names("""
-    all amax amin any append apply_along_axis apply_over_axes block choose column_stack
+    all amax amin any append apply_along_axis apply_over_axes block column_stack
     compress concatenate convolve cross cumprod cumsum cumulative_prod cumulative_sum delete
     diagflat diff dot dstack ediff1d einsum extract hstack inner insert kron linalg.cross
     linalg.matmul linalg.multi_dot linalg.outer linalg.tensordot linalg.trace
     linalg.vecdot max mean meshgrid min outer pad prod ptp repeat resize result_type roll stack std
-    sum take_along_axis tensordot tile trace trapezoid tril triu vander var vdot vstack
+    sum tensordot tile trace trapezoid tril triu vander var vdot vstack
 """)
 
 
@@ -93,7 +92,7 @@ def _where(condition: Any, *choices: Any) -> Any:
     if not is_traced(condition):
         return np.where(numbers(condition), *map(objects, choices))
     if not choices:
-        refuse(NO_MASK)
+        refuse(lookups.NO_MASK)
     if not is_traced(choices):
         check_width(np.where(True, *numbers(choices)))
     return traced(np.frompyfunc(choose, 3, 1)(*map(objects, (condition, *choices))))
@@ -198,7 +197,11 @@ RULES: dict[str, Callable[..., Any]] = {
     "where": _where,
     "select": _select,
     "piecewise": _piecewise,
-    "take": take,
+    "take": lookups.take,
+    "take_along_axis": lookups.take_along_axis,
+    "choose": lookups.choose,
+    "searchsorted": lookups.searchsorted,
+    "digitize": lookups.digitize,
     "round": _round,
     "around": _round,
     "fix": np.trunc,

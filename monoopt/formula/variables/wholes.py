@@ -21,6 +21,14 @@ _KEEP_WHOLE = frozenset(
     reshape roll square squeeze stack subtract sum tile transpose vstack where""".split()  # noqa: SIM905
 )
 _TAKE_INDICES = frozenset({"choose", "ix_", "take", "take_along_axis"})
+_IN_PLACE_OF_BITS = {
+    "bitwise_and": "a * b for a & b of binaries",
+    "bitwise_or": "np.maximum(a, b) for a | b of binaries",
+    "bitwise_xor": "abs(a - b) for a ^ b of binaries",
+    "invert": "1 - a for ~a of a binary",
+    "left_shift": "a * 2**k for a << k",
+    "right_shift": "a // 2**k for a >> k",
+}
 
 
 def fit_integers(values: Any) -> bool:
@@ -63,6 +71,10 @@ def _in_floats(name: str, function: Callable[..., Any], given: Any, named: dict[
 
 
 def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *given: Any, **named: Any) -> Any:
+    if mend := _IN_PLACE_OF_BITS.get(ufunc.__name__):
+        raise InputError(
+            "variables", f"integers compute as floats, which have no bits; write {mend}"
+        )
     if method == "at" and isinstance(given[0], Wholes):
         floats = _as(float, given[0])
         ufunc.at(floats, *given[1:])
@@ -86,13 +98,22 @@ class Whole(np.float64):
     def __index__(self) -> int:
         return int(self)
 
+    def choose(self, *given: Any, **named: Any) -> Any:
+        """`np.choose` asks its index for this."""
+        return np.choose(int(self), *_as(float, given), **named)
+
 
 def _operator(ufunc: np.ufunc, is_reflected: bool = False) -> Callable[..., Any]:
     return lambda *operands: ufunc(*(operands[::-1] if is_reflected else operands))
 
 
 # The operators of NumPy's scalars go past `__array_ufunc__`.
-for _name, _function in {"neg": np.negative, "pos": np.positive, "abs": np.absolute}.items():
+for _name, _function in {
+    "neg": np.negative,
+    "pos": np.positive,
+    "abs": np.absolute,
+    "invert": np.invert,
+}.items():
     setattr(Whole, f"__{_name}__", _operator(_function))
 for _name, _binary in {
     "add": np.add,
@@ -101,6 +122,11 @@ for _name, _binary in {
     "pow": np.power,
     "floordiv": np.floor_divide,
     "mod": np.remainder,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+    "lshift": np.left_shift,
+    "rshift": np.right_shift,
 }.items():
     setattr(Whole, f"__{_name}__", _operator(_binary))
     setattr(Whole, f"__r{_name}__", _operator(_binary, is_reflected=True))
