@@ -54,7 +54,7 @@ class Agreement:
         sizes = map(abs, map(self._program.move_to, samples.tolist()))
         finite = sorted(filter(math.isfinite, sizes))
         self.typical = finite[len(finite) // 2] if finite else 0.0
-        self._typical_excess: Floats | None = None
+        self._first_excesses: Floats | None = None
         hidden = self._compare(samples, graph.check_time)
         self.widened = self._sides.widened(evaluator.allowances, hidden)
 
@@ -77,13 +77,13 @@ class Agreement:
         if not (rows and nodes):
             return [0.0] * len(nodes)
         given, size = self._sides.tabulate(rows)
-        if self._typical_excess is None:
-            self._typical_excess = _median(abs(given))
+        if self._first_excesses is None:
+            self._first_excesses = given
         miss, noise = abs(given - traced), sys.float_info.epsilon * size + UNDERFLOW
         is_notable = (miss > _COVERED * noise) & (miss < math.inf)
         if not is_notable.any():
             return [0.0] * len(nodes)
-        allowed = MISMATCH * (abs(given) + _ADDED_SHARE * self._typical_excess)
+        allowed = MISMATCH * (abs(given) + _ADDED_SHARE * _median(abs(self._first_excesses)))
         for row in np.flatnonzero(is_notable.any(axis=1)):
             self._program.move_to(inside[row].tolist())
             for i in np.flatnonzero(is_notable[row]):
@@ -111,7 +111,7 @@ class Agreement:
             any(node.value < 0 for node in self._signed) or any(n.value == 0 for n in self._edges)
         ):
             return False
-        if any(it.is_undecided(_NOISES * program.noise(it.a)) for it in program.jumps):
+        if any(map(self._is_undecided, program.jumps)):
             return False
         if any(map(self._is_at_its_jump, program.angles)):
             return False
@@ -125,6 +125,9 @@ class Agreement:
                 "objective", f"gives {value}, but its trace gives {traced}", self._show(point)
             )
         return True
+
+    def _is_undecided(self, jump: kernel.Jump) -> bool:
+        return jump.is_undecided(_NOISES * self._program.noise(jump.a))
 
     def _is_at_its_jump(self, angle: kernel.Angle) -> bool:
         """Whether rounding, or the sign of a zero, decides the side of the negative axis."""

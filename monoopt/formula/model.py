@@ -56,7 +56,8 @@ class TracedFormula:
     Attributes:
         program: The graph with its objective and constraints.
         limits: An interval that holds the program's objective on the whole box.
-        increases: Whether the signs of all derivatives prove the user's objective increasing.
+        increases: Whether the signs of all derivatives prove the user's objective increasing. It
+            is only worked out for a problem that depends on it.
         typical: The size of the objective at random points.
         lacks_limits: Whether the user left a variable without a limit.
         is_open: Whether the constraints have not given it one either.
@@ -67,7 +68,7 @@ class TracedFormula:
         warn_if_slow()
         self.layout, self._size = problem.layout, problem.lower.size
         self.lacks_limits = is_open(problem.lower, problem.upper)
-        self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper))
+        self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper)).tolist()
         self._has_sets = problem.normal is not None or problem.conormal is not None
         self.sign = -1.0 if problem.minimize else 1.0
         self._are_positive: Callable[[MakeForms], bool] | None = None
@@ -91,11 +92,12 @@ class TracedFormula:
         """Trace, compare with the functions, derive limits, prove domains, and make the program."""
         graph.layout, graph.are_positive = self.layout, self._are_positive
         graph.awaits_constraints = bool(problem.constraints) and self._are_positive is None
-        samples = _samples(problem)
+        samples = _samples(problem, self.lacks_limits)
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
-            self.increases = self._proves_increase(graph, objective)
+            is_asked = self._has_sets or problem.must_increase
+            self.increases = is_asked and self._proves_increase(graph, objective)
             _require_finite(graph, objective)
             self._agreement = Agreement(graph, objective, self.sign, self._evaluator, samples)
             self.typical = self._agreement.typical
@@ -157,9 +159,8 @@ class TracedFormula:
         return kernel.Linear(form.constant, form.weights)
 
     def _proves_increase(self, graph: Graph, objective: kernel.Linear) -> bool:
-        program = kernel.Program([*graph.below(objective.arguments()), objective], objective, [])
-        program.propagate_direction()
-        return not any(v.gains_down if self.sign > 0 else v.gains_up for v in program.variables)
+        variables = _with_directions(graph, objective).variables
+        return not any(v.gains_down if self.sign > 0 else v.gains_up for v in variables)
 
     def from_program(self, bound: float) -> float:
         """A bound on `sign` times the user's objective, from one on the program's."""
@@ -271,10 +272,17 @@ def _logarithm_of_product(objective: kernel.Linear) -> kernel.Linear | None:
     return kernel.Linear(form.constant, form.weights)
 
 
+def _with_directions(graph: Graph, objective: kernel.Linear) -> kernel.Program:
+    """The objective alone, with each node marked for the directions in which it gains."""
+    program = kernel.Program([*graph.below(objective.arguments()), objective], objective, [])
+    program.propagate_direction()
+    return program
+
+
 def _require_finite(graph: Graph, objective: kernel.Linear) -> None:
-    """Count `log(0)` as a pole where the objective gains from it. Directions must be marked."""
+    """Count `log(0)` as a pole where the objective gains from it."""
     if objective.high == math.inf:
-        for node in graph.below(objective.arguments()):
+        for node in _with_directions(graph, objective).atoms:
             if isinstance(node, kernel.Log) and node.gains_down and node.a in graph.logarithms:
                 requirement = graph.logarithms[node.a]
                 graph.requirements.setdefault((node.a, requirement.kind), requirement)
@@ -284,10 +292,10 @@ def _without_underflow(limit: float) -> float:
     return limit if abs(limit) > UNDERFLOW else 0.0
 
 
-def _samples(problem: FormulaProblem) -> Floats:
+def _samples(problem: FormulaProblem, lacks_limits: bool) -> Floats:
     shares = _shares(problem.lower.size)
     lower, upper = problem.lower, problem.upper
-    if is_open(lower, upper):
+    if lacks_limits:
         lower, upper = window(lower, upper, _SAMPLE_RADIUS)
     points = (1 - shares) * lower + shares * upper
     points = np.where(problem.integer, np.round(points) + 0.0, points)

@@ -22,11 +22,13 @@ MOST_ERROR = 1e-7
 def as_squares(form: LinearForm) -> LinearForm:
     """A form that is never above `form`, with squares for its quadratic part if that is convex."""
     squares, error = factorize(form)
+    if error <= MOST_ERROR:
+        return squares
     # A form that is written out, as `x @ Q @ x` is, loses as many digits in the user's own floats.
     is_written_out = all(
         min(map(len, _linear_factors(node)), default=1) == 1 for node in form.weights
     )
-    return squares if error <= MOST_ERROR or is_written_out else form
+    return squares if is_written_out else form
 
 
 def factorize(form: LinearForm) -> tuple[LinearForm, float]:
