@@ -168,6 +168,7 @@ def test_every_operation_is_listed():
     atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
     atoms -= {"Curve", "Jump", "Choice"}  # Two are abstract. For the third, see below.
     atoms -= {"Least", "Modulus", "ModulusRate"}  # These are one-sided: see `test_moduli`.
+    atoms -= {"Bivariate"}  # It is abstract.
     atoms -= {"InverseForm", "LogDet", "LogDetRatio"}  # See `test_matrix_atoms`.
     assert atoms == {name.split()[0] for name in OPERATIONS}
 
