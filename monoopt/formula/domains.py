@@ -127,6 +127,8 @@ class _Prover:
         else:
             found = self._search([*self._limits, fault])
             found = found or self._ask(fault, self._limits, evaluator.meets_constraints)
+        if not found and (self._graph.hides_nan or not is_used):
+            found = self._unseen(fault)
         if found and found[1] and not (is_used or self._graph.hides_nan):
             # The function may discard it, as `np.where` does with a constant mask.
             return None if evaluator.is_defined(np.array(found[0])) else found
@@ -154,9 +156,14 @@ class _Prover:
             if LinearForm.of(limit.node).weights
             and not any(isinstance(it, choosing) for it in graph.needed([limit.node]))
         ]
-        if found := self._search([*trusted, fault]):
-            return found
-        # A comparison that its limits decide leaves no trace in the constraint.
+        return self._search([*trusted, fault])
+
+    def _unseen(self, fault: kernel.NodeLimits) -> Fault | None:
+        """A fault that the user's constraints accept, by a NaN that left no trace in the graph.
+
+        A root that is multiplied by zero leaves none, nor does a comparison that its limits decide.
+        """
+        graph = self._graph
         points = _varied(
             graph, fault.node, _look_for(graph, [fault], _MOST_ASKED)[1], self._samples
         )

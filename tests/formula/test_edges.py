@@ -171,3 +171,12 @@ def test_a_quotient_rules_out_the_pole_of_a_difference_and_the_reverse(delay, is
     )
     assert result.status == "optimal"
     assert result.bound <= -1 <= result.value + 1e-12
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [lambda x: ~(x + 0 * np.sqrt(x) < 1), lambda x: np.fmin(1 - x + 0 * np.sqrt(x), x + 1) <= 0],
+)
+def test_a_root_that_cancels_may_still_let_nan_meet_a_constraint(constraint):
+    with pytest.raises(monoopt.InputError, match="leaves its domain"):
+        monoopt.minimize_formula(lambda x: (x[0] + 3) ** 2, -5, [5], constraints=constraint)
