@@ -494,8 +494,8 @@ class LazyTerm(Term):
 
 
 def _unreplayed(part: Any) -> Any:
-    """A part without its `replay`, for when NumPy takes other steps."""
-    return Term(part.form) if isinstance(part, Term) else part
+    """A part without its `replay`, for when NumPy takes other steps. Lazy terms stay lazy."""
+    return Term(part.form) if type(part) is Term else part
 
 
 class ComplexTerm(Scalar):
