@@ -29,6 +29,7 @@ _EXPLAINED = 0.6  # Sectors go first if they explain this share of the gap, and 
 _SCORED_LEEWAY = 0.01
 _LEEWAY = 0.05  # and by this times the relative gap in what it explains. Less splits more sectors.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
+_FEW_POINTS = 256  # Hidden integers with no more combinations are split before any sector.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -96,6 +97,8 @@ class Branching:
         scale = gap if isfinite(gap) else 1.0
         total = self._transfer_violations(scale)
         if self._choose_fraction() or self._choose_jump():
+            return True
+        if self._hides_few_points() and self._choose_hidden(-inf):
             return True
         if self._choose_sector(scale, _EXPLAINED):
             self._place()
@@ -209,6 +212,17 @@ class Branching:
                 if score > best:
                     best, self.node = score, modulus.sector
         return max(priced / gap, furthest) >= least and best > 0
+
+    def _hides_few_points(self) -> bool:
+        """Whether the hidden nodes are whole, and so nearly fixed that sectors would be slower."""
+        points = 1.0
+        for source in self._relaxation.program.sources:
+            for node in source.splittable:
+                if not isinstance(node, Variable):
+                    return False
+                variable: Variable = node
+                points *= variable.high - variable.low + 1 if variable.integer else inf
+        return 1 < points <= _FEW_POINTS
 
     def _choose_hidden(self, cutoff: float) -> bool:
         """Choose the node that a source of rows blames most, and the place that it names."""

@@ -61,6 +61,6 @@ def _is_complex(moduli: Moduli) -> bool:
     for form in moduli.forms.values():
         used = form.coefficients != 0
         terms = form.coefficients[used]
-        if len(terms) > 1 and (is_phasor[used].any() or (terms * terms[0].conj()).imag.any()):
+        if len(terms) > 2 or (len(terms) == 2 and (is_phasor[used].any() or terms.sum() != 0)):
             return True
     return False
