@@ -169,7 +169,7 @@ def check_denied(seed):
         return True
 
     size = 1 + abs(case.best)
-    cutoff = model.to_program(case.best - 1e-9 * size)
+    cutoff = model.to_program(float(case.best - 1e-9 * size))
     search = new_search(model.structured(), judge, lambda: None)
     search.accept(case.witness.tolist(), cutoff, cutoff)
     search.advance(400)

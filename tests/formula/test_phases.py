@@ -109,6 +109,19 @@ def test_a_rising_function_of_each_power_is_as_fast(utility):
     proves(result, utility(families.OPTIMA[families.multicast, (4, 8)][2]), 2500)
 
 
+@pytest.mark.parametrize("extra", [lambda v: abs(v) ** 2, lambda v: abs(v + 1j) ** 2])
+def test_the_moduli_of_single_phasors_may_enter_too(extra):
+    reflected, direct = surface_channels(2, 1, 0)
+
+    def objective(v):
+        return np.sum(abs(reflected @ v + direct[:, None]) ** 2, axis=0) + extra(v).sum(axis=0)
+
+    grid = np.exp(1j * np.array(np.meshgrid(*[np.linspace(0, TURN, 300)] * 2))).reshape(2, -1)
+    result = monoopt.maximize_formula(objective, variables={"v": monoopt.Phases((2, 1))})
+    assert result.proven
+    assert objective(grid).max() <= result.bound < 1.002 * objective(grid).max()
+
+
 def test_angles_that_stay_out_of_the_linear_program_do_not_count_towards_its_limit():
     reflected, direct = surface_channels(256, 2, 0)
     result = monoopt.maximize_formula(

@@ -3,9 +3,10 @@
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
 `atom`, `jump`, `pencil`, `program` and `operations`; on the rows that `relaxation`, `draft` and
 `rows` make of them; on those of the `sources` of rows, such as `ranges` and the support functions
-of `hulls`; on `Simplex.certify`; on the certified limits of `tightening`; and on `search` and
-`frontier` losing no box. `branching`, `heuristics`, `exchange`, `nearest`, `semidefinite`,
-`squares` and the simplex's pivots only advise: a mistake there costs time, and never a bound.
+of `hulls` and `phasors`; on `anchors` keeping a twin of each point; on `Simplex.certify`; on the
+certified limits of `tightening`; and on `search` and `frontier` losing no box. `branching`,
+`heuristics`, `exchange`, `nearest`, `semidefinite`, `squares` and the simplex's pivots only advise:
+a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:

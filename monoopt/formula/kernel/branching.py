@@ -48,7 +48,8 @@ _FARTHEST_TAIL = 1e15  # A further one is not split again.
 def _rising_chain(node: Node) -> list[Atom]:
     """The curves through which alone an objective depends on a modulus, or on the least of some.
 
-    The cutoff limits that node exactly, so their chords never keep a box open.
+    The cutoff limits that node exactly, so their chords never keep a box open. A split of the least
+    would only leave slivers just above the cutoff, so it is listed too.
     """
     chain: list[Atom] = []
     while isinstance(node, (Linear, Curve)):
@@ -58,6 +59,8 @@ def _rising_chain(node: Node) -> list[Atom]:
         elif len(parts) != 1:
             return []
         node = parts[0]
+    if isinstance(node, Least):
+        chain.append(node)
     return chain if isinstance(node, (Least, Modulus)) and not node.gains_down else []
 
 

@@ -143,14 +143,23 @@ class _Writer:
 
     def _modulus(self, form: ComplexForm) -> Node:
         key = (form.coefficients + 0.0).tobytes(), form.constant, form.error
+        used = np.flatnonzero(form.coefficients)
+        if (
+            len(used) == 1
+            and not form.constant
+            and isinstance(self._leaves[self._real[used[0]]], kernel.Cos)
+        ):
+            size = float(abs(form.coefficients[used[0]]))  # A phasor's modulus is 1.
+            least = max(size / ROOM - ROOM * form.error, 0.0)
+            return new_node(kernel.Interval, least, ROOM * (size + form.error))
         if key not in self._known:
             parts = []
             for turn in 1, -1j:
                 *weights, constant = self._rows(
                     turn * form.coefficients, turn * form.constant
                 ).tolist()
-                used = {leaf: w for leaf, w in zip(self._leaves, weights, strict=True) if w}
-                parts.append((LinearForm(constant, used) + unknown_within(form.error)).node())
+                terms = {leaf: w for leaf, w in zip(self._leaves, weights, strict=True) if w}
+                parts.append((LinearForm(constant, terms) + unknown_within(form.error)).node())
             most = float(abs(form.coefficients) @ self._radii) + abs(form.constant) + form.error
             node = new_node(
                 kernel.Modulus, *parts, new_node(kernel.Sector), ROOM * most + UNDERFLOW

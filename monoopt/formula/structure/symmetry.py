@@ -49,6 +49,9 @@ def find_groups(moduli: Moduli, unlimited: Collection[Node]) -> list[Group]:
     raised = {modulus for modulus in moduli.forms if modulus.gains_up}
     roots = [*program.objective.arguments(), *(limit.node for limit in program.constraints)]
     exposed = set(current().needed(roots, lambda node: node not in moduli.forms))
+    # A sine that is a whole part of a form keeps its column, so its angle must stay as it is.
+    parts = (part for modulus in moduli.forms for part in (modulus.a, modulus.b))
+    exposed.update(current().needed(it for it in parts if isinstance(it, kernel.Cos | kernel.Sin)))
     groups = []
     for places, members in _components(moduli):
         pairs = [moduli.pairs[n] for n in places]
