@@ -8,7 +8,7 @@ import attrs
 from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current
 from monoopt.formula.limits import NO_LIMIT
 from monoopt.formula.loading import kernel
-from monoopt.formula.rewriting import logarithms
+from monoopt.formula.rewriting import logarithms, matrices
 from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.tracing.terms import Relation
@@ -113,6 +113,9 @@ def _limited_node(it: WidenedComparison) -> tuple[Node, _Limits]:
             # Each factor rounds the user's product once more.
             size = len(logarithm.weights) + size / excess.constant + logarithm.size
             excess = logarithm
+        elif (squared := matrices.squared_limit(excess)) is not None:
+            # A square doubles the share by which the user's sides are rounded.
+            size, excess = 2 * squared.size * (1 - size / excess.constant), squared
         excess = as_squares(-logarithms.as_rates(-excess))
     ends = [-it.allowance if kind == "==" else -math.inf, it.allowance]
     scale = _common_scale(excess)

@@ -252,6 +252,80 @@ def test_the_least_power_for_rates_without_a_limit():
     assert result.bound <= p.sum() <= result.value + 1e-9
 
 
+@pytest.mark.parametrize("upper", [2e16, np.inf])
+@pytest.mark.parametrize("exponent", [1, 2])
+def test_a_small_unit_does_not_make_a_term_rounding(exponent, upper):
+    unit, term = 1e-16 ** (1 / exponent), np.array([[2, 1], [1, 2]]) / 3
+    result = monoopt.minimize_formula(
+        lambda x: unit * x[0],
+        0,
+        [upper],
+        constraints=lambda x: det(np.eye(2) - (unit * x[0]) ** exponent * term) <= -0.25,
+    )
+    assert result.proven
+    assert result.value**exponent == pytest.approx(1.5, rel=1e-3)
+
+
+def test_the_sign_of_a_singular_matrix_is_zero():
+    def objective(p):
+        sign, logarithm = slogdet(p[0] * np.ones((2, 2)) + p[1] * np.array([[1, -1], [-1, 1]]))
+        return np.where(sign > 0, logarithm, 1)
+
+    assert monoopt.maximize_formula(objective, 0, [0.1, 0.1], iteration_limit=5).bound >= 1
+
+
+def test_an_error_covariance_carries_what_its_signal_has_beyond_rank_one():
+    """The faint part is below the eigenvalues' rounding, but a high SNR magnifies it."""
+    strong, faint = 2.0**20, 2.0**-30
+    term = np.array([[strong, 0, 0], [0, 0, 0], [0, 0, 0]])
+    noise = np.array([[1, 0, 0], [0, 2, 1], [0, 1, 2]])
+
+    def rate(p):
+        signal = term + np.diag([0, faint, 0])
+        return -np.log(1 - p[0] * np.trace(inv(noise + p[0] * term) @ signal))
+
+    result = monoopt.maximize_formula(rate, 0, [1], iteration_limit=3)
+    assert result.bound >= rate([1.0]) > np.log1p(strong) + 5e-4
+
+
+GRAMS = {
+    "columns": lambda g, p: slogdet(np.eye(8) + g @ np.diag(p))[1],
+    "rows": lambda g, p: np.log(det(np.eye(8) + p[:, None] * g).real),
+    "noise": lambda g, p: np.log(abs(det(3 * np.eye(8) + 3 * g * p))) - 8 * np.log(3),
+}
+
+
+@pytest.mark.parametrize("spelling", GRAMS)
+@pytest.mark.parametrize("antennas", [1, 3, 9])
+def test_a_gram_matrix_times_the_powers_of_near_and_far_users(antennas, spelling):
+    random = np.random.default_rng(antennas)
+    h = rayleigh(random, antennas, 8) * np.geomspace(0.01, 300, 8) * (np.arange(8) != 2)
+    scales = random.uniform(0.1, 3, 8)
+    result, plain = (
+        monoopt.maximize_formula(lambda p, it=it: it(scales * p) - p.sum(), 0, np.ones(8))
+        for it in (
+            lambda p: GRAMS[spelling](adjoint(h) @ h, p),
+            lambda p: slogdet(covariance(h, p))[1],
+        )
+    )
+    assert result.proven
+    assert result.counts["nodes"] <= 3
+    assert max(result.value, plain.value) <= min(result.bound, plain.bound)
+
+
+def test_a_limit_on_a_precoders_norm_closes_as_one_on_its_power():
+    h = CHANNELS[:, :2]
+    result = monoopt.maximize_formula(
+        lambda v: log2det(EYE + (h @ v) @ adjoint(h @ v) / 4),
+        variables={"v": monoopt.Complex((2, 2))},
+        constraints=lambda v: 3 * np.linalg.norm(v) <= 6,
+        rtol=1e-2,
+        iteration_limit=12,
+    )
+    assert result.proven
+    assert result.value <= capacity(h) <= result.bound
+
+
 def test_an_indefinite_determinant_is_written_out():
     result = monoopt.minimize_formula(lambda x: det([[x[0], x[1]], [x[1], x[2]]]), -1, [1, 2, 1])
     assert (result.status, result.value) == ("optimal", pytest.approx(-5))

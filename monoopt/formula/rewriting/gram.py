@@ -95,8 +95,12 @@ def floor_of_squares(matrix: AffineMatrix, shift: Floats) -> Floats | None:
     units = floor_below(blocks[:1, 0], shift)
     if units is None:
         return None
-    reaches = np.array([1.0, *map(reach, symbols)])
-    blocks = blocks * np.multiply.outer(*(np.outer(it, it) for it in (reaches, units**-0.5)))
+    blocks = blocks / np.sqrt(np.outer(units, units))
+    # A missing limit counts as the value at which a node's blocks weigh as much as the constant.
+    sizes = abs(blocks[1:]).max(axis=(2, 3))
+    far = 1 / np.maximum(sizes[:, 0], np.sqrt(sizes[:, 1:].max(axis=1) + UNDERFLOW))
+    reaches = np.array([1.0, *map(reach, symbols, far)])
+    blocks *= np.outer(reaches, reaches)[:, :, None, None]
     # Without limits, nothing but rounding may be left over.
     most = np.inf if all(map(has_limits, symbols)) else _NEGLIGIBLE * abs(blocks).sum()
     for roots in _roots(blocks):

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current, interval
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import pencils
 from monoopt.formula.rewriting.gram import floor_of_squares, in_monomials
@@ -27,6 +27,7 @@ _LIMIT_ROOM = 1e-9
 _WEIGHT_ROUNDING = 1e-15
 # Tuning: a diagonal that falls by a larger share rules out a pair without further work.
 _FALL = 1e-8
+_LARGEST_SHARE = 0.5  # Tuning: a rewrite whose argument is less sure than this is not made.
 
 
 @attrs.frozen(eq=False)
@@ -44,11 +45,16 @@ class Semidefinite:
 
 @attrs.frozen(eq=False)
 class _RankOne:
-    """An atom that is `trace(weight @ inv(of))`, for a weight of rank one to within `error`."""
+    """An atom that is `trace(weight @ inv(of))`, for a weight of rank one to within `error`.
+
+    Attributes:
+        miss: The most by which that error moves the atom's value.
+    """
 
     of: Semidefinite
     weight: Complexes
     error: Floats
+    miss: float
 
 
 def proven(matrix: AffineMatrix) -> Semidefinite | None:
@@ -101,8 +107,8 @@ def inverse_form(of: Semidefinite, weight: Complexes) -> LinearForm:
     rounding = EIGENVALUE_ROUNDINGS * order * EPSILON * float(np.linalg.norm(scaled))
     slack = order * rounding + float(abs(values)[abs(values) <= rounding].sum())
     # The inverse is Hermitian only to within the margins, and that meets the weight's skew part.
-    slack += float(abs(scaled - hermitian).sum() * (of.pencil.shift() / of.floor).max())
-    total = LinearForm(0.0)
+    skew = float(abs(scaled - hermitian).sum() * (of.pencil.shift() / of.floor).max())
+    slack, total = slack + skew, LinearForm(0.0)
     for sign in (1.0, -1.0):
         if (kept := sign * values > rounding).any():
             columns = np.ascontiguousarray(
@@ -114,9 +120,16 @@ def inverse_form(of: Semidefinite, weight: Complexes) -> LinearForm:
             node = current().add(key, kernel.InverseForm, of.pencil.nodes, *arguments)
             if len(columns) == 1:
                 outer = np.outer(columns, columns.conj())
-                current().matrices[node] = _RankOne(of, outer, 2 * slack * of.floor)
+                miss = _nuclear_distance(sign * hermitian, outer / np.outer(roots, roots)) + skew
+                known = _RankOne(of, outer, 2 * slack * of.floor, min(miss, slack))
+                current().matrices[node] = known
             total += LinearForm(0.0, {node: sign})
     return total
+
+
+def _nuclear_distance(a: Complexes, b: Complexes) -> float:
+    """A bound on the sum of their difference's singular values. Each is rounded a few times."""
+    return float(math.sqrt(len(a)) * np.linalg.norm(a - b) + 4 * EPSILON * np.linalg.norm(a))
 
 
 def log_of_one_plus(a: LinearForm) -> LinearForm | None:
@@ -128,10 +141,32 @@ def log_of_one_plus(a: LinearForm) -> LinearForm | None:
         pairs = [(term.a, LinearForm.of(term.b)), (term.b, LinearForm.of(term.a))]
     for node, factor in pairs:
         if isinstance(form := known.get(node), _RankOne):
-            return log_det_gain(
-                form.of, form.of.matrix.plus(factor * weight, form.weight, form.error)
-            )
+            changed = form.of.matrix.plus(factor * weight, form.weight, form.error)
+            error = _magnified_miss(form, factor * weight, changed)
+            if error is None or (gain := log_det_gain(form.of, changed)) is None:
+                return None
+            return gain + interval(-error, error, a.node()) if error else gain
     return None
+
+
+def _magnified_miss(form: _RankOne, x: LinearForm, changed: AffineMatrix) -> float | None:
+    """How far the miss of `g = h.H @ inv(A) @ h` moves `log(1 + x * g)` beyond the margins.
+
+    They cover it for `x >= 0`. Below, it is magnified by `1 / (1 + x * g)`, which is
+    `1 - x * h.H @ inv(changed) @ h` by Sherman and Morrison's formula.
+    """
+    if (fall := -x.limits()[0]) <= 0:
+        return 0.0
+    if (other := proven(changed)) is None or other.floor is None:
+        return None
+    return log_error(
+        fall * form.miss * (1 + fall * form.weight.diagonal().real @ (1 / other.floor))
+    )
+
+
+def log_error(share: float) -> float | None:
+    """The most that a logarithm moves if its argument does by a share, unless that is large."""
+    return float(share / (1 - share)) * (1 + _LIMIT_ROOM) if share < _LARGEST_SHARE else None
 
 
 def log_det_gain(of: Semidefinite, changed: AffineMatrix) -> LinearForm | None:
@@ -142,6 +177,23 @@ def log_det_gain(of: Semidefinite, changed: AffineMatrix) -> LinearForm | None:
         return None
     ratio = _ratio(of.matrix, other)
     return log_det(other) - log_det(of) if ratio is None else -ratio
+
+
+def squared_limit(excess: LinearForm) -> LinearForm | None:
+    """`norm**2 - most**2` for `norm - most`, if a matrix has terms of the squares in that norm.
+
+    Planes around the norm would leave those squares free to rise.
+    """
+    graph, (node, weight) = current(), excess.single()
+    if not (graph.matrices and node in graph.squares and weight > 0):
+        return None
+    if not 1 / LARGEST_SCALE < (most := -excess.constant / weight) < LARGEST_SCALE:
+        return None
+    known = (it.pencil for it in graph.matrices.values() if isinstance(it, Semidefinite))
+    square = graph.squares[node]
+    if all(square.weights.keys().isdisjoint(it.nodes) for it in known):
+        return None
+    return square - LinearForm(most * most)
 
 
 def as_ratios(form: LinearForm) -> LinearForm:
@@ -173,9 +225,8 @@ def _ratio(top: AffineMatrix, bottom: Semidefinite) -> LinearForm | None:
     places = [0, *(nodes.index(node) + 1 for node in top.nodes)]
     added = np.zeros((len(nodes) + 1, *top.terms.shape[1:]), complex)
     added[places] = top.terms
+    reaches, units = AffineMatrix(nodes, added, top.errors).reaches(), bottom.pencil.units
     added[: len(below.terms)] -= below.terms
-    units = bottom.pencil.units
-    reaches = AffineMatrix(nodes, added, top.errors).reaches()
     if (reaches[:, None] * added.diagonal(0, 1, 2).real < -_FALL * units**2).any():
         return None
     # The difference is exact but for a rounding of its own size, which the margins cover.

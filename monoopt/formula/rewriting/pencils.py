@@ -60,8 +60,16 @@ class AffineMatrix:
         return AffineMatrix(nodes, terms, errors)
 
     def reaches(self) -> Floats:
-        """The `reach` of each term's factor."""
-        return np.array([1.0, *map(reach, self.nodes)])
+        """The `reach` of each term's factor.
+
+        A missing limit counts as the value at which the largest term without one weighs as much as
+        the limited ones. So no term passes for rounding just because its variable's unit is small.
+        """
+        sizes = abs(self.terms).max(axis=(1, 2))
+        is_limited = np.array([True, *map(has_limits, self.nodes)])
+        limited = np.array([1.0, *map(reach, self.nodes)])[is_limited] @ sizes[is_limited]
+        far = (limited or 1.0) / (sizes[~is_limited].max(initial=0.0) or 1.0)
+        return np.array([1.0, *(reach(node, far) for node in self.nodes)])
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +81,7 @@ class Pencil:
             node and of its negative.
         sources: The place of each of those terms in the affine matrix, from 1.
         units: The roots of the largest diagonal, by which the rows are compared.
+        reaches: Those that the affine matrix gives the terms' factors.
     """
 
     nodes: list[Node]
@@ -80,6 +89,7 @@ class Pencil:
     margins: Floats
     sources: list[int]
     units: Floats
+    reaches: Floats
 
     def for_kernel(self) -> kernel.Pencil:
         """A copy for one atom."""
@@ -89,7 +99,7 @@ class Pencil:
 
     def shift(self) -> Floats:
         """The sum of the margins on the whole box."""
-        shift: Floats = np.array([1.0, *map(reach, self.nodes)]) @ self.margins
+        shift: Floats = self.reaches @ self.margins
         return shift
 
 
@@ -98,9 +108,9 @@ def has_limits(node: Node) -> bool:
     return node.low > -NO_LIMIT and node.high < NO_LIMIT
 
 
-def reach(node: Node) -> float:
-    """The largest absolute value that a node may take. A missing limit counts as 1."""
-    return max(abs(end) if abs(end) < NO_LIMIT else 1.0 for end in (node.low, node.high))
+def reach(node: Node, far: float = 0.0) -> float:
+    """The largest absolute value that a node may take. A missing limit counts as `far`."""
+    return max(abs(end) if abs(end) < NO_LIMIT else far for end in (node.low, node.high))
 
 
 def adjoint(matrices: Complexes) -> Complexes:
@@ -154,7 +164,7 @@ def as_pencil(matrix: AffineMatrix) -> Pencil | None:
     terms = np.array([terms[0], *parts])
     terms = (terms + adjoint(terms)) / 2
     margins = _margins(np.array([errors[0], *part_errors]), row_sums(terms, units))
-    return Pencil(nodes, terms, margins, sources, units)
+    return Pencil(nodes, terms, margins, sources, units, reaches[[0, *sources]])
 
 
 def _margins(errors: Floats, sizes: Floats) -> Floats:

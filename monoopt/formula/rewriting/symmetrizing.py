@@ -1,7 +1,12 @@
-"""Finds a constant factor that makes a matrix Hermitian, as `N` does for `I + S @ inv(N)`."""
+"""Finds a Hermitian matrix with the same determinant as one that is not, but for a constant.
+
+`I + H.H @ H @ P` gives way to `I + H @ P @ H.H`, by Sylvester's identity. Otherwise a constant
+factor may make it Hermitian, as `N` does for `I + S @ inv(N)`.
+"""
 
 import numpy as np
 
+from monoopt._arrays import Floats
 from monoopt.formula.graph import LinearForm, interval
 from monoopt.formula.rewriting import matrices
 from monoopt.formula.rewriting.pencils import (
@@ -17,9 +22,73 @@ from monoopt.formula.rewriting.pencils import (
 _MOST_ENTRIES = 1_000_000  # Of the linear system for the factor.
 _NULL = 1e-11  # The share of the largest singular value below which one counts as zero.
 _LARGEST_CONDITION = 1e8  # A worse factor would keep small gaps from closing.
+_MOST_MISFIT = 1e-12  # So would factors that miss a Gram matrix of unit diagonal by more.
 
 
 def log_det(matrix: AffineMatrix) -> LinearForm | None:
+    """The logarithm of the determinant, if that is shown not to be negative."""
+    transposed = AffineMatrix(matrix.nodes, matrix.terms.swapaxes(1, 2), matrix.errors)
+    return _of_gram(matrix) or _of_gram(transposed) or _with_factor(matrix)
+
+
+def _of_gram(matrix: AffineMatrix) -> LinearForm | None:
+    """That of `D + G @ P`, for a semidefinite `G` and diagonals `D > 0` and `P >= 0`.
+
+    Scaled to a unit diagonal, `G` is `F.H @ F + E`. Since `I + sqrt(P) @ F.H @ F @ sqrt(P)` is
+    above `I`, the nuclear norm of `sqrt(P) @ E @ sqrt(P)` bounds the share by which `E` matters.
+    """
+    constant, terms = matrix.terms[0], matrix.terms[1:]
+    diagonal, owns = constant.diagonal().real, terms.any(axis=1)
+    if (constant != np.diag(diagonal)).any() or diagonal.min() <= 0 or owns.sum(axis=0).max() != 1:
+        return None
+    used = owns.any(axis=0)  # A constant column only gives its diagonal entry as a factor.
+    gram = (terms.sum(axis=0) / diagonal)[np.ix_(used, used)]
+    gains = gram.diagonal().real
+    if gains.min() <= 0 or any(node.low < 0 for node in matrix.nodes):
+        return None
+    gram = gram / np.outer(np.sqrt(gains), np.sqrt(gains))
+    if not (abs(gram * gram.T) <= 1 + _MOST_MISFIT).all():
+        return None
+    root, misfit = _root(gram)
+    weights = owns[:, used] * gains
+    highs = np.array([node.high for node in matrix.nodes])
+    error = matrices.log_error(misfit * (highs @ weights.sum(axis=1)))
+    if misfit > _MOST_MISFIT or error is None:
+        return None
+    small = np.array([np.eye(len(root)), *((root * weights[:, None]) @ adjoint(root))])
+    sizes = (abs(root) * weights[:, None]) @ abs(root).T
+    errors = (len(gains) + 4) * EPSILON * np.array([np.zeros(len(root)), *sizes.sum(axis=2)])
+    if (proven := matrices.proven(AffineMatrix(matrix.nodes, small, errors))) is None:
+        return None
+    logarithms = np.log(diagonal)
+    error += (len(diagonal) + 4) * EPSILON * float(abs(logarithms).sum())
+    rest = LinearForm(float(logarithms.sum())) + interval(-error, error, proven)
+    return matrices.log_det(proven) + rest
+
+
+def _root(gram: Complexes) -> tuple[Complexes, float]:
+    """`F` with few rows, and how far `F.H @ F` is from a diagonal similarity of the matrix."""
+    order, scales = len(gram), _balancing(abs(gram))
+    balanced = gram * scales / scales[:, None]
+    values, vectors = np.linalg.eigh((balanced + adjoint(balanced)) / 2)
+    kept = values > EIGENVALUE_ROUNDINGS * order * EPSILON
+    root = adjoint(vectors[:, kept] * np.sqrt(values[kept]))
+    # No entry is above 1. Each is rounded in six scalings, and in a sum over the root's rows.
+    rounding = order * (len(root) + 8) * EPSILON
+    return root, float(np.linalg.norm(balanced - adjoint(root) @ root)) + rounding
+
+
+def _balancing(sizes: Floats) -> Floats:
+    """Scales that make `sizes * scales / scales[:, None]` symmetric, by least squares."""
+    weights = sizes * sizes.T
+    logarithms = np.log(np.where(weights > 0, sizes, 1.0))
+    laplacian = np.diag(weights.sum(axis=1)) - weights
+    wanted = (weights * (logarithms - logarithms.T)).sum(axis=1) / 2
+    scales: Floats = np.exp(np.linalg.lstsq(laplacian, wanted)[0])
+    return scales
+
+
+def _with_factor(matrix: AffineMatrix) -> LinearForm | None:
     """`log det (A @ X) - log det X`, for an `X` that makes `A` or its adjoint semidefinite."""
     order = matrix.terms.shape[-1]
     if len(matrix.terms) * order**4 > _MOST_ENTRIES:

@@ -4,11 +4,12 @@ A matrix that is proven Hermitian and definite becomes atoms of its own. Any oth
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from monoopt.formula.graph import LinearForm, Node, refuse
+from monoopt.formula.limits.boxes import NO_LIMIT
 from monoopt.formula.rewriting import matrices, symmetrizing
 from monoopt.formula.rewriting.logarithms import exp
 from monoopt.formula.rewriting.matrices import Semidefinite
@@ -126,7 +127,10 @@ def _det(a: Any) -> Any:
 
 def _slogdet(a: Any) -> list[Any]:
     if (logarithm := _log_det(a)) is not None:
-        return [1 + 0j if is_complex(a) else 1.0, Term(logarithm)]
+        sign: Any = 1.0
+        if not logarithm.limits()[0] > -NO_LIMIT:  # The sign of a singular matrix is zero.
+            sign = LazyTerm(lambda: np.sign(cast(Any, Term(exp(logarithm)))))
+        return [sign + 0j if is_complex(a) else sign, Term(logarithm)]
     value = expansion.determinant(a)
     size = abs(value)
     if not is_traced(value):
