@@ -291,6 +291,7 @@ def test_an_error_covariance_carries_what_its_signal_has_beyond_rank_one():
 GRAMS = {
     "columns": lambda g, p: slogdet(np.eye(8) + g @ np.diag(p))[1],
     "rows": lambda g, p: np.log(det(np.eye(8) + p[:, None] * g).real),
+    "roots": lambda g, p: slogdet(np.eye(8) + np.diag(p**0.5) @ g @ np.diag(np.sqrt(p)))[1],
     "noise": lambda g, p: np.log(abs(det(3 * np.eye(8) + 3 * g * p))) - 8 * np.log(3),
 }
 
@@ -311,6 +312,18 @@ def test_a_gram_matrix_times_the_powers_of_near_and_far_users(antennas, spelling
     assert result.proven
     assert result.counts["nodes"] <= 3
     assert max(result.value, plain.value) <= min(result.bound, plain.bound)
+
+
+def test_amplitudes_around_a_gram_matrix_keep_their_signs():
+    gram = np.full((3, 3), 0.9) + 0.1 * EYE
+
+    def objective(x):
+        scaled = np.outer(x, x) * gram
+        scaled[0, 1] = scaled[1, 0] = 0.9 * abs(x[0]) * x[1]
+        return -det(EYE + scaled)
+
+    result = monoopt.maximize_formula(objective, [-3, 2, 2], [-2, 3, 3], iteration_limit=3)
+    assert result.bound >= objective(np.array([-3.0, 3, 3])) > 0
 
 
 def test_a_limit_on_a_precoders_norm_closes_as_one_on_its_power():

@@ -56,8 +56,9 @@ def random_atom(kind, random, upper=1.0):
     terms, rows = random_terms(random, count, order, upper < math.inf and random.random() < 0.3)
     columns = rows[:, None] * rayleigh(random, order, random.integers(1, order + 1))
     below = terms.copy()
-    # What a cancellation leaves. Without limits, only the other variables' terms give it a scale.
-    below[-1] = terms[-1 if upper < math.inf else -2] * 1e-17 * rayleigh(random, order, order)
+    below[-1] *= 1e-17 * rayleigh(random, order, order)  # What a cancellation leaves.
+    if upper == math.inf:  # Then it must be rounding beside the other variables' terms.
+        below[-1] *= min(abs(terms[1:-1]).max() / abs(terms[-1]).max(), 1)
     with graph.growing(graph.Graph()) as growing:
         x = [growing.add_variable(0.0, upper, False) for _ in range(count)]
         top, bottom = (

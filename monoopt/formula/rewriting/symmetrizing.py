@@ -6,9 +6,10 @@ factor may make it Hermitian, as `N` does for `I + S @ inv(N)`.
 
 import numpy as np
 
-from monoopt._arrays import Floats
-from monoopt.formula.graph import LinearForm, interval
-from monoopt.formula.rewriting import matrices
+from monoopt._arrays import Booleans, Floats
+from monoopt.formula.graph import LinearForm, Node, interval
+from monoopt.formula.loading import kernel
+from monoopt.formula.rewriting import algebra, matrices
 from monoopt.formula.rewriting.pencils import (
     EIGENVALUE_ROUNDINGS,
     EPSILON,
@@ -31,6 +32,29 @@ def log_det(matrix: AffineMatrix) -> LinearForm | None:
     return _of_gram(matrix) or _of_gram(transposed) or _with_factor(matrix)
 
 
+def log_det_between_roots(matrix: AffineMatrix) -> LinearForm | None:
+    """That of `D + R @ G @ R` as that of `D + G @ R**2`, for a diagonal `R` such as `sqrt(P)`."""
+    holds: Booleans = matrix.terms[1:] != 0
+    products = [node for node in matrix.nodes if isinstance(node, kernel.Product)]
+    if not products or holds.sum(axis=0).max() > 1:
+        return None
+    roots: dict[Node | None, Node] = {}
+    for root in dict.fromkeys(it for node in products for it in node.arguments()):
+        square = algebra.power(LinearForm.of(root), 2.0).node()
+        if roots.setdefault(square, root) is not root:
+            return None
+    squares = {i: matrix.nodes[t] for t, i in np.argwhere(holds.diagonal(0, 1, 2)).tolist()}
+    nodes = list(dict.fromkeys(squares.values()))
+    terms = np.array([matrix.terms[0], *(0 * matrix.terms[0] for _ in nodes)])
+    for t, i, j in np.argwhere(holds).tolist():
+        node, pair = matrix.nodes[t], (squares.get(i), squares.get(j))
+        is_product = node in products and {*node.arguments()} == {*map(roots.get, pair)}
+        if not (is_product or pair == (node, node)):
+            return None
+        terms[1 + nodes.index(squares[j]), i, j] = matrix.terms[1 + t, i, j]
+    return _of_gram(AffineMatrix(nodes, terms, np.zeros(terms.shape[:2])))
+
+
 def _of_gram(matrix: AffineMatrix) -> LinearForm | None:
     """That of `D + G @ P`, for a semidefinite `G` and diagonals `D > 0` and `P >= 0`.
 
@@ -38,10 +62,10 @@ def _of_gram(matrix: AffineMatrix) -> LinearForm | None:
     above `I`, the nuclear norm of `sqrt(P) @ E @ sqrt(P)` bounds the share by which `E` matters.
     """
     constant, terms = matrix.terms[0], matrix.terms[1:]
-    diagonal, owns = constant.diagonal().real, terms.any(axis=1)
+    diagonal, owns = constant.diagonal().real, abs(terms).max(axis=1) > 0
     if (constant != np.diag(diagonal)).any() or diagonal.min() <= 0 or owns.sum(axis=0).max() != 1:
         return None
-    used = owns.any(axis=0)  # A constant column only gives its diagonal entry as a factor.
+    used = owns.sum(axis=0) > 0  # A constant column only gives its diagonal entry as a factor.
     gram = (terms.sum(axis=0) / diagonal)[np.ix_(used, used)]
     gains = gram.diagonal().real
     if gains.min() <= 0 or any(node.low < 0 for node in matrix.nodes):

@@ -163,6 +163,8 @@ def _log_det(a: Any) -> LinearForm | None:
         return gain
     if (affine := _affine(a)) is None:
         return None
+    if (logarithm := symmetrizing.log_det_between_roots(affine)) is not None:
+        return logarithm
     matrix = matrices.proven(affine) or proven_where_feasible(affine)
     return symmetrizing.log_det(affine) if matrix is None else matrices.log_det(matrix)
 
