@@ -13,8 +13,10 @@ from monoopt._arrays import Booleans, Floats, frozen_floats
 from monoopt.errors import InputError
 from monoopt.sets import HalfSpace, Member, NormalSet
 
-# Limit: some arrays of a search grow with the square of the number of variables.
-_MOST_VARIABLES = 1000
+# Limit: some arrays of a search grow with the square of the number of variables. A formula's has
+# one, to repair points, and that of a black box has several for each box or vertex.
+MOST_VARIABLES = 5000
+MOST_IN_BLACK_BOX = 1000
 # Limit: floats end at 1.8e308, and widths, midpoints and rays need room beyond a box's corners.
 # A larger limit is taken as infinite.
 _LARGEST_LIMIT = 1e300
@@ -120,6 +122,12 @@ class Bounder:
         return None
 
 
+def too_many_variables(field: str, size: int) -> InputError:
+    """The error for a box past its limit."""
+    limits = f"at most {MOST_IN_BLACK_BOX} variables, or {MOST_VARIABLES} to a formula"
+    return InputError(field, f"has {size} entries; give {limits}")
+
+
 def _corner(values: ArrayLike, field: str) -> Floats:
     try:
         if np.iscomplexobj(values):
@@ -129,10 +137,8 @@ def _corner(values: ArrayLike, field: str) -> Floats:
         raise InputError(field, f"got {values!r}; give real numbers") from None
     if corner.ndim != 1 or corner.size == 0:
         raise InputError(field, f"has shape {corner.shape}; give one number per variable")
-    if corner.size > _MOST_VARIABLES:
-        raise InputError(
-            field, f"has {corner.size} entries; give at most {_MOST_VARIABLES} variables"
-        )
+    if corner.size > MOST_VARIABLES:
+        raise too_many_variables(field, corner.size)
     if not abs(corner).max() <= _LARGEST_LIMIT:
         unlimited = -np.inf if field == "lower" else np.inf
         corner[np.sign(unlimited) * corner > _LARGEST_LIMIT] = unlimited

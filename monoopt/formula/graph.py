@@ -20,11 +20,9 @@ from monoopt.formula.loading import kernel
 
 Node: TypeAlias = kernel.Node
 MakeForms: TypeAlias = Callable[[list[Node]], list["LinearForm"]]
-# Limit: the simplex keeps a dense inverse, with a column for each variable and nonlinear operation.
-MOST_VARIABLES = 200
-MOST_OPERATIONS = 1500
-MOST_WITH_ANGLES = 1000  # Variables, counting the angles that get no column.
-_MOST_TRACED = 20 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
+# Limit: past this, the first box alone takes minutes.
+MOST_OPERATIONS = 50_000
+_MOST_TRACED = 10 * MOST_OPERATIONS  # Linear forms count too, and rewriting leaves many unused.
 # Soundness:
 _LEAST_WEIGHT = sys.float_info.min  # A weight below this has lost digits, so it is never formed.
 UNDERFLOW = 1e-290  # The kernel's allowance for an underflow, 1e-300, with room for sums of it.

@@ -16,7 +16,6 @@ from monoopt.formula.domains import are_positive, prove_domains
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import (
     MOST_OPERATIONS,
-    MOST_VARIABLES,
     UNDERFLOW,
     Graph,
     LinearForm,
@@ -66,7 +65,7 @@ class TracedFormula:
 
     def __init__(self, problem: FormulaProblem, check_time: Callable[[], None]) -> None:
         warn_if_slow()
-        self.layout, self._size = problem.layout, problem.lower.size
+        self.layout = problem.layout
         self.lacks_limits = is_open(problem.lower, problem.upper)
         self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper)).tolist()
         self._has_sets = problem.normal is not None or problem.conormal is not None
@@ -103,7 +102,7 @@ class TracedFormula:
             self.typical = self._agreement.typical
             limits = limits_on_nodes(self._agreement.widened)
             used = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
-            self._check_size(_without_angles(used))
+            _check_size(used)
             if self.lacks_limits:
                 sure = beyond_doubt(graph, limits)
                 box = narrow_graph(graph, sure + limits_of_ellipsoids(sure))
@@ -124,22 +123,6 @@ class TracedFormula:
         self.program = kernel.Program([*nodes, objective], objective, limits)
         self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
         self._graph = graph
-        if len(graph.variables) > MOST_VARIABLES or len(self.program.atoms) > MOST_OPERATIONS:
-            self._check_size(self.structured().visible)
-
-    def _check_size(self, nodes: list[kernel.Node]) -> None:
-        """Refuse a linear program with too many of these nodes as its columns."""
-        if (
-            sum(isinstance(it, kernel.Variable | kernel.Coordinate) for it in nodes)
-            > MOST_VARIABLES
-        ):
-            raise InputError(
-                self.layout.field,
-                f"has {self._size} entries; a formula takes at most {MOST_VARIABLES} variables, "
-                "besides angles that enter only through a few sums of np.exp(1j * angle)",
-            )
-        if (size := sum(isinstance(node, kernel.Atom) for node in nodes)) > MOST_OPERATIONS:
-            raise too_large("objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}")
 
     def structured(self) -> kernel.Program:
         """The program to search on the present box: one that stands for `program`, or itself."""
@@ -242,11 +225,11 @@ class TracedFormula:
         return noise * max(self.from_program(value), 0.0) if self._is_logarithmic else noise
 
 
-def _without_angles(nodes: list[kernel.Node]) -> list[kernel.Node]:
-    """The nodes but for sines, cosines and their variables, which may stay without a column."""
-    waves = [node for node in nodes if isinstance(node, kernel.Cos | kernel.Sin)]
-    angles = {*waves, *(part for wave in waves for part in LinearForm.of(wave.a).weights)}
-    return [node for node in nodes if node not in angles]
+def _check_size(nodes: list[kernel.Node]) -> None:
+    if len(nodes) > MOST_OPERATIONS:
+        size = sum(isinstance(node, kernel.Atom) for node in nodes)
+        if size > MOST_OPERATIONS:
+            raise too_large("objective", f"{size:,} nonlinear operations", f"{MOST_OPERATIONS:,}")
 
 
 def _with_signs(problem: FormulaProblem, lower: Floats, upper: Floats) -> FormulaProblem:

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 
+# Tuning: beyond this, HiGHS solves a box faster than the dense simplex.
+MOST_DENSE_COLUMNS = 400
+
 
 def new_search(
     program: kernel.Program,
@@ -23,7 +26,14 @@ def new_search(
     nodes = dict.fromkeys([*program.free, *splittable, *inner])
     spared = _not_worth_tightening(program, splittable) if program.moduli else set()
     tightened = [node for node in nodes if node not in spared]
-    return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time)
+    solver = _sparse_solver() if len(program.visible) > MOST_DENSE_COLUMNS else None
+    return kernel.BranchAndBound(program, splittable, tightened, try_point, check_time, solver)
+
+
+def _sparse_solver() -> Callable[[kernel.Request], kernel.Answer]:
+    from monoopt.formula.highs import Highs  # Small formulas never pay for the import.
+
+    return Highs()
 
 
 def _structural_nodes(program: kernel.Program) -> list[Node]:

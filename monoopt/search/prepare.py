@@ -10,7 +10,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
 from monoopt.formula.problem import FormulaProblem
-from monoopt.problem import Objective, Polytope, Problem
+from monoopt.problem import MOST_IN_BLACK_BOX, Objective, Polytope, Problem, too_many_variables
 from monoopt.search.checks.bounder import CheckedBounder
 from monoopt.search.checks.callables import CheckedFunction
 from monoopt.search.checks.spot_check import spot_check
@@ -36,6 +36,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         if has_integers:
             problem = attrs.evolve(problem, lower=lower, upper=upper)
         return _prepare_formula(problem, clock)
+    _check_size(problem)
     given = form_of(problem).functions | {"normal": problem.normal, "conormal": problem.conormal}
     functions: dict[str, Any] = {
         name: CheckedFunction(name, function, problem.vectorized, clock.check)
@@ -61,6 +62,11 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
         }
         problem = attrs.evolve(problem, **judged)
     return mirror_problem(problem) if problem.minimize else problem
+
+
+def _check_size(black_box: Problem) -> None:
+    if black_box.lower.size > MOST_IN_BLACK_BOX:
+        raise too_many_variables("upper", black_box.lower.size)
 
 
 def _objectives_polytope(problem: Problem) -> Callable[[], Polytope] | None:
@@ -110,6 +116,7 @@ def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
                 "can only be joined with a set that is a ConvexSet or a model; test them in the "
                 "set's `contains`",
             )
+        _check_size(problem)
         traced = Problem(model.values, **given)
     return mirror_problem(traced) if problem.minimize else traced
 

@@ -22,6 +22,7 @@ def refusal(solve=monoopt.maximize, objective=linear, lower=(0, 0), upper=(1, 1)
         ({"lower": [NAN, 0]}, "lower", "[nan, 0.0] is not finite"),
         ({"upper": [1, 1, 1]}, "upper", "3 entries"),
         ({"upper": [[1, 1], [1, 1]]}, "upper", "shape (2, 2)"),
+        ({"lower": 0, "upper": np.ones(1001)}, "upper", "at most 1000"),
         ({"upper": np.ones(10**5)}, "upper", "at most 1000"),
         ({"upper": []}, "upper", "shape (0,)"),
         ({"upper": [1j, 1]}, "upper", "real numbers"),

@@ -180,7 +180,7 @@ def test_an_error_of_the_function_itself_is_left_as_it_is():
         ({"constraints": NonlinearConstraint(np.exp, [0] * 3, 9)}, "constraints: has 2", "each"),
         ({"equation_tolerance": -1}, "equation_tolerance", "0 or more"),
         ({"constraint": np.sum}, "keyword: 'constraint' is unknown", "'constraints'"),
-        ({"upper": np.ones(201)}, "lower: has 201 entries", "at most 200"),
+        ({"upper": np.ones(5001)}, "upper: has 5001 entries", "5000 to a formula"),
         ({"upper": [1, -np.inf]}, "upper", "inf for no limit"),
     ],
 )
@@ -197,6 +197,8 @@ def test_bad_input_names_the_field_and_the_mend(keywords, start, mend):
         (200, "intermediate results, and the limit is 30,000"),
     ],
 )
-def test_a_graph_past_a_limit_is_refused_by_that_limit(size, limit):
+def test_a_graph_past_a_limit_is_refused_by_that_limit(size, limit, monkeypatch):
+    monkeypatch.setattr("monoopt.formula.model.MOST_OPERATIONS", 1500)  # The real ones take long.
+    monkeypatch.setattr("monoopt.formula.graph._MOST_TRACED", 30_000)
     message = refusal(lambda x: np.outer(x, x).max(), -1, np.ones(size))
     assert limit in message

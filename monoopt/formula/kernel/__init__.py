@@ -3,9 +3,10 @@
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
 `atom`, `jump`, `pencil`, `program` and `operations`; on the rows that `relaxation`, `draft` and
 `rows` make of them; on those of the `sources` of rows, such as `ranges` and the support functions
-of `hulls` and `phasors`; on `anchors` keeping a twin of each point; on `Simplex.certify`; on the
-certified limits of `tightening`; and on `search` and `frontier` losing no box. `branching`,
-`heuristics`, `exchange`, `nearest`, `semidefinite`, `squares` and the simplex's pivots only advise:
+of `hulls` and `phasors`; on `anchors` keeping a twin of each point; on the rows that `warm` passes
+from a box to its parts; on `Simplex.certify`; on the certified limits of `tightening`; and on
+`search` and `frontier` losing no box. `branching`, `heuristics`, `exchange`, `nearest`,
+`semidefinite`, `squares`, the pivots of `dense` and the outside solver of `sparse` only advise:
 a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
@@ -62,10 +63,12 @@ from monoopt.formula.kernel.ranges import FormValue, JointRange
 from monoopt.formula.kernel.search import BranchAndBound
 from monoopt.formula.kernel.semidefinite import Cone
 from monoopt.formula.kernel.sources import Coordinate, RowSource
+from monoopt.formula.kernel.sparse import Answer, Request
 
 __all__ = [
     "Anchor",
     "Angle",
+    "Answer",
     "Arccos",
     "Arccosh",
     "Arcsin",
@@ -119,6 +122,7 @@ __all__ = [
     "Product",
     "Program",
     "Ratio",
+    "Request",
     "RowSource",
     "Sector",
     "ShannonRate",

@@ -5,6 +5,7 @@ from heapq import heappop, heappush
 from monoopt.formula.kernel.native import Arena, Reals, exported, inf
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.sources import RowSource
+from monoopt.formula.kernel.warm import WarmStart, WarmStarts
 
 _BYTES_PER_NUMBER = 8
 _BYTES_PER_BOX = 96  # About what the object, its allocation and its place in the heap take.
@@ -16,6 +17,7 @@ class Box:
     bound: float
     serial: int
     numbers: Reals
+    start: WarmStart | None
 
     def __lt__(self, other: "Box") -> bool:
         # Of equal bounds take the newest, so that a search without an objective goes deep.
@@ -29,13 +31,16 @@ class Frontier:
 
     _nodes: list[Node]
     _sources: list[RowSource]
+    _starts: WarmStarts
+    _start_bytes: int
     _size: int
     _heap: list[Box]
     _spare: list[Box]
     _serial: int
     _arena: Arena
 
-    def __init__(self, nodes: list[Node], sources: list[RowSource]) -> None:
+    def __init__(self, nodes: list[Node], sources: list[RowSource], starts: WarmStarts) -> None:
+        self._starts, self._start_bytes = starts, 0
         self._nodes, self._heap, self._spare, self._serial = nodes, [], [], 0
         self._sources, self._size, self._arena = sources, 3 * len(nodes), Arena()
         for source in sources:
@@ -45,7 +50,7 @@ class Frontier:
     def nbytes(self) -> int:
         """The memory that the boxes take."""
         boxes = len(self._heap) + len(self._spare)
-        return boxes * (_BYTES_PER_NUMBER * self._size + _BYTES_PER_BOX)
+        return boxes * (_BYTES_PER_NUMBER * self._size + _BYTES_PER_BOX) + self._start_bytes
 
     def is_empty(self) -> bool:
         return len(self._heap) == 0
@@ -66,6 +71,9 @@ class Frontier:
             box = self._spare.pop()
         self._serial += 1
         box.bound, box.serial = bound, self._serial
+        box.start = self._starts.around_box()
+        if box.start is not None:
+            self._start_bytes += box.start.nbytes
         numbers = box.numbers
         place: int = 0
         for node in self._nodes:
@@ -91,5 +99,9 @@ class Frontier:
             for i in range(source.memory_size):
                 source.memory[i] = numbers[place + i]
             place += source.memory_size
+        if box.start is not None:
+            self._start_bytes -= box.start.nbytes
+            self._starts.keep_only(box.start)
+            box.start = None
         self._spare.append(box)
         return box.bound

@@ -69,6 +69,14 @@ cdef class Arena:
             free(block)
 
 
+cdef bytes packed_reals(Reals numbers, Py_ssize_t size):
+    return (<char*> numbers)[: size * sizeof(double)]
+
+
+cdef bytes packed_integers(Integers numbers, Py_ssize_t size):
+    return (<char*> numbers)[: size * sizeof(Py_ssize_t)]
+
+
 cdef inline double divide(double a, double b) noexcept:
     return a / b
 

@@ -4,6 +4,7 @@ The compiled kernel has `native.pxi` in place of this file.
 """
 
 import math
+import struct
 from collections.abc import Callable
 from math import asinh, atan, atan2, cbrt, erfc, hypot, inf, isfinite, nan, tanh
 from typing import Any, TypeAlias, TypeVar
@@ -42,6 +43,16 @@ class Arena:
 def add_multiple(target: Reals, factor: float, source: Reals, size: int) -> None:
     """Add `factor * source` to the first `size` entries of another array."""
     target[:size] = [x + factor * y for x, y in zip(target[:size], source, strict=False)]
+
+
+def packed_reals(numbers: Reals, size: int) -> bytes:
+    """The first numbers of an array, as NumPy's `float64`."""
+    return struct.pack(f"{size}d", *numbers[:size])
+
+
+def packed_integers(numbers: Integers, size: int) -> bytes:
+    """The first numbers of an array, as NumPy's `intp`."""
+    return struct.pack(f"{size}n", *numbers[:size])
 
 
 def divide(a: float, b: float) -> float:

@@ -8,6 +8,7 @@ A node that is fixed, or has no finite limits, gets no column.
 from collections.abc import Callable
 
 from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.dense import DenseSimplex
 from monoopt.formula.kernel.draft import Draft
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import divide, inf, isfinite, nan
@@ -16,13 +17,15 @@ from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import clip, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, Simplex
+from monoopt.formula.kernel.sparse import Answer, Request, SparseSimplex
+from monoopt.formula.kernel.warm import WarmStarts
 
 # Tuning: the bound is true whatever these are.
 _NARROWEST = 1e-13  # A node whose width is a smaller share of its size counts as fixed.
 _WIDEST = 1e150  # A wider node gets no column, since products of its limits could overflow.
 _LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
 _NO_PRICE = 1e-9  # A smaller share of a worthwhile fall is rounding, as where one limit holds all.
-_PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
+_MOST_ENTRIES = 20_000_000  # In all rows of one program. Each takes 16 bytes.
 _CURVED_SHARE = 0.7  # Slow rounds go on while a curved atom's excess is this share of the gap.
 _MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
 _MOST_SOURCE_ROUNDS = 150  # The same with sources of rows, which may add just one row a round.
@@ -31,10 +34,14 @@ _MOST_SOURCE_ROUNDS = 150  # The same with sources of rows, which may add just o
 class LinearRelaxation:
     """Bounds the objective on the box that the program's nodes hold.
 
+    Args:
+        solver: An outside solver of sparse linear programs. Without one, the dense simplex runs.
+
     Attributes:
         columns: The node of each column.
         curved: The atoms that have tangents in many arguments.
         base: The objective is at most this plus the program's.
+        starts: The bases of earlier boxes. Any box inside one of those starts from its basis.
     """
 
     program: Program
@@ -44,14 +51,25 @@ class LinearRelaxation:
     columns: list[Node]
     base: float
     curved: list[Atom]
-    _check_time: Callable[[], None]
+    starts: WarmStarts
+    _is_warm: bool
 
-    def __init__(self, program: Program, check_time: Callable[[], None]) -> None:
-        self.program, self._check_time = program, check_time
+    def __init__(
+        self,
+        program: Program,
+        check_time: Callable[[], None],
+        solver: Callable[[Request], Answer] | None,
+    ) -> None:
+        self.program = program
         size = len(program.visible)
         most_rows = 20 * size + 4 * len(program.forms) + 500
-        self.rows = Rows(size, most_rows, most_rows * min(size, 60) + 2 * size * size)
-        self.simplex, self.draft = Simplex(self.rows, size), Draft(self.rows)
+        most_entries = min(most_rows * min(size, 60) + 2 * size * size, _MOST_ENTRIES)
+        self.rows = Rows(size, most_rows, most_entries)
+        if solver is None:
+            self.simplex = DenseSimplex(self.rows, size, check_time)
+        else:
+            self.simplex = SparseSimplex(self.rows, size, check_time, solver)
+        self.draft, self.starts = Draft(self.rows), WarmStarts(program, solver is not None)
         self.columns = []
         self.curved = [atom for atom in program.atoms if atom.curved != 0]
         self.base = 0.0
@@ -65,13 +83,14 @@ class LinearRelaxation:
         self._choose_columns()
         if not self._set_objective():
             return inf
-        self._start_basis()
+        self._is_warm = self.starts.resume(self.simplex)
+        if not self._is_warm:
+            self._start_basis()
+        self.simplex.start()
         self._seed()
         simplex, target, before = self.simplex, cutoff - self.base, inf
         for _ in range(_MOST_SOURCE_ROUNDS if len(self.program.sources) > 0 else _MOST_ROUNDS):
-            if simplex.size > _PIVOTS_AT_ONCE:
-                self._check_time()
-            outcome = self._solve(target)
+            outcome = simplex.solve(target)
             if outcome == EMPTY:
                 return -inf
             if outcome == CUT_OFF and (bound := up(self.base + simplex.bound())) <= cutoff:
@@ -99,18 +118,8 @@ class LinearRelaxation:
             before = simplex.value
         for source in self.program.sources:
             source.recover(simplex)
+        self.starts.record(simplex, self.columns)
         return up(self.base + simplex.bound())
-
-    def _solve(self, target: float) -> int:
-        """Pivot for a number of steps that grows with the size, and look at the clock between."""
-        outcome = SOLVED
-        for _ in range(2 + self.simplex.size // 10):
-            pivots = self.simplex.pivots
-            outcome = self.simplex.solve(target, _PIVOTS_AT_ONCE)
-            if self.simplex.pivots < pivots + _PIVOTS_AT_ONCE:
-                break
-            self._check_time()
-        return outcome
 
     def _choose_columns(self) -> None:
         self.columns.clear()
@@ -120,8 +129,10 @@ class LinearRelaxation:
         for node in self.program.visible:
             if _NARROWEST * node.magnitude() + 1 / _WIDEST < node.high - node.low < _WIDEST:
                 node.column = len(self.columns)
+                self.simplex.point[node.column] = (node.relaxed - node.low) / (node.high - node.low)
                 self.columns.append(node)
         self.simplex.size, self.rows.count = len(self.columns), 0
+        self.simplex.active = self.simplex.pinned = 0
 
     def _set_objective(self) -> bool:
         """Set the costs and `base`. False if a node without a column leaves no finite bound."""
@@ -155,7 +166,7 @@ class LinearRelaxation:
                 row = rows.add_face(j, side)
             simplex.basis[j], simplex.prices[j] = row, pull[j] / rows.own[row]
             rows.subtract(row, simplex.prices[j], pull)
-        simplex.start()
+        simplex.active = simplex.size
 
     def _seed(self) -> None:
         """Add the planes that are likely to be needed, and the constraints."""
@@ -167,10 +178,20 @@ class LinearRelaxation:
             atom.write_limits(self.draft)
         for source in self.program.sources:
             source.seed(self.draft)
+        if not self.simplex.has_tableau:  # A round for each would cost more than the rows.
+            for constraint in self.program.constraints:
+                if isinstance(constraint.node, Linear):
+                    self._seed_form(constraint.node, constraint.low, constraint.high)
+
+    def _seed_form(self, form: Linear, low: float, high: float) -> None:
+        if form.binding and high < inf and self.rows.has_room():
+            self.rows.finish(up(form.high - self.draft.express(form, 1.0)), -1)
+        if form.binding and low > -inf and self.rows.has_room():
+            self.rows.finish(up(-form.low - self.draft.express(form, -1.0)), -1)
 
     def _seed_side(self, atom: Atom, side: float) -> None:
         atom.place_plane(side)
-        if atom.column < 0 or not self._is_basic_plane(atom.column, side):
+        if atom.column < 0 or self._is_warm or not self._is_basic_plane(atom.column, side):
             atom.write_plane(self.draft, side)
         atom.seed(self.draft, side)
 
@@ -228,7 +249,7 @@ class LinearRelaxation:
         simplex, rows = self.simplex, self.rows
         for atom in self.program.atoms:
             atom.price, atom.excess = 0.0, atom.relaxed - atom.at_relaxed()
-        for k in range(simplex.size):
+        for k in range(simplex.active):
             row = simplex.basis[k]
             if rows.owners[row] >= 0:
                 owner: Node = self.columns[rows.owners[row]]

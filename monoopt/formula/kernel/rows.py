@@ -5,6 +5,7 @@ from monoopt.formula.kernel.rounding import EPSILON
 
 # Tuning: a row with no larger entry is left out, which is always safe. Scaling it could overflow.
 _SMALLEST_ROW = 1e-280
+_FIRST_ENTRIES = 1024  # Tuning: the arrays of entries start with this room, and double as needed.
 
 
 class Rows:
@@ -18,6 +19,7 @@ class Rows:
         own: That column's entry.
         basic: 1 for each row that is in the basis.
         end: Where the draft ends.
+        length: How many rows the arrays can hold.
     """
 
     count: int
@@ -31,16 +33,21 @@ class Rows:
     own: Reals
     basic: Integers
     end: int
+    length: int
     _places: Integers
     _most_rows: int
     _most_entries: int
+    _capacity: int
+    _spare: int
     _arena: Arena
 
     def __init__(self, most_columns: int, most_rows: int, most_entries: int) -> None:
         arena = self._arena = Arena()
         self._most_rows, self._most_entries = most_rows, most_entries
-        # Beyond `has_room`, there is space for a face of each column, and for a draft.
-        rows, entries = most_rows + most_columns + 2, most_entries + 3 * most_columns
+        # Beyond `has_room`, there is space for a basis, both faces of each column, and a draft.
+        rows = self.length = most_rows + 3 * most_columns + 2
+        self._spare = most_columns + 1
+        entries = self._capacity = _FIRST_ENTRIES + 8 * self._spare
         self.starts, self.owners = arena.integers(rows), arena.integers(rows)
         self.limits, self.own = arena.reals(rows), arena.reals(rows)
         self.norms, self.lowest = arena.reals(rows), arena.reals(rows)
@@ -94,6 +101,13 @@ class Rows:
         self.norms[row], self.lowest[row] = norm, lowest
         return self._keep(limit, owner, own)
 
+    def _grow(self) -> None:
+        self._capacity *= 2
+        columns, entries = self._arena.integers(self._capacity), self._arena.reals(self._capacity)
+        for place in range(self.end):
+            columns[place], entries[place] = self.columns[place], self.entries[place]
+        self.columns, self.entries = columns, entries
+
     def add_face(self, column: int, side: float) -> int:
         """Keep `t <= 1` (side 1) or `-t <= 0` for a column, and return the row's number."""
         self.begin()
@@ -101,14 +115,31 @@ class Rows:
         self.norms[self.count], self.lowest[self.count] = 1.0, min(side, 0.0)
         return self._keep(max(side, 0.0), column, side)
 
-    @inline
+    def copy(self, other: "Rows", row: int) -> None:
+        """Keep the entries and the limit of a row from elsewhere."""
+        self.begin()
+        for place in range(other.starts[row], other.starts[row + 1]):
+            self.columns[self.end], self.entries[self.end] = (
+                other.columns[place],
+                other.entries[place],
+            )
+            self.end += 1
+        self._keep(other.limits[row], -1, 0.0)
+
     def _keep(self, limit: float, owner: int, own: float) -> int:
+        if self.end + self._spare > self._capacity:  # No room is left for the next draft.
+            self._grow()
         row = self.count
         self.limits[row], self.owners[row], self.own[row] = limit, owner, own
         self.basic[row] = 0
         self.count += 1
         self.starts[self.count] = self.end
         return row
+
+    @inline
+    def is_face(self, row: int) -> bool:
+        is_single = self.starts[row + 1] == self.starts[row] + 1
+        return is_single and abs(self.own[row]) == 1 and self.limits[row] == max(self.own[row], 0.0)
 
     @inline
     def excess(self, row: int, point: Reals) -> float:

@@ -20,6 +20,7 @@ from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import clip
+from monoopt.formula.kernel.sparse import Answer, Request
 from monoopt.formula.kernel.tightening import BoundTightening
 
 # Tuning: the bound is true whatever these are. The root gets more work, since convex problems end
@@ -54,6 +55,7 @@ class BranchAndBound:
         tightened: The nodes that OBBT narrows.
         try_point: Tries a point on the user's own functions. False if they refuse it.
         check_time: Raises if the search must end.
+        solver: Solves the linear programs, if they are too large for the dense simplex.
 
     Attributes:
         nodes: How many boxes have been searched.
@@ -90,13 +92,12 @@ class BranchAndBound:
         tightened: list[Node],
         try_point: Callable[[list[float]], bool],
         check_time: Callable[[], None],
+        solver: Callable[[Request], Answer] | None,
     ) -> None:
         self.program, self._try_point, self._check_time = program, try_point, check_time
-        self.frontier, self.heuristics = (
-            Frontier(program.nodes[:], program.sources),
-            PrimalHeuristics(program.original, try_point),
-        )
-        self._relaxation = LinearRelaxation(program, check_time)
+        self._relaxation = LinearRelaxation(program, check_time, solver)
+        self.frontier = Frontier(program.nodes[:], program.sources, self._relaxation.starts)
+        self.heuristics = PrimalHeuristics(program.original, try_point)
         self._tightening = BoundTightening(self._relaxation, tightened)
         self._branching, self._splittable = Branching(self._relaxation, splittable), splittable
         self._exchange = Exchange(program.original)

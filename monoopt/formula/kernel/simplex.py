@@ -1,22 +1,13 @@
-"""The dual simplex method on a dense inverse, with bounds that hold whatever it did.
+"""What the search asks of a simplex method, and bounds that hold whatever that did.
 
-It maximises `cost @ t` over the unit cube under sparse rows `row @ t <= limit`. A basis is as many
-rows as there are columns. With `s` for their slacks, `t = point - inverse @ s`, and the objective
-falls by `prices @ s`. No price is negative.
-
-Bounds follow Neumaier and Shcherbina: for any weights `y >= 0` on rows `A t <= b`,
+It maximises `cost @ t` over the unit cube under sparse rows `row @ t <= limit`. Bounds follow
+Neumaier and Shcherbina: for any weights `y >= 0` on rows `A t <= b`,
 `c @ t <= y @ b + the most of (c - y A) @ t on the cube`.
 """
 
-from monoopt.formula.kernel.native import (
-    Arena,
-    Integers,
-    Matrix,
-    Reals,
-    add_multiple,
-    inf,
-    isfinite,
-)
+from collections.abc import Callable
+
+from monoopt.formula.kernel.native import Arena, Integers, Reals, inf, isfinite
 from monoopt.formula.kernel.rounding import EPSILON, TINY
 from monoopt.formula.kernel.rows import Rows
 
@@ -25,167 +16,82 @@ SOLVED = 0
 CUT_OFF = 1
 EMPTY = 2
 STUCK = 3
-# Tuning: `certify` is true whatever these are.
+# Tuning: `certify` is true whatever this is.
 FEASIBILITY = 1e-9  # A row counts as met within this. Less gives tighter bounds, and more pivots.
-_LEAST_PIVOT = 1e-9  # As a share of the largest. Smaller pivots would spoil the inverse.
-_PRICE_SLACK = 1e-12  # As a share of the largest price. More allows larger, safer pivots.
 
 
 class Simplex:
-    """One linear program after another, in the same arrays.
+    """One linear program after another, in the same arrays. A subclass gives `start` and `solve`.
 
     Attributes:
         size: The number of columns.
+        pinned: The number of further columns, which are zero. They keep an inherited basis whole.
+        basis: The rows and faces that hold the solution. There are `active` of them.
+        prices: Their multipliers.
         value: The objective at `point`. It is an estimate; only `certify` gives a bound.
         weights: The weights on the basic rows that `certify` uses.
-        residual: The linear function that `certify` bounds, and uses up.
+        residual: The linear function that `certify` bounds. It leaves the reduced costs here.
         pivots: How many there have been, in all programs.
+        has_tableau: Whether it gives `falls_of` and `express`.
     """
 
     size: int
+    pinned: int
     rows: Rows
     cost: Reals
     basis: Integers
-    inverse: Matrix
+    active: int
     point: Reals
     prices: Reals
     value: float
     weights: Reals
     residual: Reals
     pivots: int
-    _alpha: Reals
-    _rising: Integers
-    _price_slack: float
+    has_tableau: bool
+    _check_time: Callable[[], None]
     _arena: Arena
 
-    def __init__(self, rows: Rows, most_columns: int) -> None:
+    def __init__(self, rows: Rows, most_columns: int, check_time: Callable[[], None]) -> None:
         arena = self._arena = Arena()
-        self.rows, self.size, self.value, self.pivots = rows, 0, 0.0, 0
+        self.rows, self._check_time, self.value, self.has_tableau = rows, check_time, 0.0, False
+        self.size = self.pinned = self.active = self.pivots = 0
+        most_columns += 1  # A ray may weigh one row more than a basis has.
         self.cost, self.point = arena.reals(most_columns), arena.reals(most_columns)
-        self.prices, self._alpha = arena.reals(most_columns), arena.reals(most_columns)
+        self.basis, self.prices = arena.integers(most_columns), arena.reals(most_columns)
         self.weights, self.residual = arena.reals(most_columns), arena.reals(most_columns)
-        self.basis, self._rising = arena.integers(most_columns), arena.integers(most_columns)
-        self.inverse = arena.matrix(most_columns, most_columns)
 
     def start(self) -> None:
-        """Invert a triangular basis, whose row `j` has no column above `j`."""
-        rows = self.rows
-        self.value = self._price_slack = 0.0
-        for j in range(self.size):
-            row, line = self.basis[j], self.inverse[j]
-            rows.basic[row] = 1
-            self._price_slack = max(self._price_slack, _PRICE_SLACK * self.prices[j])
-            for k in range(self.size):
-                line[k] = 0.0
-            scale = 1 / rows.own[row]
-            line[j], total = scale, rows.limits[row]
-            for place in range(rows.starts[row], rows.starts[row + 1]):
-                i, entry = rows.columns[place], rows.entries[place]
-                if i != j:
-                    add_multiple(line, -entry * scale, self.inverse[i], i + 1)
-                    total -= entry * self.point[i]
-            self.point[j] = total * scale
-            self.value += self.cost[j] * self.point[j]
+        """Begin a new program at `basis`, whose prices are not negative."""
+        raise NotImplementedError
 
-    def solve(self, cutoff: float, most_pivots: int) -> int:
+    def solve(self, cutoff: float) -> int:
         """Pivot until all rows are met (`SOLVED`), or the value is below `cutoff` (`CUT_OFF`).
 
-        `EMPTY` is proven. `STUCK` means that the pivots ran out, or that none was safe.
+        `EMPTY` is proven. `STUCK` means that the pivots ran out, or that the method failed.
         """
-        for _ in range(most_pivots):
-            if self.value < cutoff:
-                return CUT_OFF
-            row = self._most_violated()
-            if row < 0:
-                return SOLVED
-            self.express(row, self._alpha)
-            leaving = self._leaving()
-            if leaving < 0:
-                return EMPTY if self._proves_empty(row) else STUCK
-            self._pivot(row, leaving)
-        return STUCK
+        raise NotImplementedError
+
+    def falls_of(self, column: int) -> Reals:
+        """How much a column falls with the slack of each basic row."""
+        raise NotImplementedError
 
     def express(self, row: int, target: Reals) -> None:
-        """Write how much a row's left side falls with each slack."""
-        rows = self.rows
-        for k in range(self.size):
-            target[k] = 0.0
-        for place in range(rows.starts[row], rows.starts[row + 1]):
-            add_multiple(target, rows.entries[place], self.inverse[rows.columns[place]], self.size)
+        """Write how much a row's left side falls with the slack of each basic row."""
+        raise NotImplementedError
 
     def price_of(self, row: int) -> float:
         """A row's multiplier."""
-        for k in range(self.size):
+        for k in range(self.active):
             if self.basis[k] == row:
                 return self.prices[k]
         return 0.0
 
-    def _most_violated(self) -> int:
-        worst, chosen, column = FEASIBILITY, -1, -1
-        for row in range(self.rows.count):
-            if not self.rows.basic[row]:
-                excess = self.rows.excess(row, self.point)
-                if excess > worst:
-                    worst, chosen = excess, row
-        for j in range(self.size):
-            excess = abs(self.point[j] - 0.5) - 0.5
-            if excess > worst:
-                worst, column = excess, j
-        if column >= 0 and self.rows.has_room():
-            return self.rows.add_face(column, 1.0 if self.point[column] > 1 else -1.0)
-        return chosen
-
-    def _leaving(self) -> int:
-        """Harris's ratio test: of the prices that reach zero about first, the largest pivot."""
-        alpha, prices, rising = self._alpha, self.prices, self._rising
-        count: int = 0
-        largest = 0.0
-        for k in range(self.size):  # Without a branch, which the processor could not predict.
-            rising[count] = k
-            count += 1 if alpha[k] > 0 else 0
-            largest = max(largest, abs(alpha[k]))
-        least, step, leaving = _LEAST_PIVOT * largest, inf, -1
-        for i in range(count):
-            k = rising[i]
-            if alpha[k] > least:
-                step = min(step, (prices[k] + self._price_slack) / alpha[k])
-        step *= 1 + 4 * EPSILON
-        for i in range(count):
-            k = rising[i]
-            if prices[k] <= step * alpha[k] and alpha[k] > least:
-                leaving, least = k, alpha[k]
-        return leaving
-
-    def _pivot(self, row: int, leaving: int) -> None:
-        alpha, pivot = self._alpha, self._alpha[leaving]
-        excess = self.rows.excess(row, self.point)
-        for j in range(self.size):
-            line = self.inverse[j]
-            if line[leaving] != 0:
-                factor = line[leaving] / pivot
-                add_multiple(line, -factor, alpha, self.size)
-                line[leaving] = factor
-                self.point[j] -= factor * excess
-        step = self.prices[leaving] / pivot
-        for k in range(self.size):
-            self.prices[k] = max(self.prices[k] - step * alpha[k], 0.0)
-        self.prices[leaving] = step
-        self.value -= step * excess
-        self.rows.basic[self.basis[leaving]], self.rows.basic[row] = 0, 1
-        self.basis[leaving] = row
-        self.pivots += 1
-
-    def _proves_empty(self, row: int) -> bool:
-        """Whether the basic rows keep a row's left side above its limit."""
-        for k in range(self.size):
-            self.weights[k], self.residual[k] = -self._alpha[k], 0.0
-        self.rows.subtract(row, 1.0, self.residual)
-        return self.certify() < -self.rows.limits[row]
-
     def bound(self) -> float:
         """A true bound on the objective."""
-        for k in range(self.size):
-            self.weights[k], self.residual[k] = self.prices[k], self.cost[k]
+        for k in range(self.active):
+            self.weights[k] = self.prices[k]
+        for j in range(self.size):
+            self.residual[j] = self.cost[j]
         return self.certify()
 
     def certify(self) -> float:
@@ -194,7 +100,7 @@ class Simplex:
         total = size = 0.0
         for j in range(self.size):
             size += abs(self.residual[j])
-        for k in range(self.size):
+        for k in range(self.active):
             row, weight = self.basis[k], self.weights[k]
             if weight > 0:
                 rows.subtract(row, weight, self.residual)
@@ -204,5 +110,5 @@ class Simplex:
             total += max(self.residual[j], 0.0)
         # Each residual and the total are sums of at most 2 n + 1 products, whose absolute values
         # add up to `size`. They are off by at most (3 n + 3) * EPSILON / 2 of it together.
-        total += (2 * self.size + 8) * EPSILON * size + TINY
+        total += (2 * max(self.size, self.active) + 8) * EPSILON * size + TINY
         return total if isfinite(total) else inf

@@ -3,13 +3,13 @@
 It narrows a box to the part that can still reach the cutoff, and generalises reduced-cost fixing. A
 quantity is `v = v* - d @ s` in the basic slacks, with `0 <= s <= S` and `prices @ s <= gap`. So for
 any `m >= 0`, `v <= v* + m * gap + S @ max(0, -d - m * prices)`. That estimate picks `m`, and the
-limit itself is then certified from the rows.
+limit itself is then certified from the rows. A simplex without a tableau has only reduced costs.
 """
 
 from monoopt.formula.kernel.native import Arena, Reals, inf
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.relaxation import LinearRelaxation
-from monoopt.formula.kernel.rounding import EPSILON, down, up
+from monoopt.formula.kernel.rounding import EPSILON, TINY, down, up
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import Simplex
 
@@ -41,9 +41,12 @@ class BoundTightening:
         simplex, rows = self._simplex, self._rows
         if simplex.size == 0:
             return
+        least_value = down(cutoff - self._relaxation.base)
+        if not simplex.has_tableau:
+            self._use_reduced_costs(least_value)
+            return
         for k in range(simplex.size):
             self._ranges[k] = rows.limits[simplex.basis[k]] - rows.lowest[simplex.basis[k]]
-        least_value = down(cutoff - self._relaxation.base)
         # The columns are measured from the nodes' limits, so those must not move until the end.
         place = 0
         for node in self._targets:
@@ -56,11 +59,23 @@ class BoundTightening:
             node.narrow(self._limits[place], self._limits[place + 1])
             place += 2
 
+    def _use_reduced_costs(self, least_value: float) -> None:
+        """The bound falls by a column's reduced cost times its distance from the better face."""
+        gap = up(self._simplex.bound() - least_value)
+        for node in self._targets:
+            cost = self._simplex.residual[node.column] if node.column >= 0 else 0.0
+            if 0 <= gap < (1 - _LEAST_GAIN) * abs(cost):
+                reach = up(up(gap / abs(cost)) * (node.high - node.low) + TINY)
+                if cost > 0:
+                    node.narrow(down(node.high - reach), inf)
+                else:
+                    node.narrow(-inf, up(node.low + reach))
+
     def _find_limits(self, node: Node, least_value: float, place: int) -> None:
         """Write a node's new limits to `_limits`, at `place` and the next."""
         simplex, rows = self._simplex, self._rows
         if node.column >= 0:
-            unit, falls = node.high - node.low, simplex.inverse[node.column]
+            unit, falls = node.high - node.low, simplex.falls_of(node.column)
         else:
             self._relaxation.draft.express(node, 1.0)
             rows.starts[rows.count + 1] = rows.end

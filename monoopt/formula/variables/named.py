@@ -13,6 +13,7 @@ from monoopt.errors import InputError
 from monoopt.formula.layout import Call, Layout
 from monoopt.formula.variables.kinds import Variable
 from monoopt.formula.variables.parameters import match_parameters
+from monoopt.problem import MOST_VARIABLES
 from monoopt.result import NamedValues
 
 _EXAMPLE = 'such as {"p": monoopt.Real(4, lower=0, upper=1)}'
@@ -125,11 +126,9 @@ def _check(variables: object) -> None:
 
 
 def _check_size(size: int) -> None:
-    from monoopt.formula.graph import MOST_WITH_ANGLES  # It loads the kernel.
-
-    if size > MOST_WITH_ANGLES:
+    if size > MOST_VARIABLES:
         raise InputError(
             "variables",
             f"have {size:,} entries, where a complex one counts twice; a formula takes at most "
-            f"{MOST_WITH_ANGLES:,}",
+            f"{MOST_VARIABLES:,}",
         )

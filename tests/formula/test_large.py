@@ -1,0 +1,122 @@
+"""Large formulas: the sparse route, its warm starts, and solvers that cannot be trusted."""
+
+import itertools
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+import random_formulas
+
+import monoopt
+from monoopt.formula import searching
+from monoopt.formula.highs import Highs
+from monoopt.formula.loading import kernel
+
+
+@pytest.fixture
+def sparse(monkeypatch):
+    """Send even the smallest program to HiGHS."""
+    monkeypatch.setattr(searching, "MOST_DENSE_COLUMNS", -1)
+
+
+def knapsack(**options):
+    """The result for a quadratic knapsack, and the optimum."""
+    random = np.random.default_rng(0)
+    worth, weights = np.triu(random.normal(size=(8, 8)), 1), random.uniform(1, 2, 8)
+    points = np.array(list(itertools.product([0, 1], repeat=8)))
+    result = monoopt.maximize_formula(
+        lambda x: x @ worth @ x,
+        0,
+        np.ones(8),
+        integer=True,
+        constraints=lambda x: [weights @ x <= 7, weights @ x >= 6.5],
+        **options,
+    )
+    return result, max(x @ worth @ x for x in points if 6.5 <= weights @ x <= 7)
+
+
+def test_two_thousand_variables_are_solved():
+    result = monoopt.maximize_formula(
+        lambda x: np.arange(2000) @ x**2, 0, np.ones(2000), constraints=lambda x: x.sum() <= 1
+    )
+    assert result.status == "optimal"
+    assert result.value <= 1999 <= result.bound
+
+
+@pytest.mark.usefixtures("sparse")
+@pytest.mark.parametrize("operations", ["OPERATIONS", "WITH_CHOICES", "WITH_CURVES"])
+def test_no_answer_of_the_sparse_route_is_false(operations):
+    kinds = getattr(random_formulas, operations)
+    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(20))
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 12
+
+
+def noise(random, numbers):
+    return (np.array(numbers) * random.normal(1, 1, len(numbers))).tolist()
+
+
+FAULTS = {
+    "fails": lambda a, r: ("failed", [], [], []),
+    "calls all empty": lambda a, r: ("empty", [], r.random(len(a.weights)).tolist(), []),
+    "cuts all off": lambda a, r: ("cut off", a.point, [0.0] * len(a.weights), a.basic),
+    "wrong multipliers": lambda a, r: (a.status, a.point, noise(r, a.weights), a.basic),
+    "wrong point": lambda a, r: (a.status, noise(r, a.point), a.weights, a.basic),
+    "wrong basis": lambda a, r: (a.status, a.point, a.weights, r.integers(-99, 99, 40).tolist()),
+    "no basis": lambda a, r: (a.status, a.point, [1.0] * len(a.weights), []),
+    "too short": lambda a, r: (a.status, a.point[1:], a.weights[1:], a.basic),
+    "NaN": lambda a, r: (a.status, [np.nan] * len(a.point), [np.nan] * len(a.weights), a.basic),
+    "infinite": lambda a, r: (a.status, a.point, [np.inf] * len(a.weights), a.basic),
+}
+
+
+@pytest.mark.usefixtures("sparse")
+@pytest.mark.parametrize("share", [0.3, 1])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_solver_that_fails_or_lies_causes_no_false_bound(fault, share, monkeypatch):
+    random, honest, lies = np.random.default_rng(0), Highs(), []
+
+    def faulty(request):
+        answer = honest(request)
+        if random.random() > share:
+            return answer
+        status, *numbers = FAULTS[fault](answer, random)
+        lies.append(status)
+        return kernel.Answer(status, answer.pivots, *numbers)
+
+    monkeypatch.setattr(searching, "_sparse_solver", lambda: faulty)
+    result, optimum = knapsack()
+    assert lies
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(optimum)
+    assert all(step.bound >= optimum - 1e-12 for step in result.history)
+
+
+@pytest.mark.usefixtures("sparse")
+def test_a_checked_ray_proves_what_intervals_cannot():
+    result = monoopt.maximize_formula(
+        np.sum, 0, np.ones(6), constraints=lambda x: [x + np.roll(x, 1) >= 1, x.sum() <= 2.9]
+    )
+    assert result.status == "infeasible"
+    assert result.counts["nodes"] == 1
+
+
+def test_highs_is_imported_late_is_silent_and_leaves_other_users_their_threads():
+    program = """
+import sys, numpy as np, monoopt
+def solve(size):
+    f, budget = lambda x: np.arange(size) @ x**2, lambda x: x.sum() <= 1
+    return monoopt.maximize_formula(f, 0, np.ones(size), constraints=budget).status
+assert solve(3) == "optimal" and "highspy" not in sys.modules
+assert solve(300) == "optimal" and "highspy" in sys.modules
+import cvxpy, scipy.optimize
+for _ in range(2):
+    assert scipy.optimize.linprog([1], bounds=(2, 3)).fun == 2
+    x = cvxpy.Variable()
+    assert cvxpy.Problem(cvxpy.Minimize(x), [x >= 2]).solve("HIGHS", threads=2) == 2
+    assert solve(300) == "optimal"
+"""
+    command = [sys.executable, "-W", "ignore", "-c", program]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
