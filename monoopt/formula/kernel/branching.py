@@ -30,6 +30,7 @@ _SCORED_LEEWAY = 0.01
 _LEEWAY = 0.05  # and by this times the relative gap in what it explains. Less splits more sectors.
 _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed through its argument.
 _FEW_POINTS = 256  # Hidden integers with no more combinations are split before any sector.
+_FINEST_GAP = 1e-7  # So are all, below this relative gap, which nears the simplex's tolerance.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
@@ -101,7 +102,7 @@ class Branching:
         total = self._transfer_violations(scale)
         if self._choose_fraction() or self._choose_jump():
             return True
-        if self._hides_few_points() and self._choose_hidden(-inf):
+        if self._prefers_levels(gap) and self._choose_hidden(-inf):
             return True
         if self._choose_sector(scale, _EXPLAINED):
             self._place()
@@ -216,16 +217,19 @@ class Branching:
                     best, self.node = score, modulus.sector
         return max(priced / gap, furthest) >= least and best > 0
 
-    def _hides_few_points(self) -> bool:
-        """Whether the hidden nodes are whole, and so nearly fixed that sectors would be slower."""
-        points = 1.0
-        for source in self._relaxation.program.sources:
+    def _prefers_levels(self, gap: float) -> bool:
+        """Whether the hidden nodes are whole, and nearly fixed or in a gap too fine for sectors."""
+        program, points = self._relaxation.program, 1.0
+        for source in program.sources:
             for node in source.splittable:
                 if not isinstance(node, Variable):
                     return False
                 variable: Variable = node
-                points *= variable.high - variable.low + 1 if variable.integer else inf
-        return 1 < points <= _FEW_POINTS
+                if not variable.integer:
+                    return False
+                points *= variable.high - variable.low + 1
+        is_fine = gap < _FINEST_GAP * program.objective.magnitude()
+        return points > 1 and (points <= _FEW_POINTS or is_fine)
 
     def _choose_hidden(self, cutoff: float) -> bool:
         """Choose the node that a source of rows blames most, and the place that it names."""
