@@ -122,6 +122,22 @@ def test_the_moduli_of_single_phasors_may_enter_too(extra):
     assert objective(grid).max() <= result.bound < 1.002 * objective(grid).max()
 
 
+@pytest.mark.parametrize("direct", [[1 + 2j, 1 - 2j], [1, 1 + 3j], [1 + 3j, 1], [2j, 2j - 2]])
+def test_moduli_may_share_their_real_or_imaginary_part(direct):
+    random = np.random.default_rng(0)
+    samples = np.exp(1j * random.uniform(0, TURN, (3, 20_000)))
+    for h in families.rayleigh(random, 4, 3):
+
+        def objective(v, h=h):
+            return abs(h @ v + direct[0]) + 3 * abs(h @ v + direct[1])
+
+        result = monoopt.maximize_formula(
+            objective, variables={"v": monoopt.Phases(3)}, time_limit=5
+        )
+        assert result.proven
+        assert result.bound >= objective(samples).max()
+
+
 def test_angles_that_stay_out_of_the_linear_program_do_not_count_towards_its_limit():
     reflected, direct = surface_channels(256, 2, 0)
     result = monoopt.maximize_formula(

@@ -159,7 +159,13 @@ class _Writer:
                     turn * form.coefficients, turn * form.constant
                 ).tolist()
                 terms = {leaf: w for leaf, w in zip(self._leaves, weights, strict=True) if w}
-                parts.append((LinearForm(constant, terms) + unknown_within(form.error)).node())
+                part = LinearForm(constant, terms) + unknown_within(form.error)
+                # A constant may be turned later, which mixes the parts. So no other has these.
+                parts.append(
+                    new_node(kernel.Linear, part.constant, part.weights)
+                    if form.constant
+                    else part.node()
+                )
             most = float(abs(form.coefficients) @ self._radii) + abs(form.constant) + form.error
             node = new_node(
                 kernel.Modulus, *parts, new_node(kernel.Sector), ROOM * most + UNDERFLOW
