@@ -124,11 +124,11 @@ class TracedFormula:
         self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
         self._graph = graph
 
-    def structured(self) -> kernel.Program:
-        """The program to search on the present box: one that stands for `program`, or itself."""
+    def structured(self, floor: float = -math.inf) -> kernel.Program:
+        """The program to search on the present box: `program`, or one for it from `floor` up."""
         unlimited = {self.program.variables[i] for i in self._unlimited}
         with growing(self._graph), np.errstate(all="ignore"):
-            return restructure(self.program, self._has_sets, unlimited)
+            return restructure(self.program, self._has_sets, unlimited, floor)
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
         box = zip(problem.lower, problem.upper, problem.integer, strict=True)

@@ -54,6 +54,25 @@ def quadratics(channels, w):
     return np.array([(w.conj() @ np.outer(h.conj(), h) @ w).real for h in channels])
 
 
+@pytest.mark.parametrize("snr", [1, 1e-12])
+def test_a_loose_box_does_not_keep_the_gap_of_a_matrix_open(snr):
+    channels, box = beam_channels(4, 8, 1), (np.full(8, -1e6), np.full(8, 1e6))
+    best, options = families.OPTIMA[families.multicast, (4, 8)][1], {"rtol": 1e-4, "time_limit": 5}
+    most = monoopt.maximize_formula(
+        lambda x: quadratics(channels, beam(x)).min(),
+        *box,
+        constraints=lambda x: x @ x <= snr,
+        **options,
+    )
+    least = monoopt.minimize_formula(
+        lambda x: x @ x, *box, constraints=lambda x: quadratics(channels, beam(x)) >= snr, **options
+    )
+    proves(most, snr * best, 3000)
+    assert least.proven
+    assert least.bound <= snr / best * (1 + 1e-6)
+    assert least.value * best / snr == pytest.approx(1, rel=1.1e-4)
+
+
 POWERS = {
     "conjugate": lambda h, w: ((h @ w) * (h @ w).conj()).real,
     "parts": lambda h, w: (h @ w).real ** 2 + (h @ w).imag ** 2,

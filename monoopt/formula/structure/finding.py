@@ -15,9 +15,15 @@ from monoopt.formula.structure.substitution import substitute
 from monoopt.formula.structure.symmetry import find_groups
 from monoopt.formula.structure.waves import with_waves
 
+# Tuning: an error of a larger share of its sum may keep the gap open, and is worth a new search.
+_COARSE = 1e-9
+
 
 def restructure(
-    program: kernel.Program, has_sets: bool = False, unlimited: Collection[Node] = ()
+    program: kernel.Program,
+    has_sets: bool = False,
+    unlimited: Collection[Node] = (),
+    floor: float = -math.inf,
 ) -> kernel.Program:
     """The program that the tree should search: a better one that stands for this, or itself.
 
@@ -25,6 +31,7 @@ def restructure(
         program: The traced one.
         has_sets: Whether cuts may later limit any variable, so that none may be hidden or turned.
         unlimited: The variables whose limits were derived, and so do not break a symmetry.
+        floor: A value that has been reached. The result need not stand for the points below it.
     """
     if not all(math.isfinite(it.upper - it.lower) for it in program.variables):
         return program
@@ -32,11 +39,28 @@ def restructure(
     better = with_waves(program)
     if better is None and not has_sets:
         better = as_joint_range(program)
-    if better is None and (moduli := as_moduli(program)) is not None:
+    if better is None and (moduli := as_moduli(program, floor)) is not None:
         better = _with_sectors(program, moduli, has_sets, unlimited)
     searched = better or program
     searched.reset()
     return searched
+
+
+def is_coarse(program: kernel.Program, point: list[float]) -> bool:
+    """Whether the error of a rewrite in moduli is large beside the terms of its sum, at a point."""
+    if program.original is program or not any(type(it) is kernel.Interval for it in program.nodes):
+        return False
+    program.original.move_to(point)  # Coordinates take their values from there.
+    program.move_to(point)
+    for form in map(LinearForm.of, [*program.forms, program.objective]):
+        error, size = 0.0, abs(form.constant)
+        for node, weight in form.weights.items():
+            size += abs(weight * node.value)
+            if type(node) is kernel.Interval:
+                error += abs(weight) * (node.upper - node.lower)
+        if error > _COARSE * size:
+            return True
+    return False
 
 
 def _with_sectors(

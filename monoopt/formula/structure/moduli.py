@@ -48,18 +48,30 @@ class Moduli:
     forms: dict[kernel.Modulus, ComplexForm]
 
 
-def as_moduli(program: kernel.Program) -> Moduli | None:
-    """The same program in moduli, or `None` if it has none. Its box must be finite."""
+def as_moduli(program: kernel.Program, floor: float = -math.inf) -> Moduli | None:
+    """The same program in moduli, or `None` if it has none. Its box must be finite.
+
+    The errors cover the feasible points whose objective reaches `floor`.
+    """
     leaves, sums = quadratic_sums(program)
     if not (sums and (pairs := find_pairs(leaves, sums))):
         return None
-    writer = _Writer(leaves, pairs)
+    writer = _Writer(leaves, pairs, _reach(program, leaves, floor))
     replacements = {it.node: form for it in sums if (form := writer.rewrite(it)) is not None}
     if not replacements:
         return None
     rewritten = substitute(program, replacements)
     forms = {it: writer.forms[it] for it in rewritten.atoms if it in writer.forms}
     return Moduli(rewritten, pairs, forms)  # type: ignore[arg-type]
+
+
+def _reach(program: kernel.Program, leaves: list[Node], floor: float) -> list[float]:
+    """How large each leaf can be. An error that is measured on a loose box may exceed the gap."""
+    if not program.narrow(program.constraints, floor):
+        program.reset()
+    reach = [max(-leaf.low, leaf.high) for leaf in leaves]
+    program.reset()
+    return reach
 
 
 def unknown_within(error: float) -> LinearForm:
@@ -70,13 +82,13 @@ def unknown_within(error: float) -> LinearForm:
 class _Writer:
     """Makes the moduli of one program. A row has an entry for each leaf, and then a constant."""
 
-    def __init__(self, leaves: list[Node], pairs: list[Pair]) -> None:
+    def __init__(self, leaves: list[Node], pairs: list[Pair], reach: list[float]) -> None:
         self._leaves, self._places = leaves, {leaf: place for place, leaf in enumerate(leaves)}
         self._real = np.array([self._places[pair.real] for pair in pairs])
         self._imag = np.array([self._places[pair.imag] for pair in pairs])
         self._signs = np.array([pair.sign for pair in pairs])
         self._radii = np.array([pair.radius for pair in pairs])
-        self._reach = np.array([*(max(-leaf.low, leaf.high) for leaf in leaves), 1.0])
+        self._reach = np.array([*reach, 1.0])
         self._known: dict[tuple[bytes, complex, float], Node] = {}
         self.forms: dict[Node, ComplexForm] = {}
 

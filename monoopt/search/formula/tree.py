@@ -8,6 +8,7 @@ from monoopt._arrays import Floats
 from monoopt.formula.loading import kernel
 from monoopt.formula.model import TracedFormula
 from monoopt.formula.searching import new_search
+from monoopt.formula.structure.finding import is_coarse
 from monoopt.result import Status
 from monoopt.search.formula.separation import Separation
 from monoopt.search.formula.touching import JumpWatch, touches_a_jump
@@ -32,6 +33,7 @@ class KernelSearch:
         self._separation = Separation(run, model, program)
         self._start(program)
         self._told, self._rounding = -math.inf, 0.0
+        self._floor = -math.inf
         self._patient_until = _PATIENCE_BOXES
         self._is_discrete = all(v.integer or v.lower == v.upper for v in model.program.variables)
 
@@ -70,6 +72,8 @@ class KernelSearch:
         if self._search.is_loose():
             self._model.program.reset()
             self._start(self._model.program)  # Splitting the variables closes any gap.
+        elif self._search.program.moduli:
+            self._refine()
         run, search, program = self._run, self._search, self._search.program
         run.check_memory(search.frontier.nbytes())
         self._tell_kernel()
@@ -81,6 +85,17 @@ class KernelSearch:
             run.counts["pivots"] = self._earlier[1] + search.pivots()
         if program.jumps and not self._is_discrete:
             self._jumps.look(search, self.bound - run.value)
+
+    def _refine(self) -> None:
+        """Start again if a far better value may shrink a rewrite's error, where that matters."""
+        run, model = self._run, self._model
+        if run.best is None or self._separation.has_sets:
+            return
+        value = model.to_program(run.value)
+        if value - self._floor > abs(value):
+            self._floor = value
+            if is_coarse(self._search.program, self._mirrored(run.best.x).tolist()):
+                self._start(model.structured(value))
 
     def give_up(self) -> Status:
         """Say why the gap stays open."""
