@@ -94,6 +94,18 @@ def test_the_rate_of_a_modulus_stays_within_its_intervals_and_planes():
         assert ((x >= a.low) & (y <= b.high))[true >= rate.low].all()
 
 
+@pytest.mark.parametrize("most", [1e-12, 1e-9, 1e-8, 1e-7])
+def test_the_plane_of_a_faint_rate_is_true(most):
+    a, b = variable(0, most), variable(1, 2)
+    x, y = np.meshgrid(np.linspace(0, most, 9), [1.0, 2.0])
+    for a.relaxed, b.relaxed in itertools.product(x[0].tolist(), [1.0, 1.5, 2.0]):
+        rate, rows = kernel.ModulusRate(a, b), Inequalities()
+        rate.place_plane(1.0)
+        rate.write_plane(rows, 1.0)
+        assert rows.kept
+        assert rows.hold_at({a: x, b: y, rate: np.log1p(x**2 / y)})
+
+
 def test_the_rate_of_a_modulus_needs_no_split_where_it_is_concave():
     rate = kernel.ModulusRate(variable(0, 30), variable(2, 2))
     rate.a.relaxed, rate.b.relaxed = 9.0, 2.0

@@ -167,7 +167,7 @@ class ModulusRate(Bivariate):
         if room < 0:
             return low
         peak = clip(divide(1 + sqrt(room), price), low, self.a.high)
-        if low * price >= 1 - sqrt(room):  # The surplus rises from `low` on.
+        if low * (1 + sqrt(room)) >= price * b:  # The surplus rises from `low` on.
             return peak
         return peak if self._surplus(peak, b, price) > self._surplus(low, b, price) else low
 
