@@ -47,6 +47,9 @@ def _structural_nodes(program: kernel.Program) -> list[Node]:
             nodes.append(atom.b)
         elif isinstance(atom, kernel.Least):
             nodes.append(atom)
+    for source in program.sources:
+        if isinstance(source, kernel.Logarithms):
+            nodes += [curve.a for curve in source.curves]
     idle = _idle(program) | (_only_convex(program) if program.moduli else set())
     return list(dict.fromkeys([*nodes, *(node for node in program.free if node not in idle)]))
 

@@ -119,6 +119,15 @@ OPERATIONS = {
     "LogAddExp": (kernel.LogAddExp, np.logaddexp, ANY),
     "ShannonRate": (kernel.ShannonRate, lambda a, b: np.log1p(a / b), NOT_NEGATIVE),
     "Perspective": (kernel.Perspective, lambda a, b: b * np.log1p(a / b), NOT_NEGATIVE),
+    "Saturation": (curve(kernel.Saturation), lambda a, b: a / (1 + a), NOT_NEGATIVE),
+    **{
+        f"SaturatingRate {c}": (
+            curve(kernel.SaturatingRate, c),
+            lambda a, b, c=c: np.log1p(c / (1 + np.exp(-a))),
+            ANY,
+        )
+        for c in (1e-6, 3.0, 1e14)
+    },
     "Floor": (curve(kernel.Floor, 1.0, -math.inf, math.inf), lambda a, b: np.floor(a), ANY),
     "Piecewise": (
         curve(kernel.Piecewise, *PIECES),
@@ -168,6 +177,7 @@ def test_every_operation_is_listed():
     atoms = {kind.__name__ for kind in kinds if kernel.Atom in getattr(kind, "__mro__", ())[1:]}
     atoms -= {"Curve", "Jump", "Choice"}  # Two are abstract. For the third, see below.
     atoms -= {"Least", "Modulus", "ModulusRate"}  # These are one-sided: see `test_moduli`.
+    atoms -= {"Switched"}  # It has a test of its own, below.
     atoms -= {"Bivariate"}  # It is abstract.
     atoms -= {"InverseForm", "LogDet", "LogDetRatio"}  # See `test_matrix_atoms`.
     assert atoms == {name.split()[0] for name in OPERATIONS}
@@ -282,6 +292,58 @@ def test_a_choice_keeps_every_point_whatever_the_other_branch_is():
                 size = sum(abs(it).max() for it in terms) + abs(node.offset)
                 assert (side * (sum(terms) + node.offset) >= -1e-15 * size).all()
     assert planes > 600
+
+
+@every_operation
+def test_tangents_are_only_claimed_where_planes_touch(name):
+    make, true, _ = OPERATIONS[name]
+    x = inside(name)
+    node = make(kernel.Variable(x - 0.5, x + 0.2, False), kernel.Variable(1.0, 2.0, False))
+    for side in filter(node.has_tangents, (1.0, -1.0)):
+        node.plane(side, x, 1.3)
+        height = node.slope_a * x + node.slope_b * 1.3 + node.offset
+        assert height == pytest.approx(true(np.array([x]), 1.3)[0], abs=1e-7)
+
+
+SWITCHED = "Log1p", "Log", "Power 0.3", "EvenPower 2.0", "Exp", "Logistic", "XLogX", "Special i0"
+
+
+@pytest.mark.parametrize("name", [*SWITCHED, "Perspective", "ShannonRate", "Hypot", "Maximum"])
+def test_a_switched_operation_keeps_every_point_of_both_states(name):
+    planes = 0
+    for operation, x, y, w, random in boxes(name):
+        a, b = operation.a, operation.b
+        y = x if a is b else y
+        switch = kernel.Variable(*random.choice([(0, 1), (0, 1), (0, 0), (1, 1)]).tolist(), True)
+        s = random.choice([switch.low, switch.high], len(w))
+        parts = [kernel.Product(switch, it) if random.random() < 0.5 else it for it in (a, b)]
+        node, w = kernel.Switched(switch, operation, *parts), s * w
+        assert node.low <= w.min() <= w.max() <= node.high
+        low, high = sorted(map(float, random.choice(w, 2)))
+        if random.random() < 0.5:
+            node.narrow(low, high)
+            s, x, y, w = (it[(low <= w) & (w <= high)] for it in (s, x, y, w))
+            node.backward()
+            node.forward()
+        for argument, values in ((switch, s), (a, x), (b, y), (node, w)):
+            assert ((argument.low <= values) & (values <= argument.high)).all()
+        for it in (switch, a, b, *parts, node):
+            it.relaxed = it.low + random.choice([0, 1, random.random()]).item() * (it.high - it.low)
+        za, zb = (v if it in (a, b) else s * v for it, v in zip(parts, (x, y), strict=True))
+        for side in (1.0, -1.0):
+            if math.isfinite(node.place_plane(side)):
+                planes += 1
+                terms = [node.slope_switch * s, node.slope_a * za, node.slope_b * zb, -w]
+                size = sum(abs(it) for it in terms) + abs(node.offset)
+                assert (side * (sum(terms) + node.offset) >= -1e-14 * size - 1e-300).all()
+    assert planes > 100
+
+
+def test_a_switched_concave_curve_lies_under_its_perspective():
+    switch, a = kernel.Variable(0.0, 1.0, True), kernel.Variable(0.0, 8.0, False)
+    node = kernel.Switched(switch, kernel.Log1p(a), a, a)
+    for switch.relaxed, a.relaxed, height in (0.25, 1.0, math.log(5)), (0.25, 4.0, math.log(9)):
+        assert node.place_plane(1.0) == pytest.approx(0.25 * height)
 
 
 def test_a_jump_is_split_between_whole_values():

@@ -27,6 +27,7 @@ from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.hulls import ConvexHull
 from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
+from monoopt.formula.kernel.logarithms import Logarithms, LogCoordinate
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.angle import Angle
 from monoopt.formula.kernel.operations.arcs import (
@@ -49,12 +50,18 @@ from monoopt.formula.kernel.operations.moduli import Modulus, ModulusRate, Secto
 from monoopt.formula.kernel.operations.monotone import Monotone
 from monoopt.formula.kernel.operations.powers import EvenPower, OddPower, Power
 from monoopt.formula.kernel.operations.products import Product, Ratio
-from monoopt.formula.kernel.operations.rates import Perspective, ShannonRate
+from monoopt.formula.kernel.operations.rates import (
+    Perspective,
+    SaturatingRate,
+    Saturation,
+    ShannonRate,
+)
 from monoopt.formula.kernel.operations.sigmoids import ErfRise, Logistic, Tanh
 from monoopt.formula.kernel.operations.sinusoids import Cos, Sin
 from monoopt.formula.kernel.operations.special import Special
 from monoopt.formula.kernel.operations.steps import Floor, Piecewise
 from monoopt.formula.kernel.operations.surfaces import Hypot, LogAddExp, Maximum
+from monoopt.formula.kernel.operations.switched import Switched
 from monoopt.formula.kernel.operations.waves import Sinc, Wave
 from monoopt.formula.kernel.pencil import Pencil
 from monoopt.formula.kernel.phasors import LevelledPhasor, Phasor, PhasorHull
@@ -102,8 +109,10 @@ __all__ = [
     "Log",
     "Log1p",
     "LogAddExp",
+    "LogCoordinate",
     "LogDet",
     "LogDetRatio",
+    "Logarithms",
     "Logistic",
     "Maximum",
     "Modulus",
@@ -124,11 +133,14 @@ __all__ = [
     "Ratio",
     "Request",
     "RowSource",
+    "SaturatingRate",
+    "Saturation",
     "Sector",
     "ShannonRate",
     "Sin",
     "Sinc",
     "Special",
+    "Switched",
     "Tan",
     "Tanh",
     "Variable",

@@ -1,9 +1,15 @@
 """What a nonlinear operation must be able to do, and what those of two arguments share."""
 
 from monoopt.formula.kernel.draft import Draft
-from monoopt.formula.kernel.native import divide, exported, isfinite, nan
+from monoopt.formula.kernel.native import divide, exported, isfinite, nan, power
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.rounding import clip
+
+# Tuning: a box starts with so many tangents of a perspective or a switched atom. With fewer, a sum
+# of many gains too little in each round of planes. With more, each round is slower.
+SEEDS = 6
+# Each seed is so many times nearer to the lower limit, where concave curves bend most.
+_SEED_RATIO = 2.0
 
 
 class Atom(Node):
@@ -40,6 +46,10 @@ class Atom(Node):
 
     def seed(self, draft: Draft, side: float) -> None:
         """Keep the planes that a box is likely to need, beside the one that was just placed."""
+
+    def has_tangents(self, side: float) -> bool:
+        """Whether its planes on a side touch it at every point, so that no split is needed."""
+        return False
 
     def note_best(self) -> None:
         """Learn that the arguments' values are those at the best point so far."""
@@ -119,6 +129,11 @@ class Bivariate(Atom):
             self.plane(side, a.low + a.high - a.relaxed, b.low + b.high - b.relaxed)
             if self.slope_a != slope_a or self.slope_b != slope_b:
                 self._write(draft, side, side)
+
+    def place_seed(self, side: float, k: int) -> None:
+        """Set one of the `SEEDS` tangents that are spread over the limits."""
+        a = self.a.low + (self.a.high - self.a.low) * power(_SEED_RATIO, -k)
+        self.plane(side, min(a, self.a.high), self.b.high)
 
     def write_limits(self, draft: Draft) -> None:
         self.limit_plane()

@@ -1,9 +1,10 @@
 """Where to split a box, by violation transfer (Tawarmalani and Sahinidis).
 
 An atom's violation is how far the relaxation's solution is off its graph, times its dual price.
-Each node passes its violation on to its arguments, and the one that collects most is split. A
-fractional integer goes first, and then a jump. An infinite range is split into a finite piece and a
-tail, which starts ever further out, until intervals rule it out or it is given up.
+Each node passes its violation on to its arguments, and the one that collects most is split. What
+a tangent would mend hardly counts. A fractional integer goes first, and then a jump. An infinite
+range is split into a finite piece and a tail, which starts ever further out, until intervals rule
+it out or it is given up.
 
 The sectors of moduli go before other nodes while they explain most of the gap. What a source of
 rows hides is split once no atom does.
@@ -12,6 +13,7 @@ rows hides is split once no atom does.
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.frontier import Frontier
 from monoopt.formula.kernel.linear import Linear
+from monoopt.formula.kernel.logarithms import Logarithms
 from monoopt.formula.kernel.native import floor, inf, isfinite, sqrt
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.curve import Curve
@@ -32,6 +34,7 @@ _MOST_LEVELS = 64  # A jump with more whole values in its range is narrowed thro
 _FEW_POINTS = 256  # Hidden integers with no more combinations are split before any sector.
 _FINEST_GAP = 1e-7  # So are all, below this relative gap, which nears the simplex's tolerance.
 _UNPRICED = 1e-3  # The weight, as a share of the gap, of a violation that has no dual price yet.
+_MENDABLE = 1e-4  # The weight of a violation that a tangent mends. It only breaks ties.
 _MIN_VIOLATION = 1e-2  # Only arguments of atoms with this share of the largest are candidates.
 _LEAST_ATOM_WIDTH = 1e-6  # As a share of its size. It counts when an equation fixes the atom.
 _WIDTH_WEIGHT = 0.1  # How much a candidate's width counts beside its violation.
@@ -39,6 +42,7 @@ _MIN_WIDTH = 0.03  # As a share of the widest candidate's. It keeps that one fro
 _MIDDLE_WEIGHT = 0.75  # A split at the middle halves a box, and one at the solution cuts that off.
 _SPLIT_FROM_ZERO = 0.25  # The share of the width at which a range that starts at zero is split.
 _LEAST_PIECE = 0.1  # The least share of the width below a geometric mean.
+_LEAST_CURVE_PIECE = 0.02  # The same on either side of where an S-curve is split.
 _FINEST_VARIABLE = 1e-100  # As a share of the first box. It ends the halving towards zero.
 _FINEST_FORM = 1e-9  # As a share of its size. The linear program cannot tell finer halves apart.
 # These two are where a tail starts, as a multiple of its variable's span.
@@ -82,6 +86,7 @@ class Branching:
     _last_resorts: list[Node]
     _moduli: list[Modulus]
     _blameless: list[Atom]
+    _s_curves: list[Curve]
 
     def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
@@ -93,8 +98,12 @@ class Branching:
             if modulus.gains_up:
                 self._last_resorts += [modulus.sector, modulus]
         self._blameless = _rising_chain(relaxation.program.objective)
+        self._s_curves = []
         for source in relaxation.program.sources:
             self._last_resorts += source.splittable
+            if isinstance(source, Logarithms):
+                logarithms: Logarithms = source
+                self._s_curves += logarithms.curves
 
     def choose(self, gap: float, cutoff: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
@@ -147,6 +156,8 @@ class Branching:
             atom.violation = 0.0
         for atom in program.atoms:
             total += atom.violation
+            if atom.violation > 0 and atom.has_tangents(1.0 if atom.excess > 0 else -1.0):
+                atom.violation *= _MENDABLE
             largest = max(largest, atom.violation)
         for atom in program.atoms:
             atom.is_candidate = atom.violation > _MIN_VIOLATION * largest
@@ -300,6 +311,10 @@ class Branching:
             place = _SPLIT_FROM_ZERO * width
         elif node.low > 0 and not isinstance(node, Variable):
             place = max(sqrt(node.low) * sqrt(node.high), node.low + _LEAST_PIECE * width)
+        for curve in self._s_curves:
+            if curve.a is node:
+                edge = _LEAST_CURVE_PIECE * width
+                place = clip(curve.furthest_from_chord(), node.low + edge, node.high - edge)
         self._split_at(place)
 
     def _split_at(self, place: float) -> None:

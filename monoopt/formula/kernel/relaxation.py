@@ -26,7 +26,7 @@ _WIDEST = 1e150  # A wider node gets no column, since products of its limits cou
 _LEAST_DIAGONAL = 1e-7  # A plane with a smaller own entry would make the first basis near singular.
 _NO_PRICE = 1e-9  # A smaller share of a worthwhile fall is rounding, as where one limit holds all.
 _MOST_ENTRIES = 20_000_000  # In all rows of one program. Each takes 16 bytes.
-_CURVED_SHARE = 0.7  # Slow rounds go on while a curved atom's excess is this share of the gap.
+_CURVED_SHARE = 0.7  # Slow rounds go on while tangents could mend this share of the gap.
 _MOST_ROUNDS = 40  # Rounds of planes in one box: a tighter bound, or time to branch.
 _MOST_SOURCE_ROUNDS = 150  # The same with sources of rows, which may add just one row a round.
 
@@ -111,6 +111,8 @@ class LinearRelaxation:
                 )
             if self.rows.count == count and cutoff > -inf and len(self.curved) > 0:
                 self._separate_curved(_CURVED_SHARE * (simplex.value - target))
+            if self.rows.count == count and cutoff > -inf:
+                self._separate_tangents(_CURVED_SHARE * (simplex.value - target))
             for source in self.program.sources:
                 source.separate(self.draft, simplex, simplex.value - target)
             if self.rows.count == count:
@@ -235,6 +237,16 @@ class LinearRelaxation:
             promise = atom.price * atom.curved * atom.excess
             if promise > worthwhile * (atom.high - atom.low) and self._violation(atom) > 0:
                 atom.write_plane(self.draft, atom.curved)
+
+    def _separate_tangents(self, worthwhile: float) -> None:
+        """Go on with tangents, however slow the rounds, while no split could do their work."""
+        self.price_atoms()
+        promise = 0.0
+        for atom in self.program.atoms:
+            if atom.price > 0 and atom.has_tangents(1.0 if atom.excess > 0 else -1.0):
+                promise += atom.price * divide(abs(atom.excess), atom.high - atom.low)
+        if promise > worthwhile:
+            self._separate_atoms(0.0)
 
     def _violation(self, atom: Atom) -> float:
         """Set the atom's plane at the solution, and return the share of its width that is cut."""

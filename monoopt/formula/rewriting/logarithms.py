@@ -105,11 +105,12 @@ def _as_rate(top: LinearForm, bottom: LinearForm) -> LinearForm | None:
     """`log(top / bottom)` as a rate, if `top` is a multiple of `bottom` plus further terms."""
     if not bottom.weights or not bottom.weights.keys() <= top.weights.keys():
         return None
-    first = next(iter(bottom.weights))
-    multiple = top.weights[first] / bottom.weights[first]
-    if not 0 < multiple < math.inf or not all(
-        _is_same(top.weights[node] / multiple, weight) for node, weight in bottom.weights.items()
-    ):
+    multiple = min(top.weights[node] / weight for node, weight in bottom.weights.items())
+    if not 0 < multiple < math.inf:
+        return None
+    # One term may be larger in the top, as a signal is that also interferes with itself.
+    larger = {n: w for n, w in bottom.weights.items() if not _is_same(top.weights[n] / multiple, w)}
+    if len(larger) > 1 or min(larger.values(), default=1.0) < 0:
         return None
     constant = top.constant / multiple
     constant = 0.0 if _is_same(constant, bottom.constant) else constant - bottom.constant
@@ -117,7 +118,7 @@ def _as_rate(top: LinearForm, bottom: LinearForm) -> LinearForm | None:
         LinearForm(0.0, {n: w for n, w in top.weights.items() if n not in bottom.weights})
         / multiple
     )
-    rest += LinearForm(constant)
+    rest += LinearForm(constant, {n: top.weights[n] / multiple - w for n, w in larger.items()})
     if not rest.weights or rest.limits()[0] < 0 or bottom.limits()[0] <= 0:
         return None
     # The top holds a bottom whose terms differ by up to twice `_ROUNDINGS`, rounding included.

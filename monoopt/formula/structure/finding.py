@@ -11,7 +11,9 @@ from monoopt.formula.structure.atoms import with_best_atoms
 from monoopt.formula.structure.joint_ranges import as_joint_range
 from monoopt.formula.structure.moduli import Moduli, as_moduli
 from monoopt.formula.structure.phases import Hiding, hide_phases
+from monoopt.formula.structure.quotients import with_quotients
 from monoopt.formula.structure.substitution import substitute
+from monoopt.formula.structure.switches import with_switches
 from monoopt.formula.structure.symmetry import find_groups
 from monoopt.formula.structure.waves import with_waves
 
@@ -41,6 +43,9 @@ def restructure(
         better = as_joint_range(program)
     if better is None and (moduli := as_moduli(program, floor)) is not None:
         better = _with_sectors(program, moduli, has_sets, unlimited)
+    if better is None:
+        better = with_quotients(program, has_sets)
+        better = with_switches(better or program) or better
     searched = better or program
     searched.reset()
     return searched

@@ -24,6 +24,7 @@ def substitute(
     replacements: Mapping[Node, LinearForm],
     without: Collection[kernel.NodeLimits] = (),
     besides: Iterable[Node] = (),
+    further: Iterable[kernel.NodeLimits] = (),
 ) -> kernel.Program:
     """The program with all that depends on the replaced nodes made anew.
 
@@ -32,6 +33,7 @@ def substitute(
         replacements: A form's summands that come earlier in the program are replaced too.
         without: Constraints to leave out.
         besides: Nodes to hold even if nothing depends on them.
+        further: Constraints to add, on nodes that are new.
     """
     images: dict[Node, LinearForm] = {}
     for node in program.nodes:
@@ -49,6 +51,7 @@ def substitute(
         for limit in program.constraints
         if limit not in without
     ]
+    limits += further
     form = images.get(program.objective) or LinearForm.of(program.objective)
     objective = kernel.Linear(form.constant, form.weights)
     nodes = current().below([*form.weights, *(limit.node for limit in limits), *besides])

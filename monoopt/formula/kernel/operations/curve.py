@@ -120,6 +120,10 @@ class Curve(Bivariate):
         else:
             self._useful_tangent(side, x, low, high)
 
+    def has_tangents(self, side: float) -> bool:
+        left = self.left if self.a.low < self.middle else self.right
+        return side * left < 0 and side * (self.right if self.a.high > self.middle else left) < 0
+
     def _useful_tangent(self, side: float, x: float, low: float, high: float) -> None:
         self._tangent(x)
         if abs(self.slope_a) * (high - low) > _STEEP * (self.high - self.low) and self.trend != 0:
@@ -164,6 +168,21 @@ class Curve(Bivariate):
     def _clears(self, side: float, x: float, far: float, height: float) -> bool:
         self._tangent(x)
         return not side * (self.slope_a * far + self.offset - height) < 0
+
+    def furthest_from_chord(self) -> float:
+        """Where a rising curve's convex part lies furthest below the plane above it."""
+        low, high = self.a.low, self.a.high
+        self.plane(1.0, low, low)
+        slope = self.slope_a
+        if self.right == CONCAVE:
+            high = clip(self.middle, low, high)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if self.slope(middle) < slope:
+                low = middle
+            else:
+                high = middle
+        return (low + high) / 2
 
     def propagate_direction(self) -> None:
         trend = self.trend

@@ -1,13 +1,17 @@
 """Shannon's rate `log(1 + a / b)`, and its product with `b`. Neither argument is negative."""
 
-from monoopt.formula.kernel.atom import Bivariate
-from monoopt.formula.kernel.native import divide, expm1, inf, log1p, nan, sqrt
-from monoopt.formula.kernel.operations.curve import CONCAVE
+from monoopt.formula.kernel.atom import SEEDS, Bivariate
+from monoopt.formula.kernel.draft import Draft
+from monoopt.formula.kernel.native import divide, expm1, inf, log, log1p, nan, power, sqrt
+from monoopt.formula.kernel.node import Node
+from monoopt.formula.kernel.operations.curve import CONCAVE, CONVEX, Curve
+from monoopt.formula.kernel.operations.sigmoids import logistic, logistic_slope
 from monoopt.formula.kernel.operations.surfaces import Surface
 from monoopt.formula.kernel.rounding import EPSILON, INTERVAL_ROUNDING, clip, down, over, times, up
 
 # Tuning: a tangent at `b = 0` is vertical, so it is taken at this share of the highest `b`.
 _OFF_THE_EDGE = 1e-6
+_SLOT_RATIO = 6.0  # Tuning: each seed of a perspective is at a `b` that is so many times shorter.
 
 
 def shannon(a: float, b: float) -> float:
@@ -118,6 +122,15 @@ class Perspective(Surface):
     def tangent(self, a: float, b: float) -> None:
         Surface.tangent(self, max(a, 0.0), max(b, _OFF_THE_EDGE * self.b.high))
 
+    def seed(self, draft: Draft, side: float) -> None:
+        if side > 0 and self.column >= 0:
+            for k in range(SEEDS):
+                self.place_seed(side, k)
+                self.write_plane(draft, side)
+
+    def place_seed(self, side: float, k: int) -> None:
+        self.tangent(self.a.high, self.b.low + (self.b.high - self.b.low) * power(_SLOT_RATIO, -k))
+
     def noise(self) -> float:
         return EPSILON * (abs(self.b.value) + self.value)
 
@@ -125,3 +138,46 @@ class Perspective(Surface):
         low = down(self.at(self.a.low, self.b.low))
         high = min(up(self.a.high), up(self.at(self.a.high, self.b.high)))
         self.enclose(low if low <= high else 0.0, high)
+
+
+class SaturatingRate(Curve):
+    """`log(1 + ceiling / (1 + exp(-a)))`: a rate whose own signal interferes, in logarithms.
+
+    It is `softplus(a + log(1 + ceiling)) - softplus(a)`, and so symmetric about its `middle`.
+    """
+
+    ceiling: float
+
+    def __init__(self, a: Node, ceiling: float) -> None:
+        self.ceiling = ceiling
+        Curve.__init__(self, a)
+
+    def describe(self) -> None:
+        self.left, self.right, self.middle = CONVEX, CONCAVE, -log1p(self.ceiling) / 2
+        self.least, self.most = 0.0, up(log1p(self.ceiling))
+
+    def of(self, x: float) -> float:
+        return log1p(self.ceiling * logistic(x))
+
+    def slope(self, x: float) -> float:
+        return self.ceiling * logistic_slope(x) / (1 + self.ceiling * logistic(x))
+
+    def inverse(self, y: float) -> float:
+        return log(divide(expm1(y), self.ceiling - expm1(y)))
+
+
+class Saturation(Curve):
+    """`a / (1 + a)`, for an `a` that is not negative."""
+
+    def describe(self) -> None:
+        self.left = self.right = CONCAVE
+        self.start, self.least, self.most = 0.0, 0.0, 1.0
+
+    def of(self, x: float) -> float:
+        return x / (1 + x) if x < inf else 1.0
+
+    def slope(self, x: float) -> float:
+        return 1 / (1 + x) / (1 + x)
+
+    def inverse(self, y: float) -> float:
+        return divide(y, 1 - y)

@@ -28,6 +28,9 @@ class Surface(Bivariate):
         else:
             self._through_corners(side, a, b)
 
+    def has_tangents(self, side: float) -> bool:
+        return side * self.curvature() < 0
+
     def tangent(self, a: float, b: float) -> None:
         """Set the plane that touches at a point."""
         self.gradient(a, b)
