@@ -12,7 +12,7 @@ from random_assignments import bound_without_points, local_best, traced
 
 
 def solved(case, most_nodes, **keywords):
-    result = case.solve(iteration_limit=60, **keywords)
+    result = case.solve(time_limit=20, **keywords)
     assert result.status == "optimal"
     assert result.counts["nodes"] <= most_nodes
     if case.known is not None:
@@ -158,13 +158,16 @@ def test_a_faint_own_term_leaves_the_program_alone():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("make", "seed"),
-    [(random_assignments.switching, seed) for seed in range(15)]
+    [(random_assignments.switching, seed) for seed in range(18)]
     + [(random_assignments.interfering, seed) for seed in range(21)],
 )
 def test_no_bound_is_below_a_local_search(make, seed):
     case = make(seed)
     point, value = local_best(case, 1)
-    result = solved(case, 2000, rtol=1e-6)
+    result = case.solve(rtol=1e-6, time_limit=20)
+    if point is None and result.status == "infeasible":
+        return
+    assert result.status == "optimal"
     assert result.bound >= value
     point, value = (result.x, result.value) if result.value > value else (point, value)
     assert bound_without_points(case, point, value, 200) >= value

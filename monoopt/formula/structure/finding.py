@@ -13,7 +13,7 @@ from monoopt.formula.structure.moduli import Moduli, as_moduli
 from monoopt.formula.structure.phases import Hiding, hide_phases
 from monoopt.formula.structure.quotients import with_quotients
 from monoopt.formula.structure.substitution import substitute
-from monoopt.formula.structure.switches import with_switches
+from monoopt.formula.structure.switches import is_binary, with_switches
 from monoopt.formula.structure.symmetry import find_groups
 from monoopt.formula.structure.waves import with_waves
 
@@ -71,6 +71,8 @@ def is_coarse(program: kernel.Program, point: list[float]) -> bool:
 def _with_sectors(
     program: kernel.Program, moduli: Moduli, has_sets: bool, unlimited: Collection[Node]
 ) -> kernel.Program | None:
+    if any(is_binary(part) for pair in moduli.pairs for part in (pair.real, pair.imag)):
+        return None  # `s @ p` is the real part of a complex product too, but its planes are exact.
     groups = [] if has_sets else find_groups(moduli, unlimited)
     if not (groups or _is_complex(moduli)):
         return None

@@ -45,7 +45,7 @@ _Gated = dict[Node, dict[_Switch, float]]
 
 def with_switches(program: kernel.Program) -> kernel.Program | None:
     """An equal program with `Switched` atoms, or `None` if no binary switches a curved term."""
-    if not any(map(_is_binary, program.variables)):
+    if not any(map(is_binary, program.variables)):
         return None
     program.propagate_direction()
     gated = _gated(program)
@@ -65,16 +65,17 @@ def with_switches(program: kernel.Program) -> kernel.Program | None:
     return better
 
 
-def _is_binary(node: Node) -> bool:
+def is_binary(node: Node) -> bool:
+    """Whether a node is a variable that is 0 or 1."""
     return isinstance(node, kernel.Variable) and node.integer and (node.low, node.high) == (0, 1)
 
 
 def _as_switch(node: Node) -> _Switch | None:
     if not isinstance(node, kernel.Linear):
-        return _Switch(node, 1) if _is_binary(node) else None
+        return _Switch(node, 1) if is_binary(node) else None
     if node.constant == 1 and len(node.summands) == 1:
         only = node.summands[0]
-        return _Switch(only.node, 0) if only.weight == -1 and _is_binary(only.node) else None
+        return _Switch(only.node, 0) if only.weight == -1 and is_binary(only.node) else None
     return None
 
 
@@ -186,7 +187,7 @@ def _big_m(
     form: LinearForm, most: float, limit: kernel.NodeLimits
 ) -> Iterator[tuple[Node, _Switch, float]]:
     """The summands that `form <= most` keeps at zero, but for rounding, while a switch is off."""
-    binaries = [it for it in form.weights if _is_binary(it)]
+    binaries = [it for it in form.weights if is_binary(it)]
     if len(binaries) != 1 or form.constant != 0:
         return
     others = {it: w for it, w in form.weights.items() if it is not binaries[0]}
