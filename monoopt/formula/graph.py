@@ -28,6 +28,7 @@ _LEAST_WEIGHT = sys.float_info.min  # A weight below this has lost digits, so it
 UNDERFLOW = 1e-290  # The kernel's allowance for an underflow, 1e-300, with room for sums of it.
 # Tuning:
 _STEPS_BETWEEN_CHECKS = 64  # Fewer look at the clock more often.
+_LONGEST_COPIED = 64  # A longer form is not copied when a term is added to it.
 # A scale is drawn out of a product or a power only if it stays between 1e-30 and 1e30. A wider
 # range lets more multiples share a node, but moves the node further from the size that the user
 # computes.
@@ -316,11 +317,13 @@ class LinearForm:
         return cls(constant, kept, size, has_fractions)
 
     def __add__(self, other: "LinearForm") -> "LinearForm":
-        weights = self.weights.copy() if other.weights else self.weights
-        for node, weight in other.weights.items():
-            weights[node] = total = weights.get(node, 0.0) + weight
-            if total == 0:
-                del weights[node]
+        if len(self.weights) > _LONGEST_COPIED:
+            return _RunningSum(self, other)
+        if type(other) is _RunningSum:
+            return _RunningSum(other, self)
+        weights = self.weights
+        if other.weights:
+            _add_weights(weights := weights.copy(), other.weights)
         size, has_fractions = self.size + other.size, self.has_fractions or other.has_fractions
         return LinearForm(self.constant + other.constant, weights, size, has_fractions)
 
@@ -407,6 +410,44 @@ class LinearForm:
         if node.high <= 0 and node.low < 0:
             return -scale, (-LinearForm.of(node)).node()
         return scale, node
+
+
+class _RunningSum(LinearForm):
+    """A sum whose weights are added when they are first read.
+
+    Nobody reads the partial sums of `sum(terms)`, and copying each would take quadratic time.
+    """
+
+    __slots__ = ("_parts",)
+    _parts: tuple[LinearForm, dict[Node, float]] | None
+
+    def __init__(self, long: LinearForm, other: LinearForm) -> None:
+        self.constant, self.size = long.constant + other.constant, long.size + other.size
+        self.has_fractions = long.has_fractions or other.has_fractions
+        self._parts = long, other.weights
+
+    def __add__(self, other: LinearForm) -> LinearForm:
+        return _RunningSum(self, other) if self._parts else super().__add__(other)
+
+    def __getattr__(self, name: str) -> dict[Node, float]:
+        if name != "weights":
+            raise AttributeError(name)
+        first: LinearForm = self
+        later = []
+        while isinstance(first, _RunningSum) and first._parts:
+            first, weights = first._parts
+            later.append(weights)
+        self.weights, self._parts = first.weights.copy(), None
+        for weights in reversed(later):
+            _add_weights(self.weights, weights)
+        return self.weights
+
+
+def _add_weights(weights: dict[Node, float], others: dict[Node, float]) -> None:
+    for node, weight in others.items():
+        weights[node] = total = weights.get(node, 0.0) + weight
+        if total == 0:
+            del weights[node]
 
 
 def interval(lower: float, upper: float, *meaning: object) -> LinearForm:

@@ -3,16 +3,20 @@
 import itertools
 import subprocess
 import sys
+import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
 import random_formulas
+from scipy import optimize
 
 import monoopt
 from monoopt.formula import searching
+from monoopt.formula.graph import Graph, LinearForm, growing
 from monoopt.formula.highs import Highs
 from monoopt.formula.loading import kernel
+from monoopt.formula.structure import long_sums
 
 
 @pytest.fixture
@@ -120,3 +124,73 @@ for _ in range(2):
     command = [sys.executable, "-W", "ignore", "-c", program]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_two_variables_in_1200_exponentials_take_few_pivots():
+    first, second = np.arange(1, 401) ** -0.8, np.arange(1, 801) ** -0.6
+    first, second = first / first.sum(), second / second.sum()
+
+    def cached(t):
+        return 1 - np.exp(-12 * t[0] * first), 1 - np.exp(-7 * t[1] * second)
+
+    def held(t):
+        return sum(map(np.sum, cached(t)))
+
+    def hits(t):
+        return np.log(12 * first @ cached(t)[0]) + np.log(7 * second @ cached(t)[1])
+
+    def on_edge(a):
+        return -hits([a, optimize.brentq(lambda b: held([a, b]) - 200, 0, 400)])
+
+    optimum = -optimize.minimize_scalar(on_edge, bounds=(1, 25)).fun
+    result = monoopt.maximize_formula(
+        hits, 0, [400, 400], constraints=lambda t: held(t) <= 200, rtol=1e-3
+    )
+    assert result.status == "optimal"
+    assert optimum - 3e-3 <= result.value <= optimum + 1e-6 <= result.bound
+    assert result.counts["pivots"] < 1200
+
+
+TERMS = {
+    "decay": lambda x, t, y: (x[0] * np.exp(-x[1] * t) - y) ** 2,
+    "sine": lambda x, t, y: (x[0] * np.sin(3 * x[1] * t) - y) ** 2,
+    "outliers": lambda x, t, y: np.log1p((x[0] + x[1] * t - y) ** 2),
+    "distances": lambda x, t, y: abs(np.hypot(x[0] - t, x[1] - y) - 1),
+    "rates": lambda x, t, y: y * np.log1p(t * x[0] / (0.1 + y**2 * x[1])),
+    "ratios": lambda x, t, y: y * x[0] / (t + 0.1 + x[1]) + np.sqrt(t + x[0] * x[1]),
+}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("name", TERMS)
+def test_a_long_sum_is_bounded_above_a_grid(name, sign):
+    random = np.random.default_rng(0)
+    t, y = random.uniform(0, 2, 60), random.normal(0.5, 1, 60)
+    grid = np.array(np.meshgrid(*[np.linspace(0, 2, 81)] * 2))
+    best = (sign * TERMS[name](grid[..., None], t, y).sum(axis=-1)).max()
+    result = monoopt.maximize_formula(lambda x: sign * TERMS[name](x, t, y).sum(), 0, [2, 2])
+    assert result.status == "optimal"
+    assert result.bound >= best
+    assert result.counts["pivots"] < 30 * result.counts["nodes"] + 100
+
+
+@pytest.mark.parametrize("operations", ["OPERATIONS", "WITH_CURVES"])
+def test_no_answer_is_false_if_every_sum_is_folded(operations, monkeypatch):
+    monkeypatch.setattr(long_sums, "FEWEST_ATOMS", -100)
+    monkeypatch.setattr(long_sums, "FEWEST_TERMS", -100)
+    kinds = getattr(random_formulas, operations)
+    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(30))
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 18
+
+
+def test_a_running_sum_copies_no_partial_sums_and_keeps_those_that_are_read():
+    with growing(Graph()) as graph:
+        terms = [LinearForm.of(graph.add_variable(0, 1, False)) for _ in range(2000)]
+        tracemalloc.start()
+        partial = list(itertools.accumulate([*terms, -terms[0], LinearForm(3.0)]))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 1e6
+    assert partial[-1].constant == 3
+    assert partial[-1].weights == dict.fromkeys(graph.variables[1:], 1.0)
+    assert partial[999].weights == dict.fromkeys(graph.variables[:1000], 1.0)

@@ -28,6 +28,7 @@ from monoopt.formula.kernel.hulls import ConvexHull
 from monoopt.formula.kernel.jump import Jump
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.logarithms import Logarithms, LogCoordinate
+from monoopt.formula.kernel.long_sums import LongSum
 from monoopt.formula.kernel.node import Node, Variable
 from monoopt.formula.kernel.operations.angle import Angle
 from monoopt.formula.kernel.operations.arcs import (
@@ -114,6 +115,7 @@ __all__ = [
     "LogDetRatio",
     "Logarithms",
     "Logistic",
+    "LongSum",
     "Maximum",
     "Modulus",
     "ModulusRate",

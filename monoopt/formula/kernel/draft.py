@@ -10,10 +10,10 @@ from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.rounding import EPSILON, TINY
 from monoopt.formula.kernel.rows import Rows
 
-# Soundness: a row of n terms is moved outwards by `(2 n + _PLANE_ROUNDINGS) * EPSILON` times the
+# Soundness: a row of n terms is moved outwards by `(2 n + PLANE_ROUNDINGS) * EPSILON` times the
 # sum of their sizes. The 2 n covers the row's own products and sums. The 32 covers the plane: its
 # slope and its offset each come from up to two values, each off by up to eight `EPSILON`.
-_PLANE_ROUNDINGS = 32
+PLANE_ROUNDINGS = 32
 
 
 class Draft:
@@ -32,7 +32,7 @@ class Draft:
     def begin(self, constant: float) -> None:
         """Start a row."""
         self.rows.begin()
-        self._constant, self._size, self._terms = constant, abs(constant), _PLANE_ROUNDINGS
+        self._constant, self._size, self._terms = constant, abs(constant), PLANE_ROUNDINGS
 
     def add(self, node: Node, weight: float) -> None:
         """Add a term."""

@@ -9,6 +9,7 @@ from monoopt.formula.kernel.warm import WarmStart, WarmStarts
 
 _BYTES_PER_NUMBER = 8
 _BYTES_PER_BOX = 96  # About what the object, its allocation and its place in the heap take.
+_MOST_START_BYTES = 300_000_000  # Tuning: beyond this, further boxes start cold, and save room.
 
 
 class Box:
@@ -71,7 +72,7 @@ class Frontier:
             box = self._spare.pop()
         self._serial += 1
         box.bound, box.serial = bound, self._serial
-        box.start = self._starts.around_box()
+        box.start = self._starts.around_box() if self._start_bytes < _MOST_START_BYTES else None
         if box.start is not None:
             self._start_bytes += box.start.nbytes
         numbers = box.numbers

@@ -235,7 +235,8 @@ class LinearRelaxation:
         self.price_atoms()
         for atom in self.curved:
             promise = atom.price * atom.curved * atom.excess
-            if promise > worthwhile * (atom.high - atom.low) and self._violation(atom) > 0:
+            is_promising = promise > worthwhile * (atom.high - atom.low)
+            if is_promising and atom.price * self._violation(atom) > max(worthwhile, 0.0):
                 atom.write_plane(self.draft, atom.curved)
 
     def _separate_tangents(self, worthwhile: float) -> None:

@@ -22,6 +22,7 @@ from monoopt.formula.loading import kernel
 
 _MOST_ROWS = 4000  # Soundness: `ROUNDING` covers sums of so many terms, at half an epsilon each.
 # Tuning:
+_MOST_ENTRIES = 4_000_000  # The table is dense, and a larger one would take minutes.
 _MOST_RESIDUAL = 0.5  # The largest `r`.
 _LEAST_UNIT = 1e-6  # The least entry of `u`, as a share of the largest. It keeps `r` small.
 _NEGLIGIBLE = 1e-9  # A singular value or a part of a null vector that is smaller counts as zero.
@@ -39,6 +40,8 @@ def limits_by_linear_program(
     nodes = [node for node in program.nodes if not isinstance(node, kernel.Linear)]
     columns = [node for node in nodes if node.high - node.low == math.inf]
     rows, tangents = fixed_rows(program), tangent_rows(program, distance)
+    if len(rows + tangents) * len(columns) > _MOST_ENTRIES:
+        return [], False
     table, sizes, caps = _tabulate(rows + tangents, columns)
     try:
         found = _limits(table, sizes, caps, check_time) if 0 < len(caps) <= _MOST_ROWS else {}

@@ -31,6 +31,7 @@ _MARGIN = 1e-10
 # Tuning:
 _MOST_PRODUCTS = 300_000  # For one node, at a microsecond or two each.
 _HIGHEST_POWER = 20
+_LARGEST_ELLIPSOID = 1500  # Its matrices are dense, and more unknowns would take many seconds.
 
 
 class _TooLargeError(Exception):
@@ -186,7 +187,7 @@ def _ellipsoid(excess: Polynomial) -> Ranges:
     change of variables `z = c + T @ u`, after which it is about `u @ u - r**2`. That is checked.
     """
     places = {index: place for place, index in enumerate({i for m in excess for i in m})}
-    if max(map(len, excess), default=0) != 2:
+    if max(map(len, excess), default=0) != 2 or len(places) > _LARGEST_ELLIPSOID:
         return {}
     size = len(places)
     table = np.zeros((2, size + 1, size + 1))

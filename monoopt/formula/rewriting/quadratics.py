@@ -6,6 +6,7 @@ rounding errors, so that the squares are never above the form.
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from monoopt.formula.loading import kernel
 _UNIT_ROUNDOFF = sys.float_info.epsilon / 2
 # Tuning: more turns worse-conditioned forms into squares, but keeps small gaps from closing.
 MOST_ERROR = 1e-7
+_LARGEST_FACTOR = 2500  # Tuning: a form in more variables would take seconds and a gigabyte.
+_MOST_DENSE_ENTRIES = 1_000_000  # Tuning: filling more takes longer than importing sparse matrices.
 
 
 def as_squares(form: LinearForm) -> LinearForm:
@@ -42,9 +45,12 @@ def factorize(form: LinearForm) -> tuple[LinearForm, float]:
     if not any(isinstance(node, kernel.Product) for node in pairs):
         return form, 0.0
     variables = list({v: None for pair in pairs.values() for factor in pair for v in factor})
+    squared = {v for first, second in pairs.values() for v in first if v in second}
+    if len(squared) < len(variables) or len(variables) > _LARGEST_FACTOR:
+        return form, 0.0
     left, right = (_rows([pair[side] for pair in pairs.values()], variables) for side in (0, 1))
-    left *= np.array([form.weights[node] for node in pairs])[:, None]
-    matrix = _symmetric(left.T @ right)
+    left = left * np.array([form.weights[node] for node in pairs])[:, None]
+    matrix = _symmetric(_dense(left.T @ right))
     if not ((matrix.diagonal() > UNDERFLOW).all() and np.isfinite(matrix).all()):
         return form, 0.0
     # Powers of two bring the diagonal near to 1 without rounding.
@@ -53,10 +59,10 @@ def factorize(form: LinearForm) -> tuple[LinearForm, float]:
     shift = _rounding_errors(left, right, matrix)
     shifted = matrix - np.diag(shift)
     try:
-        columns = (np.linalg.cholesky(shifted).T * units).tolist()
+        columns = np.linalg.cholesky(shifted).T * units
     except np.linalg.LinAlgError:
         return form, 0.0
-    roots = [{v: w for v, w in zip(variables, column, strict=True) if w} for column in columns]
+    roots = [{variables[j]: float(it[j]) for j in it.nonzero()[0].tolist()} for it in columns]
     squares = [atom(kernel.EvenPower, LinearForm(0.0, root).node(), 2.0) for root in roots]
     rest = LinearForm(form.constant, {n: w for n, w in form.weights.items() if n not in pairs})
     # The form exceeds the squares by at most the shift plus the errors, so by twice the shift.
@@ -65,7 +71,7 @@ def factorize(form: LinearForm) -> tuple[LinearForm, float]:
     return rest + LinearForm.sum([1.0] * len(squares), squares), float(error)
 
 
-def _rounding_errors(left: Floats, right: Floats, matrix: Floats) -> Floats:
+def _rounding_errors(left: Any, right: Any, matrix: Floats) -> Floats:
     """A diagonal that dominates the error of forming `matrix`, and of its Cholesky factor.
 
     An entry that sums k products is off by at most (k + 3) u times the sum of their sizes. For n
@@ -73,8 +79,8 @@ def _rounding_errors(left: Floats, right: Floats, matrix: Floats) -> Floats:
     own rounding: each entry is an inner product of n terms, whose sizes Cauchy and Schwarz bound. A
     symmetric error is dominated by the diagonal of its absolute row sums.
     """
-    counts = (left != 0).T.astype(float) @ (right != 0)
-    forming = _symmetric((counts + 3) * (abs(left).T @ abs(right)))
+    counts = _dense((left != 0).T.astype(float) @ (right != 0))
+    forming = _symmetric((counts + 3) * _dense(abs(left).T @ abs(right)))
     lengths = np.sqrt(matrix.diagonal())
     factoring = (len(matrix) + 3) * np.outer(lengths, lengths)
     errors: Floats = _UNIT_ROUNDOFF * (forming + factoring).sum(axis=1)
@@ -85,8 +91,21 @@ def _symmetric(matrix: Floats) -> Floats:
     return (matrix + matrix.T) / 2
 
 
-def _rows(factors: list[dict[Node, float]], variables: list[Node]) -> Floats:
-    return np.array([[factor.get(variable, 0.0) for variable in variables] for factor in factors])
+def _rows(factors: list[dict[Node, float]], variables: list[Node]) -> Any:
+    """A matrix with a row for each factor. A large one is sparse."""
+    if len(factors) * len(variables) <= _MOST_DENSE_ENTRIES:
+        return np.array([[factor.get(it, 0.0) for it in variables] for factor in factors])
+    from scipy.sparse import csr_array  # Its import takes longer than a small solve.
+
+    places = {variable: j for j, variable in enumerate(variables)}
+    entries = [weight for factor in factors for weight in factor.values()]
+    columns = [places[variable] for factor in factors for variable in factor]
+    starts = np.cumsum([0, *map(len, factors)])
+    return csr_array((np.array(entries), np.array(columns), starts), (len(factors), len(places)))
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
 def _linear_factors(node: Node) -> list[dict[Node, float]]:

@@ -9,6 +9,7 @@ from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.atoms import with_best_atoms
 from monoopt.formula.structure.joint_ranges import as_joint_range
+from monoopt.formula.structure.long_sums import with_long_sums
 from monoopt.formula.structure.moduli import Moduli, as_moduli
 from monoopt.formula.structure.phases import Hiding, hide_phases
 from monoopt.formula.structure.quotients import with_quotients
@@ -43,6 +44,7 @@ def restructure(
         better = as_joint_range(program)
     if better is None and (moduli := as_moduli(program, floor)) is not None:
         better = _with_sectors(program, moduli, has_sets, unlimited)
+    better = better or with_long_sums(program)
     if better is None:
         better = with_quotients(program, has_sets)
         better = with_switches(better or program) or better

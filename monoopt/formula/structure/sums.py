@@ -18,6 +18,9 @@ from monoopt.formula.loading import kernel
 
 # Tuning: numbers that differ by a smaller share count as equal while leaves are paired.
 _ALIKE = 1e-9
+# Tuning: the sums' tables are dense, and larger ones would take many seconds and a gigabyte.
+_MOST_LEAVES = 2500
+_MOST_ENTRIES = 3_000_000
 
 
 @attrs.frozen
@@ -101,6 +104,8 @@ def quadratic_sums(
         return [], []
     sides = {side for product in products for side in product}
     used = {leaf for side in sides for leaf in LinearForm.of(side).weights}
+    if len(used) > _MOST_LEAVES or len(used) * len(products) > _MOST_ENTRIES:
+        return [], []
     places = {leaf: place for place, leaf in enumerate(it for it in program.nodes if it in used)}
     rows = {side: _row(side, places) for side in sides}
 

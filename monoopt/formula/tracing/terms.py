@@ -374,7 +374,7 @@ class Term(Scalar):
 
     def replayed(self) -> jumps.Replay | None:
         """`replay`, or one that starts here if this is a whole number."""
-        if self.replay is None and self.form.weights and self.form.is_whole():
+        if self.replay is None and current().whole and self.form.is_whole() and self.form.weights:
             return jumps.Replay(self.form)
         return self.replay
 
