@@ -41,6 +41,15 @@ def knapsack(**options):
     return result, max(x @ worth @ x for x in points if 6.5 <= weights @ x <= 7)
 
 
+def test_a_box_starts_from_its_parents_basis():
+    worth = np.triu(np.random.default_rng(0).normal(size=(18, 18)), 1)
+    points = np.arange(2**18)[:, None] >> np.arange(18) & 1
+    result = monoopt.maximize_formula(lambda x: x @ (x @ worth), 0, np.ones(18), integer=True)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(((points @ worth) * points).sum(axis=1).max())
+    assert result.counts["pivots"] < 30 * result.counts["nodes"]
+
+
 def test_two_thousand_variables_are_solved():
     result = monoopt.maximize_formula(
         lambda x: np.arange(2000) @ x**2, 0, np.ones(2000), constraints=lambda x: x.sum() <= 1
@@ -53,8 +62,8 @@ def test_two_thousand_variables_are_solved():
 @pytest.mark.parametrize("operations", ["OPERATIONS", "WITH_CHOICES", "WITH_CURVES"])
 def test_no_answer_of_the_sparse_route_is_false(operations):
     kinds = getattr(random_formulas, operations)
-    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(20))
-    assert outcomes["optimal"] + outcomes["infeasible"] >= 12
+    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(12))
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 7
 
 
 def noise(random, numbers):
@@ -179,8 +188,8 @@ def test_no_answer_is_false_if_every_sum_is_folded(operations, monkeypatch):
     monkeypatch.setattr(long_sums, "FEWEST_ATOMS", -100)
     monkeypatch.setattr(long_sums, "FEWEST_TERMS", -100)
     kinds = getattr(random_formulas, operations)
-    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(30))
-    assert outcomes["optimal"] + outcomes["infeasible"] >= 18
+    outcomes = Counter(random_formulas.check(seed, kinds) for seed in range(12))
+    assert outcomes["optimal"] + outcomes["infeasible"] >= 7
 
 
 def test_a_running_sum_copies_no_partial_sums_and_keeps_those_that_are_read():

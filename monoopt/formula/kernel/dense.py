@@ -14,6 +14,7 @@ from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, 
 # Tuning: `certify` is true whatever these are.
 _LEAST_PIVOT = 1e-9  # As a share of the largest. Smaller pivots would spoil the inverse.
 _PRICE_SLACK = 1e-12  # As a share of the largest price. More allows larger, safer pivots.
+_MOST_DRIFT = 1e-9  # An inherited price may be negative by this share of the largest.
 _PIVOTS_AT_ONCE = 100  # Fewer look at the clock more often.
 
 
@@ -50,6 +51,91 @@ class DenseSimplex(Simplex):
                     total -= entry * self.point[i]
             self.point[j] = total * scale
             self.value += self.cost[j] * self.point[j]
+
+    def resume(self) -> bool:
+        """Start from the faces, pivot each row in, and then each pinned column out."""
+        size = self.size
+        self.size += self.pinned
+        is_basis = self.active == self.size and self._invert() and self._set_prices()
+        while is_basis and self.size > size:
+            is_basis = self._drop_last_column()
+        self.size = self.active = size
+        if self.pinned > 0:
+            self.rows.clear_columns_from(size)
+        self.pinned = 0
+        for k in range(size if is_basis else 0):
+            self.rows.basic[self.basis[k]] = 1
+        return is_basis
+
+    def _invert(self) -> bool:
+        """Invert any basis. False if it is singular."""
+        rows, alpha, waiting = self.rows, self._alpha, self._rising
+        for j in range(self.size):
+            line = self.inverse[j]
+            for k in range(self.size):
+                line[k] = 0.0
+            line[j] = self.point[j] = 1.0
+            waiting[j], self.basis[j] = self.basis[j], -1
+        for i in range(self.size):
+            row = waiting[i]
+            if rows.is_face(row):
+                j = rows.owners[row]
+                self.basis[j], self.inverse[j][j], self.point[j] = (
+                    row,
+                    rows.own[row],
+                    rows.limits[row],
+                )
+        for i in range(self.size):
+            row = waiting[i]
+            if rows.is_face(row):
+                continue
+            self.express(row, alpha)
+            largest, leaving = _LEAST_PIVOT, -1
+            for k in range(self.size):
+                if self.basis[k] < 0 and abs(alpha[k]) > largest:
+                    largest, leaving = abs(alpha[k]), k
+            if leaving < 0:
+                return False
+            self._exchange(leaving, rows.excess(row, self.point))
+            self.basis[leaving] = row
+        return True
+
+    def _set_prices(self) -> bool:
+        """Set the prices and the value. False if the basis is not dual feasible."""
+        self.value = least = most = 0.0
+        for k in range(self.size):
+            self.prices[k] = 0.0
+        for j in range(self.size):
+            if self.cost[j] != 0:
+                add_multiple(self.prices, self.cost[j], self.inverse[j], self.size)
+                self.value += self.cost[j] * self.point[j]
+        for k in range(self.size):
+            least, most = min(least, self.prices[k]), max(most, self.prices[k])
+            self.prices[k] = max(self.prices[k], 0.0)
+        self._price_slack = _PRICE_SLACK * most
+        return -least <= _MOST_DRIFT * most
+
+    def _drop_last_column(self) -> bool:
+        """Hold the last column at zero by a pivot, and leave it out. False if there is none."""
+        last: int = self.size - 1
+        side = 1.0 if self.point[last] > 0 else -1.0
+        leaving = self._leaving_for(last, side)
+        if leaving < 0 and abs(self.point[last]) <= FEASIBILITY:
+            side = -side
+            leaving = self._leaving_for(last, side)
+        if leaving < 0:
+            return False
+        self._step(leaving, side * self.point[last])
+        for j in range(last):
+            self.inverse[j][leaving] = self.inverse[j][last]
+        self.basis[leaving], self.prices[leaving] = self.basis[last], self.prices[last]
+        self.size = last
+        return True
+
+    def _leaving_for(self, column: int, side: float) -> int:
+        for k in range(self.size):
+            self._alpha[k] = side * self.inverse[column][k]
+        return self._leaving()
 
     def solve(self, cutoff: float) -> int:
         if self.size > _PIVOTS_AT_ONCE:
@@ -116,8 +202,23 @@ class DenseSimplex(Simplex):
         return leaving
 
     def _pivot(self, row: int, leaving: int) -> None:
+        self._step(leaving, self.rows.excess(row, self.point))
+        self.rows.basic[self.basis[leaving]], self.rows.basic[row] = 0, 1
+        self.basis[leaving] = row
+
+    def _step(self, leaving: int, excess: float) -> None:
+        """Move the point and the prices, as the row that `_alpha` expresses enters."""
+        self._exchange(leaving, excess)
+        alpha = self._alpha
+        step = self.prices[leaving] / alpha[leaving]
+        for k in range(self.size):
+            self.prices[k] = max(self.prices[k] - step * alpha[k], 0.0)
+        self.prices[leaving] = step
+        self.value -= step * excess
+        self.pivots += 1
+
+    def _exchange(self, leaving: int, excess: float) -> None:
         alpha, pivot = self._alpha, self._alpha[leaving]
-        excess = self.rows.excess(row, self.point)
         for j in range(self.size):
             line = self.inverse[j]
             if line[leaving] != 0:
@@ -125,14 +226,6 @@ class DenseSimplex(Simplex):
                 add_multiple(line, -factor, alpha, self.size)
                 line[leaving] = factor
                 self.point[j] -= factor * excess
-        step = self.prices[leaving] / pivot
-        for k in range(self.size):
-            self.prices[k] = max(self.prices[k] - step * alpha[k], 0.0)
-        self.prices[leaving] = step
-        self.value -= step * excess
-        self.rows.basic[self.basis[leaving]], self.rows.basic[row] = 0, 1
-        self.basis[leaving] = row
-        self.pivots += 1
 
     def _proves_empty(self, row: int) -> bool:
         """Whether the basic rows keep a row's left side above its limit."""

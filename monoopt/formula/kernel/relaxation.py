@@ -69,7 +69,7 @@ class LinearRelaxation:
             self.simplex = DenseSimplex(self.rows, size, check_time)
         else:
             self.simplex = SparseSimplex(self.rows, size, check_time, solver)
-        self.draft, self.starts = Draft(self.rows), WarmStarts(program, solver is not None)
+        self.draft, self.starts = Draft(self.rows), WarmStarts(program)
         self.columns = []
         self.curved = [atom for atom in program.atoms if atom.curved != 0]
         self.base = 0.0
@@ -83,10 +83,9 @@ class LinearRelaxation:
         self._choose_columns()
         if not self._set_objective():
             return inf
-        self._is_warm = self.starts.resume(self.simplex)
+        self._is_warm = self.starts.write_basis(self.simplex) and self.simplex.resume()
         if not self._is_warm:
             self._start_basis()
-        self.simplex.start()
         self._seed()
         simplex, target, before = self.simplex, cutoff - self.base, inf
         for _ in range(_MOST_SOURCE_ROUNDS if len(self.program.sources) > 0 else _MOST_ROUNDS):
@@ -169,6 +168,7 @@ class LinearRelaxation:
             simplex.basis[j], simplex.prices[j] = row, pull[j] / rows.own[row]
             rows.subtract(row, simplex.prices[j], pull)
         simplex.active = simplex.size
+        simplex.start()
 
     def _seed(self) -> None:
         """Add the planes that are likely to be needed, and the constraints."""

@@ -115,6 +115,12 @@ class Rows:
         self.norms[self.count], self.lowest[self.count] = 1.0, min(side, 0.0)
         return self._keep(max(side, 0.0), column, side)
 
+    def clear_columns_from(self, first: int) -> None:
+        """Take the columns from `first` on as zero."""
+        for place in range(self.starts[self.count]):
+            if self.columns[place] >= first:
+                self.columns[place], self.entries[place] = 0, 0.0
+
     def copy(self, other: "Rows", row: int) -> None:
         """Keep the entries and the limit of a row from elsewhere."""
         self.begin()

@@ -21,7 +21,7 @@ FEASIBILITY = 1e-9  # A row counts as met within this. Less gives tighter bounds
 
 
 class Simplex:
-    """One linear program after another, in the same arrays. A subclass gives `start` and `solve`.
+    """One linear program after another, in the same arrays. A subclass gives the pivots.
 
     Attributes:
         size: The number of columns.
@@ -61,7 +61,11 @@ class Simplex:
         self.weights, self.residual = arena.reals(most_columns), arena.reals(most_columns)
 
     def start(self) -> None:
-        """Begin a new program at `basis`, whose prices are not negative."""
+        """Begin a new program at a triangular `basis`, whose prices are not negative."""
+        raise NotImplementedError
+
+    def resume(self) -> bool:
+        """Begin a new program at an inherited `basis`, without prices. False if it cannot."""
         raise NotImplementedError
 
     def solve(self, cutoff: float) -> int:

@@ -121,6 +121,10 @@ class SparseSimplex(Simplex):
             rows.basic[self.basis[k]] = 1
         self.value = self.bound()
 
+    def resume(self) -> bool:
+        self.start()
+        return True
+
     def solve(self, cutoff: float) -> int:
         if self.size == 0:
             return SOLVED

@@ -10,7 +10,12 @@ from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import EPSILON, TINY
 from monoopt.formula.kernel.simplex import Simplex
 
-_MOST_NESTED = 16  # Tuning: so many starts are kept at hand, each inside the one before.
+# Tuning:
+_MOST_NESTED = 16  # So many starts are kept at hand, most of them inside the one before.
+# The dense simplex gets warm starts once it has made so many pivots, and so many for each program.
+# Where it needs fewer, storing and inverting a basis takes longer than they do.
+_FIRST_PIVOTS = 500
+_PIVOTS_PER_PROGRAM = 25
 
 
 class WarmStart:
@@ -93,8 +98,10 @@ class WarmStart:
 class WarmStarts:
     """The starts at hand: that of the loaded box, and those of the programs solved since."""
 
-    _nodes: list[Node]
+    _nodes: list[Node]  # Without the cuts that come later, which hold in every box.
     _most_columns: int
+    _programs: int
+    _is_allowed: bool
     _is_used: bool
     _stack: list[WarmStart]
     _targets: Integers
@@ -102,16 +109,11 @@ class WarmStarts:
     _ratios: Reals
     _arena: Arena
 
-    def __init__(self, program: Program, is_used: bool) -> None:
+    def __init__(self, program: Program) -> None:
+        self._nodes, self._most_columns = program.nodes[:], len(program.visible)
+        self._stack, self._programs, self._is_allowed, self._is_used = [], 0, True, False
         for source in program.sources:  # Those that hide variables pass on their own rows.
-            is_used = is_used and len(source.hidden) == 0
-        self._is_used, self._stack = is_used, []
-        if is_used:
-            # Later nodes are cuts, which hold in every box.
-            self._nodes, size = program.nodes[:], len(program.visible)
-            arena = self._arena = Arena()
-            self._most_columns, self._targets = size, arena.integers(size)
-            self._shifts, self._ratios = arena.reals(size), arena.reals(size)
+            self._is_allowed = self._is_allowed and len(source.hidden) == 0
 
     def around_box(self) -> WarmStart | None:
         """The latest start whose range covers the box that the nodes hold."""
@@ -126,11 +128,18 @@ class WarmStarts:
 
     def record(self, simplex: Simplex, columns: list[Node]) -> None:
         """Keep the basis of the program that has just been solved."""
+        self._programs += 1
+        is_slow = simplex.pivots > _FIRST_PIVOTS + _PIVOTS_PER_PROGRAM * self._programs
+        if self._is_allowed and not self._is_used and (is_slow or not simplex.has_tableau):
+            arena = self._arena = Arena()
+            self._is_used, self._targets = True, arena.integers(self._most_columns)
+            self._shifts = arena.reals(self._most_columns)
+            self._ratios = arena.reals(self._most_columns)
         if self._is_used:
             del self._stack[_MOST_NESTED - 1 :]
             self._stack.append(WarmStart(simplex, columns, self._nodes))
 
-    def resume(self, simplex: Simplex) -> bool:
+    def write_basis(self, simplex: Simplex) -> bool:
         """Write a start's rows as the first basis. False if none covers the box."""
         start = self.around_box()
         if start is None:
