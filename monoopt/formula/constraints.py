@@ -14,8 +14,11 @@ from monoopt.formula.rewriting.quadratics import as_squares
 from monoopt.formula.tracing.terms import Relation
 
 # Tuning: the default tolerance of an equation. The bound covers all points within it.
-_EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.
+EQUATION_TOLERANCE = 1e-8  # Less is nearer to the equation, but makes points harder to find.
 _RESOLVABLE = 1e-12  # As a share of its constant. Less would be lost in the rounding of long sums.
+# Tuning: the share of its terms at a point by which an equation may be missed, 45 roundings. With
+# less, floats may not meet it. With more, a point far out could gain from missing it.
+TERMS_ROUNDING = 1e-14
 _LARGEST_WHOLE = 2.0**53  # Limit: beyond this, floats skip whole numbers.
 
 
@@ -54,7 +57,7 @@ def _default_allowance(form: LinearForm) -> float:
     terms = sum(abs(weight) * (size if size < NO_LIMIT else 1.0) for weight, size in sizes)
     reach = min(max(map(abs, form.limits())), abs(form.constant) + terms, 1.0)
     rounding = 0.0 if is_counted_exactly(form) else _RESOLVABLE * abs(form.constant)
-    return max(_EQUATION_TOLERANCE * reach, rounding)
+    return max(EQUATION_TOLERANCE * reach, rounding)
 
 
 def is_counted_exactly(form: LinearForm) -> bool:

@@ -4,7 +4,9 @@ Where a slot has zero length, they are NaN. A feasible point next to it is then 
 If there is none, what is NaN is taken from the same functions just off the point: their limit.
 """
 
+import functools
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from numpy.typing import NDArray
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError
-from monoopt.formula.constraints import allowance, is_counted_exactly
+from monoopt.formula.constraints import TERMS_ROUNDING, allowance, is_counted_exactly
 from monoopt.formula.graph import current
+from monoopt.formula.opposites import Opposites
 from monoopt.formula.problem import UNDEFINED, UserFunction
 from monoopt.formula.slots import Slots
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit
@@ -21,9 +24,6 @@ from monoopt.formula.tracing.running import flattened
 
 # An array of equations' linear terms: for each, its equation, its variable and its absolute weight.
 _Terms = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
-# Tuning: the share of its terms at a point by which an equation may be missed, 45 roundings. With
-# less, floats may not meet it. With more, a point far out could gain from missing it.
-_ROUNDING = 1e-14
 
 
 class Evaluator:
@@ -41,6 +41,7 @@ class Evaluator:
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
         self._terms = [_linear_terms(it) if tolerance is None else {} for it in conditions]
         self.slots: Slots | None = None
+        self._graph, self._tolerance = current(), tolerance
         # The search asks about a new best point several times in a row.
         self._latest = b"", math.nan
         self._latest_verdict = b"", False
@@ -86,7 +87,10 @@ class Evaluator:
         return not np.isnan(sides).any()
 
     def meets_constraints(self, point: Floats) -> bool:
-        """Whether each inequality holds exactly, and each equation within its tolerance."""
+        """Whether each inequality holds exactly, and each equation within its tolerance.
+
+        Two inequalities that leave no room count as an equation.
+        """
         if point.tobytes() != self._latest_verdict[0]:
             verdict = self._ask_constraints(point)
             if not verdict and self.slots and (near := self.slots.opened(point)) is not None:
@@ -95,15 +99,27 @@ class Evaluator:
         return self._latest_verdict[1]
 
     def _ask_constraints(self, point: Floats, near: Floats | None = None) -> bool:
-        known = zip(self.conditions, self.allowances, self._terms, strict=True)
+        known = zip(self.allowances, self._terms, strict=True)
+        rooms = [_resolvable(allowances, terms, point) for allowances, terms in known]
         try:
             with np.errstate(all="ignore"):
-                return all(
-                    all(_verdicts(condition, _resolvable(allowances, terms, point), point, near))
-                    for condition, allowances, terms in known
-                )
+                if self._all_hold(rooms, point, near):
+                    return True
+                if (more := self._opposites.allowances(point)) is None:
+                    return False
+                return self._all_hold(list(map(operator.or_, rooms, more)), point, near)
         except UNDEFINED:
             return False
+
+    def _all_hold(
+        self, rooms: list[dict[Visit, Floats]], point: Floats, near: Floats | None
+    ) -> bool:
+        known = zip(self.conditions, rooms, strict=True)
+        return all(all(_verdicts(condition, room, point, near)) for condition, room in known)
+
+    @functools.cached_property
+    def _opposites(self) -> Opposites:
+        return Opposites(self._graph, self.conditions, self._tolerance)
 
 
 def _allowances(condition: TracedConstraint, tolerance: float | None) -> dict[Visit, Floats]:
@@ -145,7 +161,7 @@ def _resolvable(
     for visit, (places, variables, weights) in terms.items():
         least = allowances[visit]
         sizes = np.bincount(places, weights * abs(point[variables]), least.size)
-        raised[visit] = np.maximum(least, _ROUNDING * sizes.reshape(least.shape))
+        raised[visit] = np.maximum(least, TERMS_ROUNDING * sizes.reshape(least.shape))
     return raised
 
 

@@ -143,7 +143,7 @@ def test_infeasibility_is_proven_and_a_thin_set_is_not_called_infeasible():
     for constraints in [lambda x: [x.prod() >= 0.3, x.sum() <= 1], lambda x: False]:
         result = maximize_formula(np.sum, 0, [1, 1], constraints=constraints)
         assert (result.status, result.x, result.bound) == ("infeasible", None, -np.inf)
-    root = maximize_formula(np.sum, 0, 2, constraints=lambda x: [x**2 <= 2, x**2 >= 2])
+    root = maximize_formula(np.sum, 1, 2, constraints=lambda x: [x**2 <= 2, x**4 >= 4])
     assert root.status == "stalled"
     assert root.bound >= np.sqrt(2)
     assert "too thin" in root.reason

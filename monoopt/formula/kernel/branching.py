@@ -21,11 +21,11 @@ from monoopt.formula.kernel.operations.interval import Interval
 from monoopt.formula.kernel.operations.least import Least
 from monoopt.formula.kernel.operations.moduli import Modulus, Sector
 from monoopt.formula.kernel.operations.sinusoids import TURN
+from monoopt.formula.kernel.pseudocosts import Pseudocosts
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import EPSILON, TINY, clip
 
 # Tuning: any split keeps the bound true.
-_FRACTIONAL = 1e-6  # An integer that is nearer to a whole number is not split for that alone.
 _EXPLAINED = 0.6  # Sectors go first if they explain this share of the gap, and hidden nodes after.
 # A modulus at its lower limit counts as above it by a share of its size: by this one in its score,
 _SCORED_LEEWAY = 0.01
@@ -81,6 +81,7 @@ class Branching:
     node: Node
     below: float
     above: float
+    pseudocosts: Pseudocosts
     _relaxation: LinearRelaxation
     _candidates: list[Node]
     _last_resorts: list[Node]
@@ -90,6 +91,7 @@ class Branching:
 
     def __init__(self, relaxation: LinearRelaxation, candidates: list[Node]) -> None:
         self._relaxation, self._candidates = relaxation, candidates
+        self.pseudocosts = Pseudocosts(relaxation)
         for node in candidates:
             node.branchable = True
         self._moduli = relaxation.program.moduli
@@ -105,11 +107,12 @@ class Branching:
                 logarithms: Logarithms = source
                 self._s_curves += logarithms.curves
 
-    def choose(self, gap: float, cutoff: float) -> bool:
+    def choose(self, bound: float, cutoff: float) -> bool:
         """Set `node`, `below` and `above`. False if the box is too small to split."""
+        gap = bound - cutoff
         scale = gap if isfinite(gap) else 1.0
         total = self._transfer_violations(scale)
-        if self._choose_fraction() or self._choose_jump():
+        if self._choose_fraction(bound, cutoff) or self._choose_jump():
             return True
         if self._prefers_levels(gap) and self._choose_hidden(-inf):
             return True
@@ -180,18 +183,14 @@ class Branching:
         miss = abs(atom.excess) / (width + _LEAST_ATOM_WIDTH * atom.magnitude() + TINY)
         return clip(price * min(miss, 1.0), 0.0, 1e300)
 
-    def _choose_fraction(self) -> bool:
-        """Choose the integer with the largest fraction times violation, if any is fractional."""
-        best = -1.0
-        for variable in self._relaxation.program.variables:
-            is_inside = variable.low < variable.relaxed < variable.high
-            if variable.integer and is_inside and variable.column >= 0:
-                whole = floor(variable.relaxed)
-                fraction = min(variable.relaxed - whole, whole + 1 - variable.relaxed)
-                score = fraction * (variable.violation + TINY)
-                if fraction > _FRACTIONAL and score > best:
-                    best, self.node, self.below, self.above = score, variable, whole, whole + 1
-        return best >= 0
+    def _choose_fraction(self, bound: float, cutoff: float) -> bool:
+        """Choose a fractional integer, if there is one."""
+        if not self.pseudocosts.choose(bound, cutoff):
+            return False
+        self.node = self.pseudocosts.chosen
+        self.below = floor(self.node.relaxed)
+        self.above = self.below + 1
+        return True
 
     def _choose_tail(self, gap: float) -> bool:
         """Choose the nearest tail, of those that keep the relaxation from seeing a trade-off."""

@@ -4,6 +4,7 @@ from heapq import heappop, heappush
 
 from monoopt.formula.kernel.native import Arena, Reals, exported, inf
 from monoopt.formula.kernel.node import Node
+from monoopt.formula.kernel.snapshot import box_size, read_box, write_box
 from monoopt.formula.kernel.sources import RowSource
 from monoopt.formula.kernel.warm import WarmStart, WarmStarts
 
@@ -43,9 +44,7 @@ class Frontier:
     def __init__(self, nodes: list[Node], sources: list[RowSource], starts: WarmStarts) -> None:
         self._starts, self._start_bytes = starts, 0
         self._nodes, self._heap, self._spare, self._serial = nodes, [], [], 0
-        self._sources, self._size, self._arena = sources, 3 * len(nodes), Arena()
-        for source in sources:
-            self._size += source.memory_size
+        self._sources, self._size, self._arena = sources, box_size(nodes, sources), Arena()
 
     @exported
     def nbytes(self) -> int:
@@ -75,31 +74,13 @@ class Frontier:
         box.start = self._starts.around_box() if self._start_bytes < _MOST_START_BYTES else None
         if box.start is not None:
             self._start_bytes += box.start.nbytes
-        numbers = box.numbers
-        place: int = 0
-        for node in self._nodes:
-            numbers[place], numbers[place + 1] = node.low, node.high
-            numbers[place + 2] = node.relaxed
-            place += 3
-        for source in self._sources:
-            for i in range(source.memory_size):
-                numbers[place + i] = source.memory[i]
-            place += source.memory_size
+        write_box(self._nodes, self._sources, box.numbers)
         heappush(self._heap, box)
 
     def load(self) -> float:
         """Move the best box into the nodes, and return its bound."""
         box: Box = heappop(self._heap)
-        numbers = box.numbers
-        place: int = 0
-        for node in self._nodes:
-            node.low, node.high = numbers[place], numbers[place + 1]
-            node.relaxed = numbers[place + 2]
-            place += 3
-        for source in self._sources:
-            for i in range(source.memory_size):
-                source.memory[i] = numbers[place + i]
-            place += source.memory_size
+        read_box(self._nodes, self._sources, box.numbers)
         if box.start is not None:
             self._start_bytes -= box.start.nbytes
             self._starts.keep_only(box.start)

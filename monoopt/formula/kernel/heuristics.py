@@ -26,12 +26,13 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, times
 _NEWTON_STEPS = 12  # More repair harder points, and waste more on hopeless ones.
 _OVERSHOOT = 1e-3  # The share of a violation that a step goes beyond, so that it ends inside.
 _DEPENDENT = 1e-7  # A unit normal with less left beside the earlier ones gets no step of its own.
-_NOISES = 4.0  # An equation that is missed by so many times its rounding is tried all the same.
+_NOISES = 4.0  # A constraint that is missed by so many times its rounding is tried all the same.
 _FIRST_MARGIN = 1e-15  # A refused point is moved inside by this share, and then by more.
 _MARGIN_GROWTH = 1000.0
 _LAST_MARGIN = 1e-8  # A larger move would cost more than the usual gap allows.
 _LEAST_UNIT = 1e-3  # The share of the first box by which a repair may move even in a tiny box.
 _DIGITS = 11  # A point is rounded to so many digits, to land on a jump at a round number.
+_NEARLY_ROUND = 1e-7  # The share by which rounding may move a value. More would break equations.
 _OFF_ZERO = 1e-30  # Where a piece that starts just above zero is entered. Nearer, 1 / x overflows.
 _ASCENT_STEPS = 40  # More come nearer to a local maximum, at an evaluation each.
 _FIRST_STEP = 0.1  # An ascent's first step, as a share of the first box.
@@ -82,11 +83,7 @@ class PrimalHeuristics:
     def offer_on_pieces(self, wanted: float) -> None:
         """As `offer`, on the pieces that the relaxation chose: at their ends, and then inside."""
         program = self._program
-        for variable in program.variables:
-            size = abs(variable.value)
-            if 1e-11 < size < 1e11:
-                scale = power(10.0, _DIGITS - floor(log(size) / log(10.0)))
-                variable.move(floor(variable.value * scale + 0.5) / scale)
+        self.round_to(_DIGITS)
         pieces: list[NodeLimits] = []
         for jump in program.jumps:
             jump.choose_piece()
@@ -98,6 +95,16 @@ class PrimalHeuristics:
             pieces.append(NodeLimits(jump.a, start, end, 0.0))
         self.offer(wanted)
         self._move_within(pieces)
+
+    def round_to(self, digits: float) -> None:
+        """Round each value to so many digits after its first, if that hardly moves it."""
+        for variable in self._program.variables:
+            size = abs(variable.value)
+            if 1e-11 < size < 1e11:
+                scale = power(10.0, digits - floor(log(size) / log(10.0)))
+                rounded = floor(variable.value * scale + 0.5) / scale
+                if abs(rounded - variable.value) <= _NEARLY_ROUND * size:
+                    variable.move(rounded)
 
     def cross_jumps_of_angles(self) -> None:
         """Move to the side of the negative axis on which the relaxation has each angle."""
@@ -172,7 +179,7 @@ class PrimalHeuristics:
     def _is_nearly_feasible(self) -> bool:
         for constraint in self._held:
             excess = constraint.violation() - constraint.slack
-            if excess > 0 and constraint.low > -inf and constraint.high < inf:
+            if excess > 0:
                 excess -= _NOISES * self._program.noise(constraint.node)
             if excess > 0:
                 return False
@@ -185,9 +192,12 @@ class PrimalHeuristics:
         for i in range(self._size):
             self._step[i] = 0.0
         count = 0
-        for constraint in self._held:
+        for i in range(len(self._held)):
+            constraint: NodeLimits = self._held[i]
             if count < self._size and self._mend(constraint, count, margin):
                 count += 1
+            elif constraint.violation() > 0:  # It goes first next time, as others stood in its way.
+                self._held.insert(0, self._held.pop(i))
         moved = False
         for i, variable in enumerate(self._program.variables):
             before, target = variable.value, variable.value + self._units[i] * self._step[i]

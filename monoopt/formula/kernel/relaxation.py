@@ -10,6 +10,7 @@ from collections.abc import Callable
 from monoopt.formula.kernel.atom import Atom
 from monoopt.formula.kernel.dense import DenseSimplex
 from monoopt.formula.kernel.draft import Draft
+from monoopt.formula.kernel.gomory import CutPool
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import divide, inf, isfinite, nan
 from monoopt.formula.kernel.node import Node
@@ -42,6 +43,7 @@ class LinearRelaxation:
         curved: The atoms that have tangents in many arguments.
         base: The objective is at most this plus the program's.
         starts: The bases of earlier boxes. Any box inside one of those starts from its basis.
+        pool: Cuts that hold on all boxes, once the search has made some.
     """
 
     program: Program
@@ -52,6 +54,7 @@ class LinearRelaxation:
     base: float
     curved: list[Atom]
     starts: WarmStarts
+    pool: CutPool | None
     _is_warm: bool
 
     def __init__(
@@ -70,7 +73,7 @@ class LinearRelaxation:
         else:
             self.simplex = SparseSimplex(self.rows, size, check_time, solver)
         self.draft, self.starts = Draft(self.rows), WarmStarts(program)
-        self.columns = []
+        self.columns, self.pool = [], None
         self.curved = [atom for atom in program.atoms if atom.curved != 0]
         self.base = 0.0
 
@@ -214,6 +217,8 @@ class LinearRelaxation:
         for constraint in self.program.constraints:
             if isinstance(constraint.node, Linear):
                 self._separate_form(constraint.node)
+        if self.pool is not None and self.rows.count == count:
+            self.pool.separate(self.draft)
         return self.rows.count > count
 
     def _separate_atoms(self, worthwhile: float) -> None:

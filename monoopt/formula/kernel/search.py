@@ -11,15 +11,18 @@ A `Node` is a quantity in the formula's graph. The tree's nodes are called boxes
 from collections.abc import Callable
 
 from monoopt.formula.kernel.branching import Branching
+from monoopt.formula.kernel.cutting import cut_root
+from monoopt.formula.kernel.diving import Diver
 from monoopt.formula.kernel.exchange import Exchange
 from monoopt.formula.kernel.frontier import Frontier
 from monoopt.formula.kernel.heuristics import PrimalHeuristics
 from monoopt.formula.kernel.linear import Linear
-from monoopt.formula.kernel.native import exported, inf, isfinite
+from monoopt.formula.kernel.native import divide, exported, inf, isfinite
 from monoopt.formula.kernel.node import Node
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.relaxation import LinearRelaxation
 from monoopt.formula.kernel.rounding import clip
+from monoopt.formula.kernel.snapshot import Snapshot
 from monoopt.formula.kernel.sparse import Answer, Request
 from monoopt.formula.kernel.tightening import BoundTightening
 
@@ -37,6 +40,9 @@ _MIN_GAIN = 1e-3  # A point is only tried if it gains this share of the toleranc
 _BOXES_BETWEEN_ASCENTS = 4  # This, plus one for each `_ASCENT_DECAY` boxes so far.
 _ASCENT_DECAY = 64
 _FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
+_FIRST_DIVE_WORK = 2000  # The same for dives and local solves, in boxes times nodes.
+_BOXES_BEFORE_CUTS = 40  # The same for cuts on integers, in boxes times the share of the gap left.
+_MOST_BOXES_LOST = 200  # A larger tree is not started again.
 _POLISH_STEPS = 20  # More come nearer to a local maximum, at a relaxation each.
 _EXCHANGES_PER_BOX = 10  # A polish tries so many steps of whole numbers for each box so far.
 _FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
@@ -74,6 +80,9 @@ class BranchAndBound:
     _branching: Branching
     _splittable: list[Node]
     _exchange: Exchange
+    _root: Snapshot | None
+    _root_bound: float
+    _diver: Diver | None
     _try_point: Callable[[list[float]], bool]
     _check_time: Callable[[], None]
     _value: float
@@ -101,6 +110,7 @@ class BranchAndBound:
         self._tightening = BoundTightening(self._relaxation, tightened)
         self._branching, self._splittable = Branching(self._relaxation, splittable), splittable
         self._exchange = Exchange(program.original)
+        self._root = self._diver = None
         self.nodes = self.unsplittable = self._next_ascent = 0
         self._value = self._cutoff = self._dropped_bound = self._polished = -inf
         self._next_polish, self._best = _FIRST_POLISH_BOXES, []
@@ -127,6 +137,8 @@ class BranchAndBound:
             for atom in self._relaxation.curved:
                 atom.note_best()
         self._value, self._cutoff = max(self._value, value), max(self._cutoff, cutoff)
+        if self._diver is not None:
+            self._diver.accept(point, self._value, self._cutoff)
 
     @exported
     def require_improvement(self, min_improvement: float) -> None:
@@ -175,11 +187,20 @@ class BranchAndBound:
             if (self.nodes + 1) % _BOXES_BETWEEN_CHECKS == 0:
                 self._check_time()
             self.nodes += 1
-            bound = self._bound_box(self.frontier.load())
+            before = self.frontier.load()
+            self._branching.pseudocosts.enter_box()
+            bound = self._bound_box(before)
+            self._branching.pseudocosts.learn(before, bound, self._cutoff)
             if bound > self._cutoff:
                 if self._is_loose:
                     self._measure_spans()
+                if self.nodes == 1 and self._suits_dives():
+                    self._root, self._root_bound = Snapshot(self.program), bound
+                    self._root.take()
                 self._branch(bound)
+                self._dive()
+            if self._root is not None and self._is_slow_on_integers():
+                self._restart_with_cuts(self._root)
             if self.nodes >= self._next_polish and self._value > self._polished:
                 self._polish()
 
@@ -271,11 +292,57 @@ class BranchAndBound:
                 return
         self.heuristics.offer(wanted)
 
+    def _suits_dives(self) -> bool:
+        """Not with sets, which are costly to ask, nor where sectors or ascents find the points."""
+        program = self.program
+        for source in program.sources:
+            if len(source.hidden) > 0:
+                return False
+        is_free = (
+            len(program.original.constraints) == 0
+            and len(self._branching.pseudocosts.integers) == 0
+        )
+        return not (is_free or self.min_improvement > 0 or len(program.moduli) > 0)
+
+    def _is_slow_on_integers(self) -> bool:
+        """Whether it is time for the costlier means: the later, the less of the gap is left."""
+        pseudocosts = self._branching.pseudocosts
+        if len(pseudocosts.integers) == 0 or pseudocosts.makes_trials or not self.is_open():
+            return False
+        left = divide(self.frontier.bound() - self._cutoff, self._root_bound - self._cutoff)
+        return self.nodes * (left if left < 1 else 1.0) >= _BOXES_BEFORE_CUTS
+
+    def _restart_with_cuts(self, root: Snapshot) -> None:
+        """Cut the root and allow strong branching. A tree that is still small starts again."""
+        self._branching.pseudocosts.allow_trials()
+        if not self._relaxation.simplex.has_tableau:
+            return
+        bound = self.frontier.bound()
+        self._drop(bound)  # The cuts may remove what does not beat the cutoff.
+        root.restore()
+        cut_root(self._relaxation, self._cutoff)
+        if self.nodes <= _MOST_BOXES_LOST:
+            while not self.frontier.is_empty():
+                self.frontier.load()
+            root.restore()
+            self.frontier.store(bound)
+
+    def _dive(self) -> None:
+        """Seek points from the box that was just split, once the search has lasted a while."""
+        if self._root is None or self.nodes * len(self.program.nodes) < _FIRST_DIVE_WORK:
+            return
+        if self._diver is None:
+            self._diver = Diver(self._relaxation, self.heuristics, self._root, self._check_time)
+            self._diver.accept(self._best, self._value, self._cutoff)
+        self._diver.follow_box(self.frontier.bound())
+
     def _polish(self) -> None:
         """Seek a better point by trust regions, with the relaxation of each as its model."""
         program, radius = self.program, _FIRST_RADIUS
         if self._exchange.improve(self._best, _EXCHANGES_PER_BOX * self.nodes):
             self.heuristics.offer(self._value)
+        if self._diver is not None:
+            self._diver.polish()
         for _ in range(_POLISH_STEPS):
             before = self._value
             program.surround(self._best, radius)
@@ -301,7 +368,7 @@ class BranchAndBound:
             if variable.low > variable.high:
                 return
         branching = self._branching
-        if not branching.choose(bound - self._cutoff, self._cutoff):
+        if not branching.choose(bound, self._cutoff):
             if not self._is_point():
                 self._dropped_bound = max(self._dropped_bound, bound)
                 self.unsplittable += 1

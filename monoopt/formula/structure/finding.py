@@ -91,6 +91,8 @@ def _with_sectors(
 def _is_complex(moduli: Moduli) -> bool:
     """Whether a form is more than a distance in the plane, which boxes bound as well."""
     is_phasor = np.array([pair.is_phasor for pair in moduli.pairs])
+    if moduli.has_saddle and not is_phasor.any():  # McCormick's planes are tighter.
+        return False
     for form in moduli.forms.values():
         used = form.coefficients != 0
         terms = form.coefficients[used]

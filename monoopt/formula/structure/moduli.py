@@ -41,11 +41,13 @@ class Moduli:
     Attributes:
         pairs: The complex unknowns.
         forms: The form of each modulus.
+        has_saddle: Whether eigenvalues of both signs were needed, as for products like `x * y`.
     """
 
     program: kernel.Program
     pairs: list[Pair]
     forms: dict[kernel.Modulus, ComplexForm]
+    has_saddle: bool
 
 
 def as_moduli(program: kernel.Program, floor: float = -math.inf) -> Moduli | None:
@@ -62,7 +64,7 @@ def as_moduli(program: kernel.Program, floor: float = -math.inf) -> Moduli | Non
         return None
     rewritten = substitute(program, replacements)
     forms = {it: writer.forms[it] for it in rewritten.atoms if it in writer.forms}
-    return Moduli(rewritten, pairs, forms)  # type: ignore[arg-type]
+    return Moduli(rewritten, pairs, forms, writer.has_saddle)  # type: ignore[arg-type]
 
 
 def _reach(program: kernel.Program, leaves: list[Node], floor: float) -> list[float]:
@@ -91,6 +93,7 @@ class _Writer:
         self._reach = np.array([*reach, 1.0])
         self._known: dict[tuple[bytes, complex, float], Node] = {}
         self.forms: dict[Node, ComplexForm] = {}
+        self.has_saddle = False
 
     def rewrite(self, it: QuadraticSum) -> LinearForm | None:
         """A sum's node in moduli, or `None` if it holds none."""
@@ -219,6 +222,7 @@ class _Writer:
         error = ROOM * float(self._reach @ abs(misfit) @ self._reach + rounding) + UNDERFLOW
         if not (len(values) and error <= _MOST_MISFIT * size < math.inf):
             return None
+        self.has_saddle |= bool(values.min() < 0 < values.max())
         forms = (
             ComplexForm(*form, 0.0) for form in zip(coefficients, constants.tolist(), strict=True)
         )
