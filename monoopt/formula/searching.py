@@ -47,6 +47,8 @@ def _structural_nodes(program: kernel.Program) -> list[Node]:
             nodes.append(atom.b)
         elif isinstance(atom, kernel.Least):
             nodes.append(atom)
+        elif isinstance(atom, kernel.EvenPower | kernel.Exp) and atom.gains_up:
+            nodes += [atom.a] if isinstance(atom.a, kernel.Linear) and not program.sources else []
     for source in program.sources:
         if isinstance(source, kernel.Logarithms):
             nodes += [curve.a for curve in source.curves]

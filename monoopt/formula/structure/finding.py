@@ -8,9 +8,11 @@ import numpy as np
 from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.atoms import with_best_atoms
+from monoopt.formula.structure.eigenvectors import with_eigenvectors
 from monoopt.formula.structure.joint_ranges import as_joint_range
 from monoopt.formula.structure.long_sums import with_long_sums
 from monoopt.formula.structure.moduli import Moduli, as_moduli
+from monoopt.formula.structure.monomials import with_monomials
 from monoopt.formula.structure.phases import Hiding, hide_phases
 from monoopt.formula.structure.quotients import with_quotients
 from monoopt.formula.structure.substitution import substitute
@@ -47,7 +49,8 @@ def restructure(
     better = better or with_long_sums(program)
     if better is None:
         better = with_quotients(program, has_sets)
-        better = with_switches(better or program) or better
+        for step in with_monomials, with_eigenvectors, with_switches:
+            better = step(better or program) or better
     searched = better or program
     searched.reset()
     return searched
