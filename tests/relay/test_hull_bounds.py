@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 import pytest
-from relay_networks import DEAD_ZONES, dead_zone_network, stress_network
+from relay_networks import DEAD_ZONES, dead_zone_network, stress_network, with_features
 
 from wpr_plugins import LinearHarvester
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh.hulls import pricing
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
-from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverPrices
 from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, SplittingLaw, SwitchingLaw, unit_beams
 
 laws = pytest.mark.parametrize("law", [SwitchingLaw, SplittingLaw])
@@ -40,7 +40,8 @@ def random_prices(random, reduced):
 
     harvest, snr = near(amplitude / most), near(amplitude / most)
     noise = random.choice(near(amplitude * (1 + most) / power))
-    return Prices(harvest, snr, noise, near(amplitude / power), 0.0, np.zeros((1, 1)), 0.0)
+    unused = np.zeros((1, 1)), 0.0, np.zeros(len(relays)), 0.0, np.empty(0)
+    return Prices(harvest, snr, noise, near(amplitude / power), 0.0, *unused)
 
 
 def sampled_values(random, reduced, segments, prices):
@@ -80,7 +81,7 @@ def test_each_segments_bound_holds_against_the_true_curve_at_random_prices(kind)
         for error in (1e9, 1e-3):
             prices = random_prices(random, reduced)
             segments = pricing.segments_of(paths, node)
-            size = pricing.solve_subproblems(paths, segments, prices).best.max() + 1e-300
+            size = pricing.solve_subproblems(paths, node.box, segments, prices).best.max() + 1e-300
             solved = pricing.refine_subproblems(paths, node, segments, prices, error * size)
             sampled = sampled_values(random, reduced, solved.segments, prices)
             assert (sampled <= solved.bounds).all()
@@ -108,26 +109,96 @@ def test_dividing_segments_makes_the_bound_tight_and_leaves_no_hole(kind):
     assert (segments.inputs[1, lasts] >= reduced.network.most_received[reduced.live]).all()
 
 
+def true_values(random, law, box, segments, prices):
+    """The best of many designs on each segment, by the raw equations with every feature."""
+    reduced, relay, shape = law.reduced, segments.relay, (len(segments.relay), 1500)
+    share = np.clip(random.uniform(-0.3, 1.3, shape), 0, 1)
+    (low, high), (least, most) = segments.inputs[:, :, None], segments.outputs[:, :, None]
+    watts, unit = np.minimum(low + (high - low) * share, high), reduced.network.noise_power
+    upright = (least + (most - least) * share) * reduced.link_gain[relay, None] / unit
+    gross = np.where(low == high, upright, true_power(reduced, relay, watts) * (most > 0))
+    pace = np.clip(random.uniform(box.pace[0] / 2, box.pace[1] * 1.2, shape), *box.pace)
+    is_on, relay = segments.position[:, None] >= 1, relay[:, None]
+    power = gross - is_on * reduced.link_gain[relay] * reduced.circuit[relay] * pace
+    inputs, is_split = watts / unit, law.phases == 1
+    forwarded = reduced.most_received[relay] * np.minimum(10 ** random.uniform(-6, 0.5, shape), 1)
+    kept = forwarded / (forwarded + inputs * is_split)
+    snr = forwarded / (kept * reduced.interference[relay] + reduced.noise[relay])
+    snr = np.minimum(snr, reduced.most_snr[relay])
+    noise = np.maximum(power, 0) / (1 + snr)
+    values = np.sqrt(snr * noise) - prices.noise * noise - prices.power[relay] * power
+    values -= prices.forwarded[relay] * forwarded + prices.harvest[relay] * inputs
+    values += prices.circuit[relay] * pace - prices.active * is_on
+    return np.where(power >= 0, values, -np.inf).max(axis=1)
+
+
 @laws
-def test_the_rate_of_each_cell_holds_inside_it(law):
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["own noise"],
+        ["interference"],
+        ["circuit power"],
+        ["own noise", "interference", "circuit power"],
+    ],
+    ids=", ".join,
+)
+def test_each_segments_bound_holds_and_is_tight_under_the_features_of_a_relay(law, names):
+    random, excess = np.random.default_rng(0), []
+    for seed in range(6):
+        network = dead_zone_network(seed, 4, 2, [*DEAD_ZONES][seed % 2])
+        reduced = ReducedNetwork(with_features(network, names, seed))
+        paths, node = Paths(law(reduced)), whole(reduced)
+        charging = np.sort(10 ** random.uniform(-1, 1, 2)) if law.phases > 1 else (1.0, 1.0)
+        node = attrs.evolve(node, box=attrs.evolve(node.box, charging=tuple(charging)))
+        prices = random_prices(random, reduced)
+        size = pricing.solve_subproblems(paths, node.box, paths.segments, prices).best.max() + 1e-3
+        prices = prices._replace(
+            forwarded=prices.forwarded if law.phases > 1 else prices.harvest,
+            circuit=size * 10 ** random.uniform(-3, 0, reduced.relays) * (reduced.circuit > 0),
+            active=size * random.choice([0, 0.1]),
+        )
+        solved = pricing.refine_subproblems(paths, node, paths.segments, prices, 1e-3 * size)
+        sampled = true_values(random, paths.law, node.box, solved.segments, prices)
+        assert (sampled <= solved.bounds).all()
+        excess += [
+            (solved.best - np.maximum.reduceat(sampled, solved.segments.firsts)).max() / size
+        ]
+    assert np.median(excess) < 0.02
+
+
+@laws
+@pytest.mark.parametrize("has_direct", [False, True])
+def test_the_rate_of_each_cell_holds_inside_it(law, has_direct):
     random, is_timed = np.random.default_rng(0), law is SwitchingLaw
-    for _ in range(200):
-        noise, charging = np.sort(10 ** random.uniform(-4, 3, (2, 2)))
-        box = ReceiverBox(tuple(noise), tuple(charging) if is_timed else (1.0, 1.0), law(None), 1e9)
-        constant, budget, price = 10 ** random.uniform(-3, 2, 3) * [random.choice([1, -1]), 1, 1]
-        rates = box.rates(constant, budget, price, total=1e30)
-        noises, chargings = box.noise_grid(len(rates)), box.charging_grid(rates.shape[1])
+    for _ in range(100):
+        noise, charging, direct = map(tuple, np.sort(10 ** random.uniform(-4, 3, (3, 2))))
+        charging, direct = charging if is_timed else (1.0, 1.0), direct if has_direct else (0, 0)
+        box = ReceiverBox(noise, charging, law(None), 1e9, direct)
+        signs = [*random.choice([1, -1], 2), 1, 1]
+        constant, *prices = 10 ** random.uniform(-3, 2, 4) * signs
+        prices = ReceiverPrices(*prices)
+        rates = box.rates(constant, prices, total=1e30)
+        layers, rows, columns = rates.shape
+        noises, chargings = box.noise_grid(rows), box.charging_grid(columns)
+        directs = np.linspace(*direct, layers + 1)[:, None, None]
         x = random.uniform(noises[:-1, None], noises[1:, None], rates.shape)
         tau = random.uniform(chargings[:-1], chargings[1:], rates.shape)
-        amplitude = np.maximum(constant + (budget + price * x) / tau, 0) * np.sqrt(tau)
-        true = np.log1p(amplitude**2 / (1 + x)) / np.log(2) / (2 + tau * is_timed)
-        assert (true <= rates).all()
+        d = random.uniform(directs[:-1], directs[1:], rates.shape)
+        amplitude = constant + (prices.budget + prices.noise * x) / tau - prices.direct * d
+        true = np.log1p(amplitude**2 * tau / (1 + x) + d) / np.log(2) / (2 + tau * is_timed)
+        assert (true <= rates)[amplitude >= 0].all()
+
+
+def test_the_edge_at_min_charging_covers_designs_that_do_not_charge():
+    box = ReceiverBox((0.0, 1.0), (0.01, 1.0), SwitchingLaw(None), 1e4, (0.0, 3.0), 0.01)
+    assert box.rates(0, ReceiverPrices(0, 0, 0), total=100).max() >= np.log2(1 + 3) / 2
 
 
 def test_the_edge_at_max_noise_covers_noisier_designs():
     # One relay with κ = 100 and any power has V² = 100 X, and `V <= 500 + X / 20` touches it there.
     box = ReceiverBox((0.0, 1e4), (1.0, 1.0), SplittingLaw(None), max_noise=1e4)
-    assert box.rates(500, 0, 1 / 20, total=100)[-1, 0] >= np.log2(1 + 100) / 2
+    assert box.rates(500, ReceiverPrices(0, 1 / 20, 0), total=100)[0, -1, 0] >= np.log2(1 + 100) / 2
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, 1e308])
@@ -136,15 +207,17 @@ def test_prices_that_are_not_finite_give_no_low_bound(wild):
     paths, sound = Paths(SwitchingLaw(reduced)), random_prices(np.random.default_rng(0), reduced)
     with np.errstate(all="ignore"):
         prices = sound._replace(forwarded=np.full(reduced.relays, wild))
-        subproblems = pricing.solve_subproblems(paths, paths.segments, prices)
+        subproblems = pricing.solve_subproblems(paths, whole(reduced).box, paths.segments, prices)
         assert pricing.lagrangian_constant(paths.law, prices, subproblems) == np.inf
         box = attrs.evolve(whole(reduced).box, charging=(0.1, 1.0))
-        assert (box.rates(1, wild, wild, total=100) >= box.rates(1, 1e9, 1e9, total=100)).all()
+        rates = [box.rates(1, ReceiverPrices(it, it, 0), total=100) for it in (wild, 1e9)]
+        assert (rates[0] >= rates[1]).all()
 
 
 def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():
     random, reduced = np.random.default_rng(0), unlike_relays()
     reduced.noise = 10 ** random.uniform(-2, 2, reduced.relays)
+    reduced.most_snr = reduced.most_received / reduced.noise
     law, relay = SplittingLaw(reduced), np.arange(reduced.relays).repeat(500)
     own_noise, most = reduced.noise[relay], reduced.most_received[relay]
     touch, power, price = 10 ** random.uniform(-3, 0, (3, len(relay)))
@@ -154,7 +227,9 @@ def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():
         noise = power * own_noise / (own_noise + forwarded)
         return np.sqrt(noise * forwarded / own_noise) - 0.01 * noise - price / most * forwarded
 
-    _, constant, slope = tangent = law.tangent(PathPoints(relay, touch, touch), 0.01, price / most)
+    _, constant, slope, _ = tangent = law.tangent(
+        PathPoints(relay, touch, touch), 0.01, price / most
+    )
     assert (value(power, forwarded) <= constant + slope * power).all()
     assert value(touch, tangent.forwarded) == pytest.approx(constant + slope * touch, rel=1e-2)
 
@@ -162,6 +237,7 @@ def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():
 @laws
 def test_a_laws_jacobians_match_differences(law):
     random, reduced = np.random.default_rng(0), unlike_relays()
+    reduced.interference = 10 ** random.uniform(-1, 2, reduced.relays)
     law, relay, beam = law(reduced), np.arange(reduced.relays), slice(0, 2 * reduced.span)
     variables = random.normal(size=beam.stop + (reduced.relays, 1 + beam.stop)[law.phases - 1])
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from relay_networks import (
     DEAD_ZONES,
-    FEATURES,
     SoftHarvester,
     dead_zone_network,
     stress_network,
@@ -252,10 +251,9 @@ def test_hulls_take_the_features_that_are_only_data(truths, changes, scheme):
     assert hulls.value != pytest.approx(truths[scheme].value, rel=1e-2)
 
 
-ONLY_DATA = ("own harvesters", "own probability", "mean interference")
+NOT_MODELLED = ("antenna peaks", "HAP interference", "beam limit", "channel errors", "efficiency")
 
 
-@pytest.mark.parametrize("name", [name for name in FEATURES if name not in ONLY_DATA])
+@pytest.mark.parametrize("name", NOT_MODELLED)
 def test_every_other_feature_goes_to_envelopes(name):
-    result = solve(with_features(SIX, [name]), "ps", iteration_limit=2)
-    assert used_hulls(result) == (name == "least power")  # That is a series of plain networks.
+    assert not used_hulls(solve(with_features(SIX, [name]), "ps", iteration_limit=2))

@@ -6,12 +6,16 @@ Research 46, 1998). Each relay is a subproblem.
 
 Powers are in units of the noise power. Let `b = 1/τ` under TS, and `b = 1` under PS. Relay n
 chooses its harvester's input e, the received power u that it forwards, and `q = b |g_n|² p`, which
-is at most `Q_n(e) = |g_n|² E_n(e)`. It then adds an amplitude v and a noise s at the receiver, by
-the law in `relay`. Only these rows tie the relays together. Each has a price, or multiplier:
+is at most `Q_n(e) = |g_n|² E_n(e)` less the cost of its circuit. It then adds an amplitude v and a
+noise s at the receiver, by the law in `relay`. It is on (z = 1) or off (z = 0), and has its own
+copy b_n of b. Only these rows tie the relays together. Each has a price, or multiplier:
 
     μ_n, μ'_n   PS: e_n + u_n <= f_nᴴ W f_n       TS: e_n <= f_nᴴ W_e f_n,  u_n <= f_nᴴ W f_n
     β           Σ s_n <= b X
     ν_t         a_t · q <= b, for tangents a_t of the power limits
+    λ_n         b <= b_n, where relay n pays `b_n C_n` for its circuit
+    ζ           Σ z_n <= k, the cap on active relays
+    δ           D <= f_0ᴴ W f_0, the SNR of the direct link
     ω_j         tr(G_j W) >= 0, for the inequalities G_j of the cells that hold the beam
 
 The proof rests on these files, and holds for any prices:
@@ -19,7 +23,7 @@ The proof rests on these files, and holds for any prices:
     relay       the law of one relay, and all that differs between TS and PS
     paths       each harvester's curve, in segments
     pricing     the subproblems, and the Lagrangian bound on `Σ v_n`
-    receiver    the box of X and τ, and the rate that this bound allows in it
+    receiver    the box of X, τ and D, and the rate that this bound allows in it
     cells       inequalities that every single beam meets, and a covariance does not
     search      the loop, and the networks that it admits
 
@@ -28,6 +32,6 @@ be those of the limits, and `SqpSearch.allocation` in `local_search` to return a
 All else only advises, so a mistake there costs time and never truth: `columns`, `master` and
 `warm_start` propose prices, `branching` chooses a split, and `heuristic` seeks designs.
 
-Two symbols differ from those of `exact`: β is the price of noise here, and D is the constant of the
-Lagrangian bound. The networks that this search admits have no energy cost and no direct link.
+β is the price of noise here, and not the cost of energy as in `exact`. The networks that this
+search admits have no such cost.
 """

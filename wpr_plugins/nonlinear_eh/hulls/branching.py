@@ -6,6 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution
@@ -46,7 +47,7 @@ class BranchingScores:
 
     Attributes:
         relay: The best split of a relay's path.
-        receiver: The best split of X or τ.
+        receiver: The best split of X, τ or D.
         beam: The split of the beam into cells.
         objective: By how much the master's solution passes T_R.
         pricing_gap: What better columns and directions could take off the node's bound.
@@ -141,23 +142,28 @@ def _relay_split(solution: MasterSolution, subproblems: Subproblems) -> Split:
 
 
 def _receiver_split(box: ReceiverBox, solution: MasterSolution, rate: float) -> Split:
-    """Cut X or τ, where T_R at their means is above the mean of T_R."""
-    noises, chargings, weights = solution.receiver
-    noise, charging = solution.noise, solution.charging
-    at_one_noise = weights @ box.needed_amplitude(rate, noise, chargings)
-    by_noise = max(
-        float(at_one_noise - weights @ box.needed_amplitude(rate, noises, chargings)), 0.0
+    """Cut X, τ or D, where T_R at their means is above the mean of T_R."""
+    noises, chargings, directs, weights = solution.receiver
+    noise, charging, direct = solution.noise, solution.charging, solution.direct
+    # The coordinates go to their means one by one, and each is charged with the rise of T_R.
+    means = [
+        weights @ box.needed_amplitude(rate, noises, chargings, directs),
+        weights @ box.needed_amplitude(rate, noise, chargings, directs),
+        weights @ box.needed_amplitude(rate, noise, chargings, direct),
+        weights.sum() * box.needed_amplitude(rate, noise, charging, direct),
+    ]
+    gaps = np.maximum(np.diff(means), 0)
+    cuts = (
+        (ReceiverBox.split_noise, noise),
+        (ReceiverBox.split_direct, direct),
+        (ReceiverBox.split_charging, charging),
     )
-    by_charging = max(
-        float(weights.sum() * box.needed_amplitude(rate, noise, charging) - at_one_noise), 0.0
-    )
+    split, near = cuts[int(np.argmax(gaps))]
 
     def children(node: HullNode) -> list[HullNode]:
-        box = node.box
-        boxes = box.split_noise(noise) if by_noise >= by_charging else box.split_charging(charging)
-        return [attrs.evolve(node, box=part) for part in boxes]
+        return [attrs.evolve(node, box=part) for part in split(node.box, near)]
 
-    return Split(max(by_noise, by_charging), by_noise + by_charging, children)
+    return Split(float(gaps.max()), float(gaps.sum()), children)
 
 
 def _beam_split(reduced: ReducedNetwork, solution: MasterSolution, prices: Prices) -> Split:
@@ -168,8 +174,10 @@ def _beam_split(reduced: ReducedNetwork, solution: MasterSolution, prices: Price
     if len(values) > 1 and values[-2] > _LEAST_SECOND_EIGENVALUE:
         # The sum of all its beams is as good as W if the channels are orthogonal.
         beams = np.array([vectors[:, -1], vectors @ np.sqrt(np.maximum(values, 0))])
-        lost = np.maximum(reduced.received(covariance) - reduced.heard(beams), 0)
-        gap = float((lost @ prices.forwarded).min())
+        lost = np.maximum(
+            reduced.hap.delivered(factorize(covariance)) - reduced.hap.heard(beams), 0
+        )
+        gap = float((lost @ prices.listeners).min())
 
     def children(node: HullNode) -> list[HullNode]:
         kept = node.cell_rows[np.argsort(-solution.cell_prices)[:_KEPT_CELL_ROWS]]

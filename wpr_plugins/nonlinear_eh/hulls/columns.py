@@ -32,6 +32,7 @@ class Columns(NamedTuple):
         position: Where the column lies on its relay's path.
         inputs: e.
         power: q.
+        pace: b_n.
         forwarded: u.
         amplitude: v.
         noise: s.
@@ -41,6 +42,7 @@ class Columns(NamedTuple):
     position: Floats
     inputs: Floats
     power: Floats
+    pace: Floats
     forwarded: Floats
     amplitude: Floats
     noise: Floats
@@ -64,7 +66,12 @@ class Columns(NamedTuple):
 
 
 def generate_columns(
-    paths: Paths, subproblems: Subproblems, noise_price: float, centre_prices: Floats, error: float
+    paths: Paths,
+    subproblems: Subproblems,
+    noise_price: float,
+    centre_prices: Floats,
+    paces: Floats,
+    error: float,
 ) -> Columns:
     """Each relay's first point, the solution of its subproblem, and a grid around that.
 
@@ -73,6 +80,7 @@ def generate_columns(
         subproblems: The subproblems at the last prices.
         noise_price: The last β.
         centre_prices: For each relay, the price of u whose best u is the centre of the grid.
+        paces: The values of b_n to try, in rising order, for a relay with a circuit.
         error: How much of its amplitude each relay may lose between columns.
     """
     segments, firsts = subproblems.segments, subproblems.segments.firsts
@@ -80,12 +88,17 @@ def generate_columns(
     is_knee = segments.inputs[1] == paths.curves.knee[segments.relay]
     is_knee[:-1] &= ~is_knee[1:]
     ends = np.unique(np.concatenate([best, segments.lasts, np.flatnonzero(is_knee)]))
-    between, shares = _inner_points(subproblems, subproblems.values[best], error)
+    between, shares = _inner_points(paths, subproblems, subproblems.values[best], paces[0], error)
     chosen = np.concatenate([firsts, ends, between])
     shares = np.concatenate([np.zeros(len(firsts)), np.ones(len(ends)), shares])
-    idle = _idle_columns(paths, segments.take(chosen), shares)
+    idle = _idle_columns(paths, segments.take(chosen), shares, paces[0])
+    if len(paces) > 1:
+        pays = paths.law.circuit[idle.relay] > 0
+        again = segments.take(chosen[pays]), shares[pays]
+        idle = idle.joined(*(_idle_columns(paths, *again, pace) for pace in paces[1:]))
 
-    solutions = _idle_columns(paths, segments.take(best), np.ones(len(best)))
+    at_best = segments.take(best), np.ones(len(best)), subproblems.pace[best]
+    solutions = _idle_columns(paths, *at_best)
     forwarded = subproblems.forwarded[best]
     amplitude, noise = paths.law.best_output(solutions.points, forwarded, noise_price)
     solutions = solutions._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)
@@ -101,7 +114,9 @@ def _best_segments(subproblems: Subproblems) -> Indices:
     return np.minimum.reduceat(np.arange(len(values)) + len(values) * is_lower, firsts)
 
 
-def _inner_points(subproblems: Subproblems, best: Floats, error: float) -> tuple[Indices, Floats]:
+def _inner_points(
+    paths: Paths, subproblems: Subproblems, best: Floats, pace: float, error: float
+) -> tuple[Indices, Floats]:
     """Segments, and shares of the way through them, at even steps of the reduced cost's root.
 
     Near a smooth maximum those are even steps along the path. Far from it they thin out. Even
@@ -112,7 +127,8 @@ def _inner_points(subproblems: Subproblems, best: Floats, error: float) -> tuple
     distance = np.sqrt((best[relay] - subproblems.values) / error)
     lengths = np.abs(np.diff(distance / (distance + 2), prepend=0))
     lengths[firsts] = 0
-    rises = np.diff(segments.outputs**0.25, axis=0)[0].clip(0)
+    gross = paths.scaled(relay, segments.inputs, segments.outputs)[1]
+    rises = np.diff(paths.law.net_power(relay, gross, pace) ** 0.25, axis=0)[0].clip(0)
     total_rise = np.add.reduceat(rises, firsts)
     divisor = np.maximum(total_rise, np.finfo(float).tiny)[relay]
     lengths = (lengths + _EVEN_WEIGHT * rises / divisor) * (rises > 0)
@@ -123,11 +139,14 @@ def _inner_points(subproblems: Subproblems, best: Floats, error: float) -> tuple
     return chosen, np.clip(1 - (reach[chosen] - targets) / lengths[chosen], 0, 1)
 
 
-def _idle_columns(paths: Paths, segments: Segments, shares: Floats) -> Columns:
+def _idle_columns(
+    paths: Paths, segments: Segments, shares: Floats, pace: Floats | float
+) -> Columns:
     """The columns at these shares of the way through the segments, with nothing forwarded."""
-    inputs, power = paths.scaled(segments.relay, *paths.along(segments, shares))
+    inputs, gross = paths.scaled(segments.relay, *paths.along(segments, shares))
+    power = paths.law.net_power(segments.relay, gross, pace)
     position, nothing = segments.position + shares * segments.width, np.zeros(len(shares))
-    return Columns(segments.relay, position, inputs, power, nothing, nothing, nothing)
+    return Columns(segments.relay, position, inputs, power, nothing + pace, *[nothing] * 3)
 
 
 def _forwarding(

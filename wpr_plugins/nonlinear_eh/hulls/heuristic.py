@@ -7,7 +7,9 @@ import numpy as np
 from monoopt import Run
 from wpr_plugins.exact.beams import factorize, random_mixtures
 from wpr_plugins.exact.formulation import Formulation
+from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
+from wpr_plugins.model.fields import Flags
 from wpr_plugins.nonlinear_eh.hulls.local_search import AWAKE_SHARE, SqpSearch, awake
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
@@ -28,6 +30,10 @@ _NEIGHBOURS = 4
 # Rounding turns a relay fully on if the input that it lacks costs less than the first share of its
 # amplitude, and it has more than the second share of all amplitude.
 _CHEAP_SHARE, _LEAST_AMPLITUDE_SHARE = 0.25, 1e-6
+# A relay is switched on if it is on by this share in the master's solution, or if that is cheap.
+_LEAST_ON_SHARE = 0.5
+# A search from a design that does not charge at all starts at this τ.
+_FIRST_CHARGING = 0.01
 # This floor keeps divisions finite.
 _LEAST_DIVISOR = 1e-200
 
@@ -50,9 +56,16 @@ class HullHeuristic:
         reduced, channels = self._law.reduced, self._law.reduced.channels
         beam = np.linalg.eigh((channels.T * reduced.link_gain) @ channels.conj())[1][:, -1]
         inputs, forwarded = np.outer(self._law.first_shares, reduced.heard(beam))
-        charging, power = self._formulation.start.design.charging, np.full(reduced.relays, np.inf)
+        charging = self._formulation.start.design.charging or _FIRST_CHARGING
+        power = np.full(reduced.relays, np.inf)
+        if reduced.has_switches:
+            gross = reduced.link_gain * reduced.harvest(inputs)
+            power = self._law.net_power(np.arange(reduced.relays), gross, 1 / charging)
         start = RoughDesign(beam, beam[:, None], charging, inputs, forwarded, power)
         self._offer(start, improve=True)
+        if reduced.has_switches or reduced.most_direct:  # A few relays may do better than all.
+            assert self._run.best is not None
+            self._offer(_as_start(self._law, self._run.best.design), improve=True)
 
     def try_rounding(self, solution: MasterSolution, prices: Prices, *, improve: bool) -> None:
         """Round `solution`, and search from it if asked, or if its set of awake relays is new."""
@@ -101,6 +114,8 @@ def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDe
     is_cheap = prices.harvest * (when_on - inputs) < amplitude * _CHEAP_SHARE
     is_cheap &= amplitude > _LEAST_AMPLITUDE_SHARE * amplitude.sum()
     inputs = np.maximum(inputs, when_on * is_cheap)
+    if reduced.has_switches:
+        power = power * _chosen_relays(reduced, solution)
     beams = fewest_beams(reduced, covariance)
     beam = beams[:, -1]
     if beams.shape[1] > 1:
@@ -109,21 +124,34 @@ def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDe
         tries = np.vstack([beam, *mixed])
         tries /= np.linalg.norm(tries, axis=1, keepdims=True)
         wanted = np.maximum(forwarded + law.drawn(inputs), _LEAST_DIVISOR)
-        beam = tries[np.argmax(np.minimum(reduced.heard(tries) / wanted, 1) @ amplitude)]
+        heard = reduced.hap.heard(tries)
+        served = np.minimum(heard[:, : reduced.relays] / wanted, 1) @ amplitude
+        beam = tries[np.argmax(served + heard[:, reduced.relays :] @ prices.direct)]
     energy = law.energy_beams(beam, solution.covariances[-1])
     inputs = np.maximum(inputs, law.free_inputs(energy))
     return RoughDesign(beam, energy, solution.charging, inputs, forwarded, power)
 
 
+def _chosen_relays(reduced: ReducedNetwork, solution: MasterSolution) -> Flags:
+    """The relays to switch on: those that are on by the largest shares, as far as the cap allows.
+
+    One with a circuit must be mostly on, unless no other relay is on by more.
+    """
+    share = solution.mean(np.sign(solution.columns.amplitude))
+    share *= (reduced.circuit == 0) | (share >= min(_LEAST_ON_SHARE, share.max()))
+    return np.asarray((np.argsort(np.argsort(-share)) < reduced.most_active) & (share > 0))
+
+
 def _as_start(law: RelayLaw, design: Allocation) -> RoughDesign:
     assert design.beam is not None
+    charging = design.charging or _FIRST_CHARGING
     return RoughDesign(
         beam=design.beam,
         energy=law.energy_beams(design.beam, design.feed),
-        charging=design.charging,
+        charging=charging,
         inputs=design.inputs,
         forwarded=np.maximum(law.reduced.heard(design.beam) - law.drawn(design.inputs), 0),
-        power=law.reduced.link_gain * design.power / design.charging,
+        power=law.reduced.link_gain * design.power / charging,
     )
 
 
@@ -137,7 +165,7 @@ def _neighbours(paths: Paths, start: RoughDesign) -> list[RoughDesign]:
     knee, is_awake = paths.curves.knee / noise, awake(paths, start)
     turn = (np.sqrt(knee) - np.sqrt(start.inputs)) / np.sqrt(reduced.most_received)
     amplitude = np.sqrt(reduced.link_gain * reduced.harvest(knee))
-    asleep = np.flatnonzero(~is_awake & (knee < reduced.most_received))
+    asleep = np.flatnonzero((start.inputs < AWAKE_SHARE * knee) & (knee < reduced.most_received))
     asleep = asleep[np.argsort(-amplitude[asleep] / turn[asleep] ** 2)]
     held = np.flatnonzero(is_awake & (AWAKE_SHARE * start.inputs < paths.curves.threshold / noise))
     held = held[np.argsort(amplitude[held])]

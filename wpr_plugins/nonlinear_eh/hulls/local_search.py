@@ -2,7 +2,8 @@
 
 The variables are `log θ_n` with `p_n = θ_n τ E_n(e_n)`, the information beam, and the scheme's own
 (see `RelayLaw.encode`). Beams are normalised inside. The constraints are the logarithm of each
-limit's load, and `e_n >= threshold` for relays that are on.
+limit's load, and for relays that are on, `e_n >= threshold` and that the harvest pays for p_n and
+the circuit.
 """
 
 import math
@@ -38,9 +39,18 @@ _LEAST_SINGULAR_SHARE = 1e-9
 
 
 def awake(paths: Paths, start: RoughDesign) -> NDArray[np.bool_]:
-    """Which relays are about at their knees, or above."""
+    """Which relays are switched on, and about at their knees or above."""
     watts = start.inputs * paths.reduced.network.noise_power
-    return np.asarray(watts >= AWAKE_SHARE * paths.curves.knee)
+    return np.asarray((watts >= AWAKE_SHARE * paths.curves.knee) & _switched_on(paths, start))
+
+
+def _switched_on(paths: Paths, start: RoughDesign) -> NDArray[np.bool_]:
+    """The relays that may send. If too many have power, they are those with the most."""
+    reduced = paths.reduced
+    if not reduced.has_switches:
+        return np.ones(reduced.relays, dtype=bool)
+    rank = np.argsort(np.argsort(-start.power))
+    return np.asarray((start.power > 0) & (rank < reduced.most_active))
 
 
 class _Point(NamedTuple):
@@ -59,7 +69,8 @@ class SqpSearch:
         self._reduced = reduced = paths.reduced
         self._curves, self._law = paths.curves, paths.law
         self._threshold = paths.curves.threshold / reduced.network.noise_power
-        self._is_on = (self._threshold == 0) | awake(paths, start)
+        self._is_on = ((self._threshold == 0) & _switched_on(paths, start)) | awake(paths, start)
+        self._paying = np.flatnonzero(self._is_on & (reduced.circuit > 0))
         self._guarded = np.flatnonzero(self._is_on & (self._threshold > 0))
         self._relays = np.arange(reduced.relays)
         self._last: tuple[bytes, _Point] | None = None
@@ -102,7 +113,10 @@ class SqpSearch:
         beam = unit_beams(variables[self._beam], reduced.span)[0]
         feed, supply = self._law.decode(variables[self._beam.stop :], reduced.heard(beam))
         charging, inputs, forwarded = supply
-        power = np.exp(np.minimum(variables[self._relays], 0)) * charging * reduced.harvest(inputs)
+        budget = charging * reduced.harvest(inputs)
+        power = np.exp(np.minimum(variables[self._relays], 0)) * budget
+        if reduced.has_switches:
+            power = np.minimum(power, np.maximum(budget - reduced.circuit * ROOM, 0)) * self._is_on
         if not np.isfinite(power + forwarded).all():
             return None
         power /= max(reduced.load(power) * ROOM, 1.0)
@@ -116,6 +130,7 @@ class SqpSearch:
             power=power,
             amplitude=amplitude,
             noise=float(noise.sum()),
+            direct=float(reduced.hap.heard(beam)[-1]) if reduced.most_direct else 0.0,
         )
 
     def _lifted(self) -> Floats:
@@ -166,12 +181,23 @@ class SqpSearch:
         signal, all_noise = amplitude.sum() + TINY, 1 + noise.sum()
         snr = signal**2 / all_noise + TINY
         d_snr = amplitude / signal @ d_square - noise / all_noise @ d_noise
+        if reduced.most_direct:
+            (direct,), (d_direct,) = law.received(variables, self._beam, slice(-1, None))
+            d_snr, snr = (snr * d_snr + direct * d_direct) / (snr + direct), snr + direct
         nats, slots = np.log1p(snr), law.slots(charging)
         gradient = charging / slots * d_charging - snr / (1 + snr) / nats * d_snr
 
         guarded, watts = self._guarded, reduced.in_watts(power + TINY**0.5)
         slacks = [np.log(inputs[guarded] / self._threshold[guarded]) - _THRESHOLD_MARGIN]
         rows = [d_inputs[guarded]]
+        if len(paying := self._paying):
+            share = np.exp(variables[paying])
+            owed = reduced.circuit[paying] / np.maximum(charging * harvest[paying], TINY**0.5)
+            d_owed = -(elasticity[:, None] * d_inputs + d_charging)[paying]
+            d_spent = (owed / (share + owed))[:, None] * d_owed
+            d_spent[np.arange(len(paying)), paying] += share / (share + owed)
+            slacks.append(-np.log(share + owed))
+            rows.append(-d_spent)
         for limit in all_limits(reduced.network):
             loads = (limit.tangent(watts) * watts)[reduced.live]
             load = loads.sum() + TINY

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpr_plugins.exact.reduced import ROOM
-from wpr_plugins.model.fields import Floats
+from wpr_plugins.model.fields import Flags, Floats
 from wpr_plugins.model.harvesters import Harvester, is_linear, is_logistic
 from wpr_plugins.model.subclasses import inherits
 from wpr_plugins.model.table import TableHarvester
@@ -98,6 +98,11 @@ class Segments(NamedTuple):
         return Segments._make(field.take(chosen, axis=-1) for field in self)
 
     @property
+    def is_on(self) -> Flags:
+        """z: whether each comes after the point at which its relay is off."""
+        return self.position >= 1
+
+    @property
     def firsts(self) -> Indices:
         """The first segment of each relay."""
         return np.flatnonzero(np.diff(self.relay, prepend=-1))
@@ -119,14 +124,14 @@ class Paths:
         self.segments = _joined(parts)
 
     def within(self, starts: Floats, stops: Floats, most_power: Floats) -> Segments:
-        """The segments from each relay's start to before its stop that allow `q <= most_power`."""
+        """The segments from each relay's start to before its stop that allow `Q <= most_power`."""
         whole = self.segments
         relay, (_, power) = whole.relay, self.scaled(whole.relay, whole.inputs, whole.outputs)
         is_inside = (starts[relay] <= whole.position) & (whole.position < stops[relay])
         return whole.take(np.flatnonzero(is_inside & (power[0] <= most_power[relay] * ROOM**2)))
 
     def scaled(self, relay: Indices, inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
-        """The e and q that belong to these inputs and outputs in watts."""
+        """The e and Q that belong to these inputs and outputs in watts."""
         return inputs / self._noise, outputs * (self.reduced.link_gain[relay] / self._noise)
 
     def along(self, segments: Segments, share: Floats) -> tuple[Floats, Floats]:

@@ -1,21 +1,27 @@
 """The law of one relay, and all that differs between time switching (TS) and power splitting (PS).
 
-A relay with the noise c amplifies the received power u, and sends it on with the scaled power q.
-Its SNR κ, and the noise s and amplitude v that it adds at the receiver, are
+A relay with the noise c and the interference a harvests the received power e, amplifies the
+received power u, and sends it on with the scaled power q. Its SNR κ, and the noise s and amplitude
+v that it adds at the receiver, are
 
-    κ = u / c           s = q / (1 + κ)           v = sqrt(κ s)
+    κ = u / (c + σ a)           s = q / (1 + κ)           v = sqrt(κ s)
+
+The share σ of the interference that it amplifies is 1 under TS, and `u / (u + e)` under PS. A relay
+that sends first pays for its circuit, so `q = Q(e) - b C`, where C is `|g|²` times the circuit's
+power.
 
 No other file of this package states these formulas, or asks which scheme it serves.
 """
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wpr_plugins.exact.beams import factorize, reduce_rank
+from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
 from wpr_plugins.model.fields import Complexes, Floats
@@ -33,6 +39,9 @@ _CANCELLATION_ERROR = 1e-15
 # Tuning:
 # More fixed-point steps make a tangent tighter, and every subproblem slower.
 _TANGENT_STEPS = 3
+# The best u of a relay that splits interference is sought by this many bisections, over this range
+# of log u. More make its tangent tighter.
+_BISECTIONS, _LOG_RANGE = 20, 40.0
 # These floors keep divisions and logarithms finite. A tangent at any q is true.
 _LEAST_POWER, _LEAST_SQUARED_PRICE, TINY = 1e-250, 1e-200, 1e-290
 # A start forwards at least this share of its input, so that the logit of its split is finite.
@@ -50,7 +59,7 @@ class PathPoints(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """The inequality `v - β s - μ' u <= constant + slope q`, which holds for every q and u.
+    """The inequality `v - β s - μ' u <= constant + slope q + rebate e`, for every q, u and e.
 
     Attributes:
         forwarded: The best u where the tangent touches.
@@ -59,6 +68,7 @@ class Tangent(NamedTuple):
     forwarded: Floats
     constant: Floats
     slope: Floats
+    rebate: Floats | float
 
 
 class RoughDesign(NamedTuple):
@@ -70,7 +80,7 @@ class RoughDesign(NamedTuple):
         charging: τ, which is 1 under PS.
         inputs: e_n.
         forwarded: u_n.
-        power: q_n.
+        power: q_n. If it matters which relays are on, they are those with a q above 0.
     """
 
     beam: Complexes
@@ -105,11 +115,20 @@ class RelayLaw(ABC):
     def __init__(self, reduced: ReducedNetwork) -> None:
         self.reduced = reduced
 
+    @cached_property
+    def circuit(self) -> Floats:
+        """C, for each relay."""
+        return self.reduced.link_gain * self.reduced.circuit
+
     @staticmethod
     def of(formulation: Formulation) -> "RelayLaw":
         """The law under the scheme of `formulation`."""
         law = SwitchingLaw if len(formulation.phases) > 1 else SplittingLaw
         return law(formulation.reduced)
+
+    def net_power(self, relay: Indices, gross: Floats, pace: Floats | float) -> Floats:
+        """The q that is left of Q = `gross` at b = `pace`, once the circuit is paid for."""
+        return np.maximum(gross - self.circuit[relay] * pace, 0)
 
     def output(self, points: PathPoints, forwarded: Floats) -> tuple[Floats, Floats]:
         """The amplitude v and the noise s at these points, with u = `forwarded`."""
@@ -134,17 +153,37 @@ class RelayLaw(ABC):
     ) -> tuple[Floats, Floats]:
         """The Jacobians of `log v²` and `log s`, from those of `log q` and of the supply."""
         snr, d_snr = self._snr(points, forwarded), d_supply.forwarded
+        if self._splits_interference:
+            share, relay = _forwarded_share(points, forwarded), points.relay
+            other = self.reduced.interference[relay] * share
+            pull = other / (other + self.reduced.noise[relay]) * (1 - share)
+            d_snr = d_snr - pull[:, None] * (d_snr - d_supply.inputs)
         d_noise = d_power - (snr / (1 + snr))[:, None] * d_snr
         return d_noise + d_snr, d_noise
 
     def marginal_value(self, points: PathPoints, forwarded: Floats, noise_price: float) -> Floats:
         """The derivative of `v - β s` in u at a fixed q: the price at which a relay buys this u."""
-        snr, power = self._snr(points, forwarded), points.power
-        in_snr = (np.sqrt(power * (1 + 1 / snr)) / 2 + noise_price * power) / (1 + snr) ** 2
-        return np.asarray(in_snr / self.reduced.noise[points.relay])
+        in_snr = _marginal_in_snr(points.power, self._snr(points, forwarded), noise_price)
+        return np.asarray(in_snr / self._snr_plane(points, forwarded)[0])
 
-    def tangent(self, points: PathPoints, noise_price: float, price: Floats) -> Tangent:
+    def demand(
+        self, relay: Indices, noise_price: float, price: Floats, power_price: Floats
+    ) -> tuple[Floats, Floats]:
+        """The q and v with the highest `v - β s - μ' u - π q`, if σ is 1 and π is `power_price`."""
+        slope = np.maximum(power_price, _LEAST_SQUARED_PRICE**0.5)
+        snr_price = np.maximum(price * self._whole_noise[relay], _LEAST_SQUARED_PRICE)
+        margin = np.maximum(1 - 2 * np.sqrt((noise_price + slope) * snr_price), 0)
+        snr = margin / (2 * slope) * np.sqrt((noise_price + slope) / snr_price)
+        snr = np.minimum(snr, self.reduced.most_snr[relay])
+        noise = snr / (2 * (slope * (1 + snr) + noise_price)) ** 2
+        return noise * (1 + snr), np.sqrt(snr * noise)
+
+    def tangent(
+        self, points: PathPoints, noise_price: float, price: Floats, guess: Floats | None = None
+    ) -> Tangent:
         """The tangent in q of the most `v - β s - μ' u` at each point, where μ' is `price`.
+
+        Let `c κ <= u + γ e` be a tangent plane of κ. Then `-μ' u <= -c μ' κ + μ' γ e`.
 
         A relay has `v² + s <= q`, `v² <= s κ` and `κ <= κ̄`, its SNR from a beam of its own. Choose
         any π > 0 and `m >= c μ'`. Give the first row the multiplier π, and the last `m - c μ'`. By
@@ -152,16 +191,17 @@ class RelayLaw(ABC):
 
             v - β s - μ' u  <=  r₊² / (4π) + (m - c μ') κ̄ + π q,        r = 1 - 2 sqrt((β + π) m)
 
-        For any v, the π with `r = 2 π v` makes `r² / (4π) = π v²`. The steps move v to where
-        `v² + s = q`, which only tightens the bound.
+        For any v, the π with `r = 2 π v` makes `r² / (4π) = π v²`. The steps move v from
+        `guess` to where `v² + s = q`, which only tightens the bound.
         """
         relay, power = points.relay, np.maximum(points.power, _LEAST_POWER)
-        own_noise, most = self.reduced.noise[relay], self.reduced.most_received[relay] * ROOM
-        # Past `m = 1 / (4β)`, r is negative for every π, so a higher m gains nothing.
-        at_most = np.minimum(
-            self.marginal_value(points._replace(power=power), most, noise_price),
-            0.25 / max(noise_price, _LEAST_POWER) / own_noise,
-        )
+        touch = None
+        if self._splits_interference:
+            touch = self._best_forwarded(points._replace(power=power), noise_price, price)
+        own_noise, input_weight = self._snr_plane(points, power if touch is None else touch)
+        most_snr = self.reduced.most_snr[relay] * ROOM
+        most = most_snr * own_noise
+        at_most = _marginal_in_snr(power, most_snr, noise_price, is_throttled=True) / own_noise
         raised = np.maximum(price, at_most)  # m / c.
         root, noise_root = np.sqrt(raised * own_noise), np.sqrt(noise_price)
         margin = np.maximum(1 - 2 * noise_root * root, 0) + _CANCELLATION_ERROR
@@ -171,17 +211,54 @@ class RelayLaw(ABC):
             half = 2 * amplitude * noise_root + root
             return np.asarray(margin / (half + np.sqrt(half * half + 2 * amplitude * margin)))
 
-        amplitude = np.sqrt(power)
+        amplitude = np.sqrt(power) if guess is None else guess
         for _ in range(_TANGENT_STEPS):
             ratio = root / (noise_root + step(amplitude))  # s / v, and v / κ.
             amplitude = 2 * power / (ratio + np.sqrt(ratio * ratio + 4 * power))
         rise = step(amplitude)
         slope = rise * (2 * noise_root + rise) * ROOM
         constant = slope * amplitude**2 + (raised - price) * most * ROOM
-        return Tangent(np.minimum(amplitude / ratio * own_noise, most), constant, slope)
+        if touch is None:
+            touch = np.minimum(amplitude / ratio * own_noise, most)
+        return Tangent(touch, constant, slope, price * input_weight)
+
+    @cached_property
+    def _whole_noise(self) -> Floats:
+        return self.reduced.noise + self.reduced.interference
+
+    @cached_property
+    def _splits_interference(self) -> bool:
+        """Whether some κ depends on e, as a splitter takes interference away with the signal."""
+        return self.phases == 1 and bool(self.reduced.interference.any())
 
     def _snr(self, points: PathPoints, forwarded: Floats) -> Floats:
-        return forwarded / self.reduced.noise[points.relay]
+        if not self._splits_interference:
+            return forwarded / self._whole_noise[points.relay]
+        other = self.reduced.interference[points.relay] * _forwarded_share(points, forwarded)
+        return forwarded / (self.reduced.noise[points.relay] + other)
+
+    def _snr_plane(self, points: PathPoints, forwarded: Floats) -> tuple[Floats, Floats | float]:
+        """The c and γ with `c κ <= u + γ e` everywhere, and equality at these points.
+
+        κ is concave and homogeneous in (u, e), so it lies below its tangent plane at any σ.
+        """
+        if not self._splits_interference:
+            return self._whole_noise[points.relay], 0.0
+        own, share = self.reduced.noise[points.relay], _forwarded_share(points, forwarded)
+        other = self.reduced.interference[points.relay] * share
+        divisor = own + other * share
+        return (own + other) * ((own + other) / divisor) / ROOM, other * share / divisor * ROOM
+
+    def _best_forwarded(self, points: PathPoints, noise_price: float, price: Floats) -> Floats:
+        """The u whose marginal value is `price`, by bisection, as `v - β s` is concave in u."""
+        forwarded, step = self.reduced.most_received[points.relay], _LOG_RANGE / 2
+        is_worth = np.zeros(len(price), dtype=bool)
+        for _ in range(_BISECTIONS):
+            forwarded = forwarded * np.where(is_worth, math.exp(step), math.exp(-step))
+            snr, step = self._snr(points, forwarded), step / 2
+            marginal = _marginal_in_snr(points.power, snr, noise_price, is_throttled=True)
+            is_worth = marginal > price * self._snr_plane(points, forwarded)[0]
+        return forwarded
 
     # The bound needs these of a scheme.
 
@@ -191,7 +268,10 @@ class RelayLaw(ABC):
 
     @abstractmethod
     def charging_range(self, formulation: Formulation, rate: float) -> tuple[float, float]:
-        """The least and the most τ of any design that beats `rate`, which is above 0."""
+        """The least and the most τ of any design that beats `rate`, which is above 0.
+
+        The least is 0 if the direct link may reach that rate by itself.
+        """
 
     # The warm start and the primal heuristic need these.
 
@@ -225,9 +305,12 @@ class RelayLaw(ABC):
     def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
         """The supply and its Jacobians. The scheme's own variables are those after `beam`."""
 
-    def _received(self, variables: Floats, place: slice) -> tuple[Floats, Floats]:
-        """What each relay receives from the beams at `place`, and its logarithm's Jacobian."""
-        reals, channels = variables[place], self.reduced.channels
+    def received(
+        self, variables: Floats, place: slice, listeners: slice | None = None
+    ) -> tuple[Floats, Floats]:
+        """What the relays, or these listeners, get of the beams at `place`, and `d log` of that."""
+        reals = variables[place]
+        channels = self.reduced.hap.channels[listeners or slice(self.reduced.relays)]
         signals = channels.conj() @ reals.view(complex).reshape(-1, channels.shape[1]).T
         strength, total = np.maximum((np.abs(signals) ** 2).sum(axis=1), TINY), reals @ reals
         pulls = (signals[:, :, None] * channels[:, None, :]).reshape(len(channels), -1)
@@ -249,9 +332,10 @@ class SwitchingLaw(RelayLaw):
         """A shorter τ harvests too little for the rate, and a longer one leaves too little time."""
         reduced = self.reduced
         signal = formulation.most_amplitude(formulation.most_harvested) ** 2
-        shortest = math.expm1(rate * math.log(4)) / signal / ROOM
+        direct = reduced.most_direct * ROOM
+        shortest = max(math.expm1(rate * math.log(4)) / ROOM - direct, 0.0) / signal
         snr = min(reduced.most_in_total, formulation.most_amplitude(reduced.most_allowed) ** 2)
-        return shortest, max(math.log1p(snr) / math.log(2) / rate * ROOM - 2, shortest)
+        return shortest, max(math.log1p(snr + direct) / math.log(2) / rate * ROOM - 2, shortest)
 
     def drawn(self, inputs: Floats) -> float:
         """The harvesters take nothing from the information beam."""
@@ -259,7 +343,7 @@ class SwitchingLaw(RelayLaw):
 
     def energy_beams(self, beam: Complexes, feed: Complexes) -> Complexes:
         """The energy beams are the fewest that deliver what their covariance does."""
-        return fewest_beams(self.reduced, feed)
+        return fewest_beams(self.reduced, feed, slice(self.reduced.relays))
 
     def free_inputs(self, energy: Complexes) -> Floats:
         """The harvesters get all that the energy beams deliver."""
@@ -283,8 +367,8 @@ class SwitchingLaw(RelayLaw):
 
     def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
         """See `RelayLaw.differentiate`."""
-        forwarded, d_forwarded = self._received(variables, beam)
-        inputs, d_inputs = self._received(variables, slice(beam.stop + 1, None))
+        forwarded, d_forwarded = self.received(variables, beam)
+        inputs, d_inputs = self.received(variables, slice(beam.stop + 1, None))
         d_charging = np.zeros(len(variables))
         d_charging[beam.stop] = 1
         supply = Supply(math.exp(variables[beam.stop]), inputs, forwarded)
@@ -336,7 +420,7 @@ class SplittingLaw(RelayLaw):
 
     def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
         """See `RelayLaw.differentiate`."""
-        heard, d_inputs = self._received(variables, beam)
+        heard, d_inputs = self.received(variables, beam)
         split, kept = 1 / (1 + np.exp(np.outer([-1, 1], variables[beam.stop :])))
         d_forwarded, relay = d_inputs.copy(), np.arange(len(heard))
         d_inputs[relay, beam.stop + relay], d_forwarded[relay, beam.stop + relay] = kept, -split
@@ -344,12 +428,27 @@ class SplittingLaw(RelayLaw):
         return supply, Supply(np.zeros(len(variables)), d_inputs, d_forwarded)
 
 
-def fewest_beams(reduced: ReducedNetwork, covariance: Complexes) -> Complexes:
-    """Few beams, as columns with a total power of 1, that serve the relays as `covariance` does."""
+def _forwarded_share(points: PathPoints, forwarded: Floats) -> Floats:
+    """σ under PS."""
+    return forwarded / (forwarded + points.inputs + TINY)
+
+
+def _marginal_in_snr(
+    power: Floats, snr: Floats, noise_price: float, *, is_throttled: bool = False
+) -> Floats:
+    """The derivative of `v - β s` in κ. If a relay may send less than q, it is at most `1/(4β)`."""
+    marginal = (np.sqrt(power * (1 + 1 / snr)) / 2 + noise_price * power) / (1 + snr) ** 2
+    return np.minimum(marginal, 0.25 / max(noise_price, _LEAST_POWER)) if is_throttled else marginal
+
+
+def fewest_beams(
+    reduced: ReducedNetwork, covariance: Complexes, listeners: slice = slice(None)
+) -> Complexes:
+    """Few beams, as columns with a total power of 1, that serve listeners as `covariance` does."""
     beams = factorize(covariance, _NEGLIGIBLE_BEAM_SHARE)
     if not beams.size:
         return np.eye(len(beams), 1, dtype=complex)
-    beams = reduce_rank(beams, reduced.channels)
+    beams = reduced.hap.fewer_beams(beams, listeners)
     return np.asarray(beams / np.linalg.norm(beams))
 
 

@@ -36,13 +36,18 @@ from wpr_plugins.nonlinear_eh.hulls.relay import SCHEMES, RelayLaw
 from wpr_plugins.objectives.rate import Rate
 from wpr_plugins.scheme import Task
 
-# These change only the curves, the link gains and the power limits, which the search takes as data.
-# A network with any feature that is not listed goes to another search.
+# A network with any feature that is not listed goes to another search. The first four change only
+# the curves, the link gains and the power limits, which the search takes as data.
 _FEATURES = (
     "harvester for each relay",
     "receiver_noise_power",
     "cellular_users.violation_probability",
     "cellular_users.protection",
+    "relay_noise_power",
+    "relay_interference",
+    "relay_circuit_power",
+    "most_active_relays",
+    "hap_to_receiver",
 )
 
 # Tuning:
@@ -54,7 +59,7 @@ _FAILURE_SOLVES, _FAILURE_ERROR_GROWTH = 4, 3
 # These are the shares of a gap that each approximation may add to it. Smaller shares cost more
 # segments, columns and nodes in X, and larger ones cost more solves. For segments, the gap is the
 # tolerance, or `_DISTANCE_SHARE` of the node's distance from being pruned if that is more.
-_SEGMENT_SHARE, _COLUMN_SHARE, _MAX_NOISE_SHARE, _DISTANCE_SHARE = 1 / 8, 1 / 4, 1 / 8, 1 / 4
+_SEGMENT_SHARE, _COLUMN_SHARE, _EDGE_SHARE, _DISTANCE_SHARE = 1 / 8, 1 / 4, 1 / 8, 1 / 4
 # A node keeps its old directions after this many solves, or while its pricing gap is this share
 # of T_R. That stops it from cycling, and makes its solves slower.
 _SOLVES_BEFORE_WIDENING, _WIDENING_GAP_SHARE = 2, 0.1
@@ -164,7 +169,7 @@ class _Round(NamedTuple):
 
 
 class _Lagrangian(NamedTuple):
-    """The subproblems at some prices, and the constant D of the bound that they give."""
+    """The subproblems at some prices, and the constant K of the bound that they give."""
 
     prices: Prices
     subproblems: Subproblems
@@ -193,15 +198,15 @@ class _BranchAndPrice:
         run, reduced, formulation = self._run, self._reduced, self._formulation
         self._heuristic.try_broadcast()
         assert run.best is not None
-        max_noise = 1 / (relative_gap(run) * _MAX_NOISE_SHARE)
+        edge_error = relative_gap(run) * _EDGE_SHARE
         node = HullNode(
             starts=np.zeros(reduced.relays),
             stops=np.full(reduced.relays, np.inf),
-            box=ReceiverBox.around(formulation, self._law, run.value, max_noise),
+            box=ReceiverBox.around(formulation, self._law, run.value, edge_error),
             cell_rows=np.empty((0, reduced.span, reduced.span), dtype=complex),
             tangents=warm_start.first_tangents(reduced, run.best.design),
         )
-        warm = warm_start.from_design(self._law, node, run.best.design)
+        warm = warm_start.from_design(self._law, node, run.best.design, run.cutoff)
         return _OpenNode(node, warm, formulation.ceiling())
 
     def expand(self, entry: _OpenNode) -> list[_OpenNode]:
@@ -226,15 +231,22 @@ class _BranchAndPrice:
     ) -> tuple[Prices | None, MasterSolution | None]:
         """Solve the master problem on fresh columns, and on those that the last solve used."""
         paths, node, warm = self._paths, this.node, this.warm
-        subproblems = pricing.solve_subproblems(paths, this.segments, warm.prices)
+        subproblems = pricing.solve_subproblems(paths, node.box, this.segments, warm.prices)
         error = warm.column_error * this.amplitude / self._reduced.relays
-        columns = generate_columns(paths, subproblems, warm.prices.noise, warm.centre_prices, error)
+        paces = np.array(node.box.pace[:1])
+        if self._reduced.circuit.any():
+            paces = np.unique(np.clip([0, 1 / warm.charging, np.inf], *node.box.pace))
+        columns = generate_columns(
+            paths, subproblems, warm.prices.noise, warm.centre_prices, paces, error
+        )
         if (used := warm.used) is not None:
             starts, stops = node.starts[used.relay], node.stops[used.relay]
             is_inside = (starts <= used.position) & (used.position <= stops)
+            is_inside &= (used.pace >= paces[0]) | (self._reduced.circuit[used.relay] == 0)
             columns = columns.joined(used.where(is_inside))
         entry.solves, self.solves = entry.solves + 1, self.solves + 1
-        return MasterProblem(self._reduced, node, warm, columns, this.rate).solve(self._solver)
+        master = MasterProblem(self._reduced, node, warm, columns, this.rate, this.amplitude)
+        return master.solve(self._solver)
 
     def lagrangian_bound(
         self, entry: _OpenNode, this: _Round, prices: Prices, solution: MasterSolution | None
@@ -255,7 +267,8 @@ class _BranchAndPrice:
         if low > 1 or (high - low) ** 2 < relative_gap(self._run):
             return False
         prices = lagrangian.prices._replace(noise=0.0)
-        solved = pricing.solve_subproblems(self._paths, lagrangian.subproblems.segments, prices)
+        segments = lagrangian.subproblems.segments
+        solved = pricing.solve_subproblems(self._paths, entry.node.box, segments, prices)
         constant = pricing.lagrangian_constant(self._law, prices, solved)
         return self._tighten(entry, _Lagrangian(prices, solved, constant))
 
@@ -331,10 +344,12 @@ class _BranchAndPrice:
         node, warm, rate = entry.node, entry.warm, self._run.cutoff
         if (segments := pricing.segments_of(self._paths, node)) is None:
             return None
-        typical = node.box.nearest(warm.noise, warm.charging)
+        typical = node.box.nearest(warm.noise, warm.charging, warm.direct)
         amplitude = float(node.box.needed_amplitude(rate, *typical))
         higher = float(node.box.needed_amplitude(rate * (1 + relative_gap(self._run)), *typical))
-        return _Round(node, warm, segments, rate, amplitude, higher - amplitude)
+        tolerance = higher - amplitude
+        # Where the direct link alone all but reaches R, T_R is too small to serve as a unit.
+        return _Round(node, warm, segments, rate, max(amplitude, tolerance), tolerance)
 
     def _tighten(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
         """Apply one Lagrangian bound to the node. Return whether nothing is left of it."""
@@ -342,7 +357,7 @@ class _BranchAndPrice:
         if not math.isfinite(constant):
             return False
         box, cutoff = entry.node.box, self._run.cutoff
-        rates = box.rates(constant, prices.budget, prices.noise, self._reduced.most_in_total)
+        rates = box.rates(constant, prices.at_receiver(), self._reduced.most_in_total)
         entry.bound = min(entry.bound, float(rates.max()))
         if entry.bound <= cutoff:
             self._run.drop(entry.bound)
@@ -369,8 +384,8 @@ class _BranchAndPrice:
 
 def _pricing_gap(this: _Round, solution: MasterSolution, lagrangian: _Lagrangian) -> float:
     """By how much the Lagrangian bound on `Σ v_n - T_R` passes the master's objective."""
-    box, prices = this.node.box, lagrangian.prices
-    noise, charging = np.array(box.noise)[:, None], box.charging_grid(_GAP_CHARGING_CELLS)
-    receiver = (prices.budget + prices.noise * noise) / charging
-    receiver -= box.needed_amplitude(this.rate, noise, charging)
+    box, prices = this.node.box, lagrangian.prices.at_receiver()
+    noise, charging, direct = box.corners(this.rate, box.charging_grid(_GAP_CHARGING_CELLS))
+    receiver = (prices.budget + prices.noise * noise) / charging - prices.direct * direct
+    receiver -= box.needed_amplitude(this.rate, noise, charging, direct)
     return max(lagrangian.constant + float(receiver.max()) - solution.objective, 0.0)

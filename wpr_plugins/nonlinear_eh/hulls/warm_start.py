@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from wpr_plugins.exact.beams import factorize, reduce_rank
+from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
@@ -38,7 +38,8 @@ _LEAST_FORWARDED = 1e-100
 
 def first_tangents(reduced: ReducedNetwork, best: Allocation) -> Floats:
     """The tangent of each limit at the best design, with its silent relays faintly on."""
-    return _tangents(reduced, best.power + _FAINT_SHARE * best.power.max())
+    faint = best.power.max() or np.minimum(reduced.most_allowed, reduced.most_received)
+    return _tangents(reduced, best.power + _FAINT_SHARE * faint)
 
 
 def next_tangents(
@@ -58,26 +59,32 @@ def next_tangents(
     return np.vstack([kept, broken]), max(float(violations.max()), 0.0)
 
 
-def from_design(law: RelayLaw, node: HullNode, best: Allocation) -> WarmStart:
+def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) -> WarmStart:
     """The root's warm start, with rough prices at the best design."""
     assert best.beam is not None
     reduced = law.reduced
-    signal = float(best.amplitude.sum()) / best.charging**0.5
+    noise, charging, direct = node.box.nearest(best.noise, best.charging, best.direct)
+    signal = float(best.amplitude.sum()) / charging**0.5
+    if reduced.most_direct:  # The best design may use no relay.
+        signal = float(node.box.needed_amplitude(rate, noise, charging, direct))
     received = signal / (2 * reduced.relays * reduced.most_received)
     loads = node.tangents @ (reduced.link_gain * best.power)
-    tangents = signal * best.charging / 2 * loads / max(loads.sum(), 1.0)
+    tangents = signal * charging / 2 * loads / max(loads.sum(), 1.0)
     prices = Prices(
         harvest=received,
         forwarded=received,
-        noise=signal * best.charging / (2 * (1 + best.noise)),
+        noise=signal * charging / (2 * (1 + noise)),
         power=tangents @ node.tangents,
         budget=float(tangents.sum()),
         cell_matrix=np.zeros(node.cell_rows.shape[1:], dtype=complex),
         cell_total=0.0,
+        circuit=np.zeros(reduced.relays),
+        active=0.0,
+        direct=np.full(int(reduced.most_direct > 0), (1 + noise) / (2 * charging * signal)),
     )
     covariance = np.outer(best.beam, best.beam.conj())
     forwarded = np.maximum(reduced.heard(best.beam) - law.drawn(best.inputs), _LEAST_FORWARDED)
-    power = reduced.link_gain * best.power / best.charging
+    power = reduced.link_gain * best.power / charging
     points = PathPoints(np.arange(reduced.relays), best.inputs, power)
     marginal = law.marginal_value(points, forwarded, prices.noise)
     is_on = best.amplitude > _FAINT_SHARE * best.amplitude.max()
@@ -85,8 +92,9 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation) -> WarmStart:
         prices=prices,
         used=None,
         centre_prices=np.where(is_on, marginal, received),
-        noise=best.noise,
-        charging=best.charging,
+        noise=noise,
+        charging=charging,
+        direct=direct,
         bases=[_directions(reduced, covariance, matrix) for matrix in beam_matrices(law, prices)],
         column_error=_FIRST_COLUMN_ERROR,
         penalty=_FIRST_PENALTY,
@@ -107,6 +115,7 @@ def from_solution(
         centre_prices=_centre_prices(law, solution, prices),
         noise=solution.noise,
         charging=solution.charging,
+        direct=solution.direct,
         bases=[_directions(law.reduced, covariance, matrix) for covariance, matrix in phases],
         column_error=min(column_error, 1.0),
         penalty=penalty,
@@ -164,6 +173,6 @@ def _directions(reduced: ReducedNetwork, covariance: Complexes, matrix: Complexe
         return np.eye(reduced.span, dtype=complex)
     used = factorize(covariance, _LEAST_BEAM_SHARE)
     if used.shape[1] > _SPARE_DIRECTIONS:
-        used = reduce_rank(used, reduced.channels)
+        used = reduced.hap.fewer_beams(used)
     best = np.linalg.eigh(matrix)[1][:, ::-1][:, :_SPARE_DIRECTIONS]
     return np.asarray(np.linalg.qr(np.hstack([used, best]))[0])

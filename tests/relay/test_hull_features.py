@@ -1,0 +1,101 @@
+"""The hull search with each further feature, against searches that share none of its bound."""
+
+import itertools
+
+import attrs
+import pytest
+from relay_networks import dead_zone_network, with_features
+from relay_reference import faults, local_search
+
+from monoopt import Member, Run
+from monoopt.plugins import get_backend
+from monoopt.testing import Fault, FaultyBackend
+from wpr_plugins import solve
+from wpr_plugins.nonlinear_eh import branching
+
+schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
+NAMES = ["own noise", "interference", "circuit power", "few relays", "direct link"]
+MIXTURES = [*([name] for name in NAMES), NAMES[1:3], NAMES]
+mixtures = pytest.mark.parametrize("names", MIXTURES, ids=", ".join)
+
+
+@pytest.fixture(autouse=True)
+def hulls_take_even_few_live_relays(monkeypatch):
+    monkeypatch.setattr(branching, "_FEW_RELAYS", 2)
+
+
+def small(names, seed=0):
+    return with_features(
+        dead_zone_network(seed, 4, 2, ("table", "logistic")[seed % 2]), names, seed
+    )
+
+
+def proven(network, scheme, rtol=1e-3):
+    result = solve(network, scheme, rtol=rtol, iteration_limit=150)
+    assert result.status == "optimal"
+    assert "local_searches" in result.counts
+    assert "oracle_calls" not in result.counts
+    assert faults(network, result) == []
+    return result
+
+
+@schemes
+@mixtures
+def test_hulls_and_cuts_enclose_the_same_optimum(scheme, names):
+    network = small(names, len(names[0]))
+    hulls = proven(network, scheme)
+    cuts = solve(network, scheme, algorithm="cuts", rtol=1e-3, iteration_limit=30)
+    assert max(hulls.value, cuts.value) <= min(hulls.bound, cuts.bound)
+
+
+@schemes
+def test_a_cap_gives_the_best_of_all_subsets(scheme):
+    network = small(["interference", "circuit power"], 1)
+    capped = proven(attrs.evolve(network, most_active_relays=2), scheme)
+    pairs = []
+    for pair in itertools.combinations(range(4), 2):
+        gains = network.relay_to_receiver * [relay in pair for relay in range(4)]
+        pairs += [solve(attrs.evolve(network, relay_to_receiver=gains), scheme, rtol=1e-2)]
+    assert max(it.value for it in pairs) <= capped.bound
+    assert capped.value <= max(it.bound for it in pairs)
+
+
+@schemes
+def test_no_local_search_beats_the_bound(scheme):
+    network = with_features(dead_zone_network(1, 3, 1, "logistic"), NAMES, 7)
+    result = solve(network, scheme, rtol=1e-3, iteration_limit=100)
+    assert 0 < local_search(network, scheme, starts=1) <= result.bound
+
+
+@schemes
+@pytest.mark.parametrize("names", [NAMES[:4], NAMES], ids=["relays", "all"])
+def test_a_search_that_is_denied_the_best_designs_proves_nothing_below_them(
+    scheme, names, monkeypatch
+):
+    network = small(names, 3)
+    known, offer = proven(network, scheme, rtol=1e-4).value, Run.offer
+
+    def offer_less(run, member):
+        if member is not None:
+            point = member.x.copy()
+            while run.evaluate(point) > 0.997 * known:
+                point[point > 0] *= 0.9995
+            offer(run, Member(point, member.design))
+
+    monkeypatch.setattr(Run, "offer", offer_less)
+    history = solve(network, scheme, rtol=1e-3, iteration_limit=25).history
+    assert history[-1].value <= 0.997 * known
+    assert known <= history[-1].bound <= 1.02 * known
+
+
+@schemes
+def test_a_faulty_backend_causes_no_false_bound(scheme):
+    network = small(NAMES, 3)
+    truth = proven(network, scheme, rtol=1e-4)
+    for fault in Fault:
+        backend = FaultyBackend(get_backend(), fault, every=2)
+        result = solve(network, scheme, backend=backend, rtol=1e-4, iteration_limit=6)
+        assert backend.faults > 0
+        assert faults(network, result) == []
+        assert result.value <= truth.bound
+        assert min(step.bound for step in result.history) >= truth.value
