@@ -2,6 +2,7 @@
 
 import time
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -38,13 +39,13 @@ class ClarabelBackend(Backend):
         try:
             for regularisation in REGULARISATIONS:
                 solution = _solve(program, regularisation, time_until(deadline))
-                if str(solution.status) != "NumericalError":
+                if (word := str(solution.status)) != "NumericalError":
                     break
         except BaseException as error:
             if not is_breakdown(error):
                 raise
             return ConicSolution(ConicStatus.FAILED)
-        status = STATUSES.get(str(solution.status), ConicStatus.FAILED)
+        status = STATUSES.get(word, ConicStatus.FAILED)
         return ConicSolution(status, np.array(solution.x), np.array(solution.z))
 
 
@@ -57,13 +58,26 @@ def _solve(program: ConicProgram, regularisation: float, time_limit: float | Non
     settings.max_threads = 1
     settings.equilibrate_enable = not program.scaled
     settings.static_regularization_constant = regularisation
+    if program.tolerance is not None:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = program.tolerance
+        settings.iterative_refinement_enable = False
     if time_limit is not None:
         settings.time_limit = time_limit
     quadratic, cones = _fixed_parts(len(program.cost), program.cones)
+    cost, matrix, offset = program.cost.tolist(), _listed(program.matrix), program.offset.tolist()
     # A fresh solver each time: updating one fails when the data change scale.
-    return clarabel.DefaultSolver(
-        quadratic, program.cost, program.matrix, program.offset, cones, settings
-    ).solve()
+    return clarabel.DefaultSolver(quadratic, cost, matrix, offset, cones, settings).solve()
+
+
+def _listed(matrix: Any) -> SimpleNamespace:
+    """Return what Clarabel reads of a sparse matrix, in lists, which it reads far faster."""
+    return SimpleNamespace(
+        shape=matrix.shape,
+        data=matrix.data.tolist(),
+        indices=matrix.indices.tolist(),
+        indptr=matrix.indptr.tolist(),
+        has_canonical_format=matrix.has_canonical_format,
+    )
 
 
 @lru_cache(maxsize=16)
@@ -72,7 +86,7 @@ def _fixed_parts(size: int, cones: Cones) -> tuple[Any, list[Any]]:
     import clarabel
     from scipy.sparse import csc_array
 
-    return csc_array((size, size)), [
+    return _listed(csc_array((size, size))), [
         clarabel.ZeroConeT(cones.zero),
         clarabel.NonnegativeConeT(cones.nonnegative),
         *map(clarabel.SecondOrderConeT, cones.second_order),

@@ -55,7 +55,7 @@ class Cones:
     exponential: int = 0
     power: tuple[float, ...] = ()
 
-    @property
+    @cached_property
     def kinds(self) -> frozenset[str]:
         """The names of the fields that hold a cone."""
         return frozenset(name for name in attrs.fields_dict(Cones) if getattr(self, name))

@@ -6,7 +6,6 @@ K is a product of cones, in the order of the fields of `Cones`. The dual `y` lie
 cone and satisfies `cost + matrix.T @ y = 0`; the optimal value is `-offset @ y`.
 """
 
-import copy
 from enum import StrEnum
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -26,7 +25,8 @@ class ConicProgram:
     """Minimise `cost @ x` while `offset - matrix @ x` stays in `cones`.
 
     A program is `scaled` if its rows and variables are of order one already. A solver's own
-    scaling, which sees only the matrix, then costs accuracy.
+    scaling, which sees only the matrix, then costs accuracy. A `tolerance` says that residuals and a gap
+    of that size will do, so a backend may stop there. Without one, it solves as well as it can.
     """
 
     cost: Floats
@@ -34,6 +34,7 @@ class ConicProgram:
     offset: Floats
     cones: Cones
     scaled: bool = False
+    tolerance: float | None = None
 
 
 def column_matrix(
@@ -43,11 +44,14 @@ def column_matrix(
 
     It `is_canonical` if the rows of each column rise strictly. If not, they are sorted and summed.
     """
-    matrix = copy.copy(_empty_matrix(height, len(starts) - 1))
+    empty = _empty_matrix(height, len(starts) - 1)
+    matrix = object.__new__(type(empty))
+    vars(matrix).update(vars(empty))
     matrix.data = entries
     matrix.indices, matrix.indptr = rows.astype(np.int32), starts.astype(np.int32)
     matrix.has_canonical_format = matrix.has_sorted_indices = is_canonical
-    matrix.sum_duplicates()
+    if not is_canonical:
+        matrix.sum_duplicates()
     return matrix
 
 

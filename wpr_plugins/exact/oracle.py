@@ -10,6 +10,7 @@ import numpy as np
 from monoopt import Answer, ConvexSet, HalfSpace, Member, Projection, Ray, Relaxation, Verdict
 from monoopt.conic import ConicSolver
 from wpr_plugins.exact.formulation import Formulation
+from wpr_plugins.exact.interpolation import ChargingBracket
 from wpr_plugins.exact.layout import INFORMATION, Phase, Query
 from wpr_plugins.exact.node import RelayNode
 from wpr_plugins.exact.power_limits import PowerLimits
@@ -30,6 +31,8 @@ _ROUND_ERROR_SHARE = 1 / 4
 # A failed solve gives a true cut that is so far away that it could overflow. One that lies this
 # many times higher than the point is dropped.
 _MOST_CUT_HEIGHT = 1e6
+# The first of two solves only finds the gradient for the second, for which this error will do.
+_FIRST_LOOK_ACCURACY = 1e-2
 
 
 class RelayOracle(Relaxation):
@@ -155,6 +158,7 @@ class RelaySet(RelayOracle):
     _is_first_question: bool = True
     _shared: SharedProgram | None = attrs.field(default=None, init=False)
     _program: RelayProgram | None = attrs.field(default=None, init=False)
+    _bracket: ChargingBracket | None = attrs.field(default=None, init=False)
 
     def at(self, node: RelayNode) -> Self:
         """Returns the set of a child node, which starts from this one's tangents and program."""
@@ -177,8 +181,9 @@ class RelaySet(RelayOracle):
             return Answer(Verdict.OUTSIDE, cuts=[HalfSpace(np.eye(len(point))[0], 0.0)])
         cuts = formulation.closed_form_cuts(point)
         found = AnswerBuilder(formulation, point, self.accuracy)
-        for where in self._gradient_points([] if cuts else [point]) if along_gradient else ():
-            self.solve(found, formulation.gradient_query(where))
+        accuracy = self.accuracy if self._is_plain else 0.0
+        for where in self._gradient_points(point, cuts) if along_gradient else ():
+            self.solve(found, formulation.gradient_query(where), accuracy=accuracy)
             if not cuts and (found.is_inside or (found.is_outside and self._is_enough(found))):
                 return found.answer()
         if cuts:
@@ -193,14 +198,18 @@ class RelaySet(RelayOracle):
         return found.answer()
 
     def solve(
-        self, found: AnswerBuilder, query: Query, earlier: ProgramSolution | None = None
+        self,
+        found: AnswerBuilder,
+        query: Query,
+        earlier: ProgramSolution | None = None,
+        accuracy: float = 0.0,
     ) -> ProgramSolution | None:
         """Solve a query, and again for as long as tangents or columns are missing.
 
         Every cut and member goes to `found`. Returns the last solution, if there is one.
         """
         for rounds in range(1, _MOST_ROUNDS):
-            result = self._current_program().solve(self.solver, query, earlier)
+            result = self._current_program().solve(self.solver, query, earlier, accuracy)
             self._record(found, query, result)
             allowed = found.allowed_error * _ROUND_ERROR_SHARE
             is_coarse = result.solution is not None and self.power_limits.tighten(
@@ -227,17 +236,59 @@ class RelaySet(RelayOracle):
         """Where relays are still to be chosen, a branch tends to gain more than a closer cut."""
         return found.is_tight or (self.node.switches is not None and found.is_outside)
 
-    def _gradient_points(self, points: list[Floats]) -> list[Floats]:
-        """Returns `points`, but at first the start before them, as it is nearer the optimum."""
+    @property
+    def _is_plain(self) -> bool:
+        """Whether no branch or column is to come. Choosing those needs all of a solve's digits."""
+        return (
+            self.node.harvest.is_exact
+            and self.node.switches is None
+            and self.formulation.reduced.hap.has_one_best_beam
+            and all(subspace.is_whole for subspace in self.subspaces.values())
+        )
+
+    def _gradient_points(self, point: Floats, cuts: list[HalfSpace]) -> list[Floats]:
+        """Returns a guess at the optimum if there is one, and `point` unless `cuts` remove it."""
         start, is_first = self.formulation.start.x, self._is_first_question
         self._is_first_question = False
-        return [start, *points] if is_first and start[0] > 0 else points
+        points = [] if cuts else [point]
+        if is_first and start[0] > 0:
+            may_look = cuts and len(start) == 2 and self._is_plain
+            return [self._first_look(start, cuts) if may_look else start, *points]
+        guess = self._bracket.guess(point) if self._bracket and points else None
+        return points if guess is None else [guess, point]
+
+    def _first_look(self, start: Floats, cuts: list[HalfSpace]) -> Floats:
+        """Returns roughly the optimum, from a solve that is not repaired. Its cut joins `cuts`."""
+        query = self.formulation.gradient_query(start)
+        result = self._current_program().solve(self.solver, query, accuracy=_FIRST_LOOK_ACCURACY)
+        if result.bound is None or result.solution is None:
+            return start
+        seen = self._claimed(result.solution)
+        cut = self.formulation.cut(result.bound, query)
+        if not start[0] < seen[0] or not cut.offset < _MOST_CUT_HEIGHT * start[0]:
+            return start
+        cuts.append(cut)
+        return np.array([seen[0], min(seen[1], start[1])])
+
+    def _claimed(self, solution: ProgramSolution) -> Floats:
+        """Returns the point that the solver claims to reach, before any repair."""
+        amplitude, snr = solution.amplitude, np.maximum(solution.input_snr, TINY)
+        noise = min(float(amplitude @ (amplitude / snr)), solution.query.noise)
+        return self.formulation.point(float(amplitude.sum()), noise, solution.query.charging)
 
     def _record(self, found: AnswerBuilder, query: Query, result: ProgramResult) -> None:
         """Turn the bound into a cut, and the solution into a member and a relaxed point."""
         formulation, reduced, node = self.formulation, self.formulation.reduced, self.node
         if result.bound is not None:
-            found.add_cut(formulation.cut(result.bound, query))
+            found.add_cut(cut := formulation.cut(result.bound, query))
+            if (
+                result.solution
+                and query.price
+                and formulation.axes[2:] == ("-τ",)
+                and self._is_plain
+            ):
+                self._bracket = self._bracket or ChargingBracket(formulation, self.accuracy)
+                self._bracket.add(self._claimed(result.solution), cut)
         if result.solution is None:
             return
         repair = formulation.repair(reduced, result.solution, self.accuracy)

@@ -199,9 +199,16 @@ class RelayProgram:
         self._terms, self._program = len(terms), builder.maximize(Affine.stack(terms))
 
     def solve(
-        self, solver: ConicSolver, query: Query, earlier: ProgramSolution | None = None
+        self,
+        solver: ConicSolver,
+        query: Query,
+        earlier: ProgramSolution | None = None,
+        accuracy: float = 0.0,
     ) -> ProgramResult:
-        """Solve once. With an `earlier` solution, the scaling is finer and the penalty higher."""
+        """Solve once. With an `earlier` solution, the scaling is finer and the penalty higher.
+
+        A bound with a relative error of `accuracy` will do.
+        """
         shared, hap = self._shared, self._shared.formulation.reduced.hap
         values = parameters = np.array([1.0, query.noise, query.charging, 1.0])
         bounds = shared.scaling.bounds(parameters, self._most_harvested)
@@ -213,7 +220,7 @@ class RelayProgram:
             bounds[shared.layout.transmissions[phase].span] = 0
         penalty = _FIRST_PENALTY if earlier is None else _SECOND_PENALTY
         weights = self._weights(query, scales, penalty)
-        outcome = self._program.solve(solver, values[1:], bounds, scales, weights)
+        outcome = self._program.solve(solver, values[1:], bounds, scales, weights, accuracy)
         found = outcome.solution
         solution = None if found is None else self._solution(found, query, parameters)
         if outcome.bound is None:
