@@ -12,7 +12,7 @@ from monoopt.result import Progress
 
 
 def _not_negative(_: object, field: "attrs.Attribute[Any]", value: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+    if isinstance(value, bool) or not isinstance(value, (float, Real)) or not 0 <= value < math.inf:
         raise InputError(field.name, f"got {value!r}; give a finite number, 0 or more")
 
 
@@ -67,10 +67,13 @@ class Options:
             raise InputError("callback", f"got {value!r}; give a function of one `Progress`")
 
 
+_DEFAULTS = Options()
+
+
 def check_options(options: object) -> Options:
     """`options` itself, or the defaults for `None`. Anything else raises `InputError`."""
     if options is None:
-        return Options()
+        return _DEFAULTS
     if not isinstance(options, Options):
         raise InputError(
             "options", f"got {options!r}; give an Options, such as monoopt.Options(rtol=1e-3)"

@@ -1,6 +1,7 @@
 """Vectors of affine expressions, which is all that the builder needs of a modelling language."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,11 @@ class Affine:
 
     def __add__(self, other: "Affine | Floats | float") -> "Affine":
         left, right = self, Affine.of(other)
-        if len(left.columns) == 1:
-            left = left.broadcast(len(right.columns))
-        else:
-            right = right.broadcast(len(left.columns))
+        if (rows := len(left.columns)) != len(right.columns):
+            if rows == 1:
+                left = left.broadcast(len(right.columns))
+            else:
+                right = right.broadcast(rows)
         return Affine(
             np.concatenate([left.columns, right.columns], axis=1),
             np.concatenate([left.weights, right.weights], axis=1),
@@ -107,6 +109,12 @@ class Variables(Affine):
     __slots__ = ("span",)
 
     def __init__(self, span: slice, first_column: int) -> None:
-        columns = np.arange(first_column, first_column + span.stop - span.start).reshape(-1, 1)
-        super().__init__(columns, np.ones(columns.shape))
+        self.columns, self.weights = _unit_rows(first_column, span.stop - span.start)
         self.span = span
+
+
+@lru_cache(maxsize=256)
+def _unit_rows(first_column: int, count: int) -> tuple[Indices, Floats]:
+    columns, weights = np.arange(first_column, first_column + count)[:, None], np.ones((count, 1))
+    columns.flags.writeable = weights.flags.writeable = False
+    return columns, weights

@@ -55,7 +55,7 @@ class ConicBuilder:
 
     def __init__(self, parameters: int = 0) -> None:
         self._leading = 1 + parameters
-        self.parameters = Affine(np.arange(1, self._leading)[:, None], np.ones((parameters, 1)))
+        self.parameters = Affine.of(Variables(slice(0, parameters), 1))
         self._signed: list[bool] = []
         self._zero, self._linear = _Section(), _Section()
         self._second_order, self._semidefinite = _Section(), _Section()
@@ -79,7 +79,7 @@ class ConicBuilder:
 
         Unless they are `signed`, the caller vouches that an optimum has none of them negative.
         """
-        span = slice(self.size, self.size + count)
+        span = slice(size := len(self._signed), size + count)
         self._signed += [signed] * count
         return Variables(span, self._leading + span.start)
 

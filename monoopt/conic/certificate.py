@@ -7,7 +7,8 @@ Journal on Numerical Analysis 46, 2007.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -68,9 +69,18 @@ def _first_rows(sizes: tuple[int, ...]) -> Indices:
     return np.cumsum((0, *sizes[:-1]))
 
 
+@cache
+def _lapack() -> Any:
+    """On a small matrix, NumPy's wrapper takes longer than the eigenvalues."""
+    from scipy.linalg import lapack
+
+    return lapack
+
+
 def _project_semidefinite(packed: Floats, order: int) -> Floats:
     matrix, margin = unpack(packed, order), ROUNDING * math.sqrt(packed @ packed)
-    if np.linalg.eigvalsh(matrix)[0] >= margin:
+    values, _, failed = _lapack().dsyev(matrix, 0)
+    if not failed and values[0] >= margin:
         return packed
     values, vectors = np.linalg.eigh(matrix)
     return pack((vectors * np.maximum(values, margin)) @ vectors.T)

@@ -9,18 +9,13 @@ from monoopt._arrays import Booleans, Floats, Indices
 from monoopt.conic.backend import ConicSolver
 from monoopt.conic.certificate import project_onto_dual_cone, weighted_sum
 from monoopt.conic.cones import Cones
-from monoopt.conic.program import ConicProgram, ConicSolution, ConicStatus, column_matrix
+from monoopt.conic.program import ConicProgram, ConicStatus, column_matrix
 
 # Tuning: a proof of infeasibility is a direction, and any multiple of it is a dual. It is scaled to
 # this size, at which the bound falls below every objective, and far from overflow.
 _RAY_LENGTH = 1e12
 # A direction that is shorter than this is scaled less, which keeps the division finite.
 _SHORTEST_RAY = 1e-100
-# A solver's tolerance is this share of the accuracy that will do. With more, it stops sooner, and
-# more solves must be repeated.
-_TOLERANCE_SHARE = 1 / 16
-# A finer tolerance than this saves too little to risk a second solve.
-_LEAST_TOLERANCE = 1e-7
 
 
 class Terms(NamedTuple):
@@ -50,16 +45,6 @@ class Outcome:
     bound: Floats | None
 
 
-class _Scaled(NamedTuple):
-    """A program at `point = (1, z)`, in variables over `scale`, and its objective over `unit`."""
-
-    point: Floats
-    scale: Floats
-    entries: Floats
-    gains: Floats
-    unit: float
-
-
 class ParametricProgram:
     """Maximises a linear objective over constraints that are affine in some parameters.
 
@@ -73,12 +58,13 @@ class ParametricProgram:
         self._cones, self._leading, self._height = cones, leading, cones.rows
         self._sizing = np.abs(terms.weights) * (terms.first == terms.second)
         # Terms in one place add up to one entry. In column order the parameters come first.
-        places, self._entry_of_term = np.unique(
-            terms.columns * self._height + terms.rows, return_inverse=True
-        )
+        keys = terms.columns * self._height + terms.rows
+        places = np.sort(keys)
+        places = np.concatenate([places[:1], places[1:][places[1:] != places[:-1]]])
+        self._entry_of_term = places.searchsorted(keys)
         self._columns, self._rows = np.divmod(places, self._height)
         starts = self._columns.searchsorted(np.arange(leading, leading + len(signed) + 1))
-        self._split, self._needs_all_digits = int(starts[0]), False
+        self._split = int(starts[0])
         self._pattern = self._rows[self._split :], starts - self._split, self._height
 
     def solve(
@@ -88,7 +74,7 @@ class ParametricProgram:
         limits: Floats,
         typical: Floats | None = None,
         weights: Floats | None = None,
-        accuracy: float = 0.0,
+        tolerance: float | None = None,
     ) -> Outcome:
         """Solve at one value of the parameters.
 
@@ -101,37 +87,21 @@ class ParametricProgram:
                 out.
             typical: The size that each variable is expected to have; by default its limit.
             weights: The factor on each row of the objective; by default 1.
-            accuracy: The relative error of the bound that will do. The solver may then stop early.
-                If the bound turns out worse, this solve and all later ones are done in full.
+            tolerance: Where the solver may stop, as in `ConicProgram`. The bound stays true.
         """
-        if typical is None:
-            typical = limits @ np.append(1.0, parameters)[: limits.shape[1]]
-        scaled = self._scaled(parameters, typical, weights)
-        tolerance = accuracy * _TOLERANCE_SHARE
-        if tolerance > _LEAST_TOLERANCE and not self._needs_all_digits:
-            claim = solver.solve(self._program(scaled, tolerance))
-            outcome = self._outcome(scaled, claim, limits)
-            if claim.status is ConicStatus.TIME_LIMIT or _is_within(accuracy, scaled, outcome):
-                return outcome
-            self._needs_all_digits = True
-        return self._outcome(scaled, solver.solve(self._program(scaled, None)), limits)
-
-    def _scaled(self, parameters: Floats, typical: Floats, weights: Floats | None) -> _Scaled:
-        point, scale = np.concatenate([[1.0], parameters]), np.where(typical > 0, typical, 1.0)
+        point = np.concatenate([[1.0], parameters])
+        scale = limits @ point[: limits.shape[1]] if typical is None else typical
+        scale = np.where(scale > 0, scale, 1.0)
         entries = self._scaled_entries(np.concatenate([point, scale]))
         gains = scale * (self._gains.sum(axis=0) if weights is None else weights @ self._gains)
         unit = float(np.abs(gains).sum()) or 1.0
-        return _Scaled(point, scale, entries, gains / unit, unit)
-
-    def _program(self, scaled: _Scaled, tolerance: float | None) -> ConicProgram:
-        entries, split = scaled.entries, self._split
+        gains /= unit
+        split = self._split
         matrix = column_matrix(-entries[split:], *self._pattern, is_canonical=True)
         offset = np.bincount(self._rows[:split], entries[:split], self._height).astype(float)
-        return ConicProgram(-scaled.gains, matrix, offset, self._cones, True, tolerance)
-
-    def _outcome(self, scaled: _Scaled, claim: ConicSolution, limits: Floats) -> Outcome:
-        """The solution in the problem's units, and the bound that the claim's duals prove."""
-        point, scale, entries, gains, unit = scaled
+        claim = solver.solve(
+            ConicProgram(-gains, matrix, offset, self._cones, scaled=True, tolerance=tolerance)
+        )
         infeasible = claim.status is ConicStatus.INFEASIBLE
         solution = None if claim.primal is None or infeasible else claim.primal * scale
         if claim.dual is None:
@@ -163,13 +133,3 @@ class ParametricProgram:
         residuals = totals[self._leading :] + gains
         residuals = np.where(self._signed, np.abs(residuals), residuals) + margins[self._leading :]
         return (totals + margins)[: self._leading], np.maximum(residuals, 0)
-
-
-def _is_within(accuracy: float, scaled: _Scaled, outcome: Outcome) -> bool:
-    """Whether the proven bound is that near the solution's objective, or rules out any solution."""
-    if outcome.bound is None:
-        return False
-    bound = float(outcome.bound @ scaled.point) / scaled.unit
-    if outcome.solution is None:
-        return bound < -1
-    return abs(bound - float(scaled.gains @ (outcome.solution / scaled.scale))) <= accuracy * bound

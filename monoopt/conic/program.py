@@ -25,8 +25,10 @@ class ConicProgram:
     """Minimise `cost @ x` while `offset - matrix @ x` stays in `cones`.
 
     A program is `scaled` if its rows and variables are of order one already. A solver's own
-    scaling, which sees only the matrix, then costs accuracy. A `tolerance` says that residuals and a gap
-    of that size will do, so a backend may stop there. Without one, it solves as well as it can.
+    scaling, which sees only the matrix, then costs accuracy.
+
+    A `tolerance` says that residuals and a gap of that size will do, so a backend may stop there.
+    Without one, it solves as well as it can.
     """
 
     cost: Floats

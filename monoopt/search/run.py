@@ -11,7 +11,7 @@ import math
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections import ChainMap, Counter
+from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from enum import StrEnum
@@ -24,7 +24,7 @@ from monoopt.options import Options
 from monoopt.problem import Problem
 from monoopt.result import Status
 from monoopt.search.checks.audit import Audit
-from monoopt.search.forms import form_of
+from monoopt.search.forms import ProblemForm, form_of
 from monoopt.search.zero import NearZero
 from monoopt.sets import Answer, Member, NormalSet, Verdict, ask
 
@@ -134,6 +134,7 @@ class Run:
         self.undecided_answers = 0
 
         self.is_increasing = self.form.is_increasing
+        self._is_all_reachable = problem.conormal is None and type(self.form) is ProblemForm
 
     @property
     def seconds(self) -> float:
@@ -178,7 +179,7 @@ class Run:
 
         This is checked between iterations, so only an iteration that may never end need call it.
         """
-        work = ChainMap({"iterations": self._iteration}, self.counts)
+        work = {**self.counts, "iterations": self._iteration}
         if self.best and self.near_zero.is_futile(self.best, self.value, self._bound, work):
             raise LimitError(Status.STALLED)
 
@@ -249,6 +250,9 @@ class Run:
         point = self.snap(member.x)
         value = self.evaluate(point)
         if self.best is not None and value <= self.value:
+            return
+        if self._is_all_reachable:
+            self._accept(Member(point, member.design), value)
             return
         proof = self._prove_reachable(point)
         if proof.verdict is Verdict.INSIDE:

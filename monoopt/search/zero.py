@@ -100,7 +100,8 @@ class NearZero:
 
     def _spent(self, work: Mapping[str, int]) -> float:
         """The share of the patience that the work since the last restart has used."""
-        return max((work[kind] - self._work[kind]) / most for kind, most in self._patience.items())
+        before, limits = self._work, self._patience.items()
+        return max([(work.get(kind, 0) - before.get(kind, 0)) / most for kind, most in limits])
 
     def _is_likely(self, best: Member, value: float, bound: float) -> bool:
         if self._is_possible(best, value, bound):

@@ -15,7 +15,7 @@ from monoopt.conic import Affine, ConicBuilder
 from wpr_plugins.exact.layout import Phase, Query
 from wpr_plugins.exact.reduced import INPUT_MARGIN, ROOM, ReducedNetwork
 from wpr_plugins.exact.repair import Allocation, Repair
-from wpr_plugins.model.design import Design, best_phases, evaluate
+from wpr_plugins.model.design import Design, best_phases
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight
 
@@ -120,6 +120,10 @@ class Formulation(ABC):
     @abstractmethod
     def with_inputs_scaled(self, design: Design, factors: Floats | float) -> Design:
         """Returns a design in which each harvester's input is multiplied by at least its factor."""
+
+    @abstractmethod
+    def budget(self, design: Design) -> Floats:
+        """Returns the most that each relay may send, as the physical model computes it."""
 
     def charging_with_circuits(self, charging: Floats, harvested: Floats) -> Floats:
         """Returns the grid's τ, made long enough to pay for circuits if the scheme can do that."""
@@ -226,13 +230,13 @@ class Formulation(ABC):
 
     def design(self, allocation: Allocation) -> Design:
         """Returns the allocation on the whole network, in watts, safe against rounding."""
-        network, design = self.reduced.network, self._in_watts(allocation)
+        design = self._in_watts(allocation)
         if not self.reduced.is_linear:
             # A relay whose best input is exactly its threshold must not miss it by rounding.
-            fainter = evaluate(network, self.with_inputs_scaled(design, 1 - INPUT_MARGIN))
-            is_at_jump = design.relay_power > fainter.power_budget * (1 + _LEAST_JUMP_SHARE)
+            fainter = self.budget(self.with_inputs_scaled(design, 1 - INPUT_MARGIN))
+            is_at_jump = design.relay_power > fainter * (1 + _LEAST_JUMP_SHARE)
             design = self.with_inputs_scaled(design, 1 + 4 * INPUT_MARGIN * is_at_jump)
-        budget = evaluate(network, design).power_budget
+        budget = self.budget(design)
         if (design.relay_power > budget).any():
             return attrs.evolve(design, relay_power=np.minimum(design.relay_power, budget))
         return design
@@ -333,18 +337,18 @@ class Formulation(ABC):
         radiated = radiated * (1 + self.extra_time(charging))
         shares = 1 / (2 + self.cost(charging, radiated))
         values = self.objective.of((direct + snr * noise / (1 + noise)).ravel(), shares.ravel())
-        level, choice, relay = best = np.unravel_index(np.argmax(values), snr.shape)
-        alone = np.arange(reduced.relays) == relay
+        level, choice, relay = best = np.unravel_index(values.argmax(), snr.shape)
+        alone, everywhere = np.arange(reduced.relays) == relay, np.zeros(snr.shape)
         beam = math.sqrt(levels[level, 0, 0]) * beams[relay]
         return Allocation(
             beam=beam,
             feed=self.single_relay_feed(beam, alone * split[choice]),
-            charging=float(np.broadcast_to(charging, snr.shape)[best]),
+            charging=float((charging + everywhere)[best]),
             inputs=alone * inputs[best],
             power=alone * power[best],
             amplitude=alone * math.sqrt(snr[best] * noise[best]),
             noise=float(noise[best]),
-            direct=float(np.broadcast_to(direct, snr.shape)[best]),
+            direct=float((direct + everywhere)[best]),
             radiated=float(radiated[best]),
         )
 

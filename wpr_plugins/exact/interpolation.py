@@ -19,6 +19,10 @@ from wpr_plugins.model.fields import Floats
 _STEP_SHARE = 1e-6
 # A guess keeps this share of the interval from each end, so that the interval shrinks.
 _END_SHARE = 0.05
+# With a larger X, a solve's value depends too much on its price to tell anything about τ.
+_MOST_NOISE = 0.01
+# Over a wider ratio of τ, no cubic follows the edge.
+_WIDEST_RATIO = 5
 # A cut that prices X too high leaves a peak at the far end of X, which costs a solve. So a guess is
 # lowered by up to this share. That leaves a gap of about X times the share, which is kept within
 # so many times the oracle's accuracy.
@@ -36,10 +40,16 @@ class _Sample(NamedTuple):
 
 
 class ChargingBracket:
-    """The nearest solves on either side of the best τ. Points are `(V or V², -X, -τ)`."""
+    """The nearest solves on either side of the best τ. Points are `(V or V², -X, -τ)`.
+
+    Attributes:
+        has_failed: Whether a guess was in vain. That shows a sharp kink, which the tangents find
+            better, so no more guesses are made.
+    """
 
     def __init__(self, formulation: Formulation, accuracy: float) -> None:
         self._formulation, self._accuracy = formulation, accuracy
+        self.has_failed = False
         self._rising: _Sample | None = None
         self._falling: _Sample | None = None
         self._latest: list[_Sample] = []
@@ -47,7 +57,7 @@ class ChargingBracket:
     def add(self, point: Floats, cut: HalfSpace) -> None:
         """Take in a point on the edge of the set, and the cut that touches it there."""
         height, noise, charging = np.abs(point).tolist()
-        if not (noise > 0 and (step := _STEP_SHARE * charging) > 0):
+        if not (0 < noise < _MOST_NOISE and (step := _STEP_SHARE * charging) > 0):
             return
         further = height + step * cut.normal[2] / cut.normal[0], -noise, -charging - step
         value, next_value = self._formulation.values(np.array([point, further])).tolist()
@@ -61,10 +71,10 @@ class ChargingBracket:
     def guess(self, point: Floats) -> Floats | None:
         """Returns a point near the edge whose gradient is a better one to solve along, if any."""
         low, high, asked = self._rising, self._falling, -float(point[2])
-        if high is None or not (low.charging if low else 0) < asked < high.charging:
+        if low is None or high is None or self.has_failed:
             return None
-        if low is None:  # The chord from the origin stands in for the edge.
-            return np.array([high.height, -high.noise, -high.charging]) * (asked / high.charging)
+        if not low.charging < asked < high.charging < _WIDEST_RATIO * low.charging:
+            return None
         share = self._best_share(low, high)
         charging, height, noise = (
             a + share * (b - a) for a, b in zip(low[:3], high[:3], strict=True)

@@ -31,8 +31,13 @@ _ROUND_ERROR_SHARE = 1 / 4
 # A failed solve gives a true cut that is so far away that it could overflow. One that lies this
 # many times higher than the point is dropped.
 _MOST_CUT_HEIGHT = 1e6
-# The first of two solves only finds the gradient for the second, for which this error will do.
-_FIRST_LOOK_ACCURACY = 1e-2
+# The first of two solves only finds the gradient for the second, for which this tolerance will do.
+_FIRST_LOOK_TOLERANCE = 4e-4
+# A solver may stop at this share of the accuracy. With more, more solves must be repeated in full.
+# Below the least tolerance, stopping early saves too little to risk that.
+_TOLERANCE_SHARE, _LEAST_TOLERANCE = 1 / 16, 1e-7
+# With an X below this many times the accuracy, its price hardly matters, and one solve will do.
+_LEAST_PRICED_NOISE = 10
 
 
 class RelayOracle(Relaxation):
@@ -156,6 +161,7 @@ class RelaySet(RelayOracle):
     accuracy: float
     anchor: Complexes | None = None
     _is_first_question: bool = True
+    _needs_all_digits: bool = False
     _shared: SharedProgram | None = attrs.field(default=None, init=False)
     _program: RelayProgram | None = attrs.field(default=None, init=False)
     _bracket: ChargingBracket | None = attrs.field(default=None, init=False)
@@ -180,10 +186,11 @@ class RelaySet(RelayOracle):
         if point[0] > 0 and not self.node.may_send.any():
             return Answer(Verdict.OUTSIDE, cuts=[HalfSpace(np.eye(len(point))[0], 0.0)])
         cuts = formulation.closed_form_cuts(point)
+        if along_gradient and not cuts and (answer := self._by_interpolation(point)):
+            return answer
         found = AnswerBuilder(formulation, point, self.accuracy)
-        accuracy = self.accuracy if self._is_plain else 0.0
         for where in self._gradient_points(point, cuts) if along_gradient else ():
-            self.solve(found, formulation.gradient_query(where), accuracy=accuracy)
+            self._solve_briefly(found, formulation.gradient_query(where))
             if not cuts and (found.is_inside or (found.is_outside and self._is_enough(found))):
                 return found.answer()
         if cuts:
@@ -202,14 +209,14 @@ class RelaySet(RelayOracle):
         found: AnswerBuilder,
         query: Query,
         earlier: ProgramSolution | None = None,
-        accuracy: float = 0.0,
+        tolerance: float | None = None,
     ) -> ProgramSolution | None:
         """Solve a query, and again for as long as tangents or columns are missing.
 
         Every cut and member goes to `found`. Returns the last solution, if there is one.
         """
         for rounds in range(1, _MOST_ROUNDS):
-            result = self._current_program().solve(self.solver, query, earlier, accuracy)
+            result = self._current_program().solve(self.solver, query, earlier, tolerance)
             self._record(found, query, result)
             allowed = found.allowed_error * _ROUND_ERROR_SHARE
             is_coarse = result.solution is not None and self.power_limits.tighten(
@@ -246,21 +253,40 @@ class RelaySet(RelayOracle):
             and all(subspace.is_whole for subspace in self.subspaces.values())
         )
 
+    def _solve_briefly(self, found: AnswerBuilder, query: Query) -> None:
+        """Let the solver stop early, until that once leaves cut and member too far apart."""
+        tolerance = self.accuracy * _TOLERANCE_SHARE
+        if tolerance > _LEAST_TOLERANCE and not self._needs_all_digits and self._is_plain:
+            self.solve(found, query, tolerance=tolerance)
+            if found.is_tight:
+                return
+            self._needs_all_digits = True
+        self.solve(found, query)
+
     def _gradient_points(self, point: Floats, cuts: list[HalfSpace]) -> list[Floats]:
         """Returns a guess at the optimum if there is one, and `point` unless `cuts` remove it."""
         start, is_first = self.formulation.start.x, self._is_first_question
         self._is_first_question = False
         points = [] if cuts else [point]
         if is_first and start[0] > 0:
-            may_look = cuts and len(start) == 2 and self._is_plain
+            is_priced = len(start) == 2 and -start[1] > _LEAST_PRICED_NOISE * self.accuracy
+            may_look = cuts and is_priced and self.formulation.reduced.relays > 1 and self._is_plain
             return [self._first_look(start, cuts) if may_look else start, *points]
-        guess = self._bracket.guess(point) if self._bracket and points else None
-        return points if guess is None else [guess, point]
+        return points
+
+    def _by_interpolation(self, point: Floats) -> Answer | None:
+        """Returns the answer, if a solve at a better τ than the point's own cuts the point off."""
+        if self._bracket is None or (guess := self._bracket.guess(point)) is None:
+            return None
+        found = AnswerBuilder(self.formulation, point, self.accuracy)
+        self._solve_briefly(found, self.formulation.gradient_query(guess))
+        self._bracket.has_failed = not found.is_outside
+        return found.answer() if found.is_outside else None
 
     def _first_look(self, start: Floats, cuts: list[HalfSpace]) -> Floats:
         """Returns roughly the optimum, from a solve that is not repaired. Its cut joins `cuts`."""
         query = self.formulation.gradient_query(start)
-        result = self._current_program().solve(self.solver, query, accuracy=_FIRST_LOOK_ACCURACY)
+        result = self._current_program().solve(self.solver, query, tolerance=_FIRST_LOOK_TOLERANCE)
         if result.bound is None or result.solution is None:
             return start
         seen = self._claimed(result.solution)

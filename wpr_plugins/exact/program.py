@@ -203,11 +203,11 @@ class RelayProgram:
         solver: ConicSolver,
         query: Query,
         earlier: ProgramSolution | None = None,
-        accuracy: float = 0.0,
+        tolerance: float | None = None,
     ) -> ProgramResult:
         """Solve once. With an `earlier` solution, the scaling is finer and the penalty higher.
 
-        A bound with a relative error of `accuracy` will do.
+        The solver may stop at `tolerance`, if one is given.
         """
         shared, hap = self._shared, self._shared.formulation.reduced.hap
         values = parameters = np.array([1.0, query.noise, query.charging, 1.0])
@@ -220,7 +220,7 @@ class RelayProgram:
             bounds[shared.layout.transmissions[phase].span] = 0
         penalty = _FIRST_PENALTY if earlier is None else _SECOND_PENALTY
         weights = self._weights(query, scales, penalty)
-        outcome = self._program.solve(solver, values[1:], bounds, scales, weights, accuracy)
+        outcome = self._program.solve(solver, values[1:], bounds, scales, weights, tolerance)
         found = outcome.solution
         solution = None if found is None else self._solution(found, query, parameters)
         if outcome.bound is None:

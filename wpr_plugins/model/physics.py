@@ -95,6 +95,12 @@ def amplify_and_forward(
     )
 
 
+def power_budget(network: Network, harvester_input: Floats, charging: float) -> Floats:
+    """Return `Evaluation.power_budget` alone, for the same arguments as `amplify_and_forward`."""
+    own = per_relay(network)
+    return np.maximum(charging * output_of_each(own.harvesters, harvester_input) - own.circuit, 0)
+
+
 def quiet_beam(network: Network) -> Complexes:
     """Return the beam of the first antenna alone, turned down to meet the limits on beams."""
     beam = np.eye(network.antennas, dtype=complex)[0]

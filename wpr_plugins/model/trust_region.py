@@ -29,6 +29,8 @@ _MOST_STEPS = 150
 # Newton's method stops after so many steps, or this near its root. Every μ errs on the safe side,
 # so these trade only time against tightness.
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 50, 1e-9
+# Up to this many terms are summed faster by a loop than by NumPy.
+_MOST_IN_A_LOOP = 16
 # μ starts no lower than this, so that a zero eigenvalue divides nothing by zero.
 _LEAST_MULTIPLIER = 1e-16
 
@@ -40,13 +42,20 @@ def best_multiplier(values: Floats, weights: Floats) -> float:
     step", 1983). It starts below the root, and rises to it.
     """
     multiplier = max(float((np.sqrt(weights) - values).max()), _LEAST_MULTIPLIER)
+    is_short = len(values) <= _MOST_IN_A_LOOP
+    pairs = list(zip(values.tolist(), weights.tolist(), strict=True)) if is_short else []
     for _ in range(_NEWTON_STEPS):
-        inverse = 1 / (values + multiplier)
-        terms = weights * inverse * inverse
-        total = float(terms.sum())
+        total = slope = 0.0
+        for value, weight in pairs:
+            term = weight / (shifted := value + multiplier) / shifted
+            total, slope = total + term, slope + term / shifted
+        if not is_short:
+            inverse = 1 / (values + multiplier)
+            terms = weights * inverse * inverse
+            total, slope = float(terms.sum()), float(terms @ inverse)
         if total <= 1 + _NEWTON_TOLERANCE:
             break
-        multiplier += total * (math.sqrt(total) - 1) / float(terms @ inverse)
+        multiplier += total * (math.sqrt(total) - 1) / slope
     return multiplier
 
 

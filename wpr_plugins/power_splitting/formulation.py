@@ -11,6 +11,7 @@ from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.layout import INFORMATION, Phase
 from wpr_plugins.exact.reduced import ABOVE_FLOOR, ROOM, TINY
 from wpr_plugins.exact.repair import Allocation, Repair
+from wpr_plugins.model import physics
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 
@@ -106,6 +107,13 @@ class SplittingFormulation(Formulation):
         split = np.zeros(self.reduced.network.relays)
         split[self.reduced.live] = allocation.feed
         return {"time_share": 0.5, "split_ratio": split}
+
+    def budget(self, design: Design) -> Floats:
+        """See `Formulation.budget`."""
+        assert design.split_ratio is not None
+        network = self.reduced.network
+        received = np.abs(physics.heard(network, design.information_beam)) ** 2
+        return physics.power_budget(network, design.split_ratio * received, 1.0)
 
     def with_inputs_scaled(self, design: Design, factors: Floats | float) -> Design:
         """See `Formulation.with_inputs_scaled`."""

@@ -15,6 +15,7 @@ from wpr_plugins.exact.formulation import RAY_CUT_FACTOR, Formulation, PointObje
 from wpr_plugins.exact.layout import INFORMATION, Parameter, Phase, Query
 from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
 from wpr_plugins.exact.repair import Allocation, Repair
+from wpr_plugins.model import physics
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.objectives.objective import Objective, radiation_weight
@@ -165,6 +166,13 @@ class SwitchingFormulation(Formulation):
         share = 1 / (2 + allocation.charging) * (1 - 2 * float(np.finfo(float).eps))
         share = share if allocation.charging else 0.5
         return {"time_share": share, "energy_covariance": basis @ allocation.feed @ basis.conj().T}
+
+    def budget(self, design: Design) -> Floats:
+        """See `Formulation.budget`."""
+        assert design.energy_covariance is not None
+        network, share = self.reduced.network, design.time_share
+        received = physics.received(network, design.energy_covariance)
+        return physics.power_budget(network, received, (1 - 2 * share) / share)
 
     def with_inputs_scaled(self, design: Design, factors: Floats | float) -> Design:
         """All harvesters get the largest factor."""
