@@ -8,6 +8,7 @@ from relay_reference import faults, local_search
 from scipy.optimize import minimize_scalar
 
 from monoopt import Options
+from monoopt.backends.clarabel import ClarabelBackend
 from monoopt.testing import check_result
 from wpr_plugins import (
     CellularUser,
@@ -200,10 +201,25 @@ def test_cuts_give_many_relays_one_beam_and_a_status_that_owns_the_gap(scheme):
     assert 1e-5 < result.relative_gap < 2e-2
 
 
+def test_a_solver_that_stops_too_early_is_asked_again_in_full(scheme):
+    tolerances = []
+
+    class Hasty(ClarabelBackend):
+        def solve(self, program, time_limit=None):
+            tolerances.append(program.tolerance)
+            return super().solve(attrs.evolve(program, tolerance=program.tolerance and 0.5))
+
+    result = optimum(paper_network(), scheme, backend=Hasty())
+    assert result.status == "optimal"
+    assert result.bound >= optimum(paper_network(), scheme).value
+    assert tolerances[0] is not None
+    assert set(tolerances[2:]) == {None}
+
+
 def test_few_conic_solves_suffice(scheme):
     def median(**changes):
         results = [optimum(paper_network(seed, **changes), scheme) for seed in range(7)]
         return np.median([result.counts["conic_solves"] for result in results])
 
-    assert median() <= {"ps": 4, "ts": 9}[scheme]
+    assert median() <= {"ps": 2, "ts": 6}[scheme]
     assert median(harvester=LOGISTIC) <= 150

@@ -18,5 +18,5 @@ The bound rests on these files, and holds whatever duals the solver returns:
 
 `repair`, `beams` and `local_search` propose designs, and the physical model checks the one that is
 reported. `branching` chooses where to split, and any choice is sound if it keeps all children.
-`oracle` chooses what to solve, which is as free. `scheme` is the entry point.
+`oracle` and `interpolation` choose what to solve, which is as free. `scheme` is the entry point.
 """

@@ -57,7 +57,8 @@ class ChargingBracket:
     def add(self, point: Floats, cut: HalfSpace) -> None:
         """Take in a point on the edge of the set, and the cut that touches it there."""
         height, noise, charging = np.abs(point).tolist()
-        if not (0 < noise < _MOST_NOISE and (step := _STEP_SHARE * charging) > 0):
+        step = _STEP_SHARE * charging
+        if not (0 < noise < _MOST_NOISE and step > 0 and cut.normal[0] > 0):
             return
         further = height + step * cut.normal[2] / cut.normal[0], -noise, -charging - step
         value, next_value = self._formulation.values(np.array([point, further])).tolist()

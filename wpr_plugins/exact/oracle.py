@@ -190,7 +190,7 @@ class RelaySet(RelayOracle):
             return answer
         found = AnswerBuilder(formulation, point, self.accuracy)
         for where in self._gradient_points(point, cuts) if along_gradient else ():
-            self._solve_briefly(found, formulation.gradient_query(where))
+            self._solve_along_gradient(found, where)
             if not cuts and (found.is_inside or (found.is_outside and self._is_enough(found))):
                 return found.answer()
         if cuts:
@@ -253,15 +253,18 @@ class RelaySet(RelayOracle):
             and all(subspace.is_whole for subspace in self.subspaces.values())
         )
 
-    def _solve_briefly(self, found: AnswerBuilder, query: Query) -> None:
+    def _solve_along_gradient(self, found: AnswerBuilder, where: Floats) -> None:
         """Let the solver stop early, until that once leaves cut and member too far apart."""
-        tolerance = self.accuracy * _TOLERANCE_SHARE
-        if tolerance > _LEAST_TOLERANCE and not self._needs_all_digits and self._is_plain:
-            self.solve(found, query, tolerance=tolerance)
-            if found.is_tight:
-                return
-            self._needs_all_digits = True
-        self.solve(found, query)
+        formulation, solution, is_plain = self.formulation, None, self._is_plain
+        query, tolerance = formulation.gradient_query(where), self.accuracy * _TOLERANCE_SHARE
+        if is_plain and tolerance > _LEAST_TOLERANCE and not self._needs_all_digits:
+            solution = self.solve(found, query, tolerance=tolerance)
+            self._needs_all_digits = not found.is_tight
+        if solution is None or self._needs_all_digits:
+            solution = self.solve(found, query)
+        if is_plain and solution and found.cut and formulation.axes[2:] == ("-τ",):
+            self._bracket = self._bracket or ChargingBracket(formulation, self.accuracy)
+            self._bracket.add(self._claimed(solution), found.cut)
 
     def _gradient_points(self, point: Floats, cuts: list[HalfSpace]) -> list[Floats]:
         """Returns a guess at the optimum if there is one, and `point` unless `cuts` remove it."""
@@ -279,7 +282,7 @@ class RelaySet(RelayOracle):
         if self._bracket is None or (guess := self._bracket.guess(point)) is None:
             return None
         found = AnswerBuilder(self.formulation, point, self.accuracy)
-        self._solve_briefly(found, self.formulation.gradient_query(guess))
+        self._solve_along_gradient(found, guess)
         self._bracket.has_failed = not found.is_outside
         return found.answer() if found.is_outside else None
 
@@ -306,15 +309,7 @@ class RelaySet(RelayOracle):
         """Turn the bound into a cut, and the solution into a member and a relaxed point."""
         formulation, reduced, node = self.formulation, self.formulation.reduced, self.node
         if result.bound is not None:
-            found.add_cut(cut := formulation.cut(result.bound, query))
-            if (
-                result.solution
-                and query.price
-                and formulation.axes[2:] == ("-τ",)
-                and self._is_plain
-            ):
-                self._bracket = self._bracket or ChargingBracket(formulation, self.accuracy)
-                self._bracket.add(self._claimed(result.solution), cut)
+            found.add_cut(formulation.cut(result.bound, query))
         if result.solution is None:
             return
         repair = formulation.repair(reduced, result.solution, self.accuracy)

@@ -82,10 +82,13 @@ class ConicScheme(Scheme):
             return metered(task, result)
         relaxation = _relaxation(task)
         region = relaxation.region(task, formulation)
+        options = task.options
+        if (time_left := task.solver.time_left) != options.time_limit:
+            options = attrs.evolve(options, time_limit=time_left)
         result = monoopt.solve(
             formulation.problem(region, formulation.start),
             task.algorithm or relaxation.algorithm(task, region),
-            attrs.evolve(task.options, time_limit=task.solver.time_left),
+            options,
         )
         if result.status is Status.RELAXATION_GAP:
             result = attrs.evolve(result, reason=relaxation.caveat(task) or result.reason)
