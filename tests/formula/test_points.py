@@ -85,8 +85,10 @@ def test_a_packing_without_an_interior_is_found():
     assert result.x[:4].tolist() == [0.5, 1.5, 2.5, 3.5]
 
 
-def test_the_local_solve_meets_many_equations_that_repeat_each_other():
+@pytest.mark.parametrize("long_row", [5, 150])
+def test_the_local_solve_meets_many_equations_that_repeat_each_other(long_row, monkeypatch):
     """The most of `sum(log(x))` where neighbours' products are 2, and all add up to at most 30."""
+    monkeypatch.setattr("monoopt.formula.kernel.interior._LONG_ROW", long_row)
     x = [kernel.Variable(0.01, 10.0, False) for _ in range(21)]
     logs, products = [kernel.Log(it) for it in x], list(map(kernel.Product, x, x[1:]))
     total = kernel.Linear(0.0, dict.fromkeys(x, 1.0))

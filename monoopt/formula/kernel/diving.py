@@ -16,11 +16,14 @@ from monoopt.formula.kernel.native import floor, inf
 from monoopt.formula.kernel.node import Variable
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.relaxation import LinearRelaxation
+from monoopt.formula.kernel.rounding import TINY
 from monoopt.formula.kernel.snapshot import Snapshot
 
 # Tuning: more work finds points sooner, and slows a search that has them.
 _FIRST_SHARE = 0.3  # Of the tree's work, after a success.
-_LEAST_INTEGER_SHARE = 0.08  # Failures bring it down to this, or without integers to nothing.
+_LEAST_SHARE_OF_WORK = 0.1  # Failures bring it down to this, or lower with less than these:
+_MANY_INTEGERS = 30.0
+_WIDE_GAP = 0.05  # As a share of the value.
 _HALVING_FAILURES = 2.0  # So many halve it, and one more for each `_INTEGERS_PER_FAILURE`.
 _INTEGERS_PER_FAILURE = 4.0
 _PATIENCE_TO_WALK = 4.0  # After this multiple of that many, neighbourhoods move on to worse points:
@@ -96,7 +99,9 @@ class Diver:
 
     def follow_box(self, bound: float) -> None:
         """Earn the credit for a box that was just relaxed, and spend what there is."""
-        least = _LEAST_INTEGER_SHARE if len(self._integers) > 0 else 0.0
+        least = _LEAST_SHARE_OF_WORK * min(len(self._integers) / _MANY_INTEGERS, 1.0)
+        if bound - self._value < _WIDE_GAP * abs(self._value):
+            least *= max(bound - self._value, 0.0) / (_WIDE_GAP * abs(self._value) + TINY)
         patience = _HALVING_FAILURES + len(self._integers) / _INTEGERS_PER_FAILURE
         share = max(_FIRST_SHARE / (1 + self._failures / patience), least)
         self._credit += share * self._work_of_relaxation()

@@ -24,6 +24,7 @@ from monoopt.formula.kernel.rounding import EPSILON, TINY, clip, times
 # Tuning: every point is tried on the user's functions, so these only decide how soon good ones
 # come.
 _NEWTON_STEPS = 12  # More repair harder points, and waste more on hopeless ones.
+_MOST_REPAIR_WORK = 1e7  # Constraints squared, times variables. More is left to the local solve.
 _OVERSHOOT = 1e-3  # The share of a violation that a step goes beyond, so that it ends inside.
 _DEPENDENT = 1e-7  # A unit normal with less left beside the earlier ones gets no step of its own.
 _NOISES = 4.0  # A constraint that is missed by so many times its rounding is tried all the same.
@@ -161,6 +162,8 @@ class PrimalHeuristics:
                 return False
             if not self._hold_violated(margin if done == 0 else 0.0):
                 return True
+            if len(self._held) * len(self._held) * self._size > _MOST_REPAIR_WORK:
+                return False
             if done == _NEWTON_STEPS - 1 or not self._newton_step(margin):
                 break
         # A set without an interior is only ever met to within rounding. Let the user's code decide.

@@ -7,6 +7,7 @@ method minimises the augmented Lagrangian with a barrier (as in Forsgren and Gil
 
 and then `y` is updated and `mu` falls. The penalty copes with equations that repeat each other, and
 with limits that leave no room. With the slacks eliminated, a step takes one factorisation.
+A few long rows, such as budgets, would fill it in. They enter by Sherman and Morrison's formula.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from monoopt.formula.kernel.native import (
     Matrix,
     Reals,
     add_multiple,
+    divide,
     inf,
     isfinite,
     log,
@@ -29,16 +31,20 @@ from monoopt.formula.kernel.rounding import TINY, clip
 _FIRST_BARRIER = 1e-3  # A larger one forgets more of the start, and a smaller one jams at limits.
 _BARRIER_DECAY = 0.1
 _BARRIERS = 7  # More end nearer to the limits that bind.
-_STEPS_PER_SOLVE = 150
 _STEPS_PER_BARRIER = 40
+_STEPS_PER_SOLVE = 120
+_LAST_STEPS = 8  # After those, each barrier still gets so many, to end at a feasible point.
 _PUSH = 1e-3  # How far inside its limits a quantity starts.
 _TO_THE_LIMIT = 0.995  # The share of the way to a limit that a step may go.
 _NO_ROOM = 1e-7  # Limits that are nearer to each other count as equal, and so does a point to them.
 _FAR = 1e12  # A limit that is further away counts as none.
 _LEAST_DAMPING = 1e-9  # It is added to the Hessian's diagonal, and grows until that is definite.
 _MOST_DAMPING = 1e10
+_BENT_PATH = 16.0  # The line search starts so many times further than the nearest limit.
 _HALVINGS = 25  # Of a step, before the line search gives up.
 _ENOUGH_FALL = 1e-4  # Armijo's share of the fall that the slope promises.
+_LONG_ROW = 150  # A constraint in more variables stays out of the factorisation,
+_MOST_LONG_ROWS = 20  # up to so many of them.
 _STUCK_MISS = 1e-5  # A larger miss that stops shrinking ends the solve.
 
 
@@ -93,13 +99,21 @@ class Quantity:
         if self.bend < inf:
             self.bend = self.price_low / below + self.price_high / above + TINY
 
+    def after(self, length: float) -> float:
+        """Where a share of the step leads. It stops short of a limit, while others go on."""
+        return self.at + min(length, self.longest()) * self.step
+
+    def stiffness(self, mu: float) -> float:
+        """How fast a slack's multiplier grows with its node, in that node's own unit."""
+        return self.scale * self.scale / (mu + 1 / self.bend)
+
     def miss(self, length: float) -> float:
         """The `r` of a slack that has gone a share of its step."""
-        return self.scale * self.node.value - self.at - length * self.step
+        return self.scale * self.node.value - self.after(length)
 
     def barrier(self, length: float) -> float:
         """The sum of the logarithms, after a share of the step."""
-        at = self.at + length * self.step
+        at = self.after(length)
         below = at - self.low if self.low > -inf else 1.0
         return log(below * (self.high - at if self.high < inf else 1.0))
 
@@ -114,7 +128,7 @@ class Quantity:
         least = 1 - _TO_THE_LIMIT
         self.price_low = max((mu - self.price_low * self.step) / below, least * self.price_low)
         self.price_high = max((mu + self.price_high * self.step) / above, least * self.price_high)
-        self.at += length * self.step
+        self.at = self.after(length)
 
 
 class LocalSolver:
@@ -132,6 +146,9 @@ class LocalSolver:
     _derivatives: Derivatives
     _free: list[Quantity]
     _slacks: list[Quantity]
+    _long: list[Quantity]
+    _responses: Matrix
+    _pivots: Reals
     _goal: int
     _scale: float
     _mu: float
@@ -149,6 +166,8 @@ class LocalSolver:
         self._goal = self._derivatives.places[program.objective]
         arena, size = Arena(), len(program.variables)
         self._arena, self._matrix = arena, arena.matrix(size, size)
+        self._responses = arena.matrix(_MOST_LONG_ROWS, size)
+        self._pivots = arena.reals(_MOST_LONG_ROWS)
         self._diagonal, self._gradient = arena.reals(size), arena.reals(size)
         self._step, self._weights = arena.reals(size), arena.reals(len(program.nodes))
 
@@ -163,7 +182,7 @@ class LocalSolver:
         self._mu, self._damping = _FIRST_BARRIER, _LEAST_DAMPING
         last, before = self.steps + _STEPS_PER_SOLVE, inf
         for stage in range(_BARRIERS):
-            for _ in range(min(_STEPS_PER_BARRIER, last - self.steps)):
+            for _ in range(max(min(_STEPS_PER_BARRIER, last - self.steps), _LAST_STEPS)):
                 if not self._newton_step():
                     break
             miss = 0.0
@@ -208,17 +227,21 @@ class LocalSolver:
         derivatives.take_gradients()
         size = derivatives.steepest(self._goal) + _PUSH * abs(self._program.objective.value)
         self._scale, self._slacks = 1 / size if TINY < size < inf else 1.0, []
+        self._long = []
         for it in self._program.constraints:
             place: int = derivatives.places[it.node]
             size = derivatives.steepest(place)
             if TINY < size < inf:
                 self._slacks.append(Quantity(it.node, place, 1 / size, it.low, it.high))
+                is_long = derivatives.starts[place + 1] - derivatives.starts[place] > _LONG_ROW
+                if is_long and len(self._long) < _MOST_LONG_ROWS:
+                    self._long.append(self._slacks[len(self._slacks) - 1])
 
     def _move(self, length: float) -> float:
         """Evaluate after a share of the step, and return the objective."""
         for free in self._free:
             variable: Variable = self._program.variables[free.place]
-            variable.move((free.at + length * free.step) / free.scale)
+            variable.move(free.after(length) / free.scale)
         return self._program.evaluate()
 
     def _merit(self, length: float) -> float:
@@ -238,18 +261,18 @@ class LocalSolver:
         self._write_system()
         if not self._factorise():
             return False
-        fall, length = self._find_step(), 1.0
+        fall, straight = self._find_step(), 1.0
         for it in self._free:
-            length = min(length, it.longest())
+            straight = min(straight, it.longest())
         for it in self._slacks:
-            length = min(length, it.longest())
-        before, longest = self._merit(0.0), length
+            straight = min(straight, it.longest())
+        before, length = self._merit(0.0), min(_BENT_PATH * straight, 1.0)
         for _ in range(_HALVINGS):
             if -inf < self._merit(length) <= before - _ENOUGH_FALL * length * fall:
                 self._advance(length)
-                self._damping *= 0.1 if length == longest else 4.0
-                return fall > self._mu or length < longest
-            length /= 2
+                self._damping *= 0.1 if length >= straight else 4.0
+                return fall > (self._mu if length >= straight else _BARRIER_DECAY * self._mu)
+            length = max(length / 2, straight) if length > straight else length / 2
         self._move(0.0)
         return False
 
@@ -267,8 +290,8 @@ class LocalSolver:
         self._weights[self._goal] = -self._scale
         for slack in self._slacks:
             slack.expand(self._mu)
-            stiffness = slack.scale * slack.scale / (self._mu + 1 / slack.bend)
-            derivatives.add_product(matrix, stiffness, slack.place, slack.place)
+            if slack not in self._long:
+                derivatives.add_product(matrix, slack.stiffness(self._mu), slack.place, slack.place)
             derivatives.add_to(self._gradient, slack.scale * self._price(slack, 0.0), slack.place)
             self._weights[slack.place] += slack.scale * slack.price
         derivatives.add_hessian(matrix, self._weights)
@@ -307,18 +330,40 @@ class LocalSolver:
         self._damping = _LEAST_DAMPING
         return False
 
-    def _find_step(self) -> float:
-        """Give each quantity its step, and return how fast the merit falls along it."""
-        matrix, step, size = self._matrix, self._step, len(self._free)
-        for j in range(size):
-            step[j] = -self._gradient[j]
+    def _divide(self, vector: Reals, long_rows: int) -> None:
+        """Solve the system for a right side, in place, with so many of the long rows."""
+        matrix, size = self._matrix, len(self._free)
         for j in range(size - 1, -1, -1):
-            add_multiple(step, -step[j] / matrix[j][j], matrix[j], j)
-        slope = 0.0
+            add_multiple(vector, -vector[j] / matrix[j][j], matrix[j], j)
         for j in range(size):
             for k in range(j):
-                step[j] -= matrix[j][k] * step[k]
-            step[j] /= matrix[j][j]
+                vector[j] -= matrix[j][k] * vector[k]
+            vector[j] /= matrix[j][j]
+        for i in range(long_rows):
+            slack: Quantity = self._long[i]
+            share = divide(self._derivatives.along(slack.place, vector), self._pivots[i])
+            add_multiple(vector, -share, self._responses[i], size)
+
+    def _add_long_rows(self) -> None:
+        """Solve for each long row's gradient, with the rows before it."""
+        for i in range(len(self._long)):
+            slack: Quantity = self._long[i]
+            response = self._responses[i]
+            for j in range(len(self._free)):
+                response[j] = 0.0
+            self._derivatives.add_to(response, 1.0, slack.place)
+            self._divide(response, i)
+            softness = divide(1.0, slack.stiffness(self._mu))
+            self._pivots[i] = softness + self._derivatives.along(slack.place, response)
+
+    def _find_step(self) -> float:
+        """Give each quantity its step, and return how fast the merit falls along it."""
+        step, slope = self._step, 0.0
+        self._add_long_rows()
+        for j in range(len(self._free)):
+            step[j] = -self._gradient[j]
+        self._divide(step, len(self._long))
+        for j in range(len(self._free)):
             free: Quantity = self._free[j]
             free.step = step[j]
             slope += free.slope * step[j]

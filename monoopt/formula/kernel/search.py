@@ -42,7 +42,7 @@ _ASCENT_DECAY = 64
 _FIRST_POLISH_BOXES = 30  # Searches that end sooner never pay for a polish.
 _FIRST_DIVE_WORK = 2000  # The same for dives and local solves, in boxes times nodes.
 _BOXES_BEFORE_CUTS = 40  # The same for cuts on integers, in boxes times the share of the gap left.
-_MOST_BOXES_LOST = 200  # A larger tree is not started again.
+_BOXES_LOST = 100  # A larger tree is not started again, or with cuts one twice as large.
 _POLISH_STEPS = 20  # More come nearer to a local maximum, at a relaxation each.
 _EXCHANGES_PER_BOX = 10  # A polish tries so many steps of whole numbers for each box so far.
 _FIRST_RADIUS = 0.1  # The trust region's size, as a share of the first box.
@@ -321,7 +321,7 @@ class BranchAndBound:
         self._drop(bound)  # The cuts may remove what does not beat the cutoff.
         root.restore()
         cut_root(self._relaxation, self._cutoff)
-        if self.nodes <= _MOST_BOXES_LOST:
+        if self.nodes <= _BOXES_LOST * (1 if self._relaxation.pool is None else 2):
             while not self.frontier.is_empty():
                 self.frontier.load()
             root.restore()
