@@ -79,15 +79,19 @@ def wpcn(users, seed):
     gains = 1e-2 * np.random.default_rng(seed).exponential(size=users)
     zero = special.expit(-150 * 0.014)
 
-    def objective(x):
+    def objective(x, logistic=special.expit):
         power, charging, t = x[0], x[1], x[2:]
-        harvested = 0.024 * (special.expit(150 * (gains * power - 0.014)) - zero) / (1 - zero)
+        harvested = 0.024 * (logistic(150 * (gains * power - 0.014)) - zero) / (1 - zero)
         energy = charging * harvested
         return (t * np.log2(1 + gains * energy / (t * 1e-7))).sum() / (0.5 + power * charging)
 
+    def excess(x):
+        return [x[1:].sum() - 1]
+
     lower, upper = [0.01] + [0] * (users + 1), [10] + [1] * (users + 1)
     known = _best(seed, "wpcn", users)
-    return Case(objective, lower, upper, lambda x: [x[1:].sum() - 1], known=known)
+    rewritten = lambda x: objective(x, lambda u: 1 / (1 + np.exp(-u))), excess
+    return Case(objective, lower, upper, excess, known=known, rewritten=rewritten)
 
 
 def cell_free_data(users, seed):

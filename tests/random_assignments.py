@@ -90,6 +90,13 @@ def interfering(seed):
             [0.9 - p.sum() / unit],
         ][rule]
 
+    if seed % 5 == 4:  # In nepers.
+        return Case(
+            lambda y: utility(sinr(unit * np.exp(y)), np.exp(y)),
+            -9,
+            np.zeros(3),
+            lambda y: excess(unit * np.exp(y)),
+        )
     return Case(lambda p: utility(sinr(p), p / unit), lower * unit, np.full(3, unit), excess)
 
 

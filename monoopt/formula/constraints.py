@@ -74,16 +74,18 @@ class _Limits:
 
 
 def limits_on_nodes(widened: Iterable[WidenedComparison]) -> list[kernel.NodeLimits]:
-    """The kernel's constraints, one for each node that is limited."""
-    found: dict[Node, _Limits] = {}
+    """The kernel's constraints: one for each node that is limited, and one for a sign."""
+    found: dict[tuple[Node, bool], _Limits] = {}
     for it in _with_exact_steps(list(widened)):
         if it.comparison.excess.constant == -math.inf and it.comparison.kind != "==":
             continue
         node, new = _limited_node(it)
-        old = found.setdefault(node, new)
+        # The slack of `x <= 1` must not blur the sign that `x >= 0` gives, as rewrites need it.
+        is_sign = isinstance(node, kernel.Variable) and node.low < 0 < node.high and new.size == 0
+        old = found.setdefault((node, is_sign), new)
         old.low, old.high = max(old.low, new.low), min(old.high, new.high)
         old.size = max(old.size, new.size)
-    return [kernel.NodeLimits(node, it.low, it.high, it.size) for node, it in found.items()]
+    return [kernel.NodeLimits(node, it.low, it.high, it.size) for (node, _), it in found.items()]
 
 
 def _with_exact_steps(widened: list[WidenedComparison]) -> list[WidenedComparison]:

@@ -30,7 +30,8 @@ def row(family, *size, with_scip):
     cells = [family.__name__, size, *map(racing.show, (median(times), max(times))), f"{nodes:,}"]
     if with_scip:
         case = makers[0]()
-        cells.append(racing.show(racing.scip(case, case.objective, case.excess)[0]))
+        functions = case.rewritten or (case.objective, case.excess)
+        cells.append(racing.show(racing.scip(case, *functions)[0]))
     print("|", " | ".join(map(str, cells)), "|", flush=True)
     return max(times)
 

@@ -116,6 +116,16 @@ def test_linear_lower_limits_suit_logarithms(excess):
     solved(attrs.evolve(families.cell_free(12, 0), excess=excess, known=None), 60)
 
 
+def test_powers_in_decibels_are_logarithms_already():
+    case = families.cell_free(12, 0)
+    solved(Case(lambda x: case.objective(10 ** (x / 10)), -90, np.zeros(12), known=case.known), 60)
+
+
+def test_limits_that_are_constraints_suit_logarithms():
+    case = attrs.evolve(families.cell_free(12, 0), lower=-np.inf, upper=np.full(12, np.inf))
+    solved(attrs.evolve(case, excess=lambda p: [*-p, *(p - 1)]), 200)
+
+
 OWN = np.array(
     [
         [0.99, 6.7e-06, 6.1e-07, 4.8e-07],

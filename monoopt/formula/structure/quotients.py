@@ -44,6 +44,14 @@ class _Quotient:
         return self.own * self.x.high / self.rest.limits()[1]
 
 
+@attrs.frozen
+class _Logarithm:
+    """A form that equals `log(x + shift)`."""
+
+    form: LinearForm
+    shift: float
+
+
 def with_quotients(program: kernel.Program, has_sets: bool) -> kernel.Program | None:
     """A program that is nowhere lower, or `None` if nothing stands on both sides of a ratio."""
     ratios = [it for it in program.atoms if isinstance(it, (kernel.Ratio, kernel.ShannonRate))]
@@ -114,24 +122,29 @@ def _in_logarithms(
     found = ((limit, _as_least_quotient(limit)) for limit in program.constraints)
     least = {limit: it for limit, it in found if it and _is_posynomial(it)}
     shifts = _shifts([*quotients.values(), *least.values()])
-    if any(_bends(it, shifts.keys()) for it in program.atoms if it not in quotients):
+    variables = [it for it in program.variables if it in shifts]
+    hidden: set[Node] = set(variables)
+    if any(_bends(it, hidden) for it in program.atoms if it not in quotients):
         return None
-    on_variables = {limit.node: limit for limit in program.constraints if limit.node in shifts}
-    logs = {it: _coordinate(it, shift, on_variables.get(it)) for it, shift in shifts.items()}
-    powers = {it: atom(kernel.Exp, logs[it]).node() for it in logs}
-    forms = {it: LinearForm(-shifts[it], {powers[it]: 1.0}) for it in logs}
-    forms |= {node: _curve(node, it, logs) for node, it in quotients.items()}
+    own_limits = [limit for limit in program.constraints if limit.node in hidden]
+    coordinates = {it: _coordinate(it, shifts[it], own_limits) for it in variables}
+    logs: dict[Node, _Logarithm] = {
+        it: _Logarithm(LinearForm.of(it.a), 0.0) for it in shifts if isinstance(it, kernel.Exp)
+    }
+    logs |= {it: _Logarithm(LinearForm.of(y), shifts[it]) for it, y in coordinates.items()}
+    powers = {it: atom(kernel.Exp, y).node() for it, y in coordinates.items()}
+    forms = {node: _curve(node, it, logs) for node, it in quotients.items()}
+    forms |= {it: LinearForm(-shifts[it], {powers[it]: 1.0}) for it in variables}
     margins = (_log_of_quotient(it.gain, it.x, it.rest, logs) for it in least.values())
     further = [kernel.NodeLimits(margin, 0.0, math.inf, 0.0) for margin in margins]
-    better = substitute(program, forms, {*least, *on_variables.values()}, logs.values(), further)
+    better = substitute(program, forms, {*least, *own_limits}, coordinates.values(), further)
     better.propagate_direction()
     if any(it.gains_up for it in powers.values()):  # Its chord would span many decades.
         return None
     curves = [
         it for node in quotients for it in forms[node].weights if isinstance(it, kernel.Curve)
     ]
-    by_variable = {it: logs[it] for it in program.variables if it in logs}
-    better.stand_for(program, [kernel.Logarithms(by_variable, curves)])
+    better.stand_for(program, [kernel.Logarithms(coordinates, curves)])
     return better
 
 
@@ -143,11 +156,16 @@ def _bends(node: kernel.Atom, variables: Set[Node]) -> bool:
 
 
 def _is_posynomial(it: _Quotient) -> bool:
-    variables = [it.x, *it.rest.weights]
-    return all(map(_is_moderate, (it.rest.constant, *it.rest.weights.values()))) and all(
-        isinstance(x, kernel.Variable) and not x.integer and x.low >= 0 and _is_moderate(x.high)
-        for x in variables
-    )
+    is_positive = all(map(_is_moderate, (it.rest.constant, *it.rest.weights.values())))
+    return is_positive and all(map(_has_logarithm, (it.x, *it.rest.weights)))
+
+
+def _has_logarithm(x: Node) -> bool:
+    """Whether a node is a real variable that is not negative, or a power given in decibels."""
+    if isinstance(x, kernel.Exp):
+        is_direct = all(isinstance(it, kernel.Variable) for it in LinearForm.of(x.a).weights)
+        return is_direct and _is_moderate(x.low) and _is_moderate(x.high)
+    return isinstance(x, kernel.Variable) and not x.integer and x.low >= 0 and _is_moderate(x.high)
 
 
 def _shifts(quotients: list[_Quotient]) -> dict[Node, float]:
@@ -161,13 +179,14 @@ def _shifts(quotients: list[_Quotient]) -> dict[Node, float]:
 
 
 def _coordinate(
-    variable: Node, shift: float, limit: kernel.NodeLimits | None
+    variable: Node, shift: float, limits: list[kernel.NodeLimits]
 ) -> kernel.LogCoordinate:
-    """The logarithm of a shifted variable, within its box and its own constraint."""
+    """The logarithm of a shifted variable, within its box and its own constraints."""
     ends = [variable.low, variable.high]
-    if limit is not None:
-        wanted = limit.low - limit.slack, limit.high + limit.slack
-        ends = [min(max(end, variable.low), variable.high) for end in wanted]
+    for limit in limits:
+        if limit.node is variable:
+            wanted = limit.low - limit.slack, limit.high + limit.slack
+            ends = [min(max(end, ends[0]), ends[1]) for end in wanted]
     low, high = (math.log(end + shift) for end in ends)
     margin = _ROUNDINGS * (1 + max(-low, high))
     form = kernel.Linear(shift, {variable: 1.0})
@@ -176,10 +195,10 @@ def _coordinate(
     return node
 
 
-def _curve(node: Node, it: _Quotient, logs: dict[Node, kernel.LogCoordinate]) -> LinearForm:
+def _curve(node: Node, it: _Quotient, logs: dict[Node, _Logarithm]) -> LinearForm:
     """A form that is not below a ratio or a rate."""
     # A trace of the noise counts as due to `x`, so that the curve has a ceiling if `own` is zero.
-    shift, borrowed = logs[it.x].form.constant, _SHIFT * it.rest.constant
+    shift, borrowed = logs[it.x].shift, _SHIFT * it.rest.constant
     own = it.own + borrowed / (it.x.high + shift)
     t = _log_of_quotient(own, it.x, it.rest - LinearForm(borrowed + it.own * shift), logs)
     ceiling = it.gain / own * (1 + _ROUNDINGS)
@@ -189,12 +208,13 @@ def _curve(node: Node, it: _Quotient, logs: dict[Node, kernel.LogCoordinate]) ->
 
 
 def _log_of_quotient(
-    weight: float, x: Node, rest: LinearForm, logs: dict[Node, kernel.LogCoordinate]
+    weight: float, x: Node, rest: LinearForm, logs: dict[Node, _Logarithm]
 ) -> Node:
     """A node that is not below `log(weight * (x + shift) / rest)`."""
-    taken = sum(w * logs[it].form.constant for it, w in rest.weights.items())
-    terms = [LinearForm(math.log(w), {logs[it]: 1.0}) for it, w in rest.weights.items()]
+    taken = sum(w * logs[it].shift for it, w in rest.weights.items())
+    terms = [logs[it].form + LinearForm(math.log(w)) for it, w in rest.weights.items()]
     terms.append(LinearForm(math.log(rest.constant - taken)))
-    size = len(terms) + 4 + abs(math.log(weight)) + max(abs(term.constant) for term in terms)
-    signal = LinearForm(math.log(weight) + _ROUNDINGS * size, {logs[x]: 1.0})
+    signal = logs[x].form + LinearForm(math.log(weight))
+    size = len(terms) + 4 + signal.size + max(term.size for term in terms)
+    signal += LinearForm(_ROUNDINGS * size)
     return (signal - tree(kernel.LogAddExp, terms)).node()
