@@ -246,11 +246,17 @@ class LinearRelaxation:
 
     def _separate_tangents(self, worthwhile: float) -> None:
         """Go on with tangents, however slow the rounds, while no split could do their work."""
-        self.price_atoms()
-        promise = 0.0
-        for atom in self.program.atoms:
-            if atom.price > 0 and atom.has_tangents(1.0 if atom.excess > 0 else -1.0):
-                promise += atom.price * divide(abs(atom.excess), atom.high - atom.low)
+        simplex, rows, promise = self.simplex, self.rows, 0.0
+        for k in range(simplex.active):  # Only atoms that hold the solution need to be evaluated.
+            row = simplex.basis[k]
+            if rows.owners[row] < 0:
+                continue
+            owner: Node = self.columns[rows.owners[row]]
+            if isinstance(owner, Atom):
+                atom: Atom = owner
+                if atom.has_tangents(1.0 if rows.own[row] > 0 else -1.0):
+                    excess = divide(atom.relaxed - atom.at_relaxed(), atom.high - atom.low)
+                    promise += simplex.prices[k] * max(rows.own[row] * excess, 0.0)
         if promise > worthwhile:
             self._separate_atoms(0.0)
 

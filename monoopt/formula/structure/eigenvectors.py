@@ -28,7 +28,10 @@ _NO_EIGENVALUE = 1e-13  # A smaller share of the largest is left to the diagonal
 
 def with_eigenvectors(program: kernel.Program) -> kernel.Program | None:
     """A program that is nowhere lower, or `None` if no quadratic form gains from this."""
-    if sum(map(_joins_variables, program.atoms)) < _LEAST_VARIABLES:
+    tops = [program.objective, *(limit.node for limit in program.constraints)]
+    if len(program.variables) < _LEAST_VARIABLES or not any(
+        sum(map(_joins_variables, top.arguments())) >= _LEAST_VARIABLES for top in tops
+    ):
         return None
     leaves, sums = quadratic_sums(program)
     program.propagate_direction()
