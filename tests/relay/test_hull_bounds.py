@@ -11,7 +11,7 @@ from wpr_plugins.nonlinear_eh.hulls import pricing
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
 from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverPrices
-from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, SplittingLaw, SwitchingLaw, unit_beams
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, SplittingLaw, SwitchingLaw
 
 laws = pytest.mark.parametrize("law", [SwitchingLaw, SplittingLaw])
 
@@ -40,7 +40,7 @@ def random_prices(random, reduced):
 
     harvest, snr = near(amplitude / most), near(amplitude / most)
     noise = random.choice(near(amplitude * (1 + most) / power))
-    unused = np.zeros((1, 1)), 0.0, np.zeros(len(relays)), 0.0, np.empty(0)
+    unused = np.zeros((1, 1)), 0.0, np.zeros(len(relays)), 0.0, np.empty(0), np.empty((2, 0))
     return Prices(harvest, snr, noise, near(amplitude / power), 0.0, *unused)
 
 
@@ -69,7 +69,7 @@ def whole(reduced):
     return HullNode(starts=nothing, stops=nothing + np.inf, box=box, cell_rows=None, tangents=None)
 
 
-@pytest.mark.parametrize("kind", ["logistic", "table", "linear", "unlike"])
+@pytest.mark.parametrize("kind", ["logistic", "table", "linear", "own", "unlike"])
 def test_each_segments_bound_holds_against_the_true_curve_at_random_prices(kind):
     random = np.random.default_rng(len(kind))
     for seed in range(12):
@@ -242,7 +242,7 @@ def test_a_laws_jacobians_match_differences(law):
     variables = random.normal(size=beam.stop + (reduced.relays, 1 + beam.stop)[law.phases - 1])
 
     def logarithms(variables):
-        heard = reduced.heard(unit_beams(variables[beam], reduced.span)[0])
+        heard = reduced.heard(law.beams(variables[beam])[0])
         _, (charging, inputs, forwarded) = law.decode(variables[beam.stop :], heard)
         amplitude, noise = law.output(PathPoints(relay, inputs, inputs), forwarded)
         return np.log(np.hstack([charging, amplitude**2, noise]))

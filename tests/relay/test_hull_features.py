@@ -3,19 +3,24 @@
 import itertools
 
 import attrs
+import numpy as np
 import pytest
 from relay_networks import dead_zone_network, with_features
 from relay_reference import faults, local_search
 
 from monoopt import Member, Run
+from monoopt.conic import ConicBuilder, ConicSolver, outer_products, real_entries
 from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend
 from wpr_plugins import solve
+from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh import branching
+from wpr_plugins.nonlinear_eh.hulls import beams
 
 schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
 NAMES = ["own noise", "interference", "circuit power", "few relays", "direct link"]
-MIXTURES = [*([name] for name in NAMES), NAMES[1:3], NAMES]
+LIMITS = ["antenna peaks", "HAP interference", "beam limit"]
+MIXTURES = [*([name] for name in NAMES + LIMITS), NAMES[1:3], NAMES, NAMES + LIMITS]
 mixtures = pytest.mark.parametrize("names", MIXTURES, ids=", ".join)
 
 
@@ -46,6 +51,23 @@ def test_hulls_and_cuts_enclose_the_same_optimum(scheme, names):
     hulls = proven(network, scheme)
     cuts = solve(network, scheme, algorithm="cuts", rtol=1e-3, iteration_limit=30)
     assert max(hulls.value, cuts.value) <= min(hulls.bound, cuts.bound)
+
+
+@pytest.mark.parametrize("names", [LIMITS[:1], LIMITS], ids=["peaks", "all"])
+def test_the_beams_earn_no_more_than_their_bound_and_its_prices_are_near_the_best(names):
+    hap = ReducedNetwork(with_features(dead_zone_network(0, 5, 10, "table"), names)).hap
+    matrix, unpriced = hap.channels.T @ hap.channels.conj(), np.zeros(len(hap.weights))
+    bound = beams.most_earned(
+        hap, matrix, beams.better_load_prices(hap, matrix, unpriced, unpriced)
+    )
+    builder, order = ConicBuilder(), len(matrix)
+    prices = builder.variables(len(unpriced))
+    builder.nonnegative(prices)
+    loads = (hap.weights @ outer_products(hap.rows)).T @ prices
+    builder.semidefinite(loads - real_entries(matrix[None] / bound)[0])
+    best = ConicSolver(get_backend()).solve(builder.minimize(prices.sum())).primal.sum()
+    assert order == 10
+    assert 0.98 <= best <= 1 + 1e-6
 
 
 @schemes
@@ -90,7 +112,7 @@ def test_a_search_that_is_denied_the_best_designs_proves_nothing_below_them(
 
 @schemes
 def test_a_faulty_backend_causes_no_false_bound(scheme):
-    network = small(NAMES, 3)
+    network = small([*NAMES, "antenna peaks"], 3)
     truth = proven(network, scheme, rtol=1e-4)
     for fault in Fault:
         backend = FaultyBackend(get_backend(), fault, every=2)

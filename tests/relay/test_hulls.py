@@ -204,8 +204,6 @@ def as_subclass(kind, instance):
 
 
 UNKNOWN = {
-    "a curve": {"network": attrs.evolve(SIX, harvester=SoftHarvester(1e-4))},
-    "a subclass's curve": {"network": attrs.evolve(SIX, harvester=Weaker(8e-5, 6e4, 1e-4))},
     "a limit": {"network": attrs.evolve(SIX, power_limits=[NormLimit()])},
     "a network": {"network": as_subclass(OwnNetwork, SIX)},
     "a user": {
@@ -222,6 +220,18 @@ def test_what_hulls_are_not_meant_for_goes_to_envelopes(changes):
     result = solve(**{"network": SIX, "scheme": "ps"} | changes, iteration_limit=2)
     assert not used_hulls(result)
     assert result.counts["oracle_calls"] > 0
+
+
+@schemes
+@pytest.mark.parametrize(
+    "curve", [SoftHarvester(1e-4), Weaker(8e-5, 6e4, 1e-4)], ids=["own", "sub"]
+)
+def test_hulls_take_a_curve_that_is_only_known_to_rise(curve, scheme):
+    network = attrs.evolve(SIX, harvester=curve)
+    hulls = proven(network, scheme)
+    envelopes = solve(network, scheme, algorithm="cuts", iteration_limit=20)
+    assert "oracle_calls" not in hulls.counts
+    assert max(hulls.value, envelopes.value) <= min(hulls.bound, envelopes.bound)
 
 
 def test_hulls_keep_a_linear_limit():
@@ -251,7 +261,7 @@ def test_hulls_take_the_features_that_are_only_data(truths, changes, scheme):
     assert hulls.value != pytest.approx(truths[scheme].value, rel=1e-2)
 
 
-NOT_MODELLED = ("antenna peaks", "HAP interference", "beam limit", "channel errors", "efficiency")
+NOT_MODELLED = ("channel errors", "efficiency")
 
 
 @pytest.mark.parametrize("name", NOT_MODELLED)

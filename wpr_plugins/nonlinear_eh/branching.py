@@ -120,7 +120,7 @@ class BranchingRelaxation(RelayRelaxation):
     def algorithm(self, task: Task, region: BranchingSet) -> Algorithm | str:
         """See `RelayRelaxation.algorithm`. With linear harvesters, cuts alone usually suffice."""
         formulation, options = region.formulation, task.options
-        if formulation.reduced.relays <= _FEW_RELAYS or not is_modelled(task, formulation.reduced):
+        if formulation.reduced.relays <= _FEW_RELAYS or not is_modelled(task):
             return super().algorithm(task, region)
         if not region.node.harvest.is_exact:
             return _InTurn(HullSearch(formulation, task.solver), Cuts())

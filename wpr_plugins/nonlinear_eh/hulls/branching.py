@@ -25,6 +25,8 @@ _PATIENCE_SOLVES = 4
 _LEAST_TOLERANCE_SHARE = 0.01
 # Cells make eight children, so their gap must be this many times all others together.
 _CELL_GAP_FACTOR = 1.5
+# A cut of τ is credited with this share of what relays save on circuits. More cuts τ sooner.
+_UNPAID_SHARE = 0.5
 
 
 class Split(NamedTuple):
@@ -104,7 +106,7 @@ def branching_scores(
     """The scores of a master's solution at the rate R."""
     return BranchingScores(
         relay=_relay_split(solution, subproblems),
-        receiver=_receiver_split(box, solution, rate),
+        receiver=_receiver_split(box, solution, rate, prices),
         beam=_beam_split(reduced, solution, prices),
         objective=solution.objective,
         pricing_gap=pricing_gap,
@@ -141,8 +143,14 @@ def _relay_split(solution: MasterSolution, subproblems: Subproblems) -> Split:
     return Split(float(gaps[deepest]), float(np.maximum.reduceat(gaps, firsts).sum()), children)
 
 
-def _receiver_split(box: ReceiverBox, solution: MasterSolution, rate: float) -> Split:
-    """Cut X, τ or D, where T_R at their means is above the mean of T_R."""
+def _receiver_split(
+    box: ReceiverBox, solution: MasterSolution, rate: float, prices: Prices
+) -> Split:
+    """Cut X, τ or D, where T_R at their means is above the mean of T_R.
+
+    A relay that is partly on pays for its circuit at the longest τ. A cut of τ takes some of that
+    gain from all relays at once, so it counts here too, though the total has it with the relays.
+    """
     noises, chargings, directs, weights = solution.receiver
     noise, charging, direct = solution.noise, solution.charging, solution.direct
     # The coordinates go to their means one by one, and each is charged with the rise of T_R.
@@ -153,6 +161,9 @@ def _receiver_split(box: ReceiverBox, solution: MasterSolution, rate: float) -> 
         weights.sum() * box.needed_amplitude(rate, noise, charging, direct),
     ]
     gaps = np.maximum(np.diff(means), 0)
+    total, columns = float(gaps.sum()), solution.columns
+    unpaid = np.maximum(1 / charging - columns.pace, 0) * (columns.amplitude > 0)
+    gaps[-1] += _UNPAID_SHARE * prices.circuit @ solution.mean(unpaid)
     cuts = (
         (ReceiverBox.split_noise, noise),
         (ReceiverBox.split_direct, direct),
@@ -163,7 +174,7 @@ def _receiver_split(box: ReceiverBox, solution: MasterSolution, rate: float) -> 
     def children(node: HullNode) -> list[HullNode]:
         return [attrs.evolve(node, box=part) for part in split(node.box, near)]
 
-    return Split(float(gaps.max()), float(gaps.sum()), children)
+    return Split(float(gaps.max()), total, children)
 
 
 def _beam_split(reduced: ReducedNetwork, solution: MasterSolution, prices: Prices) -> Split:

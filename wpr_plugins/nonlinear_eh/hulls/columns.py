@@ -103,7 +103,9 @@ def generate_columns(
     amplitude, noise = paths.law.best_output(solutions.points, forwarded, noise_price)
     solutions = solutions._replace(forwarded=forwarded, amplitude=amplitude, noise=noise)
     grid = _forwarding(paths.law, idle.where(idle.power > 0), noise_price, centre_prices, error)
-    return idle.take(np.arange(len(firsts))).joined(solutions.where(solutions.power > 0), grid)
+    # A relay with a circuit may do best to pay for just that, and send nothing.
+    solutions = solutions.where(solutions.power + paths.law.circuit > 0)
+    return idle.take(np.arange(len(firsts))).joined(solutions, grid)
 
 
 def _best_segments(subproblems: Subproblems) -> Indices:

@@ -30,7 +30,7 @@ _NEIGHBOURS = 4
 # Rounding turns a relay fully on if the input that it lacks costs less than the first share of its
 # amplitude, and it has more than the second share of all amplitude.
 _CHEAP_SHARE, _LEAST_AMPLITUDE_SHARE = 0.25, 1e-6
-# A relay is switched on if it is on by this share in the master's solution, or if that is cheap.
+# Rounding switches on a relay with a circuit if it is on by this share. Less tries more relays.
 _LEAST_ON_SHARE = 0.5
 # A search from a design that does not charge at all starts at this τ.
 _FIRST_CHARGING = 0.01
@@ -55,6 +55,7 @@ class HullHeuristic:
         """Search from all relays at full power and the top eigenvector of `Σ |g_n|² f_n f_nᴴ`."""
         reduced, channels = self._law.reduced, self._law.reduced.channels
         beam = np.linalg.eigh((channels.T * reduced.link_gain) @ channels.conj())[1][:, -1]
+        beam = reduced.hap.scaled(beam)
         inputs, forwarded = np.outer(self._law.first_shares, reduced.heard(beam))
         charging = self._formulation.start.design.charging or _FIRST_CHARGING
         power = np.full(reduced.relays, np.inf)
@@ -122,24 +123,26 @@ def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDe
         factors = beams, factorize(covariance)
         mixed = [random_mixtures(_RANDOM_BEAMS, it.shape[1]) @ it.T for it in factors]
         tries = np.vstack([beam, *mixed])
-        tries /= np.linalg.norm(tries, axis=1, keepdims=True)
+        loads = np.abs(tries @ reduced.hap.rows.conj().T) ** 2 @ reduced.hap.weights.T
+        tries /= np.sqrt(loads.max(axis=1, keepdims=True))
         wanted = np.maximum(forwarded + law.drawn(inputs), _LEAST_DIVISOR)
         heard = reduced.hap.heard(tries)
         served = np.minimum(heard[:, : reduced.relays] / wanted, 1) @ amplitude
         beam = tries[np.argmax(served + heard[:, reduced.relays :] @ prices.direct)]
     energy = law.energy_beams(beam, solution.covariances[-1])
     inputs = np.maximum(inputs, law.free_inputs(energy))
-    return RoughDesign(beam, energy, solution.charging, inputs, forwarded, power)
+    return RoughDesign(beam, energy, solution.charging, inputs, forwarded, power, beams)
 
 
 def _chosen_relays(reduced: ReducedNetwork, solution: MasterSolution) -> Flags:
-    """The relays to switch on: those that are on by the largest shares, as far as the cap allows.
+    """The relays to switch on: those with the most amplitude, as far as the cap allows.
 
     One with a circuit must be mostly on, unless no other relay is on by more.
     """
     share = solution.mean(np.sign(solution.columns.amplitude))
     share *= (reduced.circuit == 0) | (share >= min(_LEAST_ON_SHARE, share.max()))
-    return np.asarray((np.argsort(np.argsort(-share)) < reduced.most_active) & (share > 0))
+    amplitude = solution.mean(solution.columns.amplitude) * (share > 0)
+    return np.asarray((np.argsort(np.argsort(-amplitude)) < reduced.most_active) & (share > 0))
 
 
 def _as_start(law: RelayLaw, design: Allocation) -> RoughDesign:
@@ -183,7 +186,7 @@ def _woken(law: RelayLaw, start: RoughDesign, relay: int, knee: float) -> RoughD
     signals = channel.conj() @ start.energy + _LEAST_DIVISOR**0.5
     missing = signals * max(wanted**0.5 / np.linalg.norm(signals) - 1, 0)
     energy = start.energy + np.outer(channel, missing) / law.reduced.most_received[relay]
-    energy /= np.linalg.norm(energy)
+    energy = law.reduced.hap.scaled(energy)
     inputs, power = start.inputs.copy(), start.power.copy()
     inputs[relay], power[relay] = knee, np.inf
     return law.with_energy(start._replace(inputs=inputs, power=power), energy, relay, wanted - knee)

@@ -1,13 +1,14 @@
 """Local search: sequential quadratic programming (SciPy's SLSQP) on the logarithm of the true rate.
 
 The variables are `log θ_n` with `p_n = θ_n τ E_n(e_n)`, the information beam, and the scheme's own
-(see `RelayLaw.encode`). Beams are normalised inside. The constraints are the logarithm of each
-limit's load, and for relays that are on, `e_n >= threshold` and that the harvest pays for p_n and
-the circuit.
+(see `RelayLaw.encode`). Beams are normalised inside, unless they have limits. The constraints are
+the limits on beams and powers, and for relays that are on, `e_n >= threshold` and that the harvest
+pays for p_n and the circuit.
 """
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,13 @@ from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
-from wpr_plugins.nonlinear_eh.hulls.relay import TINY, PathPoints, RoughDesign, as_reals, unit_beams
+from wpr_plugins.nonlinear_eh.hulls.relay import (
+    TINY,
+    PathPoints,
+    RoughDesign,
+    as_reals,
+    quadratic_forms,
+)
 
 # Tuning:
 # A relay is switched on if a start gives it this share of its knee. A lower share tries more
@@ -34,6 +41,9 @@ _MOST_ELASTICITY = 1e3
 _THRESHOLD_MARGIN = 1e-9
 # More iterations of SLSQP, and Gauss-Newton steps after it, finish harder starts and cost time.
 _MOST_ITERATIONS, _MOST_LIFTING_STEPS = 60, 6
+# A step of SLSQP costs the cube of the number of variables. If beams with limits have more than
+# this many, they are sought among the mixtures of the start's beams.
+_MOST_BEAM_VARIABLES = 70
 # A Gauss-Newton step ignores singular values below this share of the largest, to stay short.
 _LEAST_SINGULAR_SHARE = 1e-9
 
@@ -51,6 +61,10 @@ def _switched_on(paths: Paths, start: RoughDesign) -> NDArray[np.bool_]:
         return np.ones(reduced.relays, dtype=bool)
     rank = np.argsort(np.argsort(-start.power))
     return np.asarray((start.power > 0) & (rank < reduced.most_active))
+
+
+# The slacks of some constraints, and their Jacobian.
+_Rows = tuple[Floats, Floats]
 
 
 class _Point(NamedTuple):
@@ -77,40 +91,51 @@ class SqpSearch:
         inputs = np.maximum(start.inputs, np.maximum(self._threshold, TINY))
         most = np.maximum(reduced.link_gain * self._harvest(inputs)[0], TINY)
         throttle = np.log(np.clip(start.power, most * math.exp(-_LARGEST_LOG), most) / most)
-        beam = as_reals(start.beam / np.linalg.norm(start.beam))
+        beam = as_reals(reduced.hap.scaled(start.beam))
         own = self._law.encode(start._replace(inputs=inputs))
         self._variables = np.concatenate([throttle, beam, own]).clip(-_LARGEST_LOG, _LARGEST_LOG)
         self._beam = slice(reduced.relays, reduced.relays + len(beam))
+        self._limited = self._law.places(self._beam) if reduced.hap.is_limited else []
+        self._start = start
 
     def improve(self, accuracy: float) -> None:
         """Move to a local optimum, until a step gains less than the share `accuracy`."""
         from scipy.optimize import Bounds, minimize
 
-        upper = np.full(len(self._variables), _LARGEST_LOG)
+        lift = self._subspace()
+        first = self._variables if lift is None else self._variables @ lift
+
+        def point(at: Floats) -> _Point:
+            return self._point(at if lift is None else lift @ at)
+
+        def along(slopes: Floats) -> Floats:
+            return slopes if lift is None else slopes @ lift
+
+        upper = np.full(len(first), _LARGEST_LOG)
         upper[self._relays] = 0
         constraint = {
             "type": "ineq",
-            "fun": lambda at: self._point(at).slacks,
-            "jac": lambda at: self._point(at).jacobian,
+            "fun": lambda at: point(at).slacks,
+            "jac": lambda at: along(point(at).jacobian),
         }
         # SLSQP warns when it clips a step to the bounds.
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             found = minimize(  # type: ignore[call-overload]
-                lambda at: self._point(at).loss,
-                self._variables,
-                jac=lambda at: self._point(at).gradient,
+                lambda at: point(at).loss,
+                first,
+                jac=lambda at: along(point(at).gradient),
                 method="SLSQP",
                 bounds=Bounds(-_LARGEST_LOG, upper),
-                constraints=[constraint] if len(self._point(self._variables).slacks) else [],
+                constraints=[constraint] if len(point(first).slacks) else [],
                 options={"maxiter": _MOST_ITERATIONS, "ftol": accuracy},
             )
         if np.isfinite(found.x).all():
-            self._variables = found.x
+            self._variables = found.x if lift is None else lift @ found.x
 
     def allocation(self) -> Allocation | None:
         """The design, on the true curves and within all limits, or `None` if it is not finite."""
         reduced, variables = self._reduced, self._lifted()
-        beam = unit_beams(variables[self._beam], reduced.span)[0]
+        beam = self._law.beams(variables[self._beam])[0]
         feed, supply = self._law.decode(variables[self._beam.stop :], reduced.heard(beam))
         charging, inputs, forwarded = supply
         budget = charging * reduced.harvest(inputs)
@@ -133,11 +158,30 @@ class SqpSearch:
             direct=float(reduced.hap.heard(beam)[-1]) if reduced.most_direct else 0.0,
         )
 
+    def _subspace(self) -> Floats | None:
+        """Orthonormal columns in which to move the variables, or `None` if all are free."""
+        from scipy.linalg import block_diag
+
+        sizes = [len(self._variables[place]) for place in self._limited]
+        if sum(sizes) <= _MOST_BEAM_VARIABLES:
+            return None
+        start, span = self._start, self._reduced.span
+        mixed = start.beam[:, None] if start.mixed is None else start.mixed
+        blocks, end = [], 0
+        spans = np.column_stack([start.beam, mixed]), start.energy
+        for place, size, beams in zip(self._limited, sizes, spans, strict=False):
+            basis = np.linalg.qr(beams)[0]
+            real = np.kron(basis.real, np.eye(2)) + np.kron(basis.imag, [[0, -1], [1, 0]])
+            blocks += [np.eye(place.start - end), *[real] * (size // (2 * span))]
+            end = place.start + size
+        return np.asarray(block_diag(*blocks, np.eye(len(self._variables) - end)))
+
     def _lifted(self) -> Floats:
         """The variables after Gauss-Newton steps lift inputs that are just below thresholds."""
-        variables, count = self._variables, len(self._guarded)
+        variables = self._variables
+        count = len(self._guarded) + len(self._limited) * len(self._reduced.hap.weights)
         is_held = np.zeros(count, dtype=bool)
-        for _ in range(_MOST_LIFTING_STEPS if count else 0):
+        for _ in range(_MOST_LIFTING_STEPS if len(self._guarded) else 0):
             _, _, slacks, jacobian = self._point(variables)
             slacks, jacobian = slacks[:count], jacobian[:count]
             if slacks.min() > -_THRESHOLD_MARGIN / 2 or not np.isfinite(jacobian).all():
@@ -187,22 +231,42 @@ class SqpSearch:
         nats, slots = np.log1p(snr), law.slots(charging)
         gradient = charging / slots * d_charging - snr / (1 + snr) / nats * d_snr
 
-        guarded, watts = self._guarded, reduced.in_watts(power + TINY**0.5)
-        slacks = [np.log(inputs[guarded] / self._threshold[guarded]) - _THRESHOLD_MARGIN]
-        rows = [d_inputs[guarded]]
+        rows = [
+            self._threshold_rows(inputs, d_inputs),
+            *(self._beam_rows(variables, place) for place in self._limited),
+            *self._circuit_rows(variables, charging * harvest, d_power),
+            *self._limit_rows(power, d_power),
+        ]
+        slacks, jacobian = map(np.concatenate, zip(*rows, strict=True))
+        return _Point(float(np.log(slots / nats)), gradient, slacks, jacobian)
+
+    def _threshold_rows(self, inputs: Floats, d_inputs: Floats) -> _Rows:
+        guarded = self._guarded
+        slacks = np.log(inputs[guarded] / self._threshold[guarded]) - _THRESHOLD_MARGIN
+        return slacks, d_inputs[guarded]
+
+    def _beam_rows(self, variables: Floats, place: slice) -> _Rows:
+        """Each load of the beams at `place` is at most 1."""
+        hap = self._reduced.hap
+        forms, slopes = quadratic_forms(hap.rows, variables[place])
+        jacobian = np.zeros((len(hap.weights), len(variables)))
+        jacobian[:, place] = -hap.weights @ slopes
+        return 1 - _THRESHOLD_MARGIN - hap.weights @ forms, jacobian
+
+    def _circuit_rows(self, variables: Floats, budget: Floats, d_power: Floats) -> Iterator[_Rows]:
+        """θ_n and the circuit's share of the budget `τ E_n` add up to at most 1."""
         if len(paying := self._paying):
-            share = np.exp(variables[paying])
-            owed = reduced.circuit[paying] / np.maximum(charging * harvest[paying], TINY**0.5)
-            d_owed = -(elasticity[:, None] * d_inputs + d_charging)[paying]
-            d_spent = (owed / (share + owed))[:, None] * d_owed
-            d_spent[np.arange(len(paying)), paying] += share / (share + owed)
-            slacks.append(-np.log(share + owed))
-            rows.append(-d_spent)
+            owed = self._reduced.circuit[paying] / np.maximum(budget[paying], TINY**0.5)
+            spent = np.exp(variables[paying]) + owed
+            jacobian = (owed / spent)[:, None] * d_power[paying]
+            jacobian[np.arange(len(paying)), paying] -= 1
+            yield -np.log(spent), jacobian
+
+    def _limit_rows(self, power: Floats, d_power: Floats) -> Iterator[_Rows]:
+        """The load of each limit on the relays' powers is at most 1."""
+        reduced = self._reduced
+        watts = reduced.in_watts(power + TINY**0.5)
         for limit in all_limits(reduced.network):
             loads = (limit.tangent(watts) * watts)[reduced.live]
             load = loads.sum() + TINY
-            slacks.append(-np.log([load]))
-            rows.append((-(loads / load) @ d_power)[None])
-        return _Point(
-            float(np.log(slots / nats)), gradient, np.concatenate(slacks), np.concatenate(rows)
-        )
+            yield -np.log([load]), (-(loads / load) @ d_power)[None]

@@ -3,10 +3,10 @@
 It maximises `Σ v_n - T_R` under the rows that tie the relays together. The backend gets its dual,
 whose few variables are the prices:
 
-    minimise  Σ φ_n + φ_0 + k ζ + Σ Λ
+    minimise  Σ φ_n + φ_0 + k ζ + Σ Λ + Σ η_j
     φ_n >= v - β s - μ'_n u - y_n q - μ_n e + λ_n b_n - ζ z   for each column of relay n
     φ_0 >= (ν - Σ λ_n + β X) b - δ D - T_R(X, b, D)           on a grid of b, at the ends of X and D
-    Λ I ⪰ M of `pricing.beam_matrices`                        for each phase, in a few directions
+    Λ I + Σ η_j A_j ⪰ M of `pricing.beam_matrices`            for each phase, in a few directions
 
 It only proposes prices, so it need not be a relaxation, nor be solved well.
 """
@@ -19,6 +19,7 @@ import numpy as np
 from monoopt.conic import Affine, ConicBuilder, ConicSolver, outer_products, real_entries
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.nonlinear_eh.hulls.beams import priced_loads
 from wpr_plugins.nonlinear_eh.hulls.columns import Columns
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
 
@@ -148,6 +149,7 @@ class MasterProblem:
         is_timed = reduced.circuit.any() and box.charging[0] < box.charging[1]
         self._circuits = builder.variables(relays if is_timed else 0)  # λ_n.
         self._active = builder.variables(int(reduced.most_active < relays))  # ζ.
+        self._loads = [builder.variables(priced_loads(reduced.hap)) for _ in warm.bases]  # η_j.
         self._noise = builder.variables(1)  # β.
         self._tangents = builder.variables(len(node.tangents))  # ν_t.
         self._cells = builder.variables(len(node.cell_rows))  # ω_j.
@@ -167,7 +169,9 @@ class MasterProblem:
         for phase in range(len(self._beams)):
             builder.semidefinite(self._beam_entries(phase), with_dual=True)
         seats = self._active.sum() * float(self._reduced.most_active)
-        program = builder.minimize(self._values.sum() + self._beams.sum() + seats)
+        program = builder.minimize(
+            Affine.stack([self._values, self._beams, *self._loads]).sum() + seats
+        )
 
         answer = solver.solve(program)
         primal, dual = answer.primal, answer.dual
@@ -202,8 +206,8 @@ class MasterProblem:
         )
         if len(self._power):
             rows += self._power[relay] * (columns.power / self._power_unit[relay])
-        if len(self._circuits):  # A relay that sends nothing, or has no circuit, suits any b.
-            fastest, pays = self._node.box.pace[1], columns.power * self._reduced.circuit[relay] > 0
+        if len(self._circuits):  # A relay that is off, or has no circuit, suits any b.
+            fastest, pays = self._node.box.pace[1], self._is_on * self._reduced.circuit[relay] > 0
             pace = np.where(pays, np.minimum(columns.pace, fastest), fastest)
             rows -= self._circuits[relay] * (pace / self._budget_unit)
         if len(self._active):
@@ -237,15 +241,19 @@ class MasterProblem:
             slopes = ((1 + noise) / charging / self._needed)[direct == direct.min()]
             cap = slopes.max() * self._reduced.most_direct / self._value_unit
             rows.append(float(cap) - self._received[0][-1])
-        return [*rows, self._tangents, self._cells, self._circuits, self._active]
+        return [*rows, self._tangents, self._cells, self._circuits, self._active, *self._loads]
 
     def _beam_entries(self, phase: int) -> Affine:
-        """The real numbers of `Λ I - M`, within the directions of this phase."""
+        """The real numbers of `Λ I + Σ η_j A_j - M`, within the directions of this phase."""
         hap, basis, count = self._reduced.hap, self._warm.bases[phase], len(self._received[phase])
         directions = hap.channels[:count] @ basis.conj() / np.sqrt(hap.most_received[:count, None])
         order = basis.shape[1]
         entries: Affine = self._beams[phase] * np.repeat([1.0, 0.0], [order, order**2 - order])
         entries -= outer_products(directions).T @ self._received[phase]
+        if hap.is_limited:
+            entries += (hap.weights @ outer_products(hap.rows @ basis.conj())).T @ self._loads[
+                phase
+            ]
         if phase == 0 and len(self._cells):  # Cells hold only the information beam.
             entries -= real_entries(basis.conj().T @ self._node.cell_rows @ basis).T @ self._cells
         return entries
@@ -266,6 +274,7 @@ class MasterProblem:
             circuit=circuits / self._budget_unit if len(circuits) else np.zeros(relays),
             active=float(prices[self._active.span].sum()),
             direct=listeners[relays:],
+            loads=np.array([prices[loads.span] for loads in self._loads]),
         )
 
     def _solution(

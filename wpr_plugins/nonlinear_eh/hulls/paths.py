@@ -25,6 +25,8 @@ from wpr_plugins.nonlinear_eh.hulls.relay import Indices, RelayLaw
 _NARROWEST_WIDTH = 2.0**-32
 # A segment is divided into this many parts. It is a power of two, for the same reason.
 _PARTS = 4
+# A user's curve may fall by a share of 1e-12 and still pass as rising. This is 1,000 times that.
+_FALL_SHARE = 1e-9
 
 # Tuning:
 # A path is first cut at its bends, at these shares of the most that its relay receives, and at
@@ -33,18 +35,8 @@ _FIRST_GRID = np.append(np.geomspace(1e-9, 1e-2, 8), np.linspace(0.15, 1, 12) **
 _KNEE_GRID = np.geomspace(1 / 8, 8, 13)
 
 
-def bends(harvester: Harvester) -> Floats | None:
-    """The inputs between which the curve is convex or concave, or `None` if that is not known.
-
-    Only a table jumps, and only at the first of them.
-    """
-    if is_linear(harvester):
-        return np.empty(0)
-    if is_logistic(harvester):
-        return np.array([harvester.midpoint])
-    if inherits(harvester, TableHarvester, "output", "breakpoints", "_corners"):
-        return harvester.breakpoints
-    return None
+def _is_table(harvester: Harvester) -> bool:
+    return inherits(harvester, TableHarvester, "output", "breakpoints", "_corners")
 
 
 class HarvesterCurves:
@@ -52,7 +44,9 @@ class HarvesterCurves:
 
     Attributes:
         threshold: The input below which each gives nothing.
-        bends: The inputs between which each is convex or concave.
+        bends: The inputs at which each jumps or changes its curvature, as far as they are known.
+        has_known_shape: Whether each is convex or concave between its bends, and jumps at most at
+            its threshold. Of any other curve, it is only known that it never falls.
         knee: The first bend of each, which is about where it wakes.
     """
 
@@ -60,18 +54,25 @@ class HarvesterCurves:
         self._distinct = list({id(curve): curve for curve in harvesters}.values())
         places = {id(curve): place for place, curve in enumerate(self._distinct)}
         self._kind = np.array([places[id(curve)] for curve in harvesters])
-        self.bends = [np.asarray(bends(curve), dtype=float) for curve in harvesters]
+        self.bends = [
+            np.array([curve.midpoint] if is_logistic(curve) else curve.breakpoints, dtype=float)
+            for curve in harvesters
+        ]
+        self.has_known_shape = np.array(
+            [is_linear(curve) or is_logistic(curve) or _is_table(curve) for curve in harvesters]
+        )
         self.knee = np.array([inputs[0] if len(inputs) else 0.0 for inputs in self.bends])
-        self.threshold = self.knee * [isinstance(curve, TableHarvester) for curve in harvesters]
+        self.threshold = self.knee * [_is_table(curve) for curve in harvesters]
 
     def output(self, relay: Indices, inputs: Floats) -> Floats:
         """What relay `relay[i]` harvests from `inputs[..., i]`."""
         if len(self._distinct) == 1:
-            return self._distinct[0].output(inputs)
+            return np.reshape(self._distinct[0].output(inputs.ravel()), inputs.shape)
         outputs = np.empty(inputs.shape)
         for kind, curve in enumerate(self._distinct):
             own = self._kind[relay] == kind
-            outputs[..., own] = curve.output(inputs[..., own])
+            if (given := inputs[..., own]).size:
+                outputs[..., own] = np.reshape(curve.output(given.ravel()), given.shape)
         return outputs
 
 
@@ -180,14 +181,15 @@ class Paths:
     ) -> Segments:
         """Segments with these ends, and with the bulge that the curve has between them.
 
-        A concave curve rises above its chord by at most twice what it does in the middle.
+        A concave curve rises above its chord by at most twice what it does in the middle. Any
+        other curve stays below its value at the segment's end.
         """
         low, high = inputs
         middle, rise = (low + high) / 2, outputs[1] - outputs[0]
         bulge = np.clip(2 * (self.curves.output(relay, middle) - outputs.mean(axis=0)), 0, None)
-        return Segments(
-            relay, position, width, inputs, outputs, np.minimum(bulge, rise) * (low < high)
-        )
+        unknown = np.abs(rise) + _FALL_SHARE * outputs[1]
+        bulge = np.where(self.curves.has_known_shape[relay], np.minimum(bulge, rise), unknown)
+        return Segments(relay, position, width, inputs, outputs, bulge * (low < high))
 
 
 def _joined(parts: Sequence[Segments]) -> Segments:

@@ -6,7 +6,7 @@
 
 φ_n is the value of relay n's subproblem. `RelayLaw.tangent` bounds its first three terms by a plane
 in q and e. What is left is linear in e, Q and b_n, so a segment's ends, its bulge and the ends of
-the range of b decide.
+the range of b decide. With limits on the beams, `beams.most_earned` takes the place of λmax.
 
 Gains are multiplied by `ROOM` and costs are divided by it. That margin of 1e-12 is some 9,000
 roundings of each term. It must exceed the few dozen operations behind a segment's bound, and in K,
@@ -20,6 +20,7 @@ import numpy as np
 
 from wpr_plugins.exact.reduced import ROOM
 from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.nonlinear_eh.hulls.beams import most_earned
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
 from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverPrices
 from wpr_plugins.nonlinear_eh.hulls.relay import TINY, PathPoints, RelayLaw, Tangent
@@ -61,6 +62,7 @@ class Prices(NamedTuple):
         circuit: λ_n.
         active: ζ.
         direct: δ, or no entry if there is no direct link.
+        loads: `(phases, loads)`: η_j.
     """
 
     harvest: Floats
@@ -73,6 +75,7 @@ class Prices(NamedTuple):
     circuit: Floats
     active: float
     direct: Floats
+    loads: Floats
 
     @property
     def listeners(self) -> Floats:
@@ -212,5 +215,6 @@ def lagrangian_constant(law: RelayLaw, prices: Prices, subproblems: Subproblems)
     size += np.abs(best).sum() + seats + prices.direct.sum() * law.reduced.most_direct
     if not (np.isfinite(size) and np.isfinite(matrices).all()):
         return np.inf
-    beams = np.maximum(np.linalg.eigvalsh(matrices)[:, -1], 0).sum()
+    phases = zip(matrices, prices.loads, strict=True)
+    beams = sum(most_earned(law.reduced.hap, *phase) for phase in phases)
     return float(beams + best.sum() + seats + (ROOM - 1) * size)

@@ -96,14 +96,18 @@ class ReceiverBox:
         points = np.array([noise, charging, np.full(len(noise), self.direct[0])])
         if not self.direct[1]:
             return points
-        enough = np.clip(self._needed_snr(rate, charging), *self.direct)
+        enough = np.clip(self.needed_snr(rate, charging), *self.direct)
         return np.hstack([points, [noise, charging, enough]])
+
+    def needed_snr(self, rate: float, charging: Floats | float) -> Floats:
+        """The SNR that this rate needs at τ = `charging`."""
+        return np.expm1(np.minimum(rate * math.log(2) * self._slots(charging), _LARGEST_EXPONENT))
 
     def needed_amplitude(
         self, rate: float, noise: Floats | float, charging: Floats | float, direct: Floats | float
     ) -> Floats:
         """T_R, the `Σ v_n` that this rate needs at X = `noise`, τ = `charging` and D = `direct`."""
-        snr = self._needed_snr(rate, charging)
+        snr = self.needed_snr(rate, charging)
         relayed = np.maximum(snr - direct, snr * _LEAST_RELAYED_SHARE)
         return np.asarray(np.sqrt(self._all_noise(noise) * relayed / charging))
 
@@ -178,9 +182,6 @@ class ReceiverBox:
     def _slots(self, charging: Floats | float) -> Floats:
         """`1 / t`, with no time for charging at `min_charging`."""
         return self.law.slots(np.where(charging > self.min_charging, charging, 0.0))
-
-    def _needed_snr(self, rate: float, charging: Floats | float) -> Floats:
-        return np.expm1(np.minimum(rate * math.log(2) * self._slots(charging), _LARGEST_EXPONENT))
 
     def _all_noise(self, noise: Floats | float) -> Floats:
         """`1 + X`, or X alone at `max_noise`."""

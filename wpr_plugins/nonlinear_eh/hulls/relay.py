@@ -81,6 +81,7 @@ class RoughDesign(NamedTuple):
         inputs: e_n.
         forwarded: u_n.
         power: q_n. If it matters which relays are on, they are those with a q above 0.
+        mixed: The beams, as columns, of which `beam` is a mixture, if it is one.
     """
 
     beam: Complexes
@@ -89,6 +90,7 @@ class RoughDesign(NamedTuple):
     inputs: Floats
     forwarded: Floats
     power: Floats
+    mixed: Complexes | None = None
 
 
 class Supply(NamedTuple):
@@ -308,15 +310,28 @@ class RelayLaw(ABC):
     def received(
         self, variables: Floats, place: slice, listeners: slice | None = None
     ) -> tuple[Floats, Floats]:
-        """What the relays, or these listeners, get of the beams at `place`, and `d log` of that."""
+        """What the relays, or these listeners, get of the beams at `place`, and `d log` of that.
+
+        The beams are taken at full power. If they have limits, they are taken as they are.
+        """
         reals = variables[place]
         channels = self.reduced.hap.channels[listeners or slice(self.reduced.relays)]
-        signals = channels.conj() @ reals.view(complex).reshape(-1, channels.shape[1]).T
-        strength, total = np.maximum((np.abs(signals) ** 2).sum(axis=1), TINY), reals @ reals
-        pulls = (signals[:, :, None] * channels[:, None, :]).reshape(len(channels), -1)
+        strength, slopes = quadratic_forms(channels, reals)
         jacobian = np.zeros((len(channels), len(variables)))
-        jacobian[:, place] = 2 * (as_reals(pulls) / strength[:, None] - reals / total)
+        jacobian[:, place] = slopes / strength[:, None]
+        if self.reduced.hap.is_limited:
+            return strength, jacobian
+        total = reals @ reals
+        jacobian[:, place] -= 2 * reals / total
         return strength / total, jacobian
+
+    def places(self, beam: slice) -> list[slice]:
+        """Where the beams of each phase are among the variables of a local search."""
+        return [beam, slice(beam.stop + 1, None)][: self.phases]
+
+    def beams(self, reals: Floats) -> Complexes:
+        """The beams that `as_reals` packed, as rows, and as strong as the HAP may send them."""
+        return self.reduced.hap.scaled(reals.view(complex).reshape(-1, self.reduced.span).T).T
 
 
 class SwitchingLaw(RelayLaw):
@@ -361,7 +376,7 @@ class SwitchingLaw(RelayLaw):
 
     def decode(self, own: Floats, heard: Floats) -> tuple[Complexes, Supply]:
         """The feed is the covariance W_e."""
-        energy = unit_beams(own[1:], self.reduced.span)
+        energy = self.beams(own[1:])
         feed = energy.T @ energy.conj()
         return feed, Supply(math.exp(own[0]), self.reduced.received(feed), heard)
 
@@ -444,12 +459,11 @@ def _marginal_in_snr(
 def fewest_beams(
     reduced: ReducedNetwork, covariance: Complexes, listeners: slice = slice(None)
 ) -> Complexes:
-    """Few beams, as columns with a total power of 1, that serve listeners as `covariance` does."""
+    """Few beams, as columns at the most power, that serve listeners as `covariance` does."""
     beams = factorize(covariance, _NEGLIGIBLE_BEAM_SHARE)
     if not beams.size:
-        return np.eye(len(beams), 1, dtype=complex)
-    beams = reduced.hap.fewer_beams(beams, listeners)
-    return np.asarray(beams / np.linalg.norm(beams))
+        return reduced.hap.scaled(np.eye(len(beams), 1, dtype=complex))
+    return reduced.hap.scaled(reduced.hap.fewer_beams(beams, listeners))
 
 
 def as_reals(values: Complexes) -> Floats:
@@ -457,6 +471,8 @@ def as_reals(values: Complexes) -> Floats:
     return np.ascontiguousarray(values, dtype=complex).view(float)
 
 
-def unit_beams(reals: Floats, span: int) -> Complexes:
-    """The beams that `as_reals` packed, as rows with a total power of 1."""
-    return np.asarray((reals / np.linalg.norm(reals)).view(complex).reshape(-1, span))
+def quadratic_forms(rows: Complexes, reals: Floats) -> tuple[Floats, Floats]:
+    """`Σ |rowᴴ w|²` over the beams that `as_reals` packed, for each row, and its Jacobian."""
+    signals = rows.conj() @ reals.view(complex).reshape(-1, rows.shape[1]).T
+    pulls = (signals[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
+    return np.maximum((np.abs(signals) ** 2).sum(axis=1), TINY), 2 * as_reals(pulls)

@@ -19,7 +19,6 @@ from monoopt import Algorithm, Run, Status
 from monoopt.conic import ConicSolver
 from wpr_plugins.catalogue import installed
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.chance import CellularUser, is_chance_constraint
 from wpr_plugins.model.features import unmet
 from wpr_plugins.model.limits import is_linear_limit
@@ -29,7 +28,7 @@ from wpr_plugins.nonlinear_eh.hulls.branching import BranchingScores, Split, bra
 from wpr_plugins.nonlinear_eh.hulls.columns import generate_columns
 from wpr_plugins.nonlinear_eh.hulls.heuristic import HullHeuristic, relative_gap
 from wpr_plugins.nonlinear_eh.hulls.master import MasterProblem, MasterSolution, WarmStart
-from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments, bends
+from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, Subproblems
 from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
 from wpr_plugins.nonlinear_eh.hulls.relay import SCHEMES, RelayLaw
@@ -48,6 +47,9 @@ _FEATURES = (
     "relay_circuit_power",
     "most_active_relays",
     "hap_to_receiver",
+    "antenna_peak_power",
+    "beam_limits",
+    "cellular_users.hap_channel",
 )
 
 # Tuning:
@@ -82,7 +84,7 @@ _SPENT = (
 )
 
 
-def is_modelled(task: Task, reduced: ReducedNetwork) -> bool:
+def is_modelled(task: Task) -> bool:
     """Whether the equations of this package describe all of the task."""
     network, scheme = task.network, task.scheme
     return (
@@ -93,7 +95,6 @@ def is_modelled(task: Task, reduced: ReducedNetwork) -> bool:
         and all(type(user) is CellularUser for user in network.cellular_users)
         and unmet(network, _FEATURES) is None
         and all(is_chance_constraint(it) or is_linear_limit(it) for it in all_limits(network))
-        and all(bends(harvester) is not None for harvester in reduced.harvesters)
     )
 
 
@@ -216,6 +217,7 @@ class _BranchAndPrice:
         prices, solution = self.solve_master(entry, this)
         if prices is None:
             return self._after_failure(entry)
+        prices = warm_start.with_load_prices(self._law, prices, this.warm.prices)
         lagrangian = self.lagrangian_bound(entry, this, prices, solution)
         if self.prune(entry, lagrangian):
             return []
@@ -344,12 +346,13 @@ class _BranchAndPrice:
         node, warm, rate = entry.node, entry.warm, self._run.cutoff
         if (segments := pricing.segments_of(self._paths, node)) is None:
             return None
-        typical = node.box.nearest(warm.noise, warm.charging, warm.direct)
-        amplitude = float(node.box.needed_amplitude(rate, *typical))
-        higher = float(node.box.needed_amplitude(rate * (1 + relative_gap(self._run)), *typical))
-        tolerance = higher - amplitude
-        # Where the direct link alone all but reaches R, T_R is too small to serve as a unit.
-        return _Round(node, warm, segments, rate, max(amplitude, tolerance), tolerance)
+        box, gap = node.box, relative_gap(self._run)
+        noise, charging, direct = box.nearest(warm.noise, warm.charging, warm.direct)
+        # If the direct link alone reached R, T_R would be too small to serve as a unit.
+        typical = noise, charging, min(direct, float(box.needed_snr(rate, charging)) * (1 - gap))
+        amplitude = float(box.needed_amplitude(rate, *typical))
+        higher = float(box.needed_amplitude(rate * (1 + gap), *typical))
+        return _Round(node, warm, segments, rate, amplitude, higher - amplitude)
 
     def _tighten(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
         """Apply one Lagrangian bound to the node. Return whether nothing is left of it."""

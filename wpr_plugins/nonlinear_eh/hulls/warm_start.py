@@ -8,6 +8,7 @@ from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import all_limits
+from wpr_plugins.nonlinear_eh.hulls.beams import better_load_prices, net_matrix, priced_loads
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution, WarmStart
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, beam_matrices
 from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, RelayLaw
@@ -81,7 +82,9 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) ->
         circuit=np.zeros(reduced.relays),
         active=0.0,
         direct=np.full(int(reduced.most_direct > 0), (1 + noise) / (2 * charging * signal)),
+        loads=np.zeros((law.phases, priced_loads(reduced.hap))),
     )
+    prices = with_load_prices(law, prices, prices)
     covariance = np.outer(best.beam, best.beam.conj())
     forwarded = np.maximum(reduced.heard(best.beam) - law.drawn(best.inputs), _LEAST_FORWARDED)
     power = reduced.link_gain * best.power / charging
@@ -95,7 +98,7 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) ->
         noise=noise,
         charging=charging,
         direct=direct,
-        bases=[_directions(reduced, covariance, matrix) for matrix in beam_matrices(law, prices)],
+        bases=[_directions(reduced, covariance, matrix) for matrix in _net_matrices(law, prices)],
         column_error=_FIRST_COLUMN_ERROR,
         penalty=_FIRST_PENALTY,
     )
@@ -105,7 +108,7 @@ def from_solution(
     law: RelayLaw, last: WarmStart, solution: MasterSolution, prices: Prices, column_error: float
 ) -> WarmStart:
     """The warm start that a solve from `last` leaves."""
-    phases = zip(solution.covariances, beam_matrices(law, prices), strict=True)
+    phases = zip(solution.covariances, _net_matrices(law, prices), strict=True)
     penalty = _FIRST_PENALTY
     if solution.artificials.max() > _LEAST_ARTIFICIAL:
         penalty = min(last.penalty * _PENALTY_GROWTH, _MOST_PENALTY)
@@ -120,6 +123,15 @@ def from_solution(
         column_error=min(column_error, 1.0),
         penalty=penalty,
     )
+
+
+def with_load_prices(law: RelayLaw, prices: Prices, last: Prices) -> Prices:
+    """`prices`, with the loads priced for the whole span, if the master problem sees only part."""
+    hap = law.reduced.hap
+    if not hap.is_limited or law.reduced.span <= _WHOLE_SPAN:
+        return prices
+    phases = zip(beam_matrices(law, prices), prices.loads, last.loads, strict=True)
+    return prices._replace(loads=np.array([better_load_prices(hap, *phase) for phase in phases]))
 
 
 def for_child(
@@ -165,6 +177,11 @@ def _tangents(reduced: ReducedNetwork, power: Floats) -> Floats:
     network, watts = reduced.network, reduced.in_watts(power)
     weights = np.reshape([limit.tangent(watts) for limit in all_limits(network)], (-1, len(watts)))
     return np.asarray(weights[:, reduced.live] * network.noise_power / reduced.link_gain)
+
+
+def _net_matrices(law: RelayLaw, prices: Prices) -> list[Complexes]:
+    phases = zip(beam_matrices(law, prices), prices.loads, strict=True)
+    return [net_matrix(law.reduced.hap, *phase) for phase in phases]
 
 
 def _directions(reduced: ReducedNetwork, covariance: Complexes, matrix: Complexes) -> Complexes:
