@@ -12,7 +12,7 @@ from monoopt import Member, Run
 from monoopt.conic import ConicBuilder, ConicSolver, outer_products, real_entries
 from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend
-from wpr_plugins import solve
+from wpr_plugins import LinearHarvester, solve
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh import branching
 from wpr_plugins.nonlinear_eh.hulls import beams
@@ -27,6 +27,7 @@ mixtures = pytest.mark.parametrize("names", MIXTURES, ids=", ".join)
 @pytest.fixture(autouse=True)
 def hulls_take_even_few_live_relays(monkeypatch):
     monkeypatch.setattr(branching, "_FEW_RELAYS", 2)
+    monkeypatch.setattr(branching, "_FEW_RELAYS_WITH_PEAKS", 2)
 
 
 def small(names, seed=0):
@@ -60,14 +61,20 @@ def test_the_beams_earn_no_more_than_their_bound_and_its_prices_are_near_the_bes
     bound = beams.most_earned(
         hap, matrix, beams.better_load_prices(hap, matrix, unpriced, unpriced)
     )
-    builder, order = ConicBuilder(), len(matrix)
+    builder = ConicBuilder()
     prices = builder.variables(len(unpriced))
     builder.nonnegative(prices)
     loads = (hap.weights @ outer_products(hap.rows)).T @ prices
     builder.semidefinite(loads - real_entries(matrix[None] / bound)[0])
     best = ConicSolver(get_backend()).solve(builder.minimize(prices.sum())).primal.sum()
-    assert order == 10
     assert 0.98 <= best <= 1 + 1e-6
+
+
+def test_hulls_prove_a_wide_array_with_peaks_even_for_linear_harvesters():
+    network = attrs.evolve(dead_zone_network(0, 5, 40, "table"), harvester=LinearHarvester(0.5))
+    network = with_features(network, ["antenna peaks", "few relays"])
+    cuts = solve(network, "ps", algorithm="cuts", iteration_limit=1)
+    assert cuts.value <= proven(network, "ps", rtol=1e-2).bound
 
 
 @schemes

@@ -20,6 +20,7 @@ from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Repair
 from wpr_plugins.exact.scheme import RelayRelaxation, cannot_branch
+from wpr_plugins.model.features import features
 from wpr_plugins.model.network import harvests_linearly
 from wpr_plugins.nonlinear_eh.envelope import Envelope
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
@@ -34,6 +35,10 @@ _MOST_CELL_SPLITS = 200
 _LEAST_SECOND_BEAM_SHARE = 1e-9
 # With up to this many relays one beam is as good as a covariance, and envelopes need few nodes.
 _FEW_RELAYS = 3
+# With peak powers, cuts come first for up to this many relays, as they have few phases to search.
+_FEW_RELAYS_WITH_PEAKS = 4
+# With peak powers on more antennas than this, cuts need many solves to find the directions.
+_NARROW_SPAN = 8
 # With linear harvesters the gap that cuts leave is small, yet closing it can take hours. Unless
 # the user has set a limit, the search goes on only while it halves the gap in this many solves.
 _PATIENCE_SOLVES = 50
@@ -120,13 +125,18 @@ class BranchingRelaxation(RelayRelaxation):
     def algorithm(self, task: Task, region: BranchingSet) -> Algorithm | str:
         """See `RelayRelaxation.algorithm`. With linear harvesters, cuts alone usually suffice."""
         formulation, options = region.formulation, task.options
-        if formulation.reduced.relays <= _FEW_RELAYS or not is_modelled(task):
+        reduced, is_linear = formulation.reduced, region.node.harvest.is_exact
+        if reduced.relays <= _FEW_RELAYS or not is_modelled(task):
             return super().algorithm(task, region)
-        if not region.node.harvest.is_exact:
-            return _InTurn(HullSearch(formulation, task.solver), Cuts())
         is_endless = options.time_limit is None and options.iteration_limit is None
-        patience = _PATIENCE_SOLVES if is_endless else math.inf
-        return _InTurn(Cuts(), HullSearch(formulation, task.solver, patience))
+        patience = _PATIENCE_SOLVES if is_endless and is_linear else math.inf
+        hulls = HullSearch(formulation, task.solver, patience)
+        if "antenna_peak_power" in features(task.network):
+            is_wide = reduced.span > _NARROW_SPAN
+            hulls_first = reduced.relays > _FEW_RELAYS_WITH_PEAKS and (is_wide or not is_linear)
+        else:
+            hulls_first = not is_linear
+        return _InTurn(hulls, Cuts()) if hulls_first else _InTurn(Cuts(), hulls)
 
     def caveat(self, task: Task) -> str:
         """See `RelayRelaxation.caveat`."""

@@ -16,6 +16,7 @@ copy b_n of b. Only these rows tie the relays together. Each has a price, or mul
     λ_n         b <= b_n, where relay n pays `b_n C_n` for its circuit
     ζ           Σ z_n <= k, the cap on active relays
     δ           D <= f_0ᴴ W f_0, the SNR of the direct link
+    η_j         tr(A_j W) <= 1, for each limit on the beams, in each phase
     ω_j         tr(G_j W) >= 0, for the inequalities G_j of the cells that hold the beam
 
 The proof rests on these files, and holds for any prices:
@@ -23,6 +24,7 @@ The proof rests on these files, and holds for any prices:
     relay       the law of one relay, and all that differs between TS and PS
     paths       each harvester's curve, in segments
     pricing     the subproblems, and the Lagrangian bound on `Σ v_n`
+    beams       the HAP's own subproblem, under the limits on its beams
     receiver    the box of X, τ and D, and the rate that this bound allows in it
     cells       inequalities that every single beam meets, and a covariance does not
     search      the loop, and the networks that it admits

@@ -42,8 +42,9 @@ _THRESHOLD_MARGIN = 1e-9
 # More iterations of SLSQP, and Gauss-Newton steps after it, finish harder starts and cost time.
 _MOST_ITERATIONS, _MOST_LIFTING_STEPS = 60, 6
 # A step of SLSQP costs the cube of the number of variables. If beams with limits have more than
-# this many, they are sought among the mixtures of the start's beams.
-_MOST_BEAM_VARIABLES = 70
+# this many, they are sought among the mixtures of the start's beams. There the limits leave little
+# room, so the search gets fewer iterations.
+_MOST_BEAM_VARIABLES, _MOST_SUBSPACE_ITERATIONS = 70, 15
 # A Gauss-Newton step ignores singular values below this share of the largest, to stay short.
 _LEAST_SINGULAR_SHARE = 1e-9
 
@@ -103,6 +104,7 @@ class SqpSearch:
         from scipy.optimize import Bounds, minimize
 
         lift = self._subspace()
+        iterations = _MOST_ITERATIONS if lift is None else _MOST_SUBSPACE_ITERATIONS
         first = self._variables if lift is None else self._variables @ lift
 
         def point(at: Floats) -> _Point:
@@ -127,7 +129,7 @@ class SqpSearch:
                 method="SLSQP",
                 bounds=Bounds(-_LARGEST_LOG, upper),
                 constraints=[constraint] if len(point(first).slacks) else [],
-                options={"maxiter": _MOST_ITERATIONS, "ftol": accuracy},
+                options={"maxiter": iterations, "ftol": accuracy},
             )
         if np.isfinite(found.x).all():
             self._variables = found.x if lift is None else lift @ found.x
