@@ -159,7 +159,7 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     if lower.size != upper.size:
         lower, upper = np.broadcast_arrays(lower, upper)
     lower, upper = frozen_floats(lower), frozen_floats(upper)
-    if (lower > upper).any():
+    if np.count_nonzero(lower > upper):
         raise InputError(
             "lower",
             f"{lower.tolist()} is above upper {upper.tolist()} at index "
@@ -187,16 +187,18 @@ def _flags(integer: ArrayLike, dim: int) -> Booleans:
         raise InputError(
             "integer", f"got {integer!r}; give True, False or {dim} booleans, one per variable"
         )
-    flags = np.full(dim, flags)
+    flags = flags if flags.ndim else flags.repeat(dim)
     flags.flags.writeable = False
     return flags
 
 
 def _instance_of(kinds: Any, wanted: str) -> Callable[[object, "attrs.Attribute[Any]", Any], None]:
     def check(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if value is field.default:
+            return
         if isinstance(value, type) and issubclass(value, NormalSet | Bounder):
             raise InputError(field.name, f"got a class; give an instance: {value.__name__}(...)")
-        if value is not field.default and not isinstance(value, kinds):
+        if not isinstance(value, kinds):
             raise InputError(field.name, f"got {value!r}; give {wanted}")
 
     return check
@@ -208,6 +210,8 @@ def _array(values: ArrayLike) -> Any:
 
 
 def _on_its_side(_: object, field: "attrs.Attribute[Any]", region: object) -> None:
+    if region is None:
+        return
     if isinstance(region, NormalSet) and region.given_as not in (None, field.name):
         raise InputError(field.name, f"got a {type(region).__name__}, {_WRONG_SIDE[field.name]}")
 

@@ -84,7 +84,7 @@ def is_breakdown(error: BaseException) -> bool:
 def is_finite(program: ConicProgram) -> bool:
     """Whether all data are finite. Given others, solvers raise errors or claim anything."""
     parts = (program.cost, program.matrix.data, program.offset)
-    return all(np.isfinite(part).all() for part in parts)
+    return bool(np.isfinite(np.concatenate(parts)).all())
 
 
 def farkas_alternative(program: ConicProgram) -> ConicProgram:

@@ -81,7 +81,7 @@ class Agreement:
             self._first_excesses = given
         miss, noise = abs(given - traced), sys.float_info.epsilon * size + UNDERFLOW
         is_notable = (miss > _COVERED * noise) & (miss < math.inf)
-        if not is_notable.any():
+        if not np.count_nonzero(is_notable):
             return [0.0] * len(nodes)
         allowed = MISMATCH * (abs(given) + _ADDED_SHARE * _median(abs(self._first_excesses)))
         for row in np.flatnonzero(is_notable.any(axis=1)):

@@ -58,7 +58,9 @@ class Evaluator:
     def _ask_objective(self, point: Floats) -> float:
         try:
             with np.errstate(all="ignore"):
-                (value,) = flattened(self._objective(point))
+                if isinstance(answer := self._objective(point), float):
+                    return float(answer)
+                (value,) = flattened(answer)
         except UNDEFINED:
             return math.nan
         return math.nan if isinstance(value, complex) else float(value)

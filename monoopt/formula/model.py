@@ -67,7 +67,10 @@ class TracedFormula:
         warn_if_slow()
         self.layout = problem.layout
         self.lacks_limits = is_open(problem.lower, problem.upper)
-        self._unlimited = np.flatnonzero(np.isinf(problem.lower) & np.isinf(problem.upper)).tolist()
+        self._unlimited: list[int] = []
+        if self.lacks_limits:
+            is_unlimited = np.isinf(problem.lower) & np.isinf(problem.upper)
+            self._unlimited = np.flatnonzero(is_unlimited).tolist()
         self._has_sets = problem.normal is not None or problem.conormal is not None
         self.sign = -1.0 if problem.minimize else 1.0
         self._are_positive: Callable[[MakeForms], bool] | None = None
@@ -111,7 +114,7 @@ class TracedFormula:
                     self._build(signed, Graph(graph.check_time, graph.needs_stand_ins), False)
                     return
             self._evaluator.slots = Slots.of(graph, used, objective, limits, self.sign)
-            logarithm = _logarithm_of_product(objective)
+            logarithm, stated = _logarithm_of_product(objective), len(limits)
             limits += prove_domains(
                 graph, used, limits, samples, self._evaluator, objective, self.sign
             )
@@ -119,8 +122,9 @@ class TracedFormula:
                 narrow_graph(graph, limits)
             self._is_logarithmic = logarithm is not None
             objective = logarithm or objective
-        nodes = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
-        self.program = kernel.Program([*nodes, objective], objective, limits)
+        if logarithm is not None or len(limits) > stated:
+            used = graph.below([*objective.arguments(), *(limit.node for limit in limits)])
+        self.program = kernel.Program([*used, objective], objective, limits)
         self.is_open = self.lacks_limits and is_open(*ends(self.program.variables))
         self._graph = graph
 
@@ -131,9 +135,9 @@ class TracedFormula:
             return restructure(self.program, self._has_sets, unlimited, floor)
 
     def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
-        box = zip(problem.lower, problem.upper, problem.integer, strict=True)
-        for lower, upper, integer in box:
-            graph.add_variable(float(lower), float(upper), bool(integer))
+        corners = problem.lower.tolist(), problem.upper.tolist()
+        for lower, upper, integer in zip(*corners, problem.integer.tolist(), strict=True):
+            graph.add_variable(lower, upper, integer)
         statement = cast(UserFunction, problem.objective)
         form = trace_objective(statement, inside)
         form = -as_squares(logarithms.as_rates(form) * -self.sign)
@@ -281,8 +285,9 @@ def _samples(problem: FormulaProblem, lacks_limits: bool) -> Floats:
     if lacks_limits:
         lower, upper = window(lower, upper, _SAMPLE_RADIUS)
     points = (1 - shares) * lower + shares * upper
-    points = np.where(problem.integer, np.round(points) + 0.0, points)
-    return np.clip(points, problem.lower, problem.upper)
+    if np.count_nonzero(problem.integer):
+        points = np.where(problem.integer, np.round(points) + 0.0, points)
+    return np.minimum(np.maximum(points, problem.lower), problem.upper)
 
 
 @functools.lru_cache(maxsize=8)

@@ -77,9 +77,8 @@ class Sides:
     def tabulate(self, rows: list[Row]) -> tuple[Floats, Floats]:
         """The excess of each comparison, and the size of its sides, as `(points, comparisons)`."""
         table = np.array(rows, dtype=complex)
-        return table[:, 0].view(float)[:, self._parts] * self._signs, table[
-            :, 1, self._entries
-        ].real
+        excesses = table[:, 0].view(float).take(self._parts, axis=1)
+        return excesses * self._signs, table[:, 1].real.take(self._entries, axis=1)
 
     def widened(
         self, allowances: list[dict[Visit, Floats]], hidden: list[float]
@@ -108,7 +107,7 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layou
     def observe(visit: Visit, left: Any, right: Any) -> Any:
         event = events[visit]
         excess: Any
-        if isinstance(left, float) and isinstance(right, float | int):
+        if isinstance(left, float) and isinstance(right, (float, int)):
             excess, size, shape = left - right, abs(left) + abs(right), ()
         else:
             excess, size = np.asarray(np.subtract(left, right)), np.abs(left) + np.abs(right)

@@ -85,7 +85,7 @@ class Clock:
 
     def check(self) -> None:
         """Raise `LimitError` if time is up."""
-        if self.seconds >= self._limit:
+        if time.perf_counter() - self._started >= self._limit:
             raise LimitError(Status.TIME_LIMIT)
 
 

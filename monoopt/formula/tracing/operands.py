@@ -38,9 +38,10 @@ def check_operand(value: Any) -> None:
     """Refuse all but numbers, plain arrays of them, the tracer's types, and lists of these."""
     if isinstance(value, _ALLOWED):
         return
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         for item in value:
-            check_operand(item)
+            if not isinstance(item, _ALLOWED):
+                check_operand(item)
     elif type(value) not in (np.ndarray, np.memmap):
         if not isinstance(value, Complex):
             refuse_type(value)
@@ -52,7 +53,7 @@ def check_operand(value: Any) -> None:
 
 def check_argument(value: Any) -> None:
     """As `check_operand`, for what may also be an option, such as `axis=None` or `dtype=float`."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         for item in value:
             check_argument(item)
     elif hasattr(type(value), "__array__") or hasattr(type(value), "toarray"):

@@ -102,9 +102,9 @@ def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any
     if method == "__call__" and not _is_known(ufunc):
         refuse_ufunc(ufunc, inputs)
     dtype = keywords.pop("dtype", None)
-    for keyword in keywords.keys() - _KEYWORDS:
+    for keyword in keywords.keys() - _KEYWORDS if keywords else ():
         refuse(f"{ufunc.__name__} cannot be traced with {keyword}=; leave it out")
-    if is_traced(mask := keywords.get("where", True)):
+    if (mask := keywords.get("where", True)) is not True and is_traced(mask):
         refuse(f"{ufunc.__name__} cannot be traced with a where= that varies; use np.where")
     if ufunc is np.add and method != "__call__" and method != "outer":  # These count booleans.
         inputs = (objects(each(as_number, inputs[0])), *inputs[1:])
@@ -165,7 +165,11 @@ def _on_objects(ufunc: np.ufunc) -> Any:
         rules.unknown(name)
     function = _OPERATORS.get(name) or functools.partial(apply_to_any, name, ufunc)
 
+    is_short = ufunc.nin <= 2
+
     def on_scalars(*scalars: Any) -> Any:
+        if isinstance(scalars[0], Scalar) and is_short and not isinstance(scalars[-1], np.generic):
+            return function(*scalars)
         # An operator of NumPy's own numbers would lead back here.
         plain = [x.item() if isinstance(x, np.generic) else x for x in scalars]
         for x in plain:

@@ -95,17 +95,20 @@ def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> list[A
     """The scalars in nested arrays, lists and generators. `check` sees each array."""
     if isinstance(answer, _SCALARS):
         return [answer]
-    if check is not None and not isinstance(answer, list | tuple):
+    if check is not None and not isinstance(answer, (list, tuple)):
         check(answer)
     if isinstance(answer, np.ndarray):
         entries: list[Any] = np.asarray(answer).ravel().tolist()
         if answer.dtype != object:
             return entries
-    elif isinstance(answer, list | tuple | Iterator):
+    elif isinstance(answer, (list, tuple, Iterator)):
         entries = list(answer)
     else:
         return [answer]
-    return [scalar for entry in entries for scalar in flattened(entry, check)]
+    scalars: list[Any] = []
+    for entry in entries:
+        scalars += (entry,) if isinstance(entry, _SCALARS) else flattened(entry, check)
+    return scalars
 
 
 def trace_objective(statement: UserFunction, inside: Floats) -> LinearForm:

@@ -273,7 +273,7 @@ def _follow(step: Callable[[float, float], float], a: "Term", b: Any, result: An
     """Give a result what is known of the user's own floats: its `replay` and its `ends`."""
     holder = result if isinstance(result, Term) else result.comparisons[0]
     others = b.ends if isinstance(b, Term) and step is not operator.truediv else None
-    if isinstance(b, float | int | np.integer):
+    if isinstance(b, (float, int, np.integer)):
         others = (constant := float(b), constant)
         if known := a.replayed():
             holder.replay = known.then(lambda x: step(x, constant))
