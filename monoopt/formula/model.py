@@ -56,7 +56,7 @@ class TracedFormula:
         program: The graph with its objective and constraints.
         limits: An interval that holds the program's objective on the whole box.
         increases: Whether the signs of all derivatives prove the user's objective increasing. It
-            is only worked out for a problem that depends on it.
+            is only worked out for a problem with a set, as no other depends on it.
         typical: The size of the objective at random points.
         lacks_limits: Whether the user left a variable without a limit.
         is_open: Whether the constraints have not given it one either.
@@ -98,8 +98,7 @@ class TracedFormula:
         with growing(graph), np.errstate(all="ignore"):
             objective = self._trace(problem, graph, samples[0])
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
-            is_asked = self._has_sets or problem.must_increase
-            self.increases = is_asked and self._proves_increase(graph, objective)
+            self.increases = self._has_sets and self._proves_increase(graph, objective)
             _require_finite(graph, objective)
             self._agreement = Agreement(graph, objective, self.sign, self._evaluator, samples)
             self.typical = self._agreement.typical
