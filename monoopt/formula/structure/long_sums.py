@@ -10,8 +10,9 @@ from monoopt.formula.structure.substitution import new_node, substitute
 
 # Tuning: with a column for each term, a box's bound is tighter, and takes longer.
 FEWEST_ATOMS = 50  # In the whole program, and one more for each variable.
-FEWEST_TERMS = 16  # In one sum, and so many more for each of its variables:
-TERMS_PER_VARIABLE = 4
+TERMS_PER_VARIABLE = 4  # In one sum, and so many more unless the program is large:
+FEWEST_TERMS = 16
+_LARGE = 1000  # Atoms.
 _MOST_VARIABLES = 12  # The planes that a sum needs grow quickly with its variables.
 
 _Variables = frozenset[Node]
@@ -22,13 +23,13 @@ def with_long_sums(program: kernel.Program) -> kernel.Program | None:
     is_short = len(program.atoms) < FEWEST_ATOMS + len(program.variables)
     if is_short or program.jumps or program.angles:
         return None
-    depends = _few_variables(program)
+    depends, fewest = _few_variables(program), FEWEST_TERMS * (len(program.atoms) < _LARGE)
     needed = {program.objective, *(limit.node for limit in program.constraints)}
     replacements: dict[Node, LinearForm] = {}
     for node in reversed(program.nodes):
         if node not in needed:
             continue
-        if isinstance(node, kernel.Linear) and (form := _folded(LinearForm.of(node), depends)):
+        if isinstance(node, kernel.Linear) and (form := _folded(node, depends, fewest)):
             replacements[node] = form
         needed.update(replacements[node].weights if node in replacements else node.arguments())
     if not replacements:
@@ -55,7 +56,8 @@ def _few_variables(program: kernel.Program) -> dict[Node, _Variables]:
     return depends
 
 
-def _folded(form: LinearForm, depends: dict[Node, _Variables]) -> LinearForm | None:
+def _folded(total: Node, depends: dict[Node, _Variables], fewest: int) -> LinearForm | None:
+    form = LinearForm.of(total)
     groups = defaultdict[_Variables, dict[Node, float]](dict)
     for node, weight in form.weights.items():
         if isinstance(node, kernel.Atom) and depends.get(node):
@@ -63,7 +65,7 @@ def _folded(form: LinearForm, depends: dict[Node, _Variables]) -> LinearForm | N
     long = [
         terms
         for variables, terms in groups.items()
-        if len(terms) >= FEWEST_TERMS + TERMS_PER_VARIABLE * len(variables)
+        if len(terms) >= fewest + TERMS_PER_VARIABLE * len(variables)
     ]
     if not long:
         return None
