@@ -6,8 +6,9 @@ from collections.abc import Callable
 from monoopt.formula.graph import LinearForm, Node
 from monoopt.formula.loading import kernel
 
-# Tuning: beyond this, HiGHS solves a box faster than the dense simplex.
-MOST_DENSE_COLUMNS = 400
+# Tuning: from some 300 to 1,000 columns, HiGHS and the dense simplex search about as fast. Many
+# rows do not favour HiGHS, since each box sends it those that the dense simplex only scans.
+MOST_DENSE_COLUMNS = 500
 
 
 def new_search(

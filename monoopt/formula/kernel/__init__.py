@@ -1,14 +1,14 @@
 """Spatial branch-and-bound over a formula's graph, in typed Python that Cython can compile.
 
 The proof rests on `rounding` and `arithmetic`; on the intervals and planes in `node`, `linear`,
-`atom`, `jump`, `pencil`, `program` and `operations`; on the rows that `relaxation`, `draft` and
-`rows` make of them; on those of the `sources` of rows, such as `ranges` and the support functions
-of `hulls` and `phasors`; on `anchors` keeping a twin of each point; on the rows that `warm` passes
-from a box to its parts; on `Simplex.certify`; on the cuts of `gomory`; on the certified limits of
-`tightening`; and on `search`, `snapshot` and `frontier` losing no box. `branching`, `pseudocosts`,
-`cutting`, `heuristics`, `diving`, `interior`, `derivatives`, `exchange`, `nearest`, `semidefinite`,
-`squares`, the pivots of `dense` and the outside solver of `sparse` only advise: a mistake there
-costs time, and never a bound.
+`atom`, `jump`, `pencil`, `long_sums`, `program` and `operations`; on the rows that `relaxation`,
+`draft` and `rows` make of them; on those of the `sources` of rows, such as `ranges` and the support
+functions of `hulls` and `phasors`; on `anchors` keeping a twin of each point; on the rows that
+`warm` passes from a box to its parts; on `Simplex.certify`; on the cuts of `gomory`; on the
+certified limits of `tightening`; and on `search`, `snapshot` and `frontier` losing no box.
+`branching`, `pseudocosts`, `cutting`, `heuristics`, `diving`, `interior`, `derivatives`,
+`exchange`, `nearest`, `semidefinite`, `squares`, the pivots of `dense` and the outside solver of
+`sparse` only advise: a mistake there costs time, and never a bound.
 
 The build joins these files into one extension module; see `hatch_build.py`. So that each line
 becomes plain C, the code keeps to a few rules:

@@ -7,13 +7,14 @@ A node that is fixed, or has no finite limits, gets no column.
 
 from collections.abc import Callable
 
-from monoopt.formula.kernel.atom import Atom
+from monoopt.formula.kernel.atom import SEEDS, Atom
 from monoopt.formula.kernel.dense import DenseSimplex
 from monoopt.formula.kernel.draft import Draft
 from monoopt.formula.kernel.gomory import CutPool
 from monoopt.formula.kernel.linear import Linear
 from monoopt.formula.kernel.native import divide, inf, isfinite, nan
 from monoopt.formula.kernel.node import Node
+from monoopt.formula.kernel.operations.curve import Curve
 from monoopt.formula.kernel.program import Program
 from monoopt.formula.kernel.rounding import clip, up
 from monoopt.formula.kernel.rows import Rows
@@ -199,6 +200,15 @@ class LinearRelaxation:
         if atom.column < 0 or self._is_warm or not self._is_basic_plane(atom.column, side):
             atom.write_plane(self.draft, side)
         atom.seed(self.draft, side)
+        if not (self._is_warm or self.simplex.has_tableau) and isinstance(atom, Curve):
+            self._seed_tangents(atom, side)
+
+    def _seed_tangents(self, curve: Curve, side: float) -> None:
+        """Of very many curves, each round would find only the few that the solution favours."""
+        if curve.has_tangents(side):
+            for k in range(SEEDS):
+                curve.place_seed(side, k)
+                curve.write_plane(self.draft, side)
 
     def _is_basic_plane(self, column: int, side: float) -> bool:
         own = side * self.rows.own[self.simplex.basis[column]]
