@@ -157,17 +157,17 @@ def _receiver_split(
     means = [
         weights @ box.needed_amplitude(rate, noises, chargings, directs),
         weights @ box.needed_amplitude(rate, noise, chargings, directs),
-        weights @ box.needed_amplitude(rate, noise, chargings, direct),
+        weights @ box.needed_amplitude(rate, noise, charging, directs),
         weights.sum() * box.needed_amplitude(rate, noise, charging, direct),
     ]
     gaps = np.maximum(np.diff(means), 0)
     total, columns = float(gaps.sum()), solution.columns
     unpaid = np.maximum(1 / charging - columns.pace, 0) * (columns.amplitude > 0)
-    gaps[-1] += _UNPAID_SHARE * prices.circuit @ solution.mean(unpaid)
+    gaps[1] += _UNPAID_SHARE * prices.circuit @ solution.mean(unpaid)
     cuts = (
         (ReceiverBox.split_noise, noise),
-        (ReceiverBox.split_direct, direct),
         (ReceiverBox.split_charging, charging),
+        (ReceiverBox.split_direct, direct),
     )
     split, near = cuts[int(np.argmax(gaps))]
 
