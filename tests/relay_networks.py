@@ -81,6 +81,29 @@ def dead_zone_network(seed, relays, antennas, kind):
     )
 
 
+def array_network(seed, relays, antennas, kind="linear", errors=0.0):
+    """The paper's layout with Rayleigh fading, and amplifiers a quarter above an equal share."""
+    random = np.random.default_rng([seed, relays, antennas])
+    power = {"linear": 0.32, "logistic": 32.0}[kind] / antennas
+    network = paper_network(random, relays, antennas, hap_power=power)
+    spread = np.sqrt(network.most_received / power / antennas)
+    user = network.cellular_users[0]
+    return attrs.evolve(
+        network,
+        hap_to_relay=spread[:, None] * gaussian(random, relays, antennas),
+        hap_to_relay_error=errors,
+        antenna_peak_power=1.25 * power / antennas,
+        **{
+            "linear": {"noise_power": 1e-8},
+            "logistic": {
+                "noise_power": 1e-6,
+                "harvester": LOGISTIC,
+                "cellular_users": [attrs.evolve(user, interference_limit=2e-5)],
+            },
+        }[kind],
+    )
+
+
 def random_user(random, gains, power):
     """A user of any kind of mean and covariance, whose limit matters at about `power`."""
     relays = len(gains)

@@ -12,6 +12,7 @@ The bound rests on these files, and holds whatever duals the solver returns:
     subsets             tangents that hold where only some relays may send
     scaling             the bounds on the variables, against which dual residuals are charged
     subspace            the bound on what a beam outside the program's subspace could add
+    arrays              the cuts that stand for a covariance, if limits act on many antennas
     formulation         the box of the search, and the cut that follows from a bound
     node                the children of a node, which together hold all of its designs
     oracle, scheme      the cuts that need no solve, such as that of a node with no design

@@ -10,8 +10,11 @@ import attrs
 import numpy as np
 
 from monoopt import Member
+from wpr_plugins.exact.arrays.intervals import Amplitudes
+from wpr_plugins.exact.arrays.phases import PhaseBox
+from wpr_plugins.exact.arrays.separation import ArrayModel
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.exact.layout import INFORMATION
+from wpr_plugins.exact.layout import INFORMATION, Phase
 from wpr_plugins.exact.local_search import search_one_beam
 from wpr_plugins.exact.node import Chords, Harvest, RelayNode, Switches
 from wpr_plugins.exact.oracle import RelaySet
@@ -19,6 +22,7 @@ from wpr_plugins.exact.power_limits import PowerLimits
 from wpr_plugins.exact.reduced import TINY
 from wpr_plugins.exact.repair import Allocation, Repair
 from wpr_plugins.exact.subspace import Subspace
+from wpr_plugins.model.fields import Floats
 from wpr_plugins.scheme import Task
 
 # Tuning:
@@ -30,6 +34,8 @@ _FINEST_ACCURACY, _COARSEST_ACCURACY = 1e-9, 1e-3
 _MOST_RELAYS_TO_SPLIT_BEAMS, _MOST_SPAN_TO_SPLIT_BEAMS = 3, 8
 # Chords are split only where errors explain this share of what one beam loses. Cells do the rest.
 _LEAST_CHORD_SHARE = 0.1
+# Phases that need a split wait while chords explain this share of what one beam loses.
+_CHORDS_BEFORE_PHASES_SHARE = 0.7
 # The weight of a relay's lost SNR beside its lost amplitude. It is small, so as only to break ties.
 _LOST_SNR_WEIGHT = 1e-3
 # Cells lie close together, so this many local searches within cells stand for all.
@@ -111,9 +117,65 @@ class ChordRule(BranchingRule):
         return repair.if_delivered(self._chords(region).of_one_beam(repair.any_rank[0]))
 
 
+class AmplitudeRule(BranchingRule):
+    """With many antennas, splits the amplitude whose chord overstates most, or else the phases."""
+
+    stage = 2
+
+    def gain(self, region: RelaySet, relaxed: Member) -> float:
+        """See `BranchingRule.gain`. What only the repair loses counts too, as a last resort."""
+        repair: Repair = relaxed.design
+        heard = region.formulation.reduced.hap.heard(repair.beams[:, 0])
+        priced, least = self._loss(region, relaxed, heard), 2 * region.allowed_loss(relaxed)
+        if priced > least:
+            return priced
+        return min(region.loss(repair.with_one_beam, relaxed), least)
+
+    def children(self, region: RelaySet, relaxed: Member) -> list[RelayNode]:
+        """See `BranchingRule.children`."""
+        repair: Repair = relaxed.design
+        assert region.array is not None
+        antennas, solution = region.array.antennas, repair.solution
+        node = region.node.amplitudes or Amplitudes.root(antennas)
+        beam, offered, rivals = solution.steered[INFORMATION]
+        power = region.formulation.reduced.hap.radiated(beam) if solution.power_has_cost else 1.0
+        units = antennas.norms**2 * max(power, TINY)
+        on_curves = np.maximum(node.needed(offered / units), 0) ** 2 * units
+        losses = [
+            self._loss(region, relaxed, np.where(alone, on_curves, offered))
+            for alone in np.eye(len(units), dtype=bool)
+        ]
+        halves = []
+        if rivals is None or sum(losses) > _CHORDS_BEFORE_PHASES_SHARE * self.gain(region, relaxed):
+            listener = int(np.argmax(losses))
+            halves = node.split(listener, float(np.sqrt(offered / units)[listener]))
+        if rivals is not None and not halves:
+            first, second, weights = rivals
+            box = node.phases or PhaseBox.around(first, int(weights.argmax()))
+            halves = [attrs.evolve(node, phases=it) for it in box.split(first, second, weights)]
+        return [attrs.evolve(region.node, amplitudes=it) for it in halves]
+
+    def _loss(self, region: RelaySet, relaxed: Member, heard: Floats) -> float:
+        """Returns the value that is lost if the listeners get only `heard`, at the duals' prices.
+
+        A repair would overstate it, as it cannot share a shortfall out anew.
+        """
+        repair: Repair = relaxed.design
+        solution, point = repair.solution, repair.relaxed
+        if solution.prices is None:
+            return region.loss(repair.if_delivered(heard), relaxed)
+        lost = solution.prices @ np.maximum(solution.steered[INFORMATION].offered - heard, 0)
+        total = solution.query.signal * point.amplitude.sum() + solution.query.direct * point.direct
+        kept = max(1 - float(lost) / max(float(total), TINY), 0.0)
+        lower = attrs.evolve(point, amplitude=kept * point.amplitude, direct=kept * point.direct)
+        return region.loss(lower, relaxed)
+
+
 def may_split_beams(region: RelaySet, repair: Repair) -> bool:
     """Returns whether the solution uses several beams, and rows against that can be afforded."""
     reduced = region.formulation.reduced
+    if region.array is not None:
+        return False
     if repair.is_rank_one or reduced.most_active > _MOST_RELAYS_TO_SPLIT_BEAMS:
         return False
     return region.subspaces[INFORMATION].is_whole or reduced.span <= _MOST_SPAN_TO_SPLIT_BEAMS
@@ -140,14 +202,19 @@ class BranchingSet(RelaySet):
         switches = None
         if reduced.has_switches:
             switches = Switches.root(reduced, off=formulation.unaffordable_relays())
+        subspaces: dict[Phase, Subspace] = {}
+        if (array := ArrayModel.of(reduced.hap)) is None:
+            subspaces = dict.fromkeys(formulation.phases, Subspace.first(reduced.hap.channels))
+        own = SwitchRule(), ChordRule() if array is None else AmplitudeRule()
         return cls(
             formulation,
             task.solver,
             RelayNode(harvest, switches),
             PowerLimits(reduced),
-            dict.fromkeys(formulation.phases, Subspace.first(reduced.hap.channels)),
+            subspaces,
             min(max(accuracy, _FINEST_ACCURACY), _COARSEST_ACCURACY),
-            rules=sorted([SwitchRule(), ChordRule(), *rules], key=lambda rule: rule.stage),
+            array=array,
+            rules=sorted([*own, *rules], key=lambda rule: rule.stage),
         )
 
     def branch(self, relaxed: Member) -> Sequence[Self]:
@@ -164,6 +231,8 @@ class BranchingSet(RelaySet):
 
     def recover(self, relaxed: Member) -> Iterator[Member]:
         """See `Relaxation.recover`."""
+        if self.array is not None:  # Each of its solves has been steered to one beam.
+            return
         if self.node.cell is not None:
             self.counts["searches in cells"] += 1
             if self.counts["searches in cells"] > _MOST_SEARCHES_IN_CELLS:

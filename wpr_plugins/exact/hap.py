@@ -42,6 +42,8 @@ class Hap:
         errors: How far each row may be off, as a share of its norm.
 
     Attributes:
+        on_antennas: The channels as they were given.
+        limits: The limits that can bind, on the antennas, at the HAP's `power`.
         basis: `(antennas, span)`, with orthogonal columns: turns a beam into one on the antennas.
         lengths: The norms of those columns.
         channels: `(listeners, span)`: without an error, listener n gets `|channels[n]ᴴ w|²`.
@@ -55,6 +57,7 @@ class Hap:
         self._norms = norms = np.linalg.norm(channels, axis=1)
         self.radii, self.is_uncertain = errors * norms, bool(errors.any())
         limits = [it for it in hap_limits(network) if it.can_bind(network.hap_power)]
+        self.on_antennas, self.limits, self.power = channels, limits, network.hap_power
         self.is_limited = bool(limits)
         rows = np.vstack([channels, *(limit.rows for limit in limits)]) if limits else channels
         self.basis = _span(rows / (np.linalg.norm(rows, axis=1) if limits else norms)[:, None])
@@ -173,9 +176,12 @@ class Hap:
 
 
 def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:
-    from scipy.linalg import block_diag
-
-    return np.asarray(block_diag(*rows, *last))
+    blocks = [np.atleast_2d(it) for it in (*rows, *last)]
+    matrix, top, left = np.zeros(np.sum([it.shape for it in blocks], axis=0)), 0, 0
+    for block in blocks:
+        matrix[top : top + len(block), left : left + block.shape[1]] = block
+        top, left = top + len(block), left + block.shape[1]
+    return matrix
 
 
 def _span(directions: Complexes) -> Complexes:

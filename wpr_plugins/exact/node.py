@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder
+from wpr_plugins.exact.arrays.intervals import Amplitudes
 from wpr_plugins.exact.hap import Hap
 from wpr_plugins.exact.reduced import INPUT_MARGIN, ReducedNetwork
 from wpr_plugins.exact.transmit import AnyBeams
@@ -73,6 +74,10 @@ class Harvest(ABC):
     def reaching_floors(self, beams: Complexes, accuracy: float) -> Complexes:
         """Returns `beams`, changed just enough to give each harvester its floor."""
         return beams
+
+    def below(self, inputs: Floats) -> "Harvest":
+        """Returns curves that need only hold up to these inputs, and so may be lower."""
+        return self
 
 
 class LinearHarvest(Harvest):
@@ -232,12 +237,14 @@ class RelayNode:
         switches: Which relays are on, if that matters.
         chords: How well the information beam is aimed at each relay, once that has been split.
         cell: Matrices G with `tr(G W) >= 0` for the information covariance, once it is confined.
+        amplitudes: What takes the place of chords and cells, if the program has no covariance.
     """
 
     harvest: Harvest
     switches: Switches | None = None
     chords: Chords | None = None
     cell: Complexes | None = None
+    amplitudes: Amplitudes | None = None
 
     @property
     def may_send(self) -> Flags:

@@ -9,12 +9,15 @@ import numpy as np
 
 from monoopt import Answer, ConvexSet, HalfSpace, Member, Projection, Ray, Relaxation, Verdict
 from monoopt.conic import ConicSolver
+from wpr_plugins.exact.arrays.delivery import Delivery
+from wpr_plugins.exact.arrays.separation import ArrayModel
+from wpr_plugins.exact.arrays.tightening import tightened
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.interpolation import ChargingBracket
 from wpr_plugins.exact.layout import INFORMATION, Phase, Query
 from wpr_plugins.exact.node import RelayNode
 from wpr_plugins.exact.power_limits import PowerLimits
-from wpr_plugins.exact.program import ProgramResult, RelayProgram, SharedProgram
+from wpr_plugins.exact.program import RelayProgram, SharedProgram
 from wpr_plugins.exact.reduced import TINY
 from wpr_plugins.exact.repair import NEGLIGIBLE_SHARE, Allocation, ProgramSolution
 from wpr_plugins.exact.subspace import Subspace
@@ -151,6 +154,7 @@ class RelaySet(RelayOracle):
         subspaces: Where each phase's covariance is sought. Column generation replaces them.
         accuracy: The relative error that the search can bear.
         anchor: If given, the set holds only what single beams near this one reach.
+        array: If given, its cuts stand for the covariances, and there are no subspaces.
     """
 
     formulation: Formulation
@@ -160,14 +164,18 @@ class RelaySet(RelayOracle):
     subspaces: dict[Phase, Subspace]
     accuracy: float
     anchor: Complexes | None = None
+    array: ArrayModel | None = None
     _is_first_question: bool = True
     _needs_all_digits: bool = False
     _shared: SharedProgram | None = attrs.field(default=None, init=False)
     _program: RelayProgram | None = attrs.field(default=None, init=False)
     _bracket: ChargingBracket | None = attrs.field(default=None, init=False)
+    _known_cuts: int = attrs.field(default=0, init=False)
 
     def at(self, node: RelayNode) -> Self:
         """Returns the set of a child node, which starts from this one's tangents and program."""
+        if self.array is not None:
+            node = tightened(node, self.array.cuts, self.formulation)
         child = attrs.evolve(self, node=node)
         if node.switches is not self.node.switches:
             child.power_limits = self.power_limits.copy()
@@ -185,6 +193,8 @@ class RelaySet(RelayOracle):
             return Answer(Verdict.INSIDE)
         if point[0] > 0 and not self.node.may_send.any():
             return Answer(Verdict.OUTSIDE, cuts=[HalfSpace(np.eye(len(point))[0], 0.0)])
+        if self._has_no_beam():
+            return Answer(Verdict.OUTSIDE, cuts=[formulation.empty_cut()])
         cuts = formulation.closed_form_cuts(point)
         if along_gradient and not cuts and (answer := self._by_interpolation(point)):
             return answer
@@ -217,11 +227,15 @@ class RelaySet(RelayOracle):
         """
         for rounds in range(1, _MOST_ROUNDS):
             result = self._current_program().solve(self.solver, query, earlier, tolerance)
-            self._record(found, query, result)
+            if result.bound is not None:
+                found.add_cut(self.formulation.cut(result.bound, query))
             allowed = found.allowed_error * _ROUND_ERROR_SHARE
+            if result.solution is not None:
+                self._record(found, result.solution, allowed)
             is_coarse = result.solution is not None and self.power_limits.tighten(
                 result.solution.power, allowed, self.node.switches
             )
+            is_coarse |= self._has_new_cuts()
             for phase, (reduced_cost, columns) in result.pricing.items():
                 if reduced_cost > self.accuracy * NEGLIGIBLE_SHARE:
                     self._add_columns(phase, result.solution, columns, rounds)
@@ -238,6 +252,15 @@ class RelaySet(RelayOracle):
     def allowed_loss(self, relaxed: Member) -> float:
         """Returns the loss that the search can bear at a relaxed point."""
         return self.accuracy * abs(self.formulation.value(relaxed))
+
+    def _has_new_cuts(self) -> bool:
+        return self.array is not None and len(self.array.cuts) > self._known_cuts
+
+    def _has_no_beam(self) -> bool:
+        """Some solvers give no proof that a program is infeasible, and this one needs no solve."""
+        if self.array is None or self.node.amplitudes is None or self.formulation.energy_weight:
+            return False
+        return self.array.cuts.exclude(self.node.amplitudes)
 
     def _is_enough(self, found: AnswerBuilder) -> bool:
         """Where relays are still to be chosen, a branch tends to gain more than a closer cut."""
@@ -305,14 +328,12 @@ class RelaySet(RelayOracle):
         noise = min(float(amplitude @ (amplitude / snr)), solution.query.noise)
         return self.formulation.point(float(amplitude.sum()), noise, solution.query.charging)
 
-    def _record(self, found: AnswerBuilder, query: Query, result: ProgramResult) -> None:
-        """Turn the bound into a cut, and the solution into a member and a relaxed point."""
+    def _record(self, found: AnswerBuilder, solution: ProgramSolution, allowed: float) -> None:
+        """Turn the solution into a member and a relaxed point."""
         formulation, reduced, node = self.formulation, self.formulation.reduced, self.node
-        if result.bound is not None:
-            found.add_cut(formulation.cut(result.bound, query))
-        if result.solution is None:
-            return
-        repair = formulation.repair(reduced, result.solution, self.accuracy)
+        if self.array is not None:
+            solution = Delivery(self.array, formulation, solution, allowed).solution()
+        repair = formulation.repair(reduced, solution, self.accuracy)
         is_exact = (
             node.harvest.is_exact
             and (repair.is_rank_one or reduced.hap.has_one_best_beam)
@@ -320,6 +341,10 @@ class RelaySet(RelayOracle):
         )
         relaxed = None if is_exact else formulation.member(repair.relaxed, repair)
         found.add_points(formulation.member(real := repair.real()), relaxed)
+        if self.array is not None and not found.is_inside:
+            found.add_points(formulation.member(repair.real(keep_power=True)), None)
+        if self.array is not None and found.member is not None:
+            self.array.best_value = max(self.array.best_value, formulation.value(found.member))
         if reduced.most_direct and not found.is_inside:
             found.add_points(formulation.member(formulation.without_relays(real.beam)), None)
 
@@ -336,10 +361,12 @@ class RelaySet(RelayOracle):
 
     def _current_program(self) -> RelayProgram:
         if self._shared is None or self._shared.tangents < len(self.power_limits.tangents):
+            cuts = None if self.array is None else self.array.cuts
             self._shared = SharedProgram(
-                self.formulation, self.power_limits, self.subspaces, self.anchor
+                self.formulation, self.power_limits, self.subspaces, self.anchor, cuts
             )
             self._program = None
-        if self._program is None:
+        if self._program is None or self._has_new_cuts():
+            self._known_cuts = 0 if self.array is None else len(self.array.cuts)
             self._program = RelayProgram(self._shared, self.node)
         return self._program

@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from monoopt.conic import Affine, ConicBuilder, ConicSolver, Variables
+from wpr_plugins.exact.arrays.rows import BeamCuts, CutBeams
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.layout import (
     INFORMATION,
@@ -31,7 +32,7 @@ from wpr_plugins.exact.reduced import TINY
 from wpr_plugins.exact.repair import ProgramSolution
 from wpr_plugins.exact.scaling import ProgramScaling
 from wpr_plugins.exact.subspace import Subspace, price_beams
-from wpr_plugins.exact.transmit import AnyBeams, OneBeam, Transmission
+from wpr_plugins.exact.transmit import AnyBeams, ExplicitBeams, OneBeam, Transmission
 from wpr_plugins.model.fields import Complexes, Floats
 
 # Tuning: a perturbation is this share of what it perturbs. That is too small to change a solution,
@@ -84,11 +85,13 @@ class SharedProgram:
         subspaces: Where to seek the covariance of each phase.
         anchor: If given, the information beam is one beam, linearised around this one, and
             bounds hold only for that inner approximation.
+        cuts: If given, these stand for the beams, and there are no subspaces.
 
     Attributes:
         builder: The variables and the rows. A node adds its own to a copy.
         perturbations: For each phase whose subspace leaves something out, where its perturbations
             stand in `(1, X, τ, budget, ...)`. One is added to each received power and each load.
+            With `cuts` the information phase has them, and their prices guide the branching.
         durations: How long each phase lasts.
         inputs: The energy that each harvester takes in.
         tangents: How many tangents of the power limits the rows hold.
@@ -100,14 +103,16 @@ class SharedProgram:
         power_limits: PowerLimits,
         subspaces: dict[Phase, Subspace],
         anchor: Complexes | None,
+        cuts: BeamCuts | None = None,
     ) -> None:
+        self.cuts = cuts
         self.formulation, self.tangents = formulation, len(power_limits.tangents)
         self.perturbations = _place_perturbations(formulation, subspaces) if anchor is None else {}
         count = max((it.stop for it in self.perturbations.values()), default=len(Parameter))
         self.builder = builder = ConicBuilder(count - 1)  # It supplies the constant itself.
 
         named = _add_variables(builder, formulation)
-        self.durations = {phase: self._duration(named, phase) for phase in subspaces}
+        self.durations = {phase: self._duration(named, phase) for phase in formulation.phases}
         self._add_amplifiers(named)
         transmissions, received = self._add_hap(named, subspaces, anchor)
         first_fraction = builder.size
@@ -147,12 +152,8 @@ class SharedProgram:
         builder, reduced = self.builder, self.formulation.reduced
         transmissions: dict[Phase, Transmission] = {}
         at_relays, all_loads = {}, []
-        for phase, subspace in subspaces.items():
-            transmissions[phase] = (
-                OneBeam(builder, reduced.hap, anchor)
-                if anchor is not None and phase == INFORMATION
-                else AnyBeams(builder, reduced.hap, subspace.basis)
-            )
+        for phase in self.formulation.phases:
+            transmissions[phase] = self._transmission(phase, subspaces, anchor)
             received, loads = self._perturbed(phase, transmissions[phase])
             builder.nonnegative(self.durations[phase] - loads)
             if len(named.direct) and phase == INFORMATION:
@@ -164,6 +165,17 @@ class SharedProgram:
             most = self._parameter(Parameter.CHARGING)
             builder.nonnegative(most - cost - named.charging_time.sum())
         return transmissions, at_relays
+
+    def _transmission(
+        self, phase: Phase, subspaces: dict[Phase, Subspace], anchor: Complexes | None
+    ) -> Transmission:
+        builder, hap, is_single = self.builder, self.formulation.reduced.hap, phase == INFORMATION
+        if self.cuts is not None:
+            has_cost = self.formulation.energy_weight > 0
+            return CutBeams(builder, self.cuts.antennas, is_single=is_single, has_cost=has_cost)
+        if anchor is not None and is_single:
+            return OneBeam(builder, hap, anchor)
+        return AnyBeams(builder, hap, subspaces[phase].basis)
 
     def _perturbed(self, phase: Phase, sent: Transmission) -> tuple[Affine, Affine]:
         """Returns what each listener receives, and the loads, with their perturbations."""
@@ -214,10 +226,11 @@ class RelayProgram:
         bounds = shared.scaling.bounds(parameters, self._most_harvested)
         scales = shared.scaling.scales(parameters, self._most_harvested, bounds, earlier)
         for phase in shared.perturbations:
-            sizes = np.append(hap.most_received, np.ones(len(hap.weights)))
+            beams = shared.layout.transmissions[phase]
+            sizes = np.append(hap.most_received, np.ones(len(beams.loads)))
             values = np.append(values, parameters[phase.duration] * _PERTURBATION_SHARE * sizes)
-            # `_priced` reads the bound where this covariance is zero.
-            bounds[shared.layout.transmissions[phase].span] = 0
+            if shared.cuts is None:  # `_priced` reads the bound where this covariance is zero.
+                bounds[beams.span] = 0
         penalty = _FIRST_PENALTY if earlier is None else _SECOND_PENALTY
         weights = self._weights(query, scales, penalty)
         outcome = self._program.solve(solver, values[1:], bounds, scales, weights, tolerance)
@@ -226,7 +239,11 @@ class RelayProgram:
         if outcome.bound is None:
             return ProgramResult(solution, None)
         outcome.bound[Parameter.NOISE] += query.price  # This moves `price * X` to the right side.
-        return self._priced(solution, outcome.bound, values)
+        if shared.cuts is None:
+            return self._priced(solution, outcome.bound, values)
+        prices = outcome.bound[shared.perturbations[INFORMATION]][: len(hap.channels)]
+        solution = solution and attrs.evolve(solution, prices=np.maximum(prices, 0))
+        return ProgramResult(solution, outcome.bound[: len(Parameter)])
 
     def _add_node(self, builder: ConicBuilder) -> Affine | None:
         """Add the node's rows. Returns the sum of the elastic slacks, if there are any."""
@@ -235,8 +252,7 @@ class RelayProgram:
         if node.switches is not None:
             circuits, slack = node.switches.impose(builder, named.idle)
             spent = spent + circuits
-        if isinstance(beams := shared.layout.transmissions[INFORMATION], AnyBeams):
-            node.limit_beams(builder, beams)
+        self._limit_beams(builder)
         if len(named.shortfall):
             builder.nonnegative(named.shortfall)
             inputs = inputs + node.harvest.floor * named.shortfall
@@ -244,6 +260,17 @@ class RelayProgram:
         charging = shared.durations[shared.formulation.harvest_phase]
         node.harvest.impose(builder, spent, inputs, charging)
         return slack
+
+    def _limit_beams(self, builder: ConicBuilder) -> None:
+        shared, node = self._shared, self._node
+        for phase, beams in shared.layout.transmissions.items():
+            if isinstance(beams, AnyBeams) and phase == INFORMATION:
+                node.limit_beams(builder, beams)
+            elif isinstance(beams, CutBeams):
+                assert shared.cuts is not None
+                beams.limit_powers(builder, shared.cuts, shared.durations[phase])
+                if phase == INFORMATION and node.amplitudes is not None:
+                    beams.limit_amplitudes(builder, shared.cuts, node.amplitudes)
 
     def _weights(self, query: Query, scales: Floats, penalty: float) -> Floats:
         """Returns the objective's factors on V, X, D and the elastic slacks."""
@@ -280,14 +307,21 @@ class RelayProgram:
         if len(named.charging_time):
             least = _LEAST_CHARGING_SHARE * query.charging
             times[Parameter.CHARGING] = max(sizes[named.charging_time.span].item(), least)
+        transmissions = self._shared.layout.transmissions.items()
         return ProgramSolution(
             query=query,
             node=self._node,
             charging=float(times[formulation.harvest_phase.duration]),
             power_has_cost=formulation.energy_weight > 0,
             covariances={
-                phase: transmission.covariance(vector) / times[phase.duration]
-                for phase, transmission in self._shared.layout.transmissions.items()
+                phase: beams.covariance(vector) / times[phase.duration]
+                for phase, beams in transmissions
+                if isinstance(beams, ExplicitBeams)
+            },
+            promises={
+                phase: beams.promise(vector) / times[phase.duration]
+                for phase, beams in transmissions
+                if isinstance(beams, CutBeams)
             },
             power=sizes[named.power.span] * self._may_send,
             amplitude=sizes[named.amplitude.span],
@@ -301,6 +335,8 @@ def _place_perturbations(
 ) -> dict[Phase, slice]:
     """Returns `SharedProgram.perturbations`."""
     hap, first = formulation.reduced.hap, len(Parameter)
+    if not subspaces:  # Cuts stand for the beams, and their only load is the radiated power.
+        return {INFORMATION: slice(first, first + len(hap.channels) + 1)}
     count = len(hap.channels) + len(hap.weights)
     partial = [phase for phase, subspace in subspaces.items() if not subspace.is_whole]
     return {it: slice(first + n * count, first + (n + 1) * count) for n, it in enumerate(partial)}

@@ -8,7 +8,7 @@ left out, it also tells the branching rules what each relaxation is worth.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -26,6 +26,20 @@ NEGLIGIBLE_SHARE = 1 / 16
 _Curves = Callable[[Floats], Floats]
 
 
+class Steered(NamedTuple):
+    """The beams that were found for one phase of a program that has no covariance.
+
+    Attributes:
+        beams: As columns. The information phase has one.
+        offered: What the relaxation lets each listener receive.
+        rivals: The phases of two beams between which no cut decides, and the listeners' weights.
+    """
+
+    beams: Complexes
+    offered: Floats
+    rivals: tuple[Floats, Floats, Floats] | None = None
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class ProgramSolution:
     """A solver's proposal, which may break any constraint a little.
@@ -36,6 +50,9 @@ class ProgramSolution:
         charging: τ.
         power_has_cost: Whether the HAP's power has a cost. If not, beams may be turned up.
         covariances: The covariance of each phase, for each unit of its time.
+        promises: In their place with many antennas, each phase's `CutBeams.promise`.
+        steered: The beams for those promises, once they are found.
+        prices: With promises, what the query gains for each unit that a listener receives.
         power: p_n, which is only a cap.
         amplitude: v_n.
         input_snr: κ_n.
@@ -47,10 +64,17 @@ class ProgramSolution:
     charging: float
     power_has_cost: bool
     covariances: dict[Phase, Complexes]
+    promises: dict[Phase, Floats] = attrs.field(factory=dict)
+    steered: dict[Phase, Steered] = attrs.field(factory=dict)
+    prices: Floats | None = None
     power: Floats
     amplitude: Floats
     input_snr: Floats
     shares: Floats | None
+
+    def beams(self, phase: Phase) -> Complexes:
+        """Returns the beams of a phase, as columns from weak to strong."""
+        return self.steered[phase].beams if self.steered else factorize(self.covariances[phase])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -102,11 +126,11 @@ class Repair(ABC):
             assert solution.shares is not None
             spent = np.minimum(spent + reduced.circuit * solution.shares, most)
             self._on = solution.node.switches.rounded(solution.shares, np.sqrt(self._signal))
-        self.beams = factorize(solution.covariances[INFORMATION])
+        self.beams = solution.beams(INFORMATION)
         self.inputs = harvest.needed_input(spent / solution.charging, self.planned_input)
         self.wanted = self.needed_reception()
         self._strongest = self._strongest_if_enough()
-        if self._strongest is None:
+        if self._strongest is None and not solution.steered:
             self.beams = reduced.hap.topped_up(
                 self.beams, self.wanted, keep_power=solution.power_has_cost
             )
@@ -123,19 +147,32 @@ class Repair(ABC):
     def divide(self, received: Floats) -> tuple[Any, Floats, Floats]:
         """Returns `Allocation.feed`, e_n and κ_n, if the information beam delivers `received`."""
 
+    def harvest_first(self, received: Floats) -> tuple[Any, Floats, Floats]:
+        """Returns what `divide` does, if the amplifiers alone bear any shortfall."""
+        return self.divide(received)
+
     def further_energy(self) -> float:
         """Returns the energy that the HAP radiates besides the information beam."""
         return 0.0
+
+    def offered(self, beams: Complexes) -> Floats:
+        """Returns what the relaxation lets each listener receive of these information beams."""
+        if self.solution.steered:
+            return self.solution.steered[INFORMATION].offered
+        return self.reduced.hap.delivered(beams)
 
     @property
     def is_rank_one(self) -> bool:
         """Whether the solution's strongest beam does all that its covariance does."""
         return self._strongest is not None
 
-    def real(self) -> Allocation:
-        """Returns the feasible allocation, with one beam, whole relays and the true curves."""
+    def real(self, *, keep_power: bool = False) -> Allocation:
+        """Returns the feasible allocation, with one beam, whole relays and the true curves.
+
+        A relay that hears too little turns its power down to stay within X, unless `keep_power`.
+        """
         heard = self.reduced.hap.heard(self._beam)
-        return self._allocate(self._beam, heard, self.reduced.harvest, self._on)
+        return self._allocate(self._beam, heard, self.reduced.harvest, self._on, keep_power)
 
     @cached_property
     def relaxed(self) -> Allocation:
@@ -177,6 +214,8 @@ class Repair(ABC):
     def _beam(self) -> Complexes:
         if self._strongest is not None:
             return self._strongest
+        if self.solution.steered:
+            return self.reduced.hap.scaled(self.beams[:, 0], self._radiated)
         listeners = np.ones(len(self.reduced.hap.channels), bool)
         listeners[: self.reduced.relays] = True if self._on is None else self._on
         return self.reduced.hap.one_beam(self.beams, listeners, self._radiated)
@@ -194,7 +233,8 @@ class Repair(ABC):
     def any_rank(self) -> tuple[Complexes, Floats]:
         """The beams at their power, and what the relaxation lets each listener receive of them."""
         beams = self.reduced.hap.scaled(self.beams, self._radiated)
-        return beams, (self.solution.node.chords or self.reduced.hap).delivered(beams)
+        chords = self.solution.node.chords
+        return beams, chords.delivered(beams) if chords else self.offered(beams)
 
     def _strongest_if_enough(self) -> Complexes | None:
         """Returns the strongest beam, if sending it alone loses a negligible part of the signal."""
@@ -206,20 +246,20 @@ class Repair(ABC):
         kept = np.minimum(heard[:relays], self.wanted) / np.maximum(self.wanted, TINY)
         lost, total = float((1 - kept) @ amplitude), float(amplitude.sum())
         if self.reduced.most_direct:
-            query, direct = self.solution.query, float(hap.delivered(self.beams)[relays])
+            query, direct = self.solution.query, float(self.offered(self.beams)[relays])
             lost = query.signal * lost + query.direct * max(direct - heard[relays], 0)
             total = query.signal * total + query.direct * direct
         return beam if lost <= self.accuracy * NEGLIGIBLE_SHARE * total else None
 
     def _forward(
-        self, received: Floats, harvest: _Curves, shares: Floats | None
+        self, received: Floats, harvest: _Curves, shares: Floats | None, keep_power: bool = False
     ) -> tuple[Any, Floats, Floats, Floats]:
         """Returns the three results of `divide`, and the noise s_n that each relay forwards.
 
         That is `|g_n|² p_n / (1 + κ_n / z_n)`, cut down to keep within the solution's p_n and v_n.
         """
         reduced = self.reduced
-        feed, inputs, snr = self.divide(received)
+        feed, inputs, snr = (self.harvest_first if keep_power else self.divide)(received)
         budget = self.solution.charging * harvest(inputs)
         if shares is not None:
             budget = np.maximum(budget - reduced.circuit * shares, 0) * (shares > 0)
@@ -227,15 +267,24 @@ class Repair(ABC):
         by_power = reduced.link_gain * np.minimum(self._power, budget) / _gain(snr, shares)
         with np.errstate(over="ignore"):
             by_signal = self._signal / np.maximum(snr, self.snr)
+            if keep_power:
+                by_signal = by_signal * np.maximum(_gain(self.snr, shares) / _gain(snr, shares), 1)
         return feed, inputs, snr, np.minimum(by_power, by_signal)
 
     def _allocate(
-        self, sent: Complexes, heard: Floats, harvest: _Curves, shares: Floats | None
+        self,
+        sent: Complexes,
+        heard: Floats,
+        harvest: _Curves,
+        shares: Floats | None,
+        keep_power: bool = False,
     ) -> Allocation:
         """Returns the allocation for these beams, scaled down to the power limits and to X."""
-        reduced, most_noise = self.reduced, self.solution.query.noise
+        reduced, most_noise = self.reduced, np.inf if keep_power else self.solution.query.noise
         has_cost = self.solution.power_has_cost
-        feed, inputs, snr, forwarded = self._forward(heard[: reduced.relays], harvest, shares)
+        feed, inputs, snr, forwarded = self._forward(
+            heard[: reduced.relays], harvest, shares, keep_power
+        )
         power, noise = forwarded * _gain(snr, shares) / reduced.link_gain, float(forwarded.sum())
         excess = max(1.0, reduced.load(power), noise / most_noise)
         return Allocation(

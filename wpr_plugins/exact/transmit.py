@@ -13,7 +13,7 @@ from wpr_plugins.model.fields import Complexes, Floats
 _FAINT_SHARE = 1e-9
 
 
-class Transmission(ABC):
+class Transmission:
     """The beams of one phase. If no load passes the phase's duration, no variable does.
 
     Attributes:
@@ -28,12 +28,16 @@ class Transmission(ABC):
     loads: Affine
     degrees: Floats | float = 1.0
 
+
+class ExplicitBeams(Transmission, ABC):
+    """Beams that are variables of the program."""
+
     @abstractmethod
     def covariance(self, solution: Floats) -> Complexes:
         """Returns the covariance of the transmission in a solution."""
 
 
-class AnyBeams(Transmission):
+class AnyBeams(ExplicitBeams):
     """A covariance among the directions in `basis`.
 
     Attributes:
@@ -63,7 +67,7 @@ class AnyBeams(Transmission):
         self.span = slice(first, builder.size)
 
     def covariance(self, solution: Floats) -> Complexes:
-        """See `Transmission.covariance`."""
+        """See `ExplicitBeams.covariance`."""
         return self._basis @ self._matrix.value(solution) @ self._basis.conj().T
 
     def inner_products(self, matrices: Complexes) -> Affine:
@@ -90,7 +94,7 @@ class AnyBeams(Transmission):
         return own[0]
 
 
-class OneBeam(Transmission):
+class OneBeam(ExplicitBeams):
     """One beam. Each received power is replaced by its tangent at `anchor`, which lies below it."""
 
     def __init__(self, builder: ConicBuilder, hap: Hap, anchor: Complexes) -> None:
@@ -117,7 +121,7 @@ class OneBeam(Transmission):
         self.span = slice(first, builder.size)
 
     def covariance(self, solution: Floats) -> Complexes:
-        """See `Transmission.covariance`."""
+        """See `ExplicitBeams.covariance`."""
         real, imaginary = solution[self._parts.span].reshape(2, -1)
         return np.outer(real + 1j * imaginary, real - 1j * imaginary)
 

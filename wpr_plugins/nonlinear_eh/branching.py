@@ -92,9 +92,10 @@ class CellRule(BranchingRule):
     def children(self, region: RelaySet, relaxed: Member) -> list[RelayNode]:
         """See `BranchingRule.children`."""
         repair: Repair = relaxed.design
+        if not may_split_beams(region, repair) or self._splits >= _MOST_CELL_SPLITS:
+            return []
         covariance, node = repair.solution.covariances[INFORMATION], region.node
-        has_two = factorize(covariance, _LEAST_SECOND_BEAM_SHARE).shape[1] > 1
-        if not (has_two and may_split_beams(region, repair)) or self._splits >= _MOST_CELL_SPLITS:
+        if factorize(covariance, _LEAST_SECOND_BEAM_SHARE).shape[1] < 2:
             return []
         self._splits += 1
         kept = [] if node.cell is None else [node.cell]

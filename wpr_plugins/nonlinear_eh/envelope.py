@@ -32,6 +32,8 @@ _SOLVER_ERROR_SHARE = 1e-7
 _TOWARDS_MIDDLE_SHARE = 0.2
 # An interval is split no further than this share of its upper end, which no solver resolves.
 _LEAST_WIDTH_SHARE = 1e-10
+# An interval gets new lines if it shrinks by this share. Less is not worth their cost.
+_LEAST_NARROWING_SHARE = 0.05
 # Beams that pass every floor by this factor leave all the room that a repair needs.
 _AMPLE_FACTOR = 1.25
 # Past this order, a covariance over the whole span costs more than the proof that it gives.
@@ -146,6 +148,20 @@ class Envelope(Harvest):
         rise = outputs[self.relay] - self.intercepts
         inputs = np.divide(rise, self.slopes, out=np.zeros(len(rise)), where=self.slopes > 0)
         return np.asarray(np.maximum(np.maximum.reduceat(inputs, self._first_lines), self.floor))
+
+    def below(self, inputs: Floats) -> "Envelope":
+        """See `Harvest.below`."""
+        reduced = self._reduced
+        highs = inputs * reduced.network.noise_power * (1 + 2 * INPUT_MARGIN)
+        pieces = tuple(
+            Piece.over(harvester, piece.low, high)
+            if piece.low < high < piece.high - _LEAST_NARROWING_SHARE * (piece.high - piece.low)
+            else piece
+            for harvester, piece, high in zip(
+                reduced.harvesters, self._pieces, highs.tolist(), strict=True
+            )
+        )
+        return self if pieces == self._pieces else Envelope(reduced, self._solver, pieces)
 
     def split(self, relay: int, chosen_input: float) -> list["Envelope"]:
         """Returns two envelopes that divide a relay's interval near that input, if it has room."""

@@ -25,7 +25,7 @@ class SplittingRepair(Repair):
     def planned_input(self) -> Floats:
         """Returns what is left of `f_nᴴ W f_n` once the amplifier has enough for κ_n."""
         reduced = self.reduced
-        received = reduced.delivered(self.beams)
+        received = self.offered(self.beams)[: reduced.relays]
         needed, spare = reduced.noise * self.snr, received - reduced.interference * self.snr
         return received * (1 - needed / np.maximum(spare, needed + TINY))
 
@@ -45,6 +45,12 @@ class SplittingRepair(Repair):
         split = np.minimum(self.inputs / np.maximum(received, self.wanted + TINY), 1)
         least = self.harvest.floor * ABOVE_FLOOR
         split = np.maximum(split, least / np.maximum(received, least + TINY))
+        return split, split * received, self.reduced.input_snr(received, 1 - split)
+
+    def harvest_first(self, received: Floats) -> tuple[Floats, Floats, Floats]:
+        """See `Repair.harvest_first`."""
+        inputs = np.maximum(self.inputs, self.harvest.floor * ABOVE_FLOOR)
+        split = inputs / np.maximum(received, inputs + TINY)
         return split, split * received, self.reduced.input_snr(received, 1 - split)
 
 

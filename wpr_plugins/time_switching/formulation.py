@@ -10,7 +10,6 @@ import numpy as np
 
 from monoopt import HalfSpace, InputError, Problem
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.formulation import RAY_CUT_FACTOR, Formulation, PointObjective
 from wpr_plugins.exact.layout import INFORMATION, Parameter, Phase, Query
 from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
@@ -54,15 +53,15 @@ class SwitchingRepair(Repair):
 
     @cached_property
     def _planned_beams(self) -> Complexes:
-        return factorize(self.solution.covariances[ENERGY])
+        return self.solution.beams(ENERGY)
 
     @cached_property
     def _energy(self) -> tuple[Complexes, Floats, float]:
         """W_e, topped up to what the relays need, what it gives them, and its power."""
         hap = self.reduced.hap
-        beams = hap.topped_up(
-            self._planned_beams, self.inputs, keep_power=self.solution.power_has_cost
-        )
+        # Steered beams share any shortfall already, and an added beam would break the peaks.
+        wanted = self.inputs[:0] if self.solution.steered else self.inputs
+        beams = hap.topped_up(self._planned_beams, wanted, keep_power=self.solution.power_has_cost)
         beams = self.harvest.reaching_floors(beams, self.accuracy)
         return beams @ beams.conj().T, self.reduced.delivered(beams), hap.radiated(beams)
 

@@ -1,0 +1,222 @@
+"""The limits on a HAP's beams, antenna by antenna, and what beams can deliver within them.
+
+Beams X have a row for each antenna. They keep `‖X_k‖² <= p_k` on each, `‖X‖² <= u` in all, and
+`‖Z_jᴴ X‖² <= 1` for a few further limits. With multipliers d for the first two kinds and ν for the
+third, the beams that go furthest along B are `D⁻¹ B`, where `D = diag(d) + Σ ν_j Z_j Z_jᴴ`.
+Given ν, one sort finds d. The two are found in turn, as in iteratively reweighted least squares.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wpr_plugins.exact.hap import Hap
+from wpr_plugins.model.fields import Complexes, Floats
+
+# Soundness: a bound is raised by this share of the size of its terms before any cancel. It is an
+# engineering margin of 90,000 unit roundoffs. It must exceed the rounding of the limits' data, of a
+# sum over the antennas, which is at most one a term, and of an eigenvalue of order five.
+MARGIN = 1e-11
+
+# Tuning: a multiplier d_k is at least this share of the largest, which keeps D invertible.
+_LEAST_MULTIPLIER_SHARE = 1e-9
+# Tuning: a divisor is at least this. Its square is still a normal float.
+SMALL = 1e-100
+
+
+class Multipliers(NamedTuple):
+    """d and ν. Like the arrays that go with them, they may have a leading axis of cases."""
+
+    antennas: Floats
+    limits: Floats
+
+
+class Support(NamedTuple):
+    """The most that `Re <B, X> - E ‖X‖` can be.
+
+    Attributes:
+        bound: A number that it does not pass.
+        slope: By how much that bound grows with the largest `‖X‖` that is allowed.
+        beams: Beams that come near it, and may break the further limits a little.
+        multipliers: Better ones than those that gave the bound.
+    """
+
+    bound: Floats
+    slope: Floats
+    beams: Complexes
+    multipliers: Multipliers
+
+
+class Antennas:
+    """A HAP whose limits are all positive semidefinite.
+
+    Attributes:
+        norms: The norm of each listener's channel, which is its unit of amplitude here.
+        channels: `(listeners, antennas)`, with rows of unit norm.
+        errors: ε_n.
+        peaks: p_k, which is 1 for an antenna with no limit of its own.
+    """
+
+    def __init__(self, hap: Hap) -> None:
+        self.norms: Floats = np.linalg.norm(hap.on_antennas, axis=1)
+        self.channels: Complexes = hap.on_antennas / self.norms[:, None]
+        self.errors: Floats = hap.radii / self.norms
+        self.peaks = np.ones(self.channels.shape[1])
+        further = []
+        for limit in hap.limits:
+            rows = limit.rows * np.sqrt(limit.weights * (hap.power / limit.limit))[:, None]
+            if len(used := np.flatnonzero(rows.any(axis=0))) == 1:
+                self.peaks[used] = np.minimum(self.peaks[used], 1 / np.vdot(rows, rows).real)
+            else:
+                further.append(rows)
+        self._roots = np.sqrt(self.peaks)
+        self._rows: Complexes = np.vstack([self.channels[:0], *further])
+        # A row for each further limit, with ones at its rows of Z.
+        self._members = np.eye(len(further)).repeat([len(it) for it in further], axis=1)
+
+    @property
+    def further_rows(self) -> int:
+        """The summed rank of the limits that are not on one antenna."""
+        return len(self._rows)
+
+    def first_multipliers(self) -> Multipliers:
+        """Returns those of a HAP that only its total power limits."""
+        return Multipliers(np.ones(len(self.peaks)), np.zeros(len(self._members)))
+
+    def load(self, beams: Complexes, power: float) -> float:
+        """Returns the factor by which the beams' power is too large, if `power` is allowed."""
+        each = squares(beams)
+        load = max(float(each.sum()) / power, float((each / self.peaks).max()))
+        if self.further_rows:
+            load = max(load, float((self._members @ squares(self._rows.conj() @ beams)).max()))
+        return max(load, SMALL)
+
+    def solve(self, multipliers: Multipliers, right: Complexes) -> Complexes:
+        """Returns `D⁻¹ right`, by the Woodbury identity."""
+        if self.further_rows:
+            right = right - self._rows.T @ self._forces(multipliers, right)[0]
+        return np.asarray(right / multipliers.antennas[..., None])
+
+    def support(
+        self, along: Complexes, cost: Floats | float, power: float, guess: Multipliers
+    ) -> Support:
+        """Bound `Re <along, X> - cost ‖X‖` for beams of at most this power.
+
+        Split `along` into `Σ Z_j T_j`, a part Y, and a rest R. Whatever the split, the limits
+        give the bound `Σ ‖T_j‖ + Σ sqrt(p_k) ‖R_k‖ + max(‖Y‖ - cost, 0) sqrt(power)`.
+        """
+        rest, bound, prices = along, np.zeros(along.shape[:-2]), guess.limits
+        if self.further_rows:
+            prices = self._better_prices(guess, along)
+            forces = self._forces(Multipliers(guess.antennas, prices), along)[0]
+            rest = along - self._rows.T @ forces
+            bound = np.sqrt(squares(forces) @ self._members.T).sum(axis=-1)
+            bound = bound + MARGIN * (np.sqrt(squares(forces)) @ np.sqrt(squares(self._rows)))
+        sizes = np.sqrt(squares(rest))
+        level = self._level(sizes, cost, power)
+        shared = np.minimum(sizes, level * self._roots)
+        norm = np.sqrt(squares(shared))
+        slope = np.maximum(norm - cost, 0)
+        bound = bound + (sizes - shared) @ self._roots + slope * math.sqrt(power)
+        bound = bound + MARGIN * (bound + norm * math.sqrt(power))
+        better = Multipliers(self._weights(sizes, level), prices)
+        return Support(bound, slope, self.solve(better, along), better)
+
+    def most_amplitude(self, weights: Floats, cost: float, power: float) -> float:
+        """Bound `Σ weights_n |f_nᴴ w| - cost ‖w‖`, as if all phases agreed on each antenna."""
+        sizes = weights @ np.abs(self.channels)
+        shared = np.minimum(sizes, self._level(sizes, cost, power) * self._roots)
+        slope = max(float(np.linalg.norm(shared)) * (1 + MARGIN) - cost, 0)
+        return float((sizes - shared) @ self._roots + slope * math.sqrt(power)) * (1 + MARGIN)
+
+    def power_bound(
+        self, channels: Complexes, along: Complexes, beams: Complexes, prices: Floats, power: float
+    ) -> tuple[float, float]:
+        """Returns (α, β) with `Σ f_nᴴ W f_n <= α + β tr W`, for the rows f_n of `channels`.
+
+        The sum is at most `λmax(Fᴴ D⁻¹ F) tr(D W)`, and the limits bound that trace. ν is `prices`,
+        and d is chosen as if `beams` went furthest `along` at this power. No inverse has to be
+        exact: for any S and `R = F - Z diag(ν) S`, `Fᴴ D⁻¹ F <= Rᴴ diag(d)⁻¹ R + Sᴴ diag(ν) S`.
+        """
+        if self.further_rows:
+            forces = (prices @ self._members)[:, None] * (self._rows.conj() @ beams)
+            along = along - self._rows.T @ forces
+        sizes = np.sqrt(squares(along))
+        level = self._level(sizes, 0.0, power)
+        weights = self._weights(sizes, level)
+        roots = np.sqrt(weights)[:, None]
+        factor, terms = channels.T / roots, np.abs(channels.T) / roots
+        if self.further_rows:
+            forces, heard = self._forces(Multipliers(weights, prices), channels.T)
+            terms = terms + np.abs(self._rows.T) @ np.abs(forces) / roots
+            by_limits = np.sqrt(prices @ self._members)[:, None] * heard
+            factor = np.vstack([factor - self._rows.T @ forces / roots, by_limits])
+        largest = math.sqrt(max(np.linalg.eigvalsh(factor.conj().T @ factor)[-1], 0))
+        gain = (largest * (1 + MARGIN) + MARGIN * float(np.linalg.norm(terms))) ** 2
+        least = level.item()
+        return gain * float(self.peaks @ (weights - least) + prices.sum()), gain * least
+
+    def _level(self, sizes: Floats, cost: Floats | float, power: float) -> Floats:
+        """Returns the least L with `cost <= ‖y‖ <= L sqrt(power)`, for `y = min(sizes, L sqrt(p))`.
+
+        `‖y‖²` is the least of `below + L² above`, over where the sorted antennas are divided.
+        """
+        ratios = sizes**2 / self.peaks
+        order = ratios.argsort(axis=-1)
+        peaks, ratios = self.peaks[order], np.sort(ratios, axis=-1)
+        above = peaks[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        below = (parts := ratios * peaks).cumsum(axis=-1)
+        total, below = below[..., -1:], below - parts
+        spare = power - above
+        levels = np.where(spare > 0, below / np.maximum(spare, SMALL), np.inf)
+        by_power = np.minimum(levels.min(axis=-1, keepdims=True), total / power)
+        by_cost = ((np.square(cost)[..., None] - below) / above).max(axis=-1, keepdims=True)
+        return np.asarray(np.sqrt(np.maximum(np.maximum(by_power, by_cost), 0)))
+
+    def _weights(self, sizes: Floats, level: Floats) -> Floats:
+        """Returns the d that turns rows of these sizes into beams within the peaks."""
+        weights = np.maximum(sizes / self._roots, level)
+        least = _LEAST_MULTIPLIER_SHARE * weights.max(axis=-1, keepdims=True)
+        return np.asarray(np.maximum(weights, least + SMALL))
+
+    def _forces(self, multipliers: Multipliers, right: Complexes) -> tuple[Complexes, Complexes]:
+        """Returns `T = diag(ν) S` and `S = Zᴴ D⁻¹ right`."""
+        weighted = self._rows.conj() / multipliers.antennas[..., None, :]
+        prices = multipliers.limits @ self._members
+        system = np.eye(self.further_rows) + weighted @ self._rows.T * prices[..., None, :]
+        heard = _solved(system, weighted @ right)
+        return prices[..., None] * heard, heard
+
+    def _better_prices(self, multipliers: Multipliers, along: Complexes) -> Floats:
+        """Returns ν after a step of Newton's method on `1 / ‖Z_jᴴ X‖ = 1`, nearly linear in ν."""
+        members, prices = self._members, multipliers.limits
+        heard = self._forces(multipliers, np.concatenate([along, self._columns(along)], -1))[1]
+        heard, coupling = heard[..., : along.shape[-1]], heard[..., along.shape[-1] :]
+        loads = squares(heard) @ members.T
+        overlaps = (heard.conj() @ heard.swapaxes(-1, -2) * coupling).real
+        hessian, excess = members @ overlaps @ members.T, loads * (np.sqrt(loads) - 1)
+        # A limit that is slack even without its price loses it, and stays out of the step.
+        own = hessian.diagonal(axis1=-2, axis2=-1) + SMALL
+        is_active = prices * own + excess > 0
+        hessian = hessian * (is_active[..., None] & is_active[..., None, :])
+        hessian = hessian + np.eye(len(members)) * (own * (MARGIN + ~is_active))[..., None]
+        step = _solved(hessian, (excess * is_active)[..., None])[..., 0]
+        return np.asarray(np.maximum(prices + step, 0) * is_active)
+
+    def _columns(self, like: Complexes) -> Complexes:
+        return np.broadcast_to(self._rows.T, (*like.shape[:-1], self.further_rows))
+
+
+def squares(rows: Complexes | Floats) -> Floats:
+    """Returns the squared norm of each row."""
+    return np.asarray((rows * rows.conj()).real.sum(axis=-1))
+
+
+def _solved(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """Any result gives a true bound, so a singular matrix is no error."""
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(right)
