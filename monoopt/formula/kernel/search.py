@@ -369,7 +369,9 @@ class BranchAndBound:
                 return
         branching = self._branching
         if not branching.choose(bound, self._cutoff):
-            if not self._is_point():
+            # OBBT may have narrowed the box since its bound was taken.
+            if self.program.propagate(self._cutoff) and not self._is_point():
+                bound = min(bound, self.program.objective.high)
                 self._dropped_bound = max(self._dropped_bound, bound)
                 self.unsplittable += 1
             return
