@@ -13,6 +13,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.formula.constraints import EQUATION_TOLERANCE, TERMS_ROUNDING
 from monoopt.formula.graph import Graph, LinearForm, Node
+from monoopt.formula.limits import NO_LIMIT
 from monoopt.formula.loading import kernel
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of
 
@@ -78,9 +79,18 @@ class Opposites:
             real, whole = (real, whole + size) if node in self._whole else (real + size, whole)
         most = self._tolerance
         if most is None:
-            most = max(EQUATION_TOLERANCE, TERMS_ROUNDING * real)
+            most = max(EQUATION_TOLERANCE * self._reach(row), TERMS_ROUNDING * real)
         room = min(TERMS_ROUNDING * (real + whole), most)
         return room + np.finfo(float).tiny if abs(left - right) <= room < np.inf else 0.0
+
+    def _reach(self, row: _Row) -> float:
+        """The size of a row's real terms on the box, if that is below 1. An atom counts as 1."""
+        total = 0.0
+        for node, weight in row.excess.weights.items():
+            if self._is_real(node):
+                size = max(-node.lower, node.upper) if isinstance(node, kernel.Variable) else 1.0
+                total += abs(weight) * (size if size < NO_LIMIT else 1.0)
+        return min(total, 1.0)
 
 
 def _inequalities(conditions: list[TracedConstraint]) -> list[_Row]:

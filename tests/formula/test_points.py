@@ -68,6 +68,19 @@ def test_only_rows_without_room_may_be_missed_and_only_by_rounding(rules, is_acc
     assert TracedFormula(problem, lambda: None).accepts(np.array([0.1, 0.2])) == is_accepted
 
 
+@pytest.mark.parametrize("scale", [1, 1e-6, 1e-9])
+def test_a_huge_m_does_not_loosen_rows_in_small_units(scale):
+    def rules(v):
+        return [v[1] - v[0] / 2 <= 1e6 * (1 - v[2]), v[1] - v[0] / 2 >= -1e6 * (1 - v[2])]
+
+    box = monoopt.Problem(
+        np.sum, 0, [scale, scale, 1], integer=[False, False, True], vectorized=False
+    )
+    model = TracedFormula(as_formula(box, rules), lambda: None)
+    assert model.accepts(np.array([scale, (0.5 + 1e-15) * scale, 1]))
+    assert not model.accepts(np.array([scale, (0.5 + 1e-7) * scale, 1]))
+
+
 def test_a_packing_without_an_interior_is_found():
     def rules(x):
         return [
