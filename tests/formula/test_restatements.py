@@ -47,6 +47,13 @@ def test_a_form_in_a_constraint_and_in_mixed_units(seed):
     check(Case(lambda x: prices @ x, -units, units, lambda x: [-0.2 - x @ matrix @ x]), 1000)
 
 
+def test_one_loose_limit_does_not_drown_the_other_variables():
+    matrix, prices = quadratic(6, 0, 0)
+    matrix[5, 5] = 1.0
+    upper = np.r_[1e8, np.ones(5)]
+    check(Case(lambda x: x @ matrix @ x + prices @ x, -upper, upper, lambda x: []), 300)
+
+
 def test_a_semidefinite_form_needs_no_split():
     matrix, prices = quadratic(16, 0, 0, rank=8)
     check(Case(lambda x: x @ matrix @ x + prices @ x, 0, np.ones(16), lambda x: []), 3, rtol=1e-6)

@@ -24,6 +24,9 @@ _LEAST_VARIABLES = 5  # Smaller forms close as fast by their products.
 _LEAST_DENSITY = 0.5  # The share of entries that are not zero. McCormick's planes suit fewer.
 _MOST_WRONG = 0.5  # The share of the eigenvalues that may bend the wrong way.
 _NO_EIGENVALUE = 1e-13  # A smaller share of the largest is left to the diagonal.
+_MOST_ERROR = 1e-8  # As a share of a variable's own square. More may keep a small gap open.
+
+_Scaled = tuple[Floats, Floats, Floats, Floats]  # The variables' units, and a decomposition.
 
 
 def with_eigenvectors(program: kernel.Program) -> kernel.Program | None:
@@ -62,21 +65,37 @@ def _as_squares(it: QuadraticSum, leaves: list[Node]) -> LinearForm | None:
         return None
     variables = [leaves[i] for i in used]
     widths = np.array([x.high - x.low for x in variables])
-    units = np.exp2(np.round(np.log2(np.where(widths > 0, widths, 1.0))))  # These scale exactly.
-    left = side * it.weights[:, None] * it.left[:, used] * units
-    right = it.right[:, used] * units
-    if not all(map(_is_moderate, (units, left, right))):
-        return None
-    found = _decomposition(left, right)
+    left, right = side * it.weights[:, None] * it.left[:, used], it.right[:, used]
+    found = _in_good_units(left, right, np.where(widths > 0, widths, 1.0))
     if found is None:
         return None
-    values, vectors, diagonal = found
+    units, values, vectors, diagonal = found
     rows = [*(vectors / units).tolist(), *np.diag(1 / units).tolist()]
     forms = (
         LinearForm(0.0, {x: w for x, w in zip(variables, row, strict=True) if w}) for row in rows
     )
     squares = (atom(kernel.EvenPower, form.node(), 2.0) for form in forms)
     return it.rest + LinearForm.sum((side * np.r_[values, diagonal]).tolist(), squares)
+
+
+def _in_good_units(left: Floats, right: Floats, widths: Floats) -> _Scaled | None:
+    """A decomposition in units of the widths, unless a loose limit drowns the other variables."""
+    own = abs((left * right).sum(axis=0))
+
+    def error(found: _Scaled) -> float:
+        return float((found[3] / (own * found[0] ** 2)).max())
+
+    found = _in_units(left, right, widths)
+    if found is None or not own.all() or error(found) < _MOST_ERROR:
+        return found
+    return min(found, _in_units(left, right, own**-0.5) or found, key=error)
+
+
+def _in_units(left: Floats, right: Floats, sizes: Floats) -> _Scaled | None:
+    units = np.exp2(np.round(np.log2(sizes)))  # These scale exactly.
+    left, right = left * units, right * units
+    found = _decomposition(left, right) if all(map(_is_moderate, (units, left, right))) else None
+    return None if found is None else (units, *found)
 
 
 def _is_moderate(numbers: Floats) -> bool:
