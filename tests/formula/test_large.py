@@ -66,6 +66,22 @@ def test_no_answer_of_the_sparse_route_is_false(operations):
     assert outcomes["optimal"] + outcomes["infeasible"] >= 7
 
 
+@pytest.mark.usefixtures("sparse")
+def test_reduced_costs_fix_binaries():
+    """Without them, this takes 700 boxes."""
+    random = np.random.default_rng(1)
+    weights = random.uniform(1, 9, (2, 30))
+    worth = weights.sum(axis=0) + random.uniform(0, 9, 30)
+    rows = optimize.LinearConstraint(weights, ub=60)
+    best = optimize.milp(-worth, constraints=rows, integrality=1, bounds=(0, 1))
+    result = monoopt.maximize_formula(
+        lambda x: worth @ x, 0, np.ones(30), integer=True, constraints=lambda x: weights @ x <= 60
+    )
+    assert result.status == "optimal"
+    assert result.bound >= -best.fun - 1e-6
+    assert result.counts["nodes"] < 400
+
+
 def noise(random, numbers):
     return (np.array(numbers) * random.normal(1, 1, len(numbers))).tolist()
 

@@ -61,9 +61,14 @@ class BoundTightening:
 
     def _use_reduced_costs(self, least_value: float) -> None:
         """The bound falls by a column's reduced cost times its distance from the better face."""
-        gap = up(self._simplex.bound() - least_value)
+        simplex = self._simplex
+        for k in range(simplex.active):  # The price of a face would cancel its reduced cost.
+            simplex.weights[k] = 0.0 if self._rows.is_face(simplex.basis[k]) else simplex.prices[k]
+        for j in range(simplex.size):
+            simplex.residual[j] = simplex.cost[j]
+        gap = up(simplex.certify() - least_value)
         for node in self._targets:
-            cost = self._simplex.residual[node.column] if node.column >= 0 else 0.0
+            cost = simplex.residual[node.column] if node.column >= 0 else 0.0
             if 0 <= gap < (1 - _LEAST_GAIN) * abs(cost):
                 reach = up(up(gap / abs(cost)) * (node.high - node.low) + TINY)
                 if cost > 0:
