@@ -51,6 +51,7 @@ UNSAFE = re.compile(
     r"|-f(fp-model|fp-contract|fp-eval-method|denormal-fp-math|excess-precision)=.*"
     r"|-fapprox-func|-fsingle-precision-constant|-m(fpmath=.*|no-sse2?|daz-ftz|pc\d+|recip.*)"
 )
+SINGLE_PRECISION = re.compile(r"\bfloat __pyx_[tv]_|= __Pyx_PyFloat_AsFloat\(")
 
 
 def statements(module, seen):
@@ -73,7 +74,10 @@ def expression(text):
 
 def c_type(annotation):
     text = ast.unparse(annotation).replace("'", "")
-    return expression("object" if text.startswith("Callable") else C_TYPES.get(text, text))
+    if text.startswith("Callable"):
+        return expression("object")
+    # Cython would read the items of a `list[float]` as C's `float`, in single precision.
+    return expression(C_TYPES.get(text) or re.sub(r"\bfloat\b", C_TYPES["float"], text))
 
 
 def declare(name, *arguments):
@@ -162,6 +166,8 @@ def compile_kernel(folder):
     source = folder / "_compiled.pyx"
     source.write_text(cython_source(), encoding="utf-8")
     (extension,) = cythonize([strict_extension(source)], compiler_directives=DIRECTIVES, quiet=True)
+    if SINGLE_PRECISION.search(source.with_suffix(".c").read_text(encoding="utf-8")):
+        raise TypeError("Cython gave a number of the kernel single precision")
     return build(extension, folder)
 
 

@@ -178,6 +178,7 @@ def test_every_operation_is_listed():
     atoms -= {"Curve", "Jump", "Choice"}  # Two are abstract. For the third, see below.
     atoms -= {"Least", "Modulus", "ModulusRate"}  # These are one-sided: see `test_moduli`.
     atoms -= {"Switched"}  # It has a test of its own, below.
+    atoms -= {"LongSum"}  # See `test_large`.
     atoms -= {"Bivariate"}  # It is abstract.
     atoms -= {"InverseForm", "LogDet", "LogDetRatio"}  # See `test_matrix_atoms`.
     assert atoms == {name.split()[0] for name in OPERATIONS}

@@ -1,10 +1,13 @@
 # The compiled counterpart of native.py.
 
 cimport cython
-from libc.math cimport INFINITY as inf, NAN as nan
 from libc.math cimport erfc, exp, expm1, fabs, floor, hypot, isfinite, log, log1p, pow, sqrt, tanh
 from libc.math cimport acos, acosh, asin, asinh, atan, atan2, atanh, cbrt, cos, sin, tan
 from libc.stdlib cimport calloc, free
+
+cdef extern from "<math.h>":  # Cython's own declarations of these have single precision.
+    const double inf "INFINITY"
+    const double nan "NAN"
 
 ctypedef double* Reals
 ctypedef Py_ssize_t* Integers

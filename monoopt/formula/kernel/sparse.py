@@ -63,16 +63,16 @@ class Answer:
 
     status: str
     pivots: int
-    point: list[Any]  # Of a `list[float]` here, Cython would read single precision.
-    weights: list[Any]
+    point: list[float]
+    weights: list[float]
     basic: list[Any]
 
     def __init__(
         self,
         status: str,
         pivots: int,
-        point: list[Any],
-        weights: list[Any],
+        point: list[float],
+        weights: list[float],
         basic: list[Any],
     ) -> None:
         self.status, self.pivots = status, pivots
