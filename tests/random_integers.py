@@ -38,7 +38,7 @@ def draw(seed):
     return SimpleNamespace(
         objective=objective, constraints=[constraints], sign=1, integer=np.arange(15) < 13,
         lower=np.r_[lower, 0, 0], upper=np.r_[lower + widths, 10 * unit, 10 * unit],
-        best=values.max(), witness=points[values.argmax()], rounding=1e-9,
+        best=float(values.max()), witness=points[values.argmax()], rounding=1e-9,
     )  # fmt: skip
 
 
