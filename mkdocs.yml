@@ -11,6 +11,7 @@ nav:
   - gallery.md
   - How-to guides:
       - formulas.md
+      - structures.md
       - engine.md
       - own-models.md
       - relay-networks.md
