@@ -29,7 +29,7 @@ def model_of(seed, features):
 
 def allowed(model, beams):
     """The beams, scaled by `Hap` to its limits, which does not rest on the model."""
-    return model.hap.basis @ model.hap.scaled(model.in_span(beams))
+    return model.hap.basis @ model.hap.scaled(model.in_span(beams)) / np.sqrt(model.antennas.unit)
 
 
 def amplitudes(antennas, beam):
@@ -147,3 +147,13 @@ def test_relays_that_share_no_antenna_need_no_search_of_phases(scheme):
     network = attrs.evolve(network, hap_to_relay=network.hap_to_relay * own)
     result = solve(network, scheme, rtol=1e-3)
     assert (result.status, faults(network, result)) == ("optimal", [])
+
+
+@schemes
+@pytest.mark.parametrize("features", [[], ["channel errors", "HAP interference"]])
+def test_a_total_power_far_above_the_peaks_changes_nothing(features, scheme):
+    network = with_features(attrs.evolve(array_network(5, 2, 16), noise_power=1e-5), features)
+    ample, vast = (attrs.evolve(network, hap_power=network.hap_power * it) for it in (2, 1e8))
+    first, second = (solve(it, scheme, rtol=1e-3, iteration_limit=200) for it in (ample, vast))
+    assert (first.status, second.status, faults(vast, second)) == ("optimal", "optimal", [])
+    assert max(first.value, second.value) <= min(first.bound, second.bound)

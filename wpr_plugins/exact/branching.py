@@ -138,7 +138,8 @@ class AmplitudeRule(BranchingRule):
         antennas, solution = region.array.antennas, repair.solution
         node = region.node.amplitudes or Amplitudes.root(antennas)
         beam, offered, rivals = solution.steered[INFORMATION]
-        power = region.formulation.reduced.hap.radiated(beam) if solution.power_has_cost else 1.0
+        radiated = region.formulation.reduced.hap.radiated(beam)
+        power = radiated / antennas.unit if solution.power_has_cost else 1.0
         units = antennas.norms**2 * max(power, TINY)
         on_curves = np.maximum(node.needed(offered / units), 0) ** 2 * units
         losses = [

@@ -103,5 +103,6 @@ class ProgramScaling:
             scales[span] *= heard
         scales[named.charging_time.span] *= shares[Parameter.CHARGING]
         for phase, transmission in layout.transmissions.items():
-            scales[transmission.span] *= shares[phase.duration] ** transmission.degrees
+            share = min(shares[phase.duration] / transmission.unit, 1.0)
+            scales[transmission.span] *= share**transmission.degrees
         return scales

@@ -21,12 +21,14 @@ class Transmission:
         received: What each listener receives under its worst error.
         loads: The radiated power, then the load of each limit, as in `Hap.rows`.
         degrees: Each variable grows with this power of the radiated power.
+        unit: The radiated power at which the variables are of order one.
     """
 
     span: slice
     received: Affine
     loads: Affine
     degrees: Floats | float = 1.0
+    unit: float = 1.0
 
 
 class ExplicitBeams(Transmission, ABC):

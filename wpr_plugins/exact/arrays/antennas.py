@@ -53,16 +53,17 @@ class Antennas:
     """A HAP whose limits are all positive semidefinite.
 
     Attributes:
-        norms: The norm of each listener's channel, which is its unit of amplitude here.
+        unit: The share of the HAP's power that the peaks let out, which is the unit of power here.
+        norms: Each listener's amplitude from a matched beam of that power, which is its unit.
         channels: `(listeners, antennas)`, with rows of unit norm.
         errors: ε_n.
         peaks: p_k, which is 1 for an antenna with no limit of its own.
     """
 
     def __init__(self, hap: Hap) -> None:
-        self.norms: Floats = np.linalg.norm(hap.on_antennas, axis=1)
-        self.channels: Complexes = hap.on_antennas / self.norms[:, None]
-        self.errors: Floats = hap.radii / self.norms
+        norms = np.linalg.norm(hap.on_antennas, axis=1)
+        self.channels: Complexes = hap.on_antennas / norms[:, None]
+        self.errors: Floats = hap.radii / norms
         self.peaks = np.ones(self.channels.shape[1])
         further = []
         for limit in hap.limits:
@@ -71,8 +72,12 @@ class Antennas:
                 self.peaks[used] = np.minimum(self.peaks[used], 1 / np.vdot(rows, rows).real)
             else:
                 further.append(rows)
+        self.unit = min(float(self.peaks.sum()) * (1 + MARGIN), 1.0)
+        self.norms: Floats = norms * math.sqrt(self.unit)
+        self.peaks /= self.unit
         self._roots = np.sqrt(self.peaks)
         self._rows: Complexes = np.vstack([self.channels[:0], *further])
+        self._rows *= math.sqrt(self.unit)
         # A row for each further limit, with ones at its rows of Z.
         self._members = np.eye(len(further)).repeat([len(it) for it in further], axis=1)
 

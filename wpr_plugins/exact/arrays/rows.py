@@ -73,7 +73,8 @@ class CutBeams(Transmission):
     ) -> None:
         first, listeners = builder.size, len(antennas.norms)
         self._errors, self._powers = antennas.errors, builder.variables(listeners)
-        self.loads = self._power = builder.variables(1)
+        self._power, self.unit = builder.variables(1), antennas.unit
+        self.loads = self.unit * self._power
         self.received = antennas.norms**2 * self._powers
         builder.nonnegative(self._powers)
         builder.nonnegative((1 - antennas.errors + MARGIN) ** 2 * self._power - self._powers)
@@ -95,6 +96,8 @@ class CutBeams(Transmission):
 
     def limit_powers(self, builder: ConicBuilder, cuts: BeamCuts, duration: Affine) -> None:
         """Add the cuts that hold for any covariance."""
+        if self.unit < 1:
+            builder.nonnegative(duration - self._power)
         if cuts.on_powers:
             weights, offsets, slopes = _stacked(cuts.on_powers)
             builder.nonnegative(offsets * duration + slopes * self._power - weights @ self._powers)

@@ -84,6 +84,7 @@ class ArrayModel:
 
     def in_span(self, beams: Complexes) -> Complexes:
         """Returns beams on the antennas in the coordinates of `Hap`."""
+        beams = beams * math.sqrt(self.antennas.unit)
         return np.asarray((beams.conj().T @ self.hap.basis / self.hap.lengths**2).conj().T)
 
     def covariance(
