@@ -204,7 +204,8 @@ class BranchingSet(RelaySet):
         if reduced.has_switches:
             switches = Switches.root(reduced, off=formulation.unaffordable_relays())
         subspaces: dict[Phase, Subspace] = {}
-        if (array := ArrayModel.of(reduced.hap)) is None:
+        feeds_curves = formulation.harvest_phase == INFORMATION and not reduced.is_linear
+        if (array := ArrayModel.of(reduced.hap, feeds_curves=feeds_curves)) is None:
             subspaces = dict.fromkeys(formulation.phases, Subspace.first(reduced.hap.channels))
         own = SwitchRule(), ChordRule() if array is None else AmplitudeRule()
         return cls(

@@ -17,6 +17,8 @@ from wpr_plugins.model.fields import Complexes, Floats
 # Tuning:
 # Up to this span a covariance is cheap, and needs fewer solves.
 _MOST_SMALL_SPAN = 5
+# With up to this many listeners, so are the matrix inequalities of errors.
+_FEW_LISTENERS = 2
 # Each further listener multiplies the cells of phases, and each further row the cost of a cell.
 _MOST_LISTENERS, _MOST_FURTHER_ROWS = 5, 16
 # A cut may miss the set by this share of its depth. Less takes longer, and saves solves.
@@ -64,11 +66,16 @@ class ArrayModel:
     _singles: list[Aim] = attrs.field(factory=list)
 
     @staticmethod
-    def of(hap: Hap) -> "ArrayModel | None":
-        """Returns the model if it fits the HAP, and is faster than a covariance."""
-        if len(hap.lengths) <= _MOST_SMALL_SPAN or len(hap.channels) > _MOST_LISTENERS:
-            return None
-        if hap.has_one_best_beam or not hap.is_limited:
+    def of(hap: Hap, *, feeds_curves: bool = False) -> "ArrayModel | None":
+        """Returns the model if it fits the HAP, and is faster than a covariance.
+
+        With `feeds_curves`, the information beam also feeds nonlinear harvesters. That takes so
+        many nodes that the matrix inequalities of errors are too dear, even in a small span.
+        """
+        span, listeners = len(hap.lengths), len(hap.channels)
+        is_large = hap.is_limited and span > _MOST_SMALL_SPAN
+        is_dear = feeds_curves and hap.is_uncertain and span >= listeners > _FEW_LISTENERS
+        if not (is_large or is_dear) or hap.has_one_best_beam or listeners > _MOST_LISTENERS:
             return None
         if any((limit.weights < 0).any() for limit in hap.limits):
             return None
