@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from wpr_plugins.exact.arrays.intervals import Amplitudes
 from wpr_plugins.exact.arrays.rows import BeamCuts
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.layout import INFORMATION
@@ -15,8 +16,7 @@ def tightened(node: RelayNode, cuts: BeamCuts, formulation: Formulation) -> Rela
 
     Under power splitting, no harvester takes in more than the square of its relay's amplitude.
     """
-    if (amplitudes := node.amplitudes) is None:
-        return node
+    amplitudes = node.amplitudes or Amplitudes.root(cuts.antennas)
     harvest, norms, relays = node.harvest, cuts.antennas.norms, formulation.reduced.relays
     if is_split := formulation.harvest_phase == INFORMATION:
         floors = np.pad(harvest.floor, (0, len(norms) - relays))
@@ -25,4 +25,4 @@ def tightened(node: RelayNode, cuts: BeamCuts, formulation: Formulation) -> Rela
         amplitudes = cuts.tightened(amplitudes)
     if is_split:
         harvest = harvest.below((amplitudes.high * norms)[:relays] ** 2 * ROOM)
-    return attrs.evolve(node, amplitudes=amplitudes, harvest=harvest)
+    return attrs.evolve(node, amplitudes=amplitudes if node.amplitudes else None, harvest=harvest)
