@@ -1,5 +1,6 @@
 """Clarabel, SCS and MOSEK through CVXPY."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -28,6 +29,9 @@ from monoopt.conic.cones import pack, triangle
 _CACHED_PATTERNS = 32
 # Tuning: past this many entries, compiling with parameters costs more than it can save.
 _MOST_CACHED_ENTRIES = 20_000
+# Tuning: parameters cost several plain compilations, so a pattern gets them only after it has come
+# this often. A search that keeps adding rows seldom repeats one.
+_PLAIN_SIGHTINGS = 4
 
 _CVXPY_STATUSES = {
     "optimal": ConicStatus.SOLVED,
@@ -38,7 +42,7 @@ _CVXPY_STATUSES = {
 
 
 class CvxpyBackend(LayerBackend):
-    """Compiles each sparsity pattern once, and sends new values through parameters."""
+    """Compiles a recurring sparsity pattern once, and sends new values through parameters."""
 
     layer = "cvxpy"
     solvers = ("clarabel", "scs", "mosek")
@@ -158,9 +162,16 @@ def _values(program: ConicProgram) -> Floats:
 
 def _problem_for(program: ConicProgram, solver: str) -> _PatternProblem:
     rows, starts = program.matrix.indices.astype(np.intp), program.matrix.indptr.astype(np.intp)
-    if len(rows) > _MOST_CACHED_ENTRIES:
+    pattern = program.cones, rows.tobytes(), starts.tobytes(), solver
+    if len(rows) > _MOST_CACHED_ENTRIES or next(_sightings(hash(pattern))) < _PLAIN_SIGHTINGS:
         return _PatternProblem(program.cones, rows, starts, _values(program))
-    return _cached_problem(program.cones, rows.tobytes(), starts.tobytes(), solver)
+    return _cached_problem(*pattern)
+
+
+@lru_cache(maxsize=_CACHED_PATTERNS)
+def _sightings(pattern: int) -> Iterator[int]:
+    """Count how often the pattern with this hash has come lately."""
+    return itertools.count()
 
 
 @lru_cache(maxsize=_CACHED_PATTERNS)

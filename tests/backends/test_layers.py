@@ -86,15 +86,16 @@ def test_the_alternative_has_a_solution_exactly_if_the_program_has_none(cones):
     assert ClarabelBackend().solve(alternative).status is ConicStatus.INFEASIBLE
 
 
-def test_cvxpy_compiles_a_pattern_once(monkeypatch):
+def test_cvxpy_compiles_a_recurring_pattern_once(monkeypatch):
     from cvxpy.reductions import Dcp2Cone
 
     compilations, apply = [], Dcp2Cone.apply
     monkeypatch.setattr(Dcp2Cone, "apply", lambda *args: compilations.append(1) or apply(*args))
     cvxpy_backend._cached_problem.cache_clear()
-    for seed in range(4):
+    cvxpy_backend._sightings.cache_clear()
+    for seed in range(8):
         check_solution(random_program(seed), CvxpyBackend().solve(random_program(seed)))
-    assert len(compilations) == 1
+    assert len(compilations) == cvxpy_backend._PLAIN_SIGHTINGS + 1 < 8
 
 
 def test_cvxpy_solves_a_large_program_without_parameters(monkeypatch):

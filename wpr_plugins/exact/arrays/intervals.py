@@ -13,7 +13,7 @@ from wpr_plugins.model.fields import Floats
 # An interval is split no further than this, where a chord is all but the curve.
 _LEAST_WIDTH = 1e-7
 # A split leaves each child at least this share of the interval, so that both shrink.
-_LEAST_CHILD_SHARE = 0.2
+_LEAST_CHILD_SHARE = 0.3
 
 
 @attrs.frozen(eq=False)
