@@ -15,9 +15,10 @@ The bound rests on these files, and holds whatever duals the solver returns:
     arrays              the cuts that stand for a covariance, if limits act on many antennas
     formulation         the box of the search, and the cut that follows from a bound
     node                the children of a node, which together hold all of its designs
+    tightening          narrower intervals of amplitudes and inputs, which lose no design
     oracle, scheme      the cuts that need no solve, such as that of a node with no design
 
-`repair`, `beams` and `local_search` propose designs, and the physical model checks the one that is
-reported. `branching` chooses where to split, and any choice is sound if it keeps all children.
+`repair`, `beams`, `delivery` and `local_search` propose designs, and the physical model checks the
+best. `branching` chooses where to split, and any choice is sound if it keeps all children.
 `oracle` and `interpolation` choose what to solve, which is as free. `scheme` is the entry point.
 """

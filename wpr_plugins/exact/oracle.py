@@ -9,9 +9,8 @@ import numpy as np
 
 from monoopt import Answer, ConvexSet, HalfSpace, Member, Projection, Ray, Relaxation, Verdict
 from monoopt.conic import ConicSolver
-from wpr_plugins.exact.arrays.delivery import Delivery
 from wpr_plugins.exact.arrays.separation import ArrayModel
-from wpr_plugins.exact.arrays.tightening import tightened
+from wpr_plugins.exact.delivery import Delivery
 from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.interpolation import ChargingBracket
 from wpr_plugins.exact.layout import INFORMATION, Phase, Query
@@ -21,6 +20,7 @@ from wpr_plugins.exact.program import RelayProgram, SharedProgram
 from wpr_plugins.exact.reduced import TINY
 from wpr_plugins.exact.repair import NEGLIGIBLE_SHARE, Allocation, ProgramSolution
 from wpr_plugins.exact.subspace import Subspace
+from wpr_plugins.exact.tightening import tightened
 from wpr_plugins.model.fields import Complexes, Floats
 
 # Tuning:

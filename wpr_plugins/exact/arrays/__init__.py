@@ -10,8 +10,7 @@ The bound rests on these files, and holds however badly any iteration has conver
     phases          the bound over all phases at which a beam can reach the listeners
     intervals       a node's amplitudes and phases, its chords, and its children
     rows            the program's variables and rows
-    tightening      narrower intervals that lose no design
     separation      each cut, as it follows from those bounds
 
-`steering` proposes beams and the weights of cuts, and `delivery` chooses what to ask of them.
+`steering` proposes beams and the weights of cuts.
 """
