@@ -31,7 +31,6 @@ DIRECTIVES = {
     "language_level": 3,
     "infer_types": True,
     "cdivision": True,
-    "boundscheck": False,
     "wraparound": False,
     "binding": False,
     "auto_pickle": False,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import random_formulas
 from assignment_families import noma_pairing
 
 import monoopt
@@ -123,3 +124,8 @@ def test_swaps_find_a_good_pairing_where_the_bound_is_weak():
     case = noma_pairing(10, 0)
     result = case.solve(iteration_limit=14, callback=lambda it: it.value > 0.95 * case.known)
     assert result.value > 0.95 * case.known
+
+
+def test_a_first_point_of_infinitely_bad_value_is_a_centre_for_neighbourhoods():
+    operations = random_formulas.WITH_CHOICES + 2 * random_formulas.CURVES
+    assert not random_formulas.check(198, operations).startswith("refused")

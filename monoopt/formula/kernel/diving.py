@@ -93,7 +93,7 @@ class Diver:
 
     def accept(self, point: list[float], value: float, cutoff: float) -> None:
         """Learn the best point, if there is one, its value and the cutoff."""
-        if value > self._value:
+        if value > self._value or len(self._best) == 0:  # The first value may be -inf.
             self._centre = point
         self._best, self._value, self._cutoff = point, value, cutoff
 
