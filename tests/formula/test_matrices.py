@@ -30,6 +30,7 @@ def adjoint(matrix):
         (("mmse_max_min", 8, 4), 2, 3000),
         (("mimo_interference", 8, 4), 2, 5000),
         (("sensor_selection", 40, 8), 2, 600),
+        (("sensor_selection", 40, 8), 1, 20_000),  # Cuts would starve this one of tangents.
     ],
 )
 def test_known_optima(key, seed, most_nodes):

@@ -315,7 +315,8 @@ class BranchAndBound:
     def _restart_with_cuts(self, root: Snapshot) -> None:
         """Cut the root and allow strong branching. A tree that is still small starts again."""
         self._branching.pseudocosts.allow_trials()
-        if not self._relaxation.simplex.has_tableau:
+        # Cuts would take the prices by which an atom of many arguments earns its tangents.
+        if not self._relaxation.simplex.has_tableau or len(self._relaxation.curved) > 0:
             return
         bound = self.frontier.bound()
         self._drop(bound)  # The cuts may remove what does not beat the cutoff.
