@@ -156,6 +156,9 @@ class _Prover:
             if LinearForm.of(limit.node).weights
             and not any(isinstance(it, choosing) for it in graph.needed([limit.node]))
         ]
+        if not any(fault.node in self._risks[limit.node] for limit in self._limits):
+            # Limits may have decided the comparison, and any curved constraint may rest on that.
+            trusted = [limit for limit in trusted if _is_linear(limit.node)]
         return self._search([*trusted, fault])
 
     def _unseen(self, fault: kernel.NodeLimits) -> Fault | None:
@@ -199,6 +202,10 @@ class _Prover:
             found = _look_for(graph, [*plain, fault], _MOST_ASKED)[1]
         accepted = filter(accepts, _varied(graph, fault.node, found, self._samples))
         return next(((point.tolist(), True) for point in accepted), None)
+
+
+def _is_linear(node: Node) -> bool:
+    return all(isinstance(it, kernel.Variable) for it in LinearForm.of(node).weights)
 
 
 def _edge(graph: Graph, requirement: DomainCondition) -> float:

@@ -180,3 +180,11 @@ def test_a_quotient_rules_out_the_pole_of_a_difference_and_the_reverse(delay, is
 def test_a_root_that_cancels_may_still_let_nan_meet_a_constraint(constraint):
     with pytest.raises(monoopt.InputError, match="leaves its domain"):
         monoopt.minimize_formula(lambda x: (x[0] + 3) ** 2, -5, [5], constraints=constraint)
+
+
+def test_nan_in_a_comparison_that_limits_decide_is_not_called_infeasible():
+    def is_met(x):  # NaN takes the second branch, where x[1] = 0.5 meets it.
+        return np.where(np.sqrt(x[0]) <= 9, 5.0, 1.0) * np.exp(x[1]) == np.exp(0.5)
+
+    with pytest.raises(monoopt.InputError, match="leaves its domain"):
+        monoopt.maximize_formula(np.sum, [-1, 0], [1, 1], constraints=is_met)
