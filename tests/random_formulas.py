@@ -319,7 +319,8 @@ def check(seed, operations=ALL_OPERATIONS, is_boxed=True):
         assert (result.x <= case.upper).all()
         assert (result.x[case.integer] % 1 == 0).all()
         # Where an empty slot gives NaN and cannot be opened, the functions' limits count.
-        near = np.where(result.x == 0, 1e-100, result.x)
+        inwards = np.where((case.upper == 0) & (case.lower < 0), -1e-100, 1e-100)
+        near = np.where(result.x == 0, inwards, result.x)
         assert all(test(result.x) or test(near) for test in case.tests), "an infeasible point"
         value = case.objective(result.x)
         assert result.value == value or np.isnan(value)
