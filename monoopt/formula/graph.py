@@ -119,6 +119,7 @@ class Graph:
     Attributes:
         check_time: Raises if the search must end.
         needs_stand_ins: Whether NumPy's protocols alone are known to trace the problem wrongly.
+        is_tracing: Whether a function is being called with symbols, and not with numbers.
         is_first_try: Whether the function that is being traced can still be run with stand-ins.
         field: The argument that is being traced.
         layout: Names a variable or a point in a message.
@@ -159,7 +160,7 @@ class Graph:
         self.awaits_constraints = self.needs_feasibility = False
         self.are_positive: Callable[[MakeForms], bool] | None = None
         self.hides_nan = False
-        self.is_first_try = False
+        self.is_tracing = self.is_first_try = False
         self.field = "objective"
         self.layout = Layout()
         self.refusal: InputError | None = None

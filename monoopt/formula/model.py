@@ -34,7 +34,8 @@ from monoopt.formula.structure.finding import restructure
 from monoopt.formula.structure.spectra import limits_of_ellipsoids
 from monoopt.formula.tracing.comparisons import trace_constraint
 from monoopt.formula.tracing.feasible import ConstraintsWantedError
-from monoopt.formula.tracing.running import trace_objective
+from monoopt.formula.tracing.running import refuse_kept_variables, trace_objective
+from monoopt.formula.tracing.writes import keeping_leftovers
 
 # Soundness:
 _LOG_OF_ZERO = -1e250  # The kernel rounds -inf up to -1e290, and a weight may shrink that.
@@ -96,7 +97,7 @@ class TracedFormula:
         graph.awaits_constraints = bool(problem.constraints) and self._are_positive is None
         samples = _samples(problem, self.lacks_limits)
         with growing(graph), np.errstate(all="ignore"):
-            objective = self._trace(problem, graph, samples[0])
+            objective = self._trace(problem, graph, samples)
             self.limits = _without_underflow(objective.low), _without_underflow(objective.high)
             self.increases = self._has_sets and self._proves_increase(graph, objective)
             _require_finite(graph, objective)
@@ -133,14 +134,21 @@ class TracedFormula:
         with growing(self._graph), np.errstate(all="ignore"):
             return restructure(self.program, self._has_sets, unlimited, floor)
 
-    def _trace(self, problem: FormulaProblem, graph: Graph, inside: Floats) -> kernel.Linear:
+    def _trace(self, problem: FormulaProblem, graph: Graph, samples: Floats) -> kernel.Linear:
         corners = problem.lower.tolist(), problem.upper.tolist()
         for lower, upper, integer in zip(*corners, problem.integer.tolist(), strict=True):
             graph.add_variable(lower, upper, integer)
         statement = cast(UserFunction, problem.objective)
-        form = trace_objective(statement, inside)
-        form = -as_squares(logarithms.as_rates(form) * -self.sign)
-        conditions = [trace_constraint(constraint, inside) for constraint in problem.constraints]
+        conditions = []
+        with keeping_leftovers():
+            form = trace_objective(statement, samples[0])
+            form = -as_squares(logarithms.as_rates(form) * -self.sign)
+            # Each function is asked after the traces of those before it, and after all others.
+            for constraint in problem.constraints:
+                refuse_kept_variables(constraint, samples)
+                conditions.append(trace_constraint(constraint, samples[0]))
+            for function in (statement, *problem.constraints):
+                refuse_kept_variables(function, samples)
         self._evaluator = Evaluator(statement, conditions, problem.equation_tolerance)
         return kernel.Linear(form.constant, form.weights)
 

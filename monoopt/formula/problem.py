@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
@@ -27,6 +28,11 @@ class NoIntegerError(ValueError):
 _NO_INTEGER = ("cannot convert float NaN to integer", "invalid entry in choice array")
 # What a function raises at a point where it has no value.
 UNDEFINED = (ZeroDivisionError, OverflowError, IndexError, NoIntegerError, np.linalg.LinAlgError)
+KEPT = (
+    "uses a variable that was kept from an earlier call, as in a dictionary, a list, a global or "
+    "an attribute; compute it from this call's arguments. Functions may share a helper, but not "
+    "its results"
+)
 
 
 @attrs.frozen
@@ -45,10 +51,12 @@ class UserFunction:
     def __call__(self, point: Any) -> Any:
         try:
             return self.call(self.function, point.copy())
-        except (
-            ValueError
-        ) as error:  # Any other is a fault in the function, which the user must see.
-            if str(error) not in _NO_INTEGER:
+        except LookupError as error:  # A term that outlives its trace finds no graph to add to.
+            if not any(isinstance(it, ContextVar) and it.name == "graph" for it in error.args):
+                raise
+            raise InputError(self.field, KEPT) from error
+        except ValueError as error:
+            if str(error) not in _NO_INTEGER:  # A fault in the function, which the user must see.
                 raise
             raise NoIntegerError(*error.args) from error
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from monoopt.formula.graph import refuse
+from monoopt.formula.tracing.mirrors import SEQUENCES
 from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
 from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, converted
 from monoopt.formula.tracing.writes import after_write, link_part, linked_part
@@ -35,6 +36,10 @@ class Traced(np.ndarray[Any, Any], Operand):
         if type(other) not in (np.ndarray, Traced):
             refuse_type(other)
         return other
+
+    def tobytes(self, *_: Any, **__: Any) -> bytes:
+        """A cache may take these as a key, so they are not the addresses of the entries."""
+        return repr(self.tolist()).encode() if is_traced(self) else bytes(numbers(self).tobytes())
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -118,8 +123,8 @@ def objects(value: Any) -> Any:
 
 def traced(value: Any) -> Any:
     """`value`, with the arrays of objects in it, and only those, made `Traced`."""
-    if type(value) in (list, tuple):
-        return type(value)(map(traced, value))
+    if type(value) in SEQUENCES:
+        return SEQUENCES[type(value)](map(traced, value))
     if type(value) in (np.ndarray, Traced):
         if value.dtype != object:
             return np.asarray(value)
@@ -134,8 +139,8 @@ def each(function: Callable[[Any], Any], value: Any) -> Any:
 
 def lifted(value: Any) -> Any:
     """`value`, with its arrays of floats replaced by copies that can be filled with terms."""
-    if type(value) in (list, tuple):
-        return type(value)(map(lifted, value))
+    if type(value) in SEQUENCES:
+        return SEQUENCES[type(value)](map(lifted, value))
     is_array = type(value) is np.ndarray and value.dtype in (np.float64, np.complex128)
     if not (is_array and value.ndim and value.size <= _MOST_LIFTED):
         return traced(value)
@@ -146,8 +151,8 @@ def lifted(value: Any) -> Any:
 
 def numbers(value: Any) -> Any:
     """`value`, with each `Traced` in it, which must hold no term, as an array of numbers."""
-    if type(value) in (list, tuple):
-        return type(value)(map(numbers, value))
+    if type(value) in SEQUENCES:
+        return SEQUENCES[type(value)](map(numbers, value))
     if not isinstance(value, Traced):
         return value
     array = np.array(value.tolist()).reshape(value.shape)

@@ -1,11 +1,12 @@
 """Copies of a function, and of the functions that it calls, whose names are bound to other things.
 
 A copy's global, enclosed, built-in and imported names are replaced. The user's functions and the
-libraries themselves are never changed.
+libraries themselves are never changed. A copy shares their data, through `mirrors`.
 """
 
 import builtins
 import contextlib
+import dis
 import enum
 import functools
 import operator
@@ -16,9 +17,13 @@ from copy import deepcopy
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
+from monoopt.formula.tracing.mirrors import Mirror, MirroredDict, MirroredList, Scope, through_scope
+
 LIBRARIES = {"", "monoopt", "numpy", "scipy", "pandas", *sys.stdlib_module_names}
 # Tuning: a longer list or dictionary is taken for data, since searching it would be slow.
 _MOST_ITEMS = 1000
+_PLAIN = (float, int, bool, complex, str, type(None))
+_CONTAINERS = (list, tuple, dict, MirroredList, MirroredDict)
 
 
 def package_of(value: object) -> str:
@@ -32,35 +37,57 @@ class Rebinder:
 
     Args:
         replace: Gives what a library's object is bound to instead, or that object itself.
-        store: Sets an attribute of one of the user's objects.
+        on_undo: Is told how to take back each write to the user's data.
         enters_classes: Whether to follow the user's classes too, which then stop being types.
         recode: Gives the code of a function's copy.
+
+    Attributes:
+        uncopied: What the copies were given as it is. Through these they may reach any original.
     """
 
     def __init__(
         self,
         replace: Callable[[Any], Any],
-        store: Callable[[Any, str, Any], None] = setattr,
+        on_undo: Callable[[Callable[[], object]], object] = lambda _: None,
         enters_classes: bool = False,
         recode: Callable[[CodeType], CodeType] = lambda code: code,
     ) -> None:
         self._recode = recode
-        self._replace, self.store, self._enters_classes = replace, store, enters_classes
+        self._replace, self._on_undo, self._enters_classes = replace, on_undo, enters_classes
         self._copies: dict[int, tuple[Any, Any]] = {}  # The original is kept, to hold its `id`.
-        # Copies share what their originals share, so that each sees what the others store.
+        self._made: set[int] = set()
         self._owners: dict[int, _Proxy] = {}
-        self._cells: dict[int, CellType] = {}
-        self._scopes: dict[int, tuple[dict[str, Any], set[str]]] = {}
+        self._scopes: dict[int, Scope] = {}
+        self.uncopied: dict[int, Any] = {}
 
     def rebound(self, value: Any) -> Any:
         """What a copy sees in place of `value`."""
+        if type(value) in _PLAIN:
+            return value
+        if (copy := self._known_copy(value)) is value and id(value) not in self._made:
+            self.uncopied[id(value)] = value
+        return copy
+
+    def stored(self, value: Any) -> Any:
+        """What is written to the user's data in place of `value`."""
+        return value.original if isinstance(value, Mirror) else _unwrapped(value)
+
+    def on_undo(self, undo: Callable[[], object]) -> None:
+        """Note how to take back a write to the user's data."""
+        self._on_undo(undo)
+
+    def _known_copy(self, value: Any) -> Any:
+        if id(value) in self._made:
+            return value
         if id(value) not in self._copies:
             self._copies[id(value)] = value, value  # In case it contains itself.
-            self._copies[id(value)] = value, self._copy(value)
+            self._copies[id(value)] = value, (copy := self._copy(value))
+            if copy is not value:
+                self._made.add(id(copy))
         return self._copies[id(value)][1]
 
     def _copy(self, value: Any) -> Any:
-        if type(value) in (list, tuple, dict) or _is_named_tuple(value):
+        if type(value) in _CONTAINERS or _is_named_tuple(value):
             return self._copy_container(value)
         if isinstance(value, functools.partial):
             given, named = self.rebound(value.args), self.rebound(value.keywords)
@@ -68,12 +95,15 @@ class Rebinder:
         if isinstance(value, _Proxy | SimpleNamespace):
             return _Proxy(value, self)
         if (replaced := self._replace(value)) is not value or package_of(value) in LIBRARIES:
+            if callable(value):  # It may call the user's functions, as `np.vectorize` does.
+                self.uncopied[id(value)] = value
             return replaced
         if isinstance(value, FunctionType):
             return self._copy_function(value)
         if isinstance(value, MethodType):
             return MethodType(self.rebound(value.__func__), self._owner(value))
         if hasattr(value, "cache_info"):  # What it keeps must come from the user's own function.
+            self.uncopied[id(value)] = getattr(value, "__wrapped__", value)
             return lambda *given, **named: self.rebound(value(*given, **named))
         if isinstance(value, type):
             is_entered = self._enters_classes and not issubclass(value, BaseException | enum.Enum)
@@ -85,8 +115,9 @@ class Rebinder:
         """What the copy of a method sees as `self`."""
         owner = method.__self__
         if "super" in getattr(getattr(method, "__code__", None), "co_names", ()):
+            self.uncopied[id(owner)] = owner
             return owner
-        if (rebound := self.rebound(owner)) is not owner:
+        if (rebound := self._known_copy(owner)) is not owner:
             return rebound
         return self._owners.setdefault(id(owner), _Proxy(owner, self))
 
@@ -97,35 +128,27 @@ class Rebinder:
         copies = [self.rebound(item) for item in items]
         if all(copy is item for copy, item in zip(copies, items, strict=True)):
             return container
-        if isinstance(container, dict):
-            return dict(zip(container, copies, strict=True))
-        return tuple.__new__(type(container), copies) if isinstance(container, tuple) else copies
+        if isinstance(container, tuple):
+            return tuple.__new__(type(container), copies)
+        return (MirroredDict if isinstance(container, dict) else MirroredList)(container, self)
 
     def _copy_function(self, function: FunctionType) -> FunctionType:
-        scope, rebound_names = self._scope(function)
+        """The copy has the function's own cells. Its code replaces what it reads from them."""
         code, closure = function.__code__, function.__closure__ or ()
-        new = {id(cell): CellType() for cell in closure if id(cell) not in self._cells}
-        self._cells |= new
-        cells = tuple(self._cells[id(cell)] for cell in closure)
-        copy = FunctionType(self._recode(code), scope, closure=cells)
+        stores = _stores(code)
+        for name, cell in zip(code.co_freevars, closure, strict=True):
+            if ("STORE_DEREF", name) in stores:
+                self.on_undo(functools.partial(_put_back, cell, _held(cell)))
+        is_plain = all(type(value) in _PLAIN for cell in closure for value in _held(cell))
+        code = code if is_plain and not stores else through_scope(code)
+        copy = FunctionType(self._recode(code), self._scope(function), closure=closure)
         self._copies[id(function)] = function, copy
         vars(copy).update(vars(function))
         copy.__defaults__ = self.rebound(function.__defaults__)
         copy.__kwdefaults__ = self.rebound(function.__kwdefaults__)
-        names = (_names(code) & function.__globals__.keys()) - rebound_names
-        rebound_names |= names
-        for name in names & scope.keys():
-            scope[name] = self.rebound(scope[name])
-        for name, cell, original in zip(code.co_freevars, cells, closure, strict=True):
-            if id(original) not in new:
-                continue
-            with contextlib.suppress(ValueError):  # A cell is empty until its variable is assigned.
-                value = original.cell_contents
-                cell.cell_contents = value if name == "__class__" else self.rebound(value)
         return copy
 
-    def _scope(self, function: Any) -> tuple[dict[str, Any], set[str]]:
-        """The global names of a function's copy, and those of them that have been rebound."""
+    def _scope(self, function: Any) -> Scope:
         if (key := id(function.__globals__)) not in self._scopes:
             known = function.__builtins__
             importer = known.get("__import__", builtins.__import__)
@@ -134,17 +157,37 @@ class Rebinder:
                 "int": self._replace(known.get("int", int)),
                 "__import__": lambda *given, **named: self.rebound(importer(*given, **named)),
             }
-            self._scopes[key] = function.__globals__ | {"__builtins__": known | changed}, set()
+            self._scopes[key] = Scope(function.__globals__, known | changed, self)
         return self._scopes[key]
+
+
+@functools.lru_cache(maxsize=256)
+def _stores(code: CodeType) -> frozenset[tuple[str, str]]:
+    """The instructions by which `code` assigns global and enclosed variables, with their names."""
+    found = {
+        (step.opname, step.argval) for step in dis.get_instructions(code) if "STORE" in step.opname
+    }
+    found.update(*(_stores(it) for it in code.co_consts if isinstance(it, CodeType)))
+    enclosed = {("STORE_DEREF", name) for name in code.co_freevars}
+    return frozenset(it for it in found if it[0] == "STORE_GLOBAL" or it in enclosed)
+
+
+def _held(cell: CellType) -> list[Any]:
+    """A cell's value. It has none until its variable is assigned."""
+    with contextlib.suppress(ValueError):
+        return [cell.cell_contents]
+    return []
+
+
+def _put_back(cell: CellType, held: list[Any]) -> None:
+    if held:
+        (cell.cell_contents,) = held
+    elif _held(cell):
+        del cell.cell_contents
 
 
 def _is_named_tuple(value: object) -> bool:
     return isinstance(value, tuple) and hasattr(value, "_fields")
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
 
 
 def _unwrapped(value: Any) -> Any:
@@ -168,21 +211,34 @@ class _Proxy:
         own = getattr(type(self._target), name, None)
         if isinstance(own, property) and isinstance(own.fget, FunctionType):
             return self._rebinder.rebound(MethodType(own.fget, self._target))()
+        is_computed = hasattr(own, "__get__") and package_of(type(own)) != "builtins"
+        if is_computed or hasattr(type(self._target), "__getattr__"):
+            self._exposed()
         return self._rebinder.rebound(getattr(self._target, name))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._rebinder.store(self._target, name, _unwrapped(value))
+        target = self._target
+        undo = functools.partial(delattr, target, name)
+        if hasattr(target, name):
+            undo = functools.partial(setattr, target, name, getattr(target, name))
+        setattr(target, name, self._rebinder.stored(value))
+        self._rebinder.on_undo(undo)
+
+    def _exposed(self) -> Any:
+        """The target, for code of its own that is no copy."""
+        self._rebinder.uncopied[id(self._target)] = self._target
+        return self._target
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(self._target, type):
-            return self._rebinder.rebound(self._target(*arguments, **keywords))
+            return self._rebinder.rebound(self._exposed()(*arguments, **keywords))
         return self.__getattr__("__call__")(*arguments, **keywords)
 
     def __getitem__(self, key: Any) -> Any:
-        return self._rebinder.rebound(self._target[key])
+        return self._rebinder.rebound(self._exposed()[key])
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self._rebinder.rebound, self._target)
+        return map(self._rebinder.rebound, self._exposed())
 
     __bool__, __len__ = _forwarded(bool), _forwarded(len)
     __hash__, __eq__ = _forwarded(hash), _forwarded(operator.eq)

@@ -11,7 +11,7 @@ import numpy as np
 from monoopt._arrays import Floats
 from monoopt.errors import InputError, MonooptError
 from monoopt.formula.graph import Line, LinearForm, current, is_users
-from monoopt.formula.problem import UserFunction
+from monoopt.formula.problem import KEPT, UNDEFINED, UserFunction
 from monoopt.formula.rewriting import tables
 from monoopt.formula.rewriting.jumps import Replay, whole_ends
 from monoopt.formula.tracing import protocols
@@ -19,7 +19,7 @@ from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.stand_ins import with_stand_ins
 from monoopt.formula.tracing.terms import Relation, Scalar, StandInsWantedError, Term, form_of
-from monoopt.formula.tracing.writes import following_writes
+from monoopt.formula.tracing.writes import following_writes, may_read_filled
 
 _SCALARS = (float, np.bool_, bool, Scalar)
 protocols.install()
@@ -83,12 +83,64 @@ def _attempt(statement: UserFunction, is_first_try: bool = False) -> list[Any]:
     graph = current()
     graph.check_time()
     graph.refusal, graph.is_first_try = None, is_first_try
-    with following_writes():
-        scalars = flattened(statement(variables()), check_argument)
+    graph.is_tracing = True
+    try:
+        with following_writes():
+            scalars = flattened(statement(variables()), check_argument)
+    finally:
+        graph.is_tracing = False
     graph.check_time()  # The function may have caught that error, or the next, and gone on.
     if graph.refusal is not None:
         raise graph.refusal
     return scalars
+
+
+def refuse_kept_variables(statement: UserFunction, samples: Floats) -> None:
+    """Raise if a function's answer depends on what an earlier call has stored.
+
+    A trace leaves terms wherever a call on numbers leaves numbers that depend on the point. So if
+    the function is called on numbers next, any term in its answer is left over. No kink hides that.
+    """
+    graph = current()
+    graph.field, graph.is_first_try = statement.field, False
+    for point in samples:
+        try:
+            scalars = _answer_on_numbers(statement, point)
+        except UNDEFINED:
+            continue
+        if any(isinstance(it, Scalar) and _varies(it) for it in scalars):
+            raise InputError(statement.field, KEPT)
+        return
+
+
+def _answer_on_numbers(statement: UserFunction, point: Floats) -> list[Any]:
+    """What a function returns, or nothing if it has a fault that its next call will show."""
+    graph = current()
+    if not may_read_filled(statement.function):
+        graph.refusal = None
+        with contextlib.suppress(Exception):  # A leftover term may need stand-ins.
+            scalars = flattened(statement(point))
+            if graph.refusal is None:
+                return scalars
+    graph.check_time()
+    graph.refusal, scalars = None, []
+    copy = attrs.evolve(statement, function=with_stand_ins(statement.function, has_lookups=True))
+    try:
+        with following_writes():
+            scalars = flattened(copy(point))
+    except Exception as error:
+        if isinstance(error, UNDEFINED) and graph.refusal is None:
+            raise
+    graph.check_time()
+    if graph.refusal is not None:
+        raise graph.refusal
+    return scalars
+
+
+def _varies(scalar: Scalar) -> bool:
+    if isinstance(scalar, Relation):
+        return any(it.excess.weights for it in scalar.comparisons)
+    return not isinstance(scalar, Term) or bool(scalar.form.weights)
 
 
 def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> list[Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from monoopt.formula.graph import refuse
 from monoopt.formula.tracing.arrays import Traced, is_traced, lifted, numbers, objects, traced
+from monoopt.formula.tracing.mirrors import SEQUENCES
 from monoopt.formula.tracing.operands import Operand
 from monoopt.formula.tracing.writes import note_copy
 
@@ -23,8 +24,8 @@ def with_stand_in(value: Any) -> Any:
     """What a library has returned, in a form that can compute with terms."""
     if is_sparse(value):
         return Sparse(value, isinstance(value, sys.modules["scipy.sparse"].spmatrix))
-    if type(value) in (list, tuple):
-        return type(value)(map(with_stand_in, value))
+    if type(value) in SEQUENCES:
+        return SEQUENCES[type(value)](map(with_stand_in, value))
     copy = value if isinstance(value, Traced) else lifted(value)
     if isinstance(copy, Traced) and value.dtype != object:
         note_copy(value, copy)
@@ -33,8 +34,8 @@ def with_stand_in(value: Any) -> Any:
 
 def plain(value: Any) -> Any:
     """What a library is given in place of stand-ins that hold no term."""
-    if type(value) in (list, tuple):
-        return type(value)(map(plain, value))
+    if type(value) in SEQUENCES:
+        return SEQUENCES[type(value)](map(plain, value))
     return value.entries if isinstance(value, Sparse) else numbers(value)
 
 

@@ -18,7 +18,7 @@ from monoopt.formula.tracing.operands import check_argument, check_operand
 from monoopt.formula.tracing.rebinding import Rebinder, package_of
 from monoopt.formula.tracing.sparse import is_sparse, plain, with_stand_in
 from monoopt.formula.tracing.terms import check_conversion, converted
-from monoopt.formula.tracing.writes import set_for_the_call
+from monoopt.formula.tracing.writes import note_uncopied, on_undo
 
 _CONVERSIONS = {"array", "asarray", "asanyarray", "ascontiguousarray", "fromiter"}
 _SEQUENCES = {"stack", "hstack", "vstack", "concatenate", "column_stack", "block", "multi_dot"}
@@ -158,6 +158,8 @@ def with_stand_ins(function: Callable[..., Any], has_lookups: bool = False) -> A
     def call(*given: Any, **named: Any) -> Any:
         # The copy is made within the call, which follows the writes to its arrays.
         recode = lookups.with_subscripts if has_lookups else lambda code: code
-        return Rebinder(replace, set_for_the_call, recode=recode).rebound(function)(*given, **named)
+        rebinder = Rebinder(replace, on_undo, recode=recode)
+        note_uncopied(rebinder.uncopied.values())
+        return rebinder.rebound(function)(*given, **named)
 
     return call

@@ -2,6 +2,7 @@
 
 import cmath
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any, Literal, NoReturn, cast
 import numpy as np
 
 from monoopt.formula.graph import LinearForm, current, refuse, scipys_function, users_steps
+from monoopt.formula.problem import KEPT
 from monoopt.formula.rewriting import algebra, choices, jumps, tables
 from monoopt.formula.rewriting.choices import Condition
 from monoopt.formula.rewriting.conditions import Comparison
@@ -38,10 +40,17 @@ _ROUNDINGS = ("floor", "ceil", "rint", "trunc")
 # These give whole numbers for whole numbers.
 _KEEP_WHOLE = ("multiply", "square", "power", "absolute", "fabs", "maximum", "minimum")
 _NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
+_serials = itertools.count()
 
 
 class StandInsWantedError(BaseException):
     """A step is safer with stand-ins. The user's `except Exception` lets this pass."""
+
+
+def _refuse_conversion(reason: str) -> NoReturn:
+    """A term has no number. In a call on numbers, the fault is that there is a term at all."""
+    graph = current(None)
+    refuse(reason if graph is not None and graph.is_tracing else KEPT)
 
 
 class Scalar(Operand):
@@ -56,11 +65,15 @@ class Scalar(Operand):
     def __bool__(self) -> NoReturn:
         if name := scipys_function():
             refuse(f"SciPy's {name} branches on its argument; write it with operations that do not")
-        refuse(_NO_BRANCHES)
+        _refuse_conversion(_NO_BRANCHES)
 
     def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)
         return equal if equal is NotImplemented else np.logical_not(equal)
+
+    def __repr__(self) -> str:
+        """A cache may take this as a key. So it never repeats, as an address would."""
+        return f"<traced value {next(_serials)}>"
 
     def _itself(self) -> Any:
         return self
@@ -147,7 +160,7 @@ class Relation(Scalar):
         return self & other if isinstance(other, _TRUTHS) else self.number() * other
 
     def __float__(self) -> NoReturn:
-        refuse(_NO_NUMBER)
+        _refuse_conversion(_NO_NUMBER)
 
     __rand__, __ror__, __rxor__, __rmul__ = __and__, __or__, __xor__, __mul__
     __add__ = __radd__ = _as_number("__add__", of_truths=False)
@@ -399,7 +412,7 @@ class Term(Scalar):
         return apply("absolute", abs, self)
 
     def __float__(self) -> NoReturn:
-        refuse(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
+        _refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits:  # Python's floats and NumPy's round to decimals in different ways.
@@ -446,10 +459,10 @@ class Term(Scalar):
     def __index__(self) -> NoReturn:
         if next(users_steps(), "") == "BINARY_OP":  # NumPy 2.0 asks an exponent, and then goes on.
             raise TypeError("a variable is no index")
-        refuse(_NO_INDEX)
+        _refuse_conversion(_NO_INDEX)
 
     def __int__(self) -> NoReturn:
-        refuse(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
+        _refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
 
     __complex__ = __float__
     __pos__ = conjugate = conj = Scalar._itself
@@ -581,7 +594,7 @@ class ComplexTerm(Scalar):
         return apply("hypot", math.hypot, self.real, self.imag)
 
     def __complex__(self) -> NoReturn:
-        refuse(_NO_NUMBER)
+        _refuse_conversion(_NO_NUMBER)
 
     def conjugate(self) -> "ComplexTerm":
         return ComplexTerm(self.real, -self.imag)
