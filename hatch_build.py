@@ -97,6 +97,9 @@ def type_function(function):
         function.returns = None
         return function
     decorators, is_void = DECORATORS[marker(function)], ast.unparse(function.returns) == "None"
+    if marker(function) != "inline" and ast.unparse(function.returns) in C_TYPES:
+        # A caller only asks Python whether an exception is set after this unusual result.
+        decorators = [*decorators, "cython.exceptval(-7, check=True)"]
     function.returns = expression("cython.void") if is_void else c_type(function.returns)
     if is_void and not marker(function):
         # With a status to return, no caller needs to ask Python whether an exception is set.

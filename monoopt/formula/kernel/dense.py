@@ -6,7 +6,7 @@ and the objective falls by `prices @ s`. No price is negative.
 
 from collections.abc import Callable
 
-from monoopt.formula.kernel.native import Integers, Matrix, Reals, add_multiple, inf
+from monoopt.formula.kernel.native import Integers, Matrix, Reals, add_multiple, add_to_lines, inf
 from monoopt.formula.kernel.rounding import EPSILON
 from monoopt.formula.kernel.rows import Rows
 from monoopt.formula.kernel.simplex import CUT_OFF, EMPTY, FEASIBILITY, SOLVED, STUCK, Simplex
@@ -24,12 +24,15 @@ class DenseSimplex(Simplex):
     inverse: Matrix
     _alpha: Reals
     _rising: Integers
+    _lines: Integers
+    _factors: Reals
     _price_slack: float
 
     def __init__(self, rows: Rows, most_columns: int, check_time: Callable[[], None]) -> None:
         Simplex.__init__(self, rows, most_columns, check_time)
         arena, self.has_tableau = self._arena, True
         self._alpha, self._rising = arena.reals(most_columns), arena.integers(most_columns)
+        self._lines, self._factors = arena.integers(most_columns), arena.reals(most_columns)
         self.inverse = arena.matrix(most_columns, most_columns)
 
     def start(self) -> None:
@@ -167,11 +170,12 @@ class DenseSimplex(Simplex):
 
     def _most_violated(self) -> int:
         worst, chosen, column = FEASIBILITY, -1, -1
-        for row in range(self.rows.count):
-            if not self.rows.basic[row]:
-                excess = self.rows.excess(row, self.point)
-                if excess > worst:
-                    worst, chosen = excess, row
+        rows, point = self.rows, self.point
+        for row in range(rows.count):
+            if not rows.basic[row]:
+                excess = rows.excess(row, point)
+                chosen = row if excess > worst else chosen
+                worst = excess if excess > worst else worst
         for j in range(self.size):
             excess = abs(self.point[j] - 0.5) - 0.5
             if excess > worst:
@@ -218,14 +222,18 @@ class DenseSimplex(Simplex):
         self.pivots += 1
 
     def _exchange(self, leaving: int, excess: float) -> None:
-        alpha, pivot = self._alpha, self._alpha[leaving]
-        for j in range(self.size):
-            line = self.inverse[j]
-            if line[leaving] != 0:
-                factor = line[leaving] / pivot
-                add_multiple(line, -factor, alpha, self.size)
-                line[leaving] = factor
-                self.point[j] -= factor * excess
+        inverse, lines, factors, size = self.inverse, self._lines, self._factors, self.size
+        count: int = 0
+        for j in range(size):  # Without a branch, which the processor could not predict.
+            lines[count] = j
+            count += 1 if inverse[j][leaving] != 0 else 0
+        pivot = self._alpha[leaving]
+        for i in range(count):
+            factors[i] = -(inverse[lines[i]][leaving] / pivot)
+        add_to_lines(inverse, lines, factors, count, self._alpha, size)
+        for i in range(count):
+            inverse[lines[i]][leaving] = -factors[i]
+            self.point[lines[i]] += factors[i] * excess
 
     def _proves_empty(self, row: int) -> bool:
         """Whether the basic rows keep a row's left side above its limit."""

@@ -17,15 +17,31 @@ cdef extern from *:
     """
     /* Most of the time goes here, so use wider vectors where the processor has them. */
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    __attribute__((target_clones("avx2", "default")))
+    #define WIDE __attribute__((target_clones("avx2", "default")))
+    #else
+    #define WIDE
     #endif
-    static void add_multiple(
+    static inline void add_line(
         double *__restrict target, double factor, const double *__restrict source, Py_ssize_t size
     ) {
         for (Py_ssize_t i = 0; i < size; i++) target[i] += factor * source[i];
     }
+    WIDE static void add_multiple(double *target, double factor, double *source, Py_ssize_t size) {
+        add_line(target, factor, source, size);
+    }
+    /* Whole vectors leave no remainder. The arena has room for them, and no one reads the rest. */
+    WIDE static void add_to_lines(
+        double **matrix, Py_ssize_t *lines, double *factors, Py_ssize_t count, double *source,
+        Py_ssize_t size
+    ) {
+        size = (size + 3) & ~(Py_ssize_t) 3;
+        for (Py_ssize_t i = 0; i < count; i++) add_line(matrix[lines[i]], factors[i], source, size);
+    }
     """
     void add_multiple(Reals target, double factor, Reals source, Py_ssize_t size) noexcept
+    void add_to_lines(
+        Matrix matrix, Integers lines, Reals factors, Py_ssize_t count, Reals source, Py_ssize_t size
+    ) noexcept
 
 cdef extern from "<fenv.h>":
     ctypedef struct fenv_t:
@@ -44,7 +60,7 @@ cdef class Arena:
     cdef void** last  # Each block starts with a pointer to the one before.
 
     cdef void* take(self, Py_ssize_t size) except NULL:
-        cdef void** block = <void**> calloc(size + 2, 8)
+        cdef void** block = <void**> calloc(size + 5, 8)
         if block == NULL:
             raise MemoryError
         block[0] = self.last
@@ -59,6 +75,7 @@ cdef class Arena:
 
     cdef Matrix matrix(self, Py_ssize_t rows, Py_ssize_t columns) except NULL:
         cdef Matrix matrix = <Matrix> self.take(rows)
+        columns = (columns + 3) & ~3
         cdef Reals entries = self.reals(rows * columns)
         for row in range(rows):
             matrix[row] = entries + row * columns

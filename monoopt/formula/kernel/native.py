@@ -45,6 +45,14 @@ def add_multiple(target: Reals, factor: float, source: Reals, size: int) -> None
     target[:size] = [x + factor * y for x, y in zip(target[:size], source, strict=False)]
 
 
+def add_to_lines(
+    matrix: Matrix, lines: Integers, factors: Reals, count: int, source: Reals, size: int
+) -> None:
+    """Add a multiple of `source` to each of `count` lines. Entries past `size` may be spoiled."""
+    for i in range(count):
+        add_multiple(matrix[lines[i]], factors[i], source, size)
+
+
 def packed_reals(numbers: Reals, size: int) -> bytes:
     """The first numbers of an array, as NumPy's `float64`."""
     return struct.pack(f"{size}d", *numbers[:size])
