@@ -130,7 +130,7 @@ def too_many_variables(field: str, size: int) -> InputError:
 
 def _corner(values: ArrayLike, field: str) -> Floats:
     try:
-        if np.iscomplexobj(values):
+        if not isinstance(values, (float, int)) and np.iscomplexobj(values):
             raise TypeError
         corner = np.array(values, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError):
@@ -157,7 +157,8 @@ def _box(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
             "upper", f"has {upper.size} entries and lower has {lower.size}; give one per variable"
         )
     if lower.size != upper.size:
-        lower, upper = np.broadcast_arrays(lower, upper)
+        size = max(lower.size, upper.size)
+        lower, upper = lower.repeat(size // lower.size), upper.repeat(size // upper.size)
     lower, upper = frozen_floats(lower), frozen_floats(upper)
     if np.count_nonzero(lower > upper):
         raise InputError(
@@ -271,12 +272,19 @@ class Problem:
     _given: Mapping[str, Mapping[str, Any]] = attrs.field(
         factory=dict, kw_only=True, repr=False, alias="_given"
     )
+    # The read-only box and flags that have passed the checks, which a copy need not repeat.
+    _checked: tuple[Any, Any, Any] | None = attrs.field(
+        default=None, kw_only=True, repr=False, alias="_checked"
+    )
 
     def __attrs_post_init__(self) -> None:
-        lower, upper = _box(_corner(self.lower, "lower"), _corner(self.upper, "upper"))
-        object.__setattr__(self, "lower", lower)
-        object.__setattr__(self, "upper", upper)
-        object.__setattr__(self, "integer", _flags(self.integer, lower.size))
+        box = self.lower, self.upper, self.integer
+        if self._checked is None or not all(map(_is_untouched, box, self._checked)):
+            lower, upper = _box(_corner(self.lower, "lower"), _corner(self.upper, "upper"))
+            object.__setattr__(self, "lower", lower)
+            object.__setattr__(self, "upper", upper)
+            object.__setattr__(self, "integer", _flags(self.integer, lower.size))
+            object.__setattr__(self, "_checked", (lower, upper, self.integer))
         given = {}
         for name, fields in _MADE_FOR.items():
             if (aid := getattr(self, name)) is not None:
@@ -284,6 +292,10 @@ class Problem:
                 present = {field: getattr(self, field, None) for field in (name, *fields)}
                 given[name] = self._given[name] if is_kept else present
         object.__setattr__(self, "_given", given)
+
+
+def _is_untouched(array: Any, checked: Any) -> bool:
+    return array is checked and not array.flags.writeable  # Unpickling makes it writeable.
 
 
 def changed_since(problem: Problem, name: str) -> list[str]:

@@ -4,13 +4,15 @@ The objective is compared, and so are the two sides of every comparison. A diffe
 rounding widens the limits of its constraint, and a larger one is an error.
 """
 
+import functools
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from monoopt._arrays import Floats
+from monoopt._arrays import Booleans, Floats
 from monoopt.formula.evaluation import Evaluator
 from monoopt.formula.graph import UNDERFLOW, Graph
 from monoopt.formula.loading import kernel
@@ -24,6 +26,16 @@ _COVERED = 4
 # these. Less would catch subtler faults, and refuse more functions that merely round badly.
 _NOISES = 1e4  # As a multiple of the graph's noise.
 _ADDED_SHARE = 0.1  # This share of the typical size is added to a value, which may be near zero.
+
+
+class _Misses(NamedTuple):
+    """How far the graph's excesses are from NumPy's, in tables of `(points, comparisons)`."""
+
+    points: list[Floats]
+    miss: Floats
+    size: Floats
+    noise: Floats
+    is_notable: Booleans
 
 
 class Agreement:
@@ -55,7 +67,8 @@ class Agreement:
         finite = sorted(filter(math.isfinite, sizes))
         self.typical = finite[len(finite) // 2] if finite else 0.0
         self._first_excesses: Floats | None = None
-        hidden = self._compare(samples, graph.check_time)
+        misses = self._compare(samples, graph.check_time)
+        hidden = [0.0] * len(self._sides.nodes) if misses is None else self._hidden_sizes(misses)
         self.widened = self._sides.widened(evaluator.allowances, hidden)
 
     def check(self, point: Floats) -> None:
@@ -63,8 +76,8 @@ class Agreement:
         with np.errstate(all="ignore"):
             self._compare(point[None], lambda: None)
 
-    def _compare(self, points: Floats, check_time: Callable[[], None]) -> list[float]:
-        """Raise for a mismatch, and return each comparison's `WidenedComparison.hidden_size`."""
+    def _compare(self, points: Floats, check_time: Callable[[], None]) -> _Misses | None:
+        """Raise for a mismatch, and return how far the comparisons miss, if there are any."""
         nodes, inside, rows, traced = self._sides.nodes, [], [], []
         for point in points:
             check_time()
@@ -75,26 +88,44 @@ class Agreement:
                     rows.append(numbers)
                     traced.append(values)
         if not (rows and nodes):
-            return [0.0] * len(nodes)
+            return None
         given, size = self._sides.tabulate(rows)
         if self._first_excesses is None:
             self._first_excesses = given
         miss, noise = abs(given - traced), sys.float_info.epsilon * size + UNDERFLOW
         is_notable = (miss > _COVERED * noise) & (miss < math.inf)
         if not np.count_nonzero(is_notable):
-            return [0.0] * len(nodes)
-        allowed = MISMATCH * (abs(given) + _ADDED_SHARE * _median(abs(self._first_excesses)))
-        for row in np.flatnonzero(is_notable.any(axis=1)):
-            self._program.move_to(inside[row].tolist())
-            for i in np.flatnonzero(is_notable[row]):
-                noise[row, i] += self._program.noise(nodes[i])
-                if miss[row, i] > allowed[row, i] + _NOISES * noise[row, i]:
-                    found = f"{given[row, i]}, but in its trace by {traced[row][i]}"
-                    raise TraceMismatchError(
-                        self._sides.fields[i],
-                        f"compares sides that differ by {found}",
-                        self._show(inside[row]),
-                    )
+            return None
+        misses = _Misses(inside, miss, size, noise, is_notable)
+        for row, i, its_noise in self._noises(misses, is_notable & (miss > _NOISES * noise)):
+            allowed = MISMATCH * (abs(given[row, i]) + _ADDED_SHARE * self._typical_excesses[i])
+            if miss[row, i] > allowed + _NOISES * its_noise:
+                found = f"{given[row, i]}, but in its trace by {traced[row][i]}"
+                raise TraceMismatchError(
+                    self._sides.fields[i],
+                    f"compares sides that differ by {found}",
+                    self._show(inside[row]),
+                )
+        return misses
+
+    @functools.cached_property
+    def _typical_excesses(self) -> Floats:
+        assert self._first_excesses is not None
+        return _median(abs(self._first_excesses))
+
+    def _noises(self, misses: _Misses, wanted: Booleans) -> Iterator[tuple[int, int, float]]:
+        """The point, the comparison, and the noise of both its computations, at each place."""
+        latest = -1
+        for row, i in zip(*(it.tolist() for it in wanted.nonzero()), strict=True):
+            if row != latest:
+                self._program.move_to(misses.points[latest := row].tolist())
+            yield row, i, misses.noise[row, i] + self._program.noise(self._sides.nodes[i])
+
+    def _hidden_sizes(self, misses: _Misses) -> list[float]:
+        """Each comparison's `WidenedComparison.hidden_size`."""
+        _, miss, size, noise, is_notable = misses
+        for row, i, its_noise in self._noises(misses, is_notable):
+            noise[row, i] = its_noise
         # A miss counts less where the sides are larger than at the constraint's boundary. If the
         # graph is as noisy, it is taken to shrink with them, down to the size of their constants.
         constants = [comparison.excess.size for comparison in self._sides.comparisons]
@@ -111,9 +142,9 @@ class Agreement:
             any(node.value < 0 for node in self._signed) or any(n.value == 0 for n in self._edges)
         ):
             return False
-        if any(map(self._is_undecided, program.jumps)):
+        if program.jumps and any(map(self._is_undecided, program.jumps)):
             return False
-        if any(map(self._is_at_its_jump, program.angles)):
+        if program.angles and any(map(self._is_at_its_jump, program.angles)):
             return False
         if self._needs_feasibility and not self._evaluator.meets_constraints(point):
             return True

@@ -39,12 +39,15 @@ class Evaluator:
     ) -> None:
         self.conditions, self._objective = conditions, objective
         self.allowances = [_allowances(condition, tolerance) for condition in conditions]
-        self._terms = [_linear_terms(it) if tolerance is None else {} for it in conditions]
+        self._terms = [
+            _linear_terms(it) if tolerance is None and allowances else {}
+            for it, allowances in zip(conditions, self.allowances, strict=True)
+        ]
         self.slots: Slots | None = None
         self._graph, self._tolerance = current(), tolerance
         # The search asks about a new best point several times in a row.
         self._latest = b"", math.nan
-        self._latest_verdict = b"", False
+        self._latest_verdict = b"", True
 
     def value(self, point: Floats) -> float:
         """The objective. It is NaN where that is not defined."""
@@ -55,12 +58,12 @@ class Evaluator:
             self._latest = point.tobytes(), value
         return self._latest[1]
 
+    @np.errstate(all="ignore")
     def _ask_objective(self, point: Floats) -> float:
         try:
-            with np.errstate(all="ignore"):
-                if isinstance(answer := self._objective(point), float):
-                    return float(answer)
-                (value,) = flattened(answer)
+            if isinstance(answer := self._objective(point), float):
+                return float(answer)
+            (value,) = flattened(answer)
         except UNDEFINED:
             return math.nan
         return math.nan if isinstance(value, complex) else float(value)
@@ -93,31 +96,35 @@ class Evaluator:
 
         Two inequalities that leave no room count as an equation.
         """
-        if point.tobytes() != self._latest_verdict[0]:
+        if self.conditions and point.tobytes() != self._latest_verdict[0]:
             verdict = self._ask_constraints(point)
             if not verdict and self.slots and (near := self.slots.opened(point)) is not None:
                 verdict = self.slots.is_feasible(point) and self._ask_constraints(point, near)
             self._latest_verdict = point.tobytes(), verdict
         return self._latest_verdict[1]
 
+    @np.errstate(all="ignore")
     def _ask_constraints(self, point: Floats, near: Floats | None = None) -> bool:
-        known = zip(self.allowances, self._terms, strict=True)
-        rooms = [_resolvable(allowances, terms, point) for allowances, terms in known]
+        rooms = self.allowances
+        if any(self._terms):
+            known = zip(rooms, self._terms, strict=True)
+            rooms = [_resolvable(allowances, terms, point) for allowances, terms in known]
         try:
-            with np.errstate(all="ignore"):
-                if self._all_hold(rooms, point, near):
-                    return True
-                if (more := self._opposites.allowances(point)) is None:
-                    return False
-                return self._all_hold(list(map(operator.or_, rooms, more)), point, near)
+            if self._all_hold(rooms, point, near):
+                return True
+            if (more := self._opposites.allowances(point)) is None:
+                return False
+            return self._all_hold(list(map(operator.or_, rooms, more)), point, near)
         except UNDEFINED:
             return False
 
     def _all_hold(
         self, rooms: list[dict[Visit, Floats]], point: Floats, near: Floats | None
     ) -> bool:
-        known = zip(self.conditions, rooms, strict=True)
-        return all(all(_verdicts(condition, room, point, near)) for condition, room in known)
+        for condition, room in zip(self.conditions, rooms, strict=True):
+            if not all(_verdicts(condition, room, point, near)):
+                return False
+        return True
 
     @functools.cached_property
     def _opposites(self) -> Opposites:

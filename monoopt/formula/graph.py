@@ -4,7 +4,6 @@ import dis
 import linecache
 import math
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -37,6 +36,7 @@ _LOG_OF_LARGEST = math.log(LARGEST_SCALE)
 VARIABLE_POWER = "a variable power"
 INDEX = "an index"
 TANGENT = "a tangent"
+_LOGARITHMS = kernel.Log, kernel.ShannonRate
 _LIBRARIES = ("monoopt", "numpy", "scipy", "pandas", "weakref")
 
 
@@ -137,6 +137,7 @@ class Graph:
         awaits_constraints: Whether a matrix may ask for the trace to start with the constraints.
         are_positive: After that: whether some forms of the variables are, at every feasible point.
         needs_feasibility: Whether the objective is only traced rightly at feasible points.
+        has_logarithms: Whether any node is a logarithm or a rate.
         hides_nan: Whether an operation was used that can make a number of NaN, as `np.fmax` does.
     """
 
@@ -159,7 +160,7 @@ class Graph:
         self.tables: dict[Node, Entries] = {}
         self.awaits_constraints = self.needs_feasibility = False
         self.are_positive: Callable[[MakeForms], bool] | None = None
-        self.hides_nan = False
+        self.has_logarithms = self.hides_nan = False
         self.is_tracing = self.is_first_try = False
         self.field = "objective"
         self.layout = Layout()
@@ -183,6 +184,7 @@ class Graph:
                 raise too_large(self.field, "too many intermediate results", f"{_MOST_TRACED:,}")
             node = self.nodes[key] = kind(*arguments)
             self._places[node], self.recipes[node] = len(self._places), (kind, arguments)
+            self.has_logarithms |= isinstance(node, _LOGARITHMS)
         return node
 
     def with_arguments(self, node: Node, arguments: list[Node]) -> Node:
@@ -222,13 +224,11 @@ class Graph:
         With `follow`, only the arguments of the nodes that it accepts are visited.
         """
         needed = set(roots)
-        waiting = list(needed)
-        while waiting:
-            node = waiting.pop()
-            for argument in node.arguments() if follow is None or follow(node) else ():
-                if argument not in needed:
-                    needed.add(argument)
-                    waiting.append(argument)
+        layer = needed.copy()
+        while layer:
+            followed = layer if follow is None else filter(follow, layer)
+            layer = {argument for node in followed for argument in node.arguments()} - needed
+            needed |= layer
         return sorted(needed, key=self._places.__getitem__)
 
     def below(self, roots: Iterable[Node]) -> list[Node]:
@@ -300,8 +300,8 @@ class LinearForm:
     def sum(cls, factors: Iterable[float], forms: Iterable["LinearForm"]) -> "LinearForm":
         """A weighted sum of forms."""
         current().step()
-        constant, size, weights = 0.0, 0.0, defaultdict[Node, float](float)
-        has_fractions = False
+        weights: dict[Node, float] = {}
+        constant, size, has_fractions = 0.0, 0.0, False
         for factor, form in zip(factors, forms, strict=True):
             if factor == 0:
                 continue
@@ -313,9 +313,10 @@ class LinearForm:
             constant += factor * form.constant
             size += abs(factor) * form.size
             for node, weight in form.weights.items():
-                weights[node] += factor * weight
-        kept = {node: weight for node, weight in weights.items() if weight}
-        return cls(constant, kept, size, has_fractions)
+                weights[node] = weights.get(node, 0.0) + factor * weight
+        if not all(weights.values()):
+            weights = {node: weight for node, weight in weights.items() if weight}
+        return cls(constant, weights, size, has_fractions)
 
     def __add__(self, other: "LinearForm") -> "LinearForm":
         if len(self.weights) > _LONGEST_COPIED:
@@ -333,7 +334,10 @@ class LinearForm:
         return LinearForm(0.0 - self.constant, weights, self.size, self.has_fractions)
 
     def __sub__(self, other: "LinearForm") -> "LinearForm":
-        return self + -other
+        if type(self) is not LinearForm or other.weights:
+            return self + -other
+        size, has_fractions = self.size + other.size, self.has_fractions or other.has_fractions
+        return LinearForm(self.constant + (0.0 - other.constant), self.weights, size, has_fractions)
 
     def __mul__(self, factor: float) -> "LinearForm":
         if factor == 1:
@@ -347,7 +351,9 @@ class LinearForm:
         return LinearForm(constant, weights, size, self.has_fractions or factor % 1 != 0)
 
     def __truediv__(self, divisor: float) -> "LinearForm":
-        if divisor == 1 or math.isinf(divisor):
+        if divisor == 1:
+            return self
+        if math.isinf(divisor):
             return self * (1 / divisor)
         weights = {node: weight / divisor for node, weight in self.weights.items()}
         if self._must_keep_apart(divisor, weights):
@@ -367,12 +373,16 @@ class LinearForm:
 
     def node(self) -> Node:
         """The node that stands for this form."""
-        node, weight = self.single()
-        if node is not None and weight == 1 and self.constant == 0:
-            return node
+        constant, weights = self.constant, self.weights
+        if constant == 0 and len(weights) == 1:
+            ((node, weight),) = weights.items()
+            if weight == 1:
+                return node
+        graph, key = current(), (constant, frozenset(weights.items()))
+        if (known := graph.nodes.get(key)) is not None:
+            return known
         self.check_finite()
-        key = self.constant, frozenset(self.weights.items())
-        return current().add(key, kernel.Linear, self.constant, self.weights)
+        return graph.add(key, kernel.Linear, constant, weights)
 
     def is_finite(self) -> bool:
         """Whether the form holds no NaN and no infinite number."""
@@ -403,7 +413,7 @@ class LinearForm:
         be extreme once raised to `exponent`.
         """
         node, weight = self.single()
-        scale = weight or max(self.weights.values(), key=abs, default=self.constant)
+        scale = weight or (max(self.weights.values(), key=abs) if self.weights else self.constant)
         if scale != 1 and not max(abs(exponent), 1.0) * abs(math.log(abs(scale))) < _LOG_OF_LARGEST:
             scale = math.copysign(1.0, scale)
         if node is None or self.constant != 0 or weight != scale:

@@ -191,16 +191,16 @@ class TracedFormula:
         """Whether the user's constraints hold at a point, and their objective is defined."""
         if not self._evaluator.meets_constraints(point):
             return False
-        if self.sign * self.value(point) == math.inf:
+        if self.sign * (value := self.value(point)) == math.inf:
             if self.is_open:  # Far out, most formulas overflow.
                 return False
             raise InputError(
                 "objective",
-                f"is {self.value(point)} at the feasible point "
+                f"is {value} at the feasible point "
                 f"{self.layout.show_exactly(point)}, by a pole or an overflow; narrow the box, or "
                 "add a constraint that keeps it finite",
             )
-        return not math.isnan(self.value(point))
+        return not math.isnan(value)
 
     def overflows(self, point: Floats) -> bool:
         """Whether `accepts` refuses a point only because it is infinitely good."""

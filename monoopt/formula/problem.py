@@ -121,6 +121,7 @@ def as_formula(
         start=problem.start,
         constraints=tuple(stated),
         layout=layout,
+        _checked=problem._checked,
         **fields,
     )
 

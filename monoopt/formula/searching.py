@@ -98,12 +98,12 @@ def _few_linear_forms(program: kernel.Program) -> list[Node]:
     The numerator of a ratio is left out: with the denominator fixed, a ratio is linear.
     """
     entries: dict[Node, None] = {}
+    variables = set(program.variables)
     for atom in program.atoms:
         for node in atom.arguments():
             parts = node.arguments() if isinstance(node, kernel.Linear) else [node]
-            variables = [part for part in parts if isinstance(part, kernel.Variable)]
-            if len(variables) < len(parts):
-                entries.update(dict.fromkeys(variables))
+            if not variables.issuperset(parts):
+                entries.update(dict.fromkeys(filter(variables.__contains__, parts)))
             elif parts and (not isinstance(atom, kernel.Ratio) or node is atom.b):
                 entries[node] = None
     variables_in_them = {part for node in entries for part in node.arguments() or [node]}

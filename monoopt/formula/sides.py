@@ -76,9 +76,9 @@ class Sides:
 
     def tabulate(self, rows: list[Row]) -> tuple[Floats, Floats]:
         """The excess of each comparison, and the size of its sides, as `(points, comparisons)`."""
-        table = np.array(rows, dtype=complex)
-        excesses = table[:, 0].view(float).take(self._parts, axis=1)
-        return excesses * self._signs, table[:, 1].real.take(self._entries, axis=1)
+        excesses = np.array([row[0] for row in rows], dtype=complex).view(float)
+        sizes = np.array([row[1] for row in rows], dtype=float)
+        return excesses.take(self._parts, axis=1) * self._signs, sizes.take(self._entries, axis=1)
 
     def widened(
         self, allowances: list[dict[Visit, Floats]], hidden: list[float]
@@ -108,15 +108,16 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layou
         event = events[visit]
         excess: Any
         if isinstance(left, float) and isinstance(right, (float, int)):
-            excess, size, shape = left - right, abs(left) + abs(right), ()
+            a, b = float(left), float(right)
+            excess, size, shape = a - b, abs(a) + abs(b), ()
         else:
             excess, size = np.asarray(np.subtract(left, right)), np.abs(left) + np.abs(right)
             shape = excess.shape
         if event.relations:
             if visit != next(awaited, None) or shape != event.shape:
                 raise mismatch("compares other things than its trace")
-            excesses.extend(np.ravel(excess).tolist() if shape else (excess,))
-            sizes.extend(np.ravel(size).tolist() if shape else (size,))
+            excesses.extend(excess.ravel().tolist() if shape else (excess,))
+            sizes.extend(np.asarray(size).ravel().tolist() if shape else (size,))
         has_constants = event.constants is not None and shape == event.shape
         if has_constants and event.has_moved(excess, MISMATCH * size):
             raise mismatch("compares what its trace takes as fixed")
@@ -125,5 +126,5 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layou
     verdicts = condition.call(point, observe)
     if next(awaited, None) or len(verdicts) != len(condition.returned):
         raise mismatch("compares other things than its trace")
-    if any(verdicts[place] for place in condition.never_true):
+    if condition.never_true and any(verdicts[place] for place in condition.never_true):
         raise mismatch("gives True, but its trace gives False")

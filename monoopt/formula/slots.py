@@ -43,7 +43,7 @@ class Slots:
         sign: float,
     ) -> "Slots | None":
         """Those of a graph, if it has any. Of a product, each factor counts."""
-        lengths = [it.b for it in used if isinstance(it, kernel.Perspective | kernel.XLogX)]
+        lengths = [it.b for it in used if isinstance(it, (kernel.Perspective, kernel.XLogX))]
         if not lengths:
             return None
         places = {variable: i for i, variable in enumerate(graph.variables)}

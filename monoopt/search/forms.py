@@ -4,6 +4,7 @@ The rest of the search asks a `ProblemForm`, and never what class the problem ha
 points are `(boxes, dim)`, and a point is the box whose corners are both that point.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +59,14 @@ class ProblemForm:
     def values(self, points: Floats) -> Floats:
         """The objective at each point."""
         return self.bounds(points, points)
+
+    def value(self, point: Floats) -> float:
+        """The objective at one point."""
+        return float(self.values(point[None])[0])
+
+    def accepts(self, point: Floats) -> bool:
+        """Whether the constraints hold at one point."""
+        return not self.is_constrained or bool(self.may_be_feasible(point[None], point[None])[0])
 
     def typical(self, problem: Problem) -> float:
         """The objective's largest finite size at the box's two corners and its centre."""
@@ -135,11 +144,22 @@ class _TracedForm(ProblemForm):
     def bounds(self, lower: Floats, upper: Floats) -> Floats:
         bounds = np.full(len(upper), self._model.limits[1])
         is_point = (lower >= upper).all(axis=1)
-        bounds[is_point] = self.values(upper[is_point])
+        if np.count_nonzero(is_point):
+            bounds[is_point] = self.values(upper[is_point])
         return bounds
 
     def values(self, points: Floats) -> Floats:
         return np.asarray(self.functions["objective"](points))
+
+    def value(self, point: Floats) -> float:
+        value = self._model.sign * self._model.value(self._unmirrored(point))
+        return -math.inf if math.isnan(value) else value
+
+    def accepts(self, point: Floats) -> bool:
+        return self._model.accepts(self._unmirrored(point))
+
+    def _unmirrored(self, point: Floats) -> Floats:
+        return point + 0.0 if self._model.sign > 0 else negated(point)
 
     def typical(self, problem: Problem) -> float:
         from monoopt.formula.limits import is_open  # It loads the kernel.
@@ -154,11 +174,11 @@ class _TracedForm(ProblemForm):
     def rounding(self, point: Floats) -> float:
         from monoopt.formula.graph import UNDERFLOW  # It loads the kernel.
 
-        return max(self._model.rounding(self._model.sign * point + 0.0), UNDERFLOW)
+        return max(self._model.rounding(self._unmirrored(point)), UNDERFLOW)
 
     def may_be_feasible(self, lower: Floats, upper: Floats) -> Booleans:
-        model, corners = self._model, zip(lower, upper, strict=True)
-        return np.array([(a < b).any() or model.accepts(model.sign * a + 0.0) for a, b in corners])
+        corners = zip(lower, upper, strict=True)
+        return np.array([(a < b).any() or self.accepts(a) for a, b in corners])
 
 
 def form_of(problem: Problem) -> ProblemForm:

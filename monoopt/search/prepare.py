@@ -20,6 +20,8 @@ from monoopt.search.mirror import mirror_problem, unreflected
 from monoopt.search.run import Clock, LimitError
 from monoopt.sets import ConvexSet, NormalSet, Relaxation
 
+_BESIDE_THE_OBJECTIVE = attrs.fields_dict(Problem).keys() - {"objective"}
+
 
 def prepare(problem: Problem, clock: Clock) -> Problem | None:
     """A maximisation with checked, vectorised functions, whose costly sets are objects.
@@ -27,7 +29,7 @@ def prepare(problem: Problem, clock: Clock) -> Problem | None:
     Returns `None` if the box holds no whole value of some integer variable.
     """
     lower, upper = problem.lower, problem.upper
-    if has_integers := problem.integer.any():
+    if has_integers := np.count_nonzero(problem.integer):
         lower = np.where(problem.integer, np.ceil(lower) + 0.0, lower)
         upper = np.where(problem.integer, np.floor(upper), upper)
         if (lower > upper).any():
@@ -84,8 +86,7 @@ def _prepare_formula(problem: FormulaProblem, clock: Clock) -> Problem:
 
     check_arithmetic()
     model = TracedFormula(problem, clock.check)
-    fields = attrs.fields_dict(Problem).keys() - {"objective"}
-    given = {name: getattr(problem, name) for name in fields}
+    given = {name: getattr(problem, name) for name in _BESIDE_THE_OBJECTIVE}
     traced: Problem = TracedProblem(model.values, **given, model=model)
     binding = problem.conormal if problem.minimize else problem.normal
     is_black_box = problem.must_increase and not _takes_cuts(problem)

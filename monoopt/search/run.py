@@ -24,7 +24,7 @@ from monoopt.options import Options
 from monoopt.problem import Problem
 from monoopt.result import Status
 from monoopt.search.checks.audit import Audit
-from monoopt.search.forms import ProblemForm, form_of
+from monoopt.search.forms import form_of
 from monoopt.search.zero import NearZero
 from monoopt.sets import Answer, Member, NormalSet, Verdict, ask
 
@@ -125,7 +125,7 @@ class Run:
         self.status = Status.STALLED
         self._open_bound = -math.inf
         self._clock = clock or Clock(options.time_limit)
-        self._has_integers = bool(problem.integer.any())
+        self._has_integers = bool(np.count_nonzero(problem.integer))
         self._iteration, self._bound = 0, math.inf
         # These four serve the driver and the built-in checks. The reference leaves them out.
         self.form = form_of(problem)
@@ -134,7 +134,6 @@ class Run:
         self.undecided_answers = 0
 
         self.is_increasing = self.form.is_increasing
-        self._is_all_reachable = problem.conormal is None and type(self.form) is ProblemForm
 
     @property
     def seconds(self) -> float:
@@ -197,7 +196,7 @@ class Run:
 
     def evaluate(self, point: Floats) -> float:
         """The objective at one point."""
-        return float(self.values(point[None])[0])
+        return self.form.value(point)
 
     def values(self, points: Floats) -> Floats:
         """The objective at each of `(points, dim)`."""
@@ -245,14 +244,15 @@ class Run:
             raise InputError(
                 "normal", f"gave a member of shape {member.x.shape}, not {self.problem.lower.shape}"
             )
-        if not (member.x >= self.problem.lower).all():
+        if np.count_nonzero(member.x >= self.problem.lower) < member.x.size:
             return
         point = self.snap(member.x)
         value = self.evaluate(point)
         if self.best is not None and value <= self.value:
             return
-        if self._is_all_reachable:
-            self._accept(Member(point, member.design), value)
+        if self.problem.conormal is None:
+            if self.form.accepts(point):
+                self._accept(Member(point, member.design), value)
             return
         proof = self._prove_reachable(point)
         if proof.verdict is Verdict.INSIDE:
@@ -265,7 +265,7 @@ class Run:
         batch, conormal = point[None], self.problem.conormal
         if not isinstance(conormal, NormalSet):
             return Answer(Verdict.INSIDE if self.reachable(batch, batch)[0] else Verdict.OUTSIDE)
-        if not self.form.may_be_feasible(batch, batch)[0]:
+        if not self.form.accepts(point):
             return Answer(Verdict.OUTSIDE)
         answer = ask(conormal, point)
         self.undecided_answers += answer.verdict is Verdict.UNDECIDED

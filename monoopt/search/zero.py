@@ -9,7 +9,6 @@ An optimum that is a tiny difference of a formula's terms is nearly as hard, and
 """
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -61,7 +60,8 @@ class NearZero:
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._form, self._rtol = problem, form_of(problem), options.rtol
         self._applies, self._is_whole = options.atol is None, bool(problem.integer.all())
-        self._gap, self._work, self._is_early = math.inf, Counter[str](), True
+        self._gap, self._is_early = math.inf, True
+        self._work: Mapping[str, int] = {}
         self._patience = dict(_PATIENCE_COUNTS)
         if isinstance(problem.normal, NormalSet):
             self._patience["oracle_calls"] = _PATIENCE_ORACLE_CALLS
@@ -84,7 +84,7 @@ class NearZero:
         if self._is_early or not self._is_likely(best, value, bound):
             return False
         if bound - value < _RESTART_SHARE * self._gap:
-            self._gap, self._work = bound - value, Counter(work)
+            self._gap, self._work = bound - value, dict(work)
         is_negligible = abs(value) <= _NEGLIGIBLE * self._scale_near(best)
         return self._spent(work) >= (
             1 if is_negligible and self._holds_zero(value, bound) else _PATIENCE_FACTOR

@@ -30,7 +30,8 @@ def multiply(a: LinearForm, b: LinearForm) -> LinearForm:
     if not a.weights or not b.weights:
         return a * b.constant if a.weights else b * a.constant
     (scale_a, x), (scale_b, y) = a.factored(), b.factored()
-    for factor, scale, node, other in ((a, scale_a, x, b), (b, scale_b, y, a)):
+    orders = (a, scale_a, x, b), (b, scale_b, y, a)
+    for factor, scale, node, other in orders if current().has_logarithms else ():
         wholes = {term: it for term in other.weights if (it := _with_own_logarithm(node, term))}
         if wholes:
             rest = {term: weight for term, weight in other.weights.items() if term not in wholes}

@@ -9,8 +9,7 @@ import math
 import struct
 import sys
 from collections.abc import Callable, Sequence
-
-import attrs
+from typing import NamedTuple
 
 from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom, current
 from monoopt.formula.loading import kernel
@@ -27,8 +26,7 @@ Ends = tuple[float, float]
 _ZERO, _ONE = LinearForm(0.0), LinearForm(1.0)
 
 
-@attrs.frozen
-class Replay:
+class Replay(NamedTuple):
     """An argument as the user computes it, to the last digit.
 
     Attributes:

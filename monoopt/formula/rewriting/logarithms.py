@@ -152,7 +152,7 @@ def as_rates(form: LinearForm) -> LinearForm:
     if len(form.weights) < 2 or min(form.weights.values()) >= 0:
         return form
     form = matrices.as_ratios(form)
-    by_weight = defaultdict[float, list[kernel.Log | kernel.Log1p]](list)
+    by_weight: dict[float, list[kernel.Log | kernel.Log1p]] = defaultdict(list)
     for node, weight in form.weights.items():
         if isinstance(node, kernel.Log | kernel.Log1p):
             by_weight[weight].append(node)
@@ -185,7 +185,8 @@ def factors(node: Node) -> tuple[dict[Node, float], LinearForm]:
 
     No factor is negative, unless `node` is its own only factor.
     """
-    exponents, log_of_scale = defaultdict[Node, float](float, {node: 1.0}), LinearForm(0.0)
+    exponents: dict[Node, float] = defaultdict(float, {node: 1.0})
+    log_of_scale = LinearForm(0.0)
     for product in reversed(current().needed([node], _own_factors) if _own_factors(node) else []):
         if parts := _own_factors(product):
             exponent = exponents.pop(product)

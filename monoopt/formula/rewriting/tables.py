@@ -85,9 +85,10 @@ def entries_of(form: LinearForm) -> Entries | None:
 
 def merged(form: LinearForm) -> LinearForm:
     """`form`, with one table for each index."""
-    tables = current().tables
+    if not (tables := current().tables):
+        return form
     groups = defaultdict[object, dict[Node, float]](dict)
-    for node in form.weights if tables else ():
+    for node in form.weights:
         if node in tables:
             groups[_grid(tables[node])][node] = form.weights[node]
     for weights in groups.values():

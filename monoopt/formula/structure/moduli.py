@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Complexes, Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom
+from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.algebra import tree
 from monoopt.formula.structure.substitution import new_node, substitute
@@ -51,12 +51,12 @@ class Moduli:
 
 
 def as_moduli(program: kernel.Program, floor: float = -math.inf) -> Moduli | None:
-    """The same program in moduli, or `None` if it has none. Its box must be finite.
+    """The same program in moduli, or `None` if it has none of use.
 
-    The errors cover the feasible points whose objective reaches `floor`.
+    Its box must be finite. The errors cover the feasible points whose objective reaches `floor`.
     """
     leaves, sums = quadratic_sums(program)
-    if not (sums and (pairs := find_pairs(leaves, sums))):
+    if not (sums and _may_gain(program, leaves, sums) and (pairs := find_pairs(leaves, sums))):
         return None
     writer = _Writer(leaves, pairs, _reach(program, leaves, floor))
     replacements = {it.node: form for it in sums if (form := writer.rewrite(it)) is not None}
@@ -65,6 +65,28 @@ def as_moduli(program: kernel.Program, floor: float = -math.inf) -> Moduli | Non
     rewritten = substitute(program, replacements)
     forms = {it: writer.forms[it] for it in rewritten.atoms if it in writer.forms}
     return Moduli(rewritten, pairs, forms, writer.has_saddle)  # type: ignore[arg-type]
+
+
+def _may_gain(program: kernel.Program, leaves: list[Node], sums: list[QuadraticSum]) -> bool:
+    """Whether a modulus could have several unknowns, or an unknown could be free to turn.
+
+    Neither is so in most real polynomials, where the search for moduli would be wasted.
+    """
+    if not all(isinstance(leaf, kernel.Variable) for leaf in leaves):
+        return True
+    for it in sums:
+        factors = [[term, term] if it.is_norm else term.arguments() for term in it.terms]
+        if any(len(side.arguments()) > 1 for pair in factors for side in pair):
+            return True
+        are_squares = {(a.arguments() or [a]) == (b.arguments() or [b]) for a, b in factors}
+        if len(are_squares) > 1:  # Products without squares make a saddle.
+            return True
+    inner = {it.node for it in sums}
+    roots = [node for it in sums for node in it.rest.weights if node.arguments()]
+    roots += [limit.node for limit in program.constraints]
+    roots += [] if program.objective in inner else program.objective.arguments()
+    exposed = current().needed(roots, lambda node: node not in inner)
+    return len(set(leaves).difference(exposed)) > 1
 
 
 def _reach(program: kernel.Program, leaves: list[Node], floor: float) -> list[float]:

@@ -109,9 +109,9 @@ def with_waves(program: kernel.Program) -> kernel.Program | None:
 
 def _of_several_frequencies(program: kernel.Program) -> set[Node]:
     """The sines and cosines of those positions that have more than one frequency."""
-    found = defaultdict[Node, dict[Node, float]](dict)
+    found: dict[Node, dict[Node, float]] = defaultdict(dict)
     for node in program.atoms:
-        if isinstance(node, kernel.Sin | kernel.Cos):
+        if isinstance(node, (kernel.Sin, kernel.Cos)):
             position, frequency = LinearForm.of(node.a).single()
             if position is not None:
                 found[position][node] = abs(frequency)

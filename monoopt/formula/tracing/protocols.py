@@ -64,6 +64,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = _LOGIC | {
 _SUMS_OF_PRODUCTS = ("matmul", "vecdot", "matvec", "vecmat")
 _REORDERING = ("convolve", "cross", "dot", "einsum", "inner", "polyval", "tensordot", "vdot")
 _KEYWORDS = {"axis", "axes", "keepdims", "initial", "where", "casting", "order", "subok"}
+_OF_A_SUM = {"axis", "dtype", "keepdims", "where"}
 _METHODS = (
     "sum",
     "prod",
@@ -82,6 +83,8 @@ _METHODS = (
 
 
 def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords: Any) -> Any:
+    if (result := _shortcut(ufunc, method, inputs, keywords)) is not None:
+        return result
     (out,) = keywords.pop("out", (None,))
     if method == "at":
         return _at(ufunc, *inputs)
@@ -92,6 +95,48 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, /, *inputs: Any, **keywords:
     else:
         result = getattr(ufunc, method)(*numbers(inputs), **keywords)
     return lifted(result) if out is None else _store(result, out)
+
+
+def _shortcut(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+    """The result of the commonest calls, on real terms and floats alone, or else `None`."""
+    if method == "reduce" and ufunc is np.add and type(inputs[0]) is Traced:
+        is_plain = keywords.keys() <= _OF_A_SUM and keywords.get("dtype") is None
+        if is_plain and _is_whole_sum(inputs[0], keywords):
+            return _sum(list(inputs[0].flat))
+    if method != "__call__" or keywords:
+        return None
+    if ufunc is np.matmul and type(inputs[1]) is Traced and _is_linear_map(*inputs):
+        return traced(_linear_map(*inputs))
+    if (elementwise := _on_plain(ufunc)) is not None and (plain := _plain_operands(inputs)):
+        return traced(elementwise(*plain))
+    return None
+
+
+def _plain_operands(inputs: Any) -> list[Any]:
+    """The operands as objects, if they are real terms, alone or beside floats."""
+    operands, has_terms = [], False
+    for operand in inputs:
+        kind = type(operand)
+        if kind is Term or (kind is Traced and _holds_only_terms(operand)):
+            has_terms = True
+        elif not (kind in (float, int) or (kind is np.ndarray and operand.dtype == np.float64)):
+            return []
+        operands.append(objects(operand))
+    return operands if has_terms else []
+
+
+@functools.cache
+def _on_plain(ufunc: np.ufunc) -> Any:
+    """What takes the place of a ufunc on those, if it works entry by entry."""
+    name = ufunc.__name__
+    if ufunc.nin > 2 or not (_is_known(ufunc) and (name in _OPERATORS or name in FUNCTIONS)):
+        return None
+    return np.frompyfunc(_on_scalars(ufunc), ufunc.nin, 1)
+
+
+def _on_scalars(ufunc: np.ufunc) -> Callable[..., Any]:
+    name = ufunc.__name__
+    return _OPERATORS.get(name) or functools.partial(apply_to_any, name, ufunc)
 
 
 def _on_terms(ufunc: np.ufunc, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
@@ -163,9 +208,7 @@ def _on_objects(ufunc: np.ufunc) -> Any:
         return ufunc
     if not _is_known(ufunc):
         rules.unknown(name)
-    function = _OPERATORS.get(name) or functools.partial(apply_to_any, name, ufunc)
-
-    is_short = ufunc.nin <= 2
+    function, is_short = _on_scalars(ufunc), ufunc.nin <= 2
 
     def on_scalars(*scalars: Any) -> Any:
         if isinstance(scalars[0], Scalar) and is_short and not isinstance(scalars[-1], np.generic):
@@ -201,15 +244,17 @@ def _holds_only_terms(array: Any) -> bool:
 
 def _is_linear_map(matrix: Any, vector: Any) -> bool:
     is_real = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim in (1, 2)
-    fits = is_real and np.shape(vector) == matrix.shape[-1:]
+    fits = is_real and getattr(vector, "shape", None) == matrix.shape[-1:]
     return fits and _holds_only_terms(vector)
 
 
 def _linear_map(matrix: Any, vector: Any) -> Any:
     """`matrix @ vector` without the partial sums, which are most of the work of tracing."""
     forms = [term.form for term in vector.flat]
-    rows = [Term(LinearForm.sum(row, forms)) for row in np.atleast_2d(matrix).tolist()]
-    return objects(rows).reshape(matrix.shape[:-1])
+    if matrix.ndim == 1:
+        return Term(LinearForm.sum(matrix.tolist(), forms))
+    rows = (Term(LinearForm.sum(row, forms)) for row in matrix.tolist())
+    return np.fromiter(rows, object, len(matrix))
 
 
 def _where(ufunc: np.ufunc, inputs: Any, out: Any, keywords: dict[str, Any]) -> Any:

@@ -27,9 +27,11 @@ protocols.install()
 
 def variables() -> Traced:
     """The vector that a function is called with."""
-    forms = {variable: LinearForm.of(variable) for variable in current().variables}
-    terms = [Term(form, Replay(form), whole_ends((v.low, v.high))) for v, form in forms.items()]
-    return np.array(terms, dtype=object).view(Traced)
+    terms = []
+    for variable in current().variables:
+        form = LinearForm(0.0, {variable: 1.0})
+        terms.append(Term(form, Replay(form), whole_ends((variable.low, variable.high))))
+    return np.fromiter(terms, object, len(terms)).view(Traced)
 
 
 def run(
@@ -159,7 +161,10 @@ def flattened(answer: Any, check: Callable[[Any], None] | None = None) -> list[A
         return [answer]
     scalars: list[Any] = []
     for entry in entries:
-        scalars += (entry,) if isinstance(entry, _SCALARS) else flattened(entry, check)
+        if isinstance(entry, _SCALARS):
+            scalars.append(entry)
+        else:
+            scalars += flattened(entry, check)
     return scalars
 
 

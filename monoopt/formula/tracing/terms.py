@@ -20,6 +20,7 @@ from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
 from monoopt.formula.tracing.operands import NO_ROOM, Operand, check_operand, is_exact
 
 _REALS = (float, int, Real, np.bool_)
+_NUMBERS = (float, int, np.integer)
 _NO_BRANCHES = (
     "the formula branches on a variable, as `if`, `and`, `a <= x <= b`, sorting and Python's max "
     "and min do; use np.where, np.maximum or np.minimum, and join comparisons with &, | or a list"
@@ -244,7 +245,7 @@ def converted(value: Any, dtype: Any) -> Any:
 
 def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     """A function of `FUNCTIONS` on scalars. `numeric` serves if none depends on a variable."""
-    if any(isinstance(argument, Relation) for argument in arguments):
+    if Relation in map(type, arguments):
         if all(isinstance(argument, _TRUTHS) for argument in arguments):
             refuse(f"NumPy does not take {name} of booleans in floats; multiply them by 1.0 first")
         arguments = tuple(map(as_number, arguments))
@@ -286,9 +287,9 @@ def _follow(step: Callable[[float, float], float], a: "Term", b: Any, result: An
     """Give a result what is known of the user's own floats: its `replay` and its `ends`."""
     holder = result if isinstance(result, Term) else result.comparisons[0]
     others = b.ends if isinstance(b, Term) and step is not operator.truediv else None
-    if isinstance(b, (float, int, np.integer)):
+    if isinstance(b, _NUMBERS):
         others = (constant := float(b), constant)
-        if known := a.replayed():
+        if known := a.replay or a.replayed():
             holder.replay = known.then(lambda x: step(x, constant))
     if a.ends and others and others[0] % 1 == 0 and (others[0] or step is not operator.truediv):
         (low, high), (first, last) = a.ends, others
@@ -359,7 +360,7 @@ def _named(function: np.ufunc) -> Callable[[LinearForm, LinearForm], Any]:
 def _multiply(a: LinearForm, b: LinearForm) -> "Term":
     if a.weights and b.weights:
         return Term(_nonlinear("multiply", algebra.multiply, a, b))
-    return Term(algebra.multiply(a, b))
+    return Term(a * b.constant if a.weights else b * a.constant)
 
 
 def _flipped(x: float, constant: float) -> float:
