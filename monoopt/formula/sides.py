@@ -16,6 +16,7 @@ from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, compari
 
 # Tuning: a difference of less than this share of a value is put down to rounding, and is no error.
 MISMATCH = 1e-6
+_NUMBERS = (float, int)
 Row = tuple[list[Any], list[Any]]
 
 
@@ -107,7 +108,7 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layou
     def observe(visit: Visit, left: Any, right: Any) -> Any:
         event = events[visit]
         excess: Any
-        if isinstance(left, float) and isinstance(right, (float, int)):
+        if isinstance(left, float) and isinstance(right, _NUMBERS):
             a, b = float(left), float(right)
             excess, size, shape = a - b, abs(a) + abs(b), ()
         else:
@@ -116,8 +117,12 @@ def _measure(condition: TracedConstraint, point: Floats, row: Row, layout: Layou
         if event.relations:
             if visit != next(awaited, None) or shape != event.shape:
                 raise mismatch("compares other things than its trace")
-            excesses.extend(excess.ravel().tolist() if shape else (excess,))
-            sizes.extend(np.asarray(size).ravel().tolist() if shape else (size,))
+            if shape:
+                excesses.extend(excess.ravel().tolist())
+                sizes.extend(np.ravel(size).tolist())
+            else:
+                excesses.append(excess)
+                sizes.append(size)
         has_constants = event.constants is not None and shape == event.shape
         if has_constants and event.has_moved(excess, MISMATCH * size):
             raise mismatch("compares what its trace takes as fixed")

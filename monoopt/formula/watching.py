@@ -35,12 +35,12 @@ class Site:
     compare: Callable[..., Any]
 
     def __call__(self, left: Any, right: Any) -> Any:
-        observer = _observer.get()
-        return self.compare(left, right) if observer is None else observer(self, left, right)
+        return self.__rmatmul__((left, right))
 
     def __rmatmul__(self, sides: tuple[Any, Any]) -> Any:
         """Call the site. Unlike a call, `sides @ site` has the same bytecode in each Python."""
-        return self(*sides)
+        observer = _observer.get()
+        return self.compare(*sides) if observer is None else observer(self, *sides)
 
 
 def observed(observer: Observer | None, function: Callable[..., Any], *arguments: Any) -> Any:

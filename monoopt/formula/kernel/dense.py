@@ -95,7 +95,7 @@ class DenseSimplex(Simplex):
             self.express(row, alpha)
             largest, leaving = _LEAST_PIVOT, -1
             for k in range(self.size):
-                if self.basis[k] < 0 and abs(alpha[k]) > largest:
+                if abs(alpha[k]) > largest and self.basis[k] < 0:
                     largest, leaving = abs(alpha[k]), k
             if leaving < 0:
                 return False

@@ -29,7 +29,7 @@ cdef extern from *:
     WIDE static void add_multiple(double *target, double factor, double *source, Py_ssize_t size) {
         add_line(target, factor, source, size);
     }
-    /* Whole vectors leave no remainder. The arena has room for them, and no one reads the rest. */
+    /* Whole vectors of four leave no remainder. `Arena` leaves room for them. */
     WIDE static void add_to_lines(
         double **matrix, Py_ssize_t *lines, double *factors, Py_ssize_t count, double *source,
         Py_ssize_t size
@@ -60,7 +60,7 @@ cdef class Arena:
     cdef void** last  # Each block starts with a pointer to the one before.
 
     cdef void* take(self, Py_ssize_t size) except NULL:
-        cdef void** block = <void**> calloc(size + 5, 8)
+        cdef void** block = <void**> calloc(size + 5, 8)  # Two for the link, three for a vector.
         if block == NULL:
             raise MemoryError
         block[0] = self.last
@@ -75,7 +75,8 @@ cdef class Arena:
 
     cdef Matrix matrix(self, Py_ssize_t rows, Py_ssize_t columns) except NULL:
         cdef Matrix matrix = <Matrix> self.take(rows)
-        columns = (columns + 3) & ~3
+        # Whole vectors, and an odd number of them, so that a column spreads over the whole cache.
+        columns = ((columns + 3) & ~3) | 4
         cdef Reals entries = self.reals(rows * columns)
         for row in range(rows):
             matrix[row] = entries + row * columns

@@ -149,7 +149,7 @@ def _cancellation(positive: LinearForm) -> float:
 
 def as_rates(form: LinearForm) -> LinearForm:
     """`form`, with each `log(a + b) - log(b)` in it as one rate."""
-    if len(form.weights) < 2 or min(form.weights.values()) >= 0:
+    if len(form.weights) < 2 or min(form.weights.values()) >= 0 or _is_affine(form):
         return form
     form = matrices.as_ratios(form)
     by_weight: dict[float, list[kernel.Log | kernel.Log1p]] = defaultdict(list)
@@ -174,6 +174,10 @@ def as_rates(form: LinearForm) -> LinearForm:
         return form
     rest = {node: weight for node, weight in form.weights.items() if node not in paired}
     return LinearForm(form.constant, rest) + LinearForm.sum(weights, rates)
+
+
+def _is_affine(form: LinearForm) -> bool:
+    return set(map(type, form.weights)) == {kernel.Variable}
 
 
 def _argument(logarithm: kernel.Log | kernel.Log1p) -> LinearForm:
