@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import attrs
 
-from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current
+from monoopt.formula.forms import LARGEST_SCALE, LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.limits import NO_LIMIT
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import logarithms, matrices

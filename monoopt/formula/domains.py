@@ -14,6 +14,7 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.formula.evaluation import Evaluator
+from monoopt.formula.forms import LinearForm, MakeForms
 from monoopt.formula.graph import (
     INDEX,
     TANGENT,
@@ -21,8 +22,6 @@ from monoopt.formula.graph import (
     VARIABLE_POWER,
     DomainCondition,
     Graph,
-    LinearForm,
-    MakeForms,
     Node,
     growing,
 )

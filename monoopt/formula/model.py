@@ -14,15 +14,8 @@ from monoopt.formula.agreement import Agreement
 from monoopt.formula.constraints import limits_on_nodes
 from monoopt.formula.domains import are_positive, prove_domains
 from monoopt.formula.evaluation import Evaluator
-from monoopt.formula.graph import (
-    MOST_OPERATIONS,
-    UNDERFLOW,
-    Graph,
-    LinearForm,
-    MakeForms,
-    growing,
-    too_large,
-)
+from monoopt.formula.forms import LinearForm, MakeForms
+from monoopt.formula.graph import MOST_OPERATIONS, UNDERFLOW, Graph, growing, too_large
 from monoopt.formula.limits import beyond_doubt, ends, is_open, narrow_graph, window
 from monoopt.formula.loading import kernel, warn_if_slow
 from monoopt.formula.problem import FormulaProblem, UserFunction

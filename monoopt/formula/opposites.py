@@ -12,7 +12,8 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.formula.constraints import EQUATION_TOLERANCE, TERMS_ROUNDING
-from monoopt.formula.graph import Graph, LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Graph, Node
 from monoopt.formula.limits import NO_LIMIT
 from monoopt.formula.loading import kernel
 from monoopt.formula.tracing.comparisons import TracedConstraint, Visit, comparisons_of

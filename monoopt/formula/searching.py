@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 
 # Tuning: from some 300 to 1,000 columns, HiGHS and the dense simplex search about as fast. Many

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import Graph, LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Graph, Node
 from monoopt.formula.loading import kernel
 
 # Tuning: the length that stands in for zero. Its share of a value is lost in rounding, and yet a

@@ -13,7 +13,8 @@ from scipy import optimize
 
 import monoopt
 from monoopt.formula import searching
-from monoopt.formula.graph import Graph, LinearForm, growing
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Graph, growing
 from monoopt.formula.highs import Highs
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure import long_sums

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matrix_families import rayleigh
 
-from monoopt.formula import graph, kernel
+from monoopt.formula import forms, graph, kernel
 from monoopt.formula.rewriting import gram, matrices, pencils
 
 KINDS = ["LogDet", "LogDetRatio", "InverseForm"]
@@ -19,7 +19,7 @@ POINTS = 24
 
 @pytest.fixture(autouse=True)
 def _source_kernel(monkeypatch):
-    for module in (graph, gram, matrices, pencils):
+    for module in (forms, graph, gram, matrices, pencils):
         monkeypatch.setattr(module, "kernel", kernel)
 
 
@@ -93,9 +93,9 @@ def move(node, x, lows, highs):
 
 def arguments_at(node, x, points):
     """The value of each argument, which is a variable or its negative, at each point."""
-    forms = [graph.LinearForm.of(it) for it in node.nodes]
-    weights = np.array([[form.weights.get(variable, 0.0) for variable in x] for form in forms])
-    return points.astype(np.longdouble) @ weights.T + [form.constant for form in forms]
+    rows = [forms.LinearForm.of(it) for it in node.nodes]
+    weights = np.array([[form.weights.get(variable, 0.0) for variable in x] for form in rows])
+    return points.astype(np.longdouble) @ weights.T + [form.constant for form in rows]
 
 
 def plane_heights(node, side, at, arguments):

@@ -8,7 +8,8 @@ import pytest
 from scipy import special
 
 import monoopt
-from monoopt.formula.graph import Graph, LinearForm, growing
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Graph, growing
 from monoopt.formula.model import TracedFormula
 from monoopt.formula.problem import as_formula
 from monoopt.formula.rewriting import algebra

@@ -16,7 +16,8 @@ from collections.abc import Callable
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import UNDERFLOW, Node
 from monoopt.formula.limits.planes import ROUNDING, Row, fixed_rows, tangent_rows
 from monoopt.formula.loading import kernel
 

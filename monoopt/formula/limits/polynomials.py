@@ -13,7 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 
 Monomial = tuple[int, ...]  # The numbers of its unknowns, sorted, and repeated for a power.

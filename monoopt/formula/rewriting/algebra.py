@@ -7,16 +7,8 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from monoopt.formula.graph import (
-    UNDERFLOW,
-    LinearForm,
-    Node,
-    atom,
-    current,
-    interval,
-    refuse,
-    require,
-)
+from monoopt.formula.forms import LinearForm, atom, interval
+from monoopt.formula.graph import UNDERFLOW, Node, current, refuse, require
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.quadratics import MOST_ERROR, factorize
 from monoopt.formula.rewriting.special import scaled_integral
@@ -174,8 +166,9 @@ def power(base: LinearForm, exponent: float) -> LinearForm:
 
 
 def _power_of_node(node: Node, exponent: float, pole: str = "a negative power") -> LinearForm:
-    if exponent == 2 and node in current().squares:
-        return current().squares[node]
+    square: LinearForm | None = current().squares.get(node) if exponent == 2 else None
+    if square is not None:
+        return square
     if isinstance(node, kernel.Power) and _is_float(Fraction(node.exponent) * Fraction(exponent)):
         combined = node.exponent * exponent
         if isinstance(node, kernel.EvenPower) and combined >= 1:

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from monoopt.formula.graph import LinearForm, Node, atom, current, refuse
+from monoopt.formula.forms import LinearForm, atom, with_arguments
+from monoopt.formula.graph import Node, current, refuse
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.curves import margins
 
@@ -193,7 +194,7 @@ def _guarded(branch: LinearForm, condition: Condition) -> LinearForm:
         if node in in_doubt:
             arguments[-1] = _guard(in_doubt[node], arguments[-1], condition)
         if arguments != node.arguments():
-            copies[node] = graph.with_arguments(node, arguments)
+            copies[node] = with_arguments(node, arguments)
     weights = {copies.get(node, node): weight for node, weight in branch.weights.items()}
     return LinearForm(branch.constant, weights, branch.size, branch.has_fractions)
 
@@ -233,7 +234,7 @@ def _guarded_curve(curve: Node, argument: Node, condition: Condition) -> Node:
     assert isinstance(curve, kernel.Curve)
     graph, inside = current(), LinearForm(curve.start + 0.5)  # No domain is shorter than 1.
     guard = _choose(condition.truth, LinearForm.of(argument), inside).node()
-    copy = graph.with_arguments(curve, [guard, guard])
+    copy = with_arguments(curve, [guard, guard])
     for (bare, _), (margin, _) in zip(margins(curve), margins(copy), strict=True):
         if requirement := graph.requirements.get((bare, "not negative")):
             key = margin, requirement.kind

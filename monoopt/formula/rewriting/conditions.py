@@ -4,7 +4,7 @@ from typing import Literal
 
 import attrs
 
-from monoopt.formula.graph import LinearForm
+from monoopt.formula.forms import LinearForm
 from monoopt.formula.rewriting import choices, jumps
 from monoopt.formula.rewriting.choices import Condition, Sign
 

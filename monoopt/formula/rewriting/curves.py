@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import LinearForm, Node, atom, require
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import Node, require
 from monoopt.formula.loading import kernel
 
 _BOUNDED = (kernel.Arcsin, kernel.Arccos, kernel.Arccosh, kernel.Arctanh, kernel.Special)

@@ -4,7 +4,8 @@ import functools
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import LinearForm, atom, require
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import require
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra, jumps, logarithms, matrices, special, trigonometry
 from monoopt.formula.rewriting.algebra import absolute, maximum, minimum, multiply

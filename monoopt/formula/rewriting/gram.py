@@ -14,7 +14,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom, current
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import UNDERFLOW, Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.rewriting.pencils import (

@@ -11,7 +11,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom, current
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import UNDERFLOW, Node, current
 from monoopt.formula.loading import kernel
 
 # Soundness: as `NodeLimits.slack`, nine times `epsilon` for each side of a comparison.

@@ -4,17 +4,8 @@ import math
 import sys
 from collections import defaultdict
 
-from monoopt.formula.graph import (
-    VARIABLE_POWER,
-    DomainCondition,
-    LinearForm,
-    Node,
-    atom,
-    current,
-    interval,
-    refuse,
-    require,
-)
+from monoopt.formula.forms import LinearForm, atom, interval
+from monoopt.formula.graph import VARIABLE_POWER, DomainCondition, Node, current, refuse, require
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra, matrices, trigonometry
 
@@ -46,7 +37,7 @@ def log(a: LinearForm, operation: str = "a logarithm") -> LinearForm:
     if scale < 0:
         scale, node = -scale, (-LinearForm.of(node)).node()
     require(node, "not negative", operation)
-    known = current().known_logarithms
+    known: dict[Node, LinearForm] = current().known_logarithms
     if node not in known:
         known[node] = _log_of_node(node)
     total = known[node] + LinearForm(math.log(scale))

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import LARGEST_SCALE, LinearForm, Node, current, interval
+from monoopt.formula.forms import LARGEST_SCALE, LinearForm, interval
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import pencils
 from monoopt.formula.rewriting.gram import floor_of_squares, in_monomials
@@ -190,7 +191,7 @@ def squared_limit(excess: LinearForm) -> LinearForm | None:
     if not 1 / LARGEST_SCALE < (most := -excess.constant / weight) < LARGEST_SCALE:
         return None
     known = (it.pencil for it in graph.matrices.values() if isinstance(it, Semidefinite))
-    square = graph.squares[node]
+    square: LinearForm = graph.squares[node]
     if all(square.weights.keys().isdisjoint(it.nodes) for it in known):
         return None
     return square - LinearForm(most * most)

@@ -14,7 +14,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.limits.boxes import NO_LIMIT
 from monoopt.formula.loading import kernel
 

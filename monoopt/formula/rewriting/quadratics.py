@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import UNDERFLOW, Node
 from monoopt.formula.loading import kernel
 
 # Soundness: the most that one operation is off, as a share of its result.

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from monoopt.formula.graph import LinearForm, Node, current, refuse
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current, refuse
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.curves import curve
 

@@ -7,7 +7,8 @@ factor may make it Hermitian, as `N` does for `I + S @ inv(N)`.
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats
-from monoopt.formula.graph import LinearForm, Node, interval
+from monoopt.formula.forms import LinearForm, interval
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra, matrices
 from monoopt.formula.rewriting.pencils import (

@@ -14,7 +14,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import Entries, LinearForm, Node, atom, current
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import Entries, Node, current
 from monoopt.formula.loading import kernel
 
 # Soundness: as `INTERVAL_ROUNDING`, for one call of the C library.

@@ -2,7 +2,8 @@
 
 import math
 
-from monoopt.formula.graph import TANGENT, LinearForm, Node, atom, current, require
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import TANGENT, Node, current, require
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 

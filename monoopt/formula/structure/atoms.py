@@ -7,7 +7,8 @@ square of the least modulus, and a rate is concave in most of its modulus, so ne
 import math
 from collections.abc import Callable
 
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import UNDERFLOW, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.moduli import ROOM, unknown_within
 from monoopt.formula.structure.substitution import new_node, substitute

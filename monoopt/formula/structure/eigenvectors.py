@@ -10,7 +10,8 @@ import sys
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import LinearForm, Node, atom
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.substitution import substitute
 from monoopt.formula.structure.sums import QuadraticSum, quadratic_sums

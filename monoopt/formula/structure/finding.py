@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.atoms import with_best_atoms
 from monoopt.formula.structure.eigenvectors import with_eigenvectors

@@ -3,7 +3,8 @@
 import numpy as np
 
 from monoopt._arrays import Booleans, Floats
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.structure.spectra import EPSILON, Quadratic, row_norm, squared_norm

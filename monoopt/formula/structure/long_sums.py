@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.substitution import new_node, substitute
 

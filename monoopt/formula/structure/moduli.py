@@ -11,7 +11,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Complexes, Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, atom, current
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import UNDERFLOW, Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.algebra import tree
 from monoopt.formula.structure.substitution import new_node, substitute

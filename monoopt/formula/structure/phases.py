@@ -9,7 +9,8 @@ from collections import defaultdict
 
 import attrs
 
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import UNDERFLOW, Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.moduli import ROOM, Moduli
 from monoopt.formula.structure.substitution import coordinate, new_node

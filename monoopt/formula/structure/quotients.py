@@ -13,7 +13,8 @@ from collections.abc import Set
 
 import attrs
 
-from monoopt.formula.graph import LinearForm, Node, atom
+from monoopt.formula.forms import LinearForm, atom
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting.algebra import tree
 from monoopt.formula.structure.substitution import new_node, substitute

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Collection
 
-from monoopt.formula.graph import LinearForm, Node, interval
+from monoopt.formula.forms import LinearForm, interval
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra, logarithms
 from monoopt.formula.structure.substitution import new_node, substitute

@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import UNDERFLOW, Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import algebra
 from monoopt.formula.structure.sums import quadratic_sums

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 
 

@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from monoopt._arrays import Floats, Indices
-from monoopt.formula.graph import LinearForm, Node
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node
 from monoopt.formula.loading import kernel
 
 # Tuning: numbers that differ by a smaller share count as equal while leaves are paired.

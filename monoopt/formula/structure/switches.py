@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import attrs
 
-from monoopt.formula.graph import LinearForm, Node, atom, current, interval
+from monoopt.formula.forms import LinearForm, atom, interval
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.substitution import substitute
 

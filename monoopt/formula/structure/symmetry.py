@@ -11,7 +11,8 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.moduli import ROOM, Moduli
 from monoopt.formula.structure.substitution import coordinate

@@ -13,7 +13,8 @@ from collections.abc import Iterable
 
 import attrs
 
-from monoopt.formula.graph import UNDERFLOW, LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import UNDERFLOW, Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.structure.substitution import new_node, substitute
 

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from monoopt.formula.graph import refuse
+from monoopt.formula.tracing.complex_terms import ComplexTerm
+from monoopt.formula.tracing.conversions import converted
 from monoopt.formula.tracing.mirrors import SEQUENCES
 from monoopt.formula.tracing.operands import Operand, check_operand, refuse_type
-from monoopt.formula.tracing.terms import ComplexTerm, Relation, Scalar, converted
+from monoopt.formula.tracing.scalars import Scalar
+from monoopt.formula.tracing.terms import Relation
 from monoopt.formula.tracing.writes import after_write, link_part, linked_part
 
 # Tuning: a larger array is taken for data that is never filled, and would be slow as objects.

@@ -23,7 +23,8 @@ from monoopt.formula.tracing.arrays import is_traced, numbers, objects, traced
 from monoopt.formula.tracing.operands import check_argument
 from monoopt.formula.tracing.rebinding import LIBRARIES, Rebinder
 from monoopt.formula.tracing.running import describe, flattened, run
-from monoopt.formula.tracing.terms import Relation, Scalar
+from monoopt.formula.tracing.scalars import Scalar
+from monoopt.formula.tracing.terms import Relation
 from monoopt.formula.watching import Helpers, Site, observed, watched
 
 Visit = tuple[Site, int]

@@ -8,15 +8,8 @@ import numpy as np
 
 from monoopt.formula.graph import refuse
 from monoopt.formula.rewriting import trigonometry
-from monoopt.formula.tracing.terms import (
-    ComplexTerm,
-    LazyTerm,
-    Term,
-    apply,
-    as_number,
-    form_of,
-    is_zero,
-)
+from monoopt.formula.tracing.complex_terms import ComplexTerm, LazyTerm
+from monoopt.formula.tracing.terms import Term, apply, as_number, form_of, is_zero
 
 
 def arctan2(y: Any, x: Any) -> Any:

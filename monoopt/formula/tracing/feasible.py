@@ -8,7 +8,8 @@ leading minor fails to be positive.
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.loading import kernel
 from monoopt.formula.rewriting import pencils
 from monoopt.formula.rewriting.matrices import Semidefinite

@@ -5,7 +5,8 @@ The entries bound badly one by one, and well once they are summed to `h.H @ inv(
 
 from typing import Any, TypeAlias
 
-from monoopt.formula.graph import LinearForm, Node, current
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, current
 from monoopt.formula.rewriting import algebra, matrices
 from monoopt.formula.rewriting.matrices import Semidefinite
 from monoopt.formula.rewriting.pencils import Complexes

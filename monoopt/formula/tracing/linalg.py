@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, Node, refuse
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import Node, refuse
 from monoopt.formula.limits.boxes import NO_LIMIT
 from monoopt.formula.rewriting import matrices, symmetrizing
 from monoopt.formula.rewriting.logarithms import exp
@@ -16,9 +17,10 @@ from monoopt.formula.rewriting.matrices import Semidefinite
 from monoopt.formula.rewriting.pencils import AffineMatrix, Complexes, has_limits, row_sums
 from monoopt.formula.tracing import expansion
 from monoopt.formula.tracing.arrays import Traced, is_complex, is_traced, objects, traced
+from monoopt.formula.tracing.complex_terms import ComplexTerm, LazyTerm
 from monoopt.formula.tracing.feasible import ask_for_constraints, proven_where_feasible
 from monoopt.formula.tracing.inverses import InverseTerm
-from monoopt.formula.tracing.terms import ComplexTerm, LazyTerm, Term, apply, form_of, is_zero
+from monoopt.formula.tracing.terms import Term, apply, form_of, is_zero
 
 # Limit: tracing a larger matrix's entries would take many seconds.
 LARGEST_ORDER = 32

@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.graph import INDEX, LinearForm, refuse, require
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import INDEX, refuse, require
 from monoopt.formula.rewriting import jumps, tables
 from monoopt.formula.rewriting.choices import Condition, where
 from monoopt.formula.tracing.arrays import each, is_traced, numbers, objects, traced
+from monoopt.formula.tracing.complex_terms import ComplexTerm
 from monoopt.formula.tracing.operands import check_operand, check_width
-from monoopt.formula.tracing.terms import ComplexTerm, Relation, Term, as_number, form_of
+from monoopt.formula.tracing.terms import Relation, Term, as_number, form_of
 from monoopt.formula.watching import call_of
 
 # Limit: each entry is a piece of an atom, which every box goes through.

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from monoopt.formula.graph import current
+from monoopt.formula.tracing.complex_terms import ComplexTerm
 from monoopt.formula.tracing.operands import Operand
 from monoopt.formula.tracing.rebinding import LIBRARIES, package_of
-from monoopt.formula.tracing.terms import ComplexTerm, Scalar
+from monoopt.formula.tracing.scalars import Scalar
 
 _ENDS = (float, int, complex, str, bytes, np.generic, Operand, CodeType, FrameType)
 _FLOAT_BYTES = 8

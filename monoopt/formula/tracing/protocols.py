@@ -8,23 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, refuse
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import refuse
 from monoopt.formula.rewriting.functions import FUNCTIONS
 from monoopt.formula.rewriting.jumps import whole_ends
 from monoopt.formula.tracing import rules
 from monoopt.formula.tracing.advice import refuse_ufunc
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, lifted, numbers, objects, traced
 from monoopt.formula.tracing.complex_functions import apply_to_any, arctan2
+from monoopt.formula.tracing.complex_terms import ComplexTerm
+from monoopt.formula.tracing.conversions import check_conversion, choose, converted
 from monoopt.formula.tracing.operands import NO_ROOM, check_argument, check_operand, check_width
-from monoopt.formula.tracing.terms import (
-    Relation,
-    Scalar,
-    Term,
-    as_number,
-    as_truth,
-    check_conversion,
-    choose,
-)
+from monoopt.formula.tracing.scalars import Scalar
+from monoopt.formula.tracing.terms import Relation, Term, as_number, as_truth
 from monoopt.formula.tracing.writes import after_write, leave_unwritten
 
 _LOGIC: dict[str, Callable[..., Any]] = {
@@ -323,5 +319,7 @@ def install() -> None:
     """Give terms and their arrays the protocols. These need both, so neither can hold them."""
     for kind in (Scalar, Traced):
         kind.__array_ufunc__, kind.__array_function__ = _ufunc, _function  # type: ignore[method-assign]
+    Scalar.astype = lambda self, dtype, *_, **__: converted(self, dtype)
+    Term.as_complex = lambda self: ComplexTerm(self, 0.0)
     for name in _METHODS:
         setattr(Scalar, name, _method(name))

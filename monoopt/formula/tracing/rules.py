@@ -22,8 +22,9 @@ from monoopt.formula.tracing.arrays import (
     traced,
 )
 from monoopt.formula.tracing.complex_functions import angle
+from monoopt.formula.tracing.conversions import choose
 from monoopt.formula.tracing.operands import check_operand, check_width
-from monoopt.formula.tracing.terms import apply, as_truth, choose
+from monoopt.formula.tracing.terms import apply, as_truth
 
 _NO_PATCHES = (
     "np.nan_to_num hides where its jump is; say so with np.where, or leave it out, as "

@@ -10,15 +10,18 @@ import numpy as np
 
 from monoopt._arrays import Floats
 from monoopt.errors import InputError, MonooptError
-from monoopt.formula.graph import Line, LinearForm, current, is_users
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.frames import Line, is_users
+from monoopt.formula.graph import current
 from monoopt.formula.problem import KEPT, UNDEFINED, UserFunction
 from monoopt.formula.rewriting import tables
 from monoopt.formula.rewriting.jumps import Replay, whole_ends
 from monoopt.formula.tracing import protocols
 from monoopt.formula.tracing.arrays import Traced
 from monoopt.formula.tracing.operands import check_argument
+from monoopt.formula.tracing.scalars import Scalar, StandInsWantedError
 from monoopt.formula.tracing.stand_ins import with_stand_ins
-from monoopt.formula.tracing.terms import Relation, Scalar, StandInsWantedError, Term, form_of
+from monoopt.formula.tracing.terms import Relation, Term, form_of
 from monoopt.formula.tracing.writes import following_writes, may_read_filled
 
 _SCALARS = (float, np.bool_, bool, Scalar)

@@ -13,11 +13,11 @@ import numpy as np
 
 from monoopt.formula.tracing import linalg, lookups, rules
 from monoopt.formula.tracing.arrays import Traced, each, is_traced, objects, traced
+from monoopt.formula.tracing.conversions import check_conversion, converted
 from monoopt.formula.tracing.distributions import Distribution, is_distribution
 from monoopt.formula.tracing.operands import check_argument, check_operand
 from monoopt.formula.tracing.rebinding import Rebinder, package_of
 from monoopt.formula.tracing.sparse import is_sparse, plain, with_stand_in
-from monoopt.formula.tracing.terms import check_conversion, converted
 from monoopt.formula.tracing.writes import note_uncopied, on_undo
 
 _CONVERSIONS = {"array", "asarray", "asanyarray", "ascontiguousarray", "fromiter"}

@@ -1,34 +1,25 @@
-"""The scalars that a traced function computes with: real terms, complex ones, and comparisons."""
+"""The real scalars that a traced function computes with: terms, and their comparisons."""
 
-import cmath
 import functools
-import itertools
-import math
 import operator
 from collections.abc import Callable
 from numbers import Complex, Real
-from typing import Any, Literal, NoReturn, cast
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from monoopt.formula.graph import LinearForm, current, refuse, scipys_function, users_steps
-from monoopt.formula.problem import KEPT
-from monoopt.formula.rewriting import algebra, choices, jumps, tables
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.frames import users_steps
+from monoopt.formula.graph import current, refuse
+from monoopt.formula.rewriting import algebra, jumps, tables
 from monoopt.formula.rewriting.choices import Condition
 from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
-from monoopt.formula.tracing.operands import NO_ROOM, Operand, check_operand, is_exact
+from monoopt.formula.tracing.operands import NO_ROOM, check_operand
+from monoopt.formula.tracing.scalars import NO_NUMBER, Scalar, refuse_conversion, with_array
 
-_REALS = (float, int, Real, np.bool_)
+REALS = (float, int, Real, np.bool_)
 _NUMBERS = (float, int, np.integer)
-_NO_BRANCHES = (
-    "the formula branches on a variable, as `if`, `and`, `a <= x <= b`, sorting and Python's max "
-    "and min do; use np.where, np.maximum or np.minimum, and join comparisons with &, | or a list"
-)
-_NO_NUMBER = (
-    "a variable is turned into a plain number, as the math module does; use NumPy's functions, "
-    "such as np.log for math.log or np.sin for math.sin"
-)
 _NO_INDEX = (
     "a variable is used as a count or a position, as in range() or np.roll; only the index of an "
     "array, a list or a tuple may vary"
@@ -40,52 +31,6 @@ _NO_SUM_OF_TRUTHS = (
 _ROUNDINGS = ("floor", "ceil", "rint", "trunc")
 # These give whole numbers for whole numbers.
 _KEEP_WHOLE = ("multiply", "square", "power", "absolute", "fabs", "maximum", "minimum")
-_NO_ORDER = "complex numbers have no order; compare np.abs, .real or .imag"
-_serials = itertools.count()
-
-
-class StandInsWantedError(BaseException):
-    """A step is safer with stand-ins. The user's `except Exception` lets this pass."""
-
-
-def _refuse_conversion(reason: str) -> NoReturn:
-    """A term has no number. In a call on numbers, the fault is that there is a term at all."""
-    graph = current(None)
-    refuse(reason if graph is not None and graph.is_tracing else KEPT)
-
-
-class Scalar(Operand):
-    """Anything traced that is not an array. NumPy treats it as an array without axes."""
-
-    __slots__ = ()
-    shape, ndim, size = (), 0, 1
-    # Set by `protocols`, which holds all that NumPy's dispatch needs.
-    __array_ufunc__: Callable[..., Any]
-    __array_function__: Callable[..., Any]
-
-    def __bool__(self) -> NoReturn:
-        if name := scipys_function():
-            refuse(f"SciPy's {name} branches on its argument; write it with operations that do not")
-        _refuse_conversion(_NO_BRANCHES)
-
-    def __ne__(self, other: object) -> Any:
-        equal = self.__eq__(other)
-        return equal if equal is NotImplemented else np.logical_not(equal)
-
-    def __repr__(self) -> str:
-        """A cache may take this as a key. So it never repeats, as an address would."""
-        return f"<traced value {next(_serials)}>"
-
-    def _itself(self) -> Any:
-        return self
-
-    def astype(self, dtype: Any, *_: object, **__: object) -> Any:
-        return converted(self, dtype)
-
-    item = copy = squeeze = _itself
-    T = property(_itself)
-
-
 _ALWAYS, _NEVER = Comparison(LinearForm(-1.0), "<="), Comparison(LinearForm(1.0), "<=")
 
 
@@ -93,10 +38,10 @@ def _as_number(name: str, of_truths: bool = True) -> Any:
     """An operator that takes a comparison as 0 or 1."""
 
     def method(self: "Relation", other: Any) -> Any:
-        if isinstance(other, _TRUTHS) and not of_truths:
+        if isinstance(other, TRUTHS) and not of_truths:
             refuse(_NO_SUM_OF_TRUTHS)
         result = getattr(self.number(), name)(as_number(other))
-        is_logic = isinstance(other, _TRUTHS) and isinstance(result, Relation)
+        is_logic = isinstance(other, TRUTHS) and isinstance(result, Relation)
         return Relation.that(result.condition()) if is_logic else result
 
     return method
@@ -145,7 +90,7 @@ class Relation(Scalar):
         return Relation.that(~self.condition())
 
     def __or__(self, other: Any) -> Any:
-        if not isinstance(other, _TRUTHS):
+        if not isinstance(other, TRUTHS):
             check_operand(other)
             return NotImplemented
         return Relation.that(self.condition() | Relation.of(other).condition())
@@ -153,15 +98,15 @@ class Relation(Scalar):
     def __xor__(self, other: Any) -> Any:
         return (
             (self & ~Relation.of(other)) | (~self & other)
-            if isinstance(other, _TRUTHS)
+            if isinstance(other, TRUTHS)
             else NotImplemented
         )
 
     def __mul__(self, other: Any) -> Any:
-        return self & other if isinstance(other, _TRUTHS) else self.number() * other
+        return self & other if isinstance(other, TRUTHS) else self.number() * other
 
     def __float__(self) -> NoReturn:
-        _refuse_conversion(_NO_NUMBER)
+        refuse_conversion(NO_NUMBER)
 
     __rand__, __ror__, __rxor__, __rmul__ = __and__, __or__, __xor__, __mul__
     __add__ = __radd__ = _as_number("__add__", of_truths=False)
@@ -173,7 +118,7 @@ class Relation(Scalar):
     real, imag = property(Scalar._itself), 0.0
 
 
-_TRUTHS = (Relation, bool, np.bool_)
+TRUTHS = (Relation, bool, np.bool_)
 
 
 def as_number(value: Any) -> Any:
@@ -183,26 +128,14 @@ def as_number(value: Any) -> Any:
 
 def as_truth(value: Any) -> Any:
     """A scalar as NumPy's logic takes it: whether it is not zero."""
-    return value if isinstance(value, _TRUTHS) else value != 0
-
-
-def choose(truth: Any, a: Any, b: Any) -> Any:
-    """`np.where` on scalars."""
-    if not isinstance(truth, Scalar):
-        return a if truth else b
-    if isinstance(a, _TRUTHS) and isinstance(b, _TRUTHS):
-        return Relation.that(Condition(choose(truth, a * 1, b * 1).form))
-    first, second = form_of(as_number(a)), form_of(as_number(b))
-    if first is None or second is None:
-        return ComplexTerm(choose(truth, a.real, b.real), choose(truth, a.imag, b.imag))
-    return Term(choices.where(as_truth(truth).condition(), first, second))
+    return value if isinstance(value, TRUTHS) else value != 0
 
 
 def form_of(value: object) -> LinearForm | None:
     """The form of a real term or number."""
     if isinstance(value, Term):
         return value.form
-    return LinearForm(float(value)) if isinstance(value, _REALS) else None
+    return LinearForm(float(value)) if isinstance(value, REALS) else None
 
 
 def is_zero(value: object) -> bool:
@@ -211,42 +144,10 @@ def is_zero(value: object) -> bool:
     return form is not None and not form.weights and form.constant == 0
 
 
-def check_conversion(value: object, dtype: Any) -> None:
-    """Refuse a conversion that could change a scalar."""
-    dtype, form = np.dtype(dtype), form_of(value)
-    if isinstance(value, Relation):
-        if dtype.kind != "b" and dtype != np.int64:
-            check_conversion(0.0, dtype)
-    elif dtype.kind == "f" and isinstance(value, ComplexTerm):
-        refuse("a complex number is turned into a real one; take np.abs, .real or .imag")
-    elif dtype.kind in "fcO":
-        if not is_exact(dtype):
-            refuse(f"this is rounded to {dtype}, which no bound can follow; use dtype=float")
-    elif not (dtype == np.int64 and form is not None and form.is_whole()):
-        refuse(f"this step cannot be traced in {dtype}; leave that out, or use .astype(int) first")
-
-
-def converted(value: Any, dtype: Any) -> Any:
-    """A scalar as `astype` gives it."""
-    if np.dtype(dtype) == bool:
-        return as_truth(value)
-    if np.dtype(dtype).kind != "O":
-        value = as_number(value)
-    if np.dtype(dtype) == np.int64 and form_of(value) is not None:
-        if isinstance(value, Term) and choices.hide_nan(value.form):
-            refuse(
-                "this may be NaN where a slot has zero length, and NaN has no int; give that slot "
-                "a lower limit above zero"
-            )
-        value = apply("trunc", np.trunc, value)
-    check_conversion(value, dtype)
-    return value
-
-
 def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
     """A function of `FUNCTIONS` on scalars. `numeric` serves if none depends on a variable."""
     if Relation in map(type, arguments):
-        if all(isinstance(argument, _TRUTHS) for argument in arguments):
+        if all(isinstance(argument, TRUTHS) for argument in arguments):
             refuse(f"NumPy does not take {name} of booleans in floats; multiply them by 1.0 first")
         arguments = tuple(map(as_number, arguments))
     forms = [form for argument in arguments if (form := form_of(argument)) is not None]
@@ -313,30 +214,11 @@ def _operator(
             return result
         if isinstance(other, Relation):
             return method(self, other.number())
-        if isinstance(other, Complex | ComplexTerm):
-            return getattr(ComplexTerm(self, 0.0), name)(other)
-        return _with_array(method, self, other)
+        if isinstance(other, Complex | Scalar):
+            return getattr(self.as_complex(), name)(other)
+        return with_array(method, self, other)
 
     return method
-
-
-def _complex_operator(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def method(self: "ComplexTerm", other: Any) -> Any:
-        other = as_number(other)
-        if isinstance(other, Complex | np.bool_ | Term | ComplexTerm):
-            return operation(self, other.item() if isinstance(other, np.generic) else other)
-        return _with_array(method, self, other)
-
-    return method
-
-
-def _with_array(method: Callable[[Any, Any], Any], scalar: Scalar, other: Any) -> Any:
-    """An operator with what is no number. An array's own operator leads back to the tracer."""
-    if other is not None and not isinstance(other, str):
-        check_operand(other)
-    if isinstance(other, list | tuple | range):
-        return np.frompyfunc(method, 2, 1)(scalar, np.array(other, dtype=object))
-    return NotImplemented
 
 
 def _compare(a: LinearForm, b: LinearForm, kind: Literal["<=", "<", "=="]) -> Relation:
@@ -380,6 +262,7 @@ class Term(Scalar):
 
     __slots__ = ("ends", "form", "replay")
     imag = 0.0
+    as_complex: Callable[..., Any]  # Set by `protocols`, since complex terms are made of these.
 
     def __init__(
         self, form: LinearForm, replay: jumps.Replay | None = None, ends: jumps.Ends | None = None
@@ -413,7 +296,7 @@ class Term(Scalar):
         return apply("absolute", abs, self)
 
     def __float__(self) -> NoReturn:
-        _refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
+        refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else NO_NUMBER)
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits:  # Python's floats and NumPy's round to decimals in different ways.
@@ -431,7 +314,7 @@ class Term(Scalar):
 
     def __floordiv__(self, other: Any) -> Any:
         if (divisor := form_of(other)) is None:
-            return _with_array(operator.floordiv, self, other)
+            return with_array(operator.floordiv, self, other)
         quotient, replay = self / other, self.replayed()
         if not (self.form.weights or divisor.weights):
             return Term(LinearForm(self.form.constant // divisor.constant))
@@ -444,161 +327,27 @@ class Term(Scalar):
 
     def __rfloordiv__(self, other: Any) -> Any:
         if (form := form_of(other)) is None:
-            return _with_array(Term.__rfloordiv__, self, other)
+            return with_array(Term.__rfloordiv__, self, other)
         return Term(form) // self
 
     def __mod__(self, other: Any) -> Any:
         if form_of(other) is None:
-            return _with_array(operator.mod, self, other)
+            return with_array(operator.mod, self, other)
         return self - other * (self // other)
 
     def __rmod__(self, other: Any) -> Any:
         if (form := form_of(other)) is None:
-            return _with_array(Term.__rmod__, self, other)
+            return with_array(Term.__rmod__, self, other)
         return Term(form) % self
 
     def __index__(self) -> NoReturn:
         if next(users_steps(), "") == "BINARY_OP":  # NumPy 2.0 asks an exponent, and then goes on.
             raise TypeError("a variable is no index")
-        _refuse_conversion(_NO_INDEX)
+        refuse_conversion(_NO_INDEX)
 
     def __int__(self) -> NoReturn:
-        _refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else _NO_NUMBER)
+        refuse_conversion(NO_ROOM if next(users_steps(), "") == "STORE_SUBSCR" else NO_NUMBER)
 
     __complex__ = __float__
     __pos__ = conjugate = conj = Scalar._itself
     real = property(Scalar._itself)
-
-
-def _plain(part: Any) -> Any:
-    """A constant term as a number, so that a sum with it keeps its `replay`."""
-    return part.form.constant if type(part) is Term and not part.form.weights else part
-
-
-def _later(name: str) -> Callable[[Any, Any], Any]:
-    def method(self: "LazyTerm", other: Any) -> Any:
-        if not isinstance(other, (Term, *_REALS)):
-            return getattr(Term, name)(self, other)
-        if "mul" in name and not isinstance(other, Term) and other == 0:
-            return 0.0
-        return LazyTerm(lambda: getattr(Term, name)(self, other))
-
-    return method
-
-
-class LazyTerm(Term):
-    """A term that is only traced if it is used, such as the angle in a complex logarithm."""
-
-    __slots__ = ("_make",)
-
-    def __init__(self, make: Callable[[], Any]) -> None:
-        self._make, self.replay, self.ends = functools.cache(make), None, None
-
-    @property
-    def form(self) -> LinearForm:  # type: ignore[override]
-        made = self._make()
-        return made.form if isinstance(made, Term) else LinearForm(float(made))
-
-    def __neg__(self) -> Any:
-        return self * -1.0
-
-    __add__ = __radd__ = _later("__add__")
-    __mul__ = __rmul__ = _later("__mul__")
-    __sub__, __rsub__, __truediv__ = map(_later, ("__sub__", "__rsub__", "__truediv__"))
-
-
-def _unreplayed(part: Any) -> Any:
-    """A part without its `replay`, for when NumPy takes other steps. Lazy terms stay lazy."""
-    return Term(part.form) if type(part) is Term else part
-
-
-class ComplexTerm(Scalar):
-    """A complex function of the variables, such as a beam's gain."""
-
-    __slots__ = ("imag", "real")
-
-    def __init__(self, real: Any, imag: Any) -> None:
-        if current().is_first_try:
-            raise StandInsWantedError
-        self.real, self.imag = real, imag
-
-    def _plus(self, other: Any) -> "ComplexTerm":
-        return ComplexTerm(
-            _plain(self.real) + _plain(other.real), _plain(self.imag) + _plain(other.imag)
-        )
-
-    def _times(self, other: Any) -> "ComplexTerm":
-        real = self.real * other.real - self.imag * other.imag
-        imag = self.real * other.imag + self.imag * other.real
-        parts = self.real, self.imag, other.real, other.imag
-        if any(not isinstance(it, Term) and it == 0 for it in parts):
-            return ComplexTerm(real, imag)
-        return ComplexTerm(_unreplayed(real), _unreplayed(imag))  # NumPy may fuse two products.
-
-    def _over(self, other: Any) -> "ComplexTerm":
-        if isinstance(other, ComplexTerm) and is_zero(other.imag):
-            other = other.real
-        if isinstance(other, ComplexTerm):
-            return self._times(other.conjugate())._over(other.real**2 + other.imag**2)
-        if form_of(other) is None:
-            return self._times(1 / other)
-        # NumPy multiplies by the reciprocal, so its last digit is not that of these quotients.
-        return ComplexTerm(_unreplayed(self.real / other), _unreplayed(self.imag / other))
-
-    def _power(self, exponent: Any) -> Any:
-        if isinstance(self.imag, float) and self.imag == 0 and not isinstance(exponent, Real):
-            return ComplexTerm(exponent.real, exponent.imag)._as_exponent(self.real)
-        if not isinstance(exponent, Real):
-            return np.exp(exponent * np.log(self))
-        if exponent % 1:  # On the principal branch.
-            return abs(self) ** exponent * np.exp(1j * exponent * np.angle(cast(Any, self)))
-        count = abs(int(float(exponent)))
-        if count <= 1:
-            whole = self if count else ComplexTerm(1.0, 0.0)
-        else:
-            half = self._power(count // 2)
-            whole = half * half * self if count % 2 else half * half
-        return 1.0 / whole if exponent < 0 else whole
-
-    def _as_exponent(self, base: Any) -> Any:
-        """`base ** self`, on the principal branch."""
-        if isinstance(base, Scalar):
-            return np.exp(self * np.log(base))
-        if base == 0:
-            refuse("0 is raised to a complex power, or 0j to a variable one; check the data")
-        # The modulus is rounded first, so that a root of unity has none to carry along.
-        return np.exp(self * complex(math.log(abs(base)), cmath.phase(base)))
-
-    def _equals(self, other: Any) -> Relation:
-        """One equation for the real parts, and one for the imaginary parts."""
-        zero = Term(LinearForm(0.0))
-        both: Relation = (zero + self.real == other.real) & (zero + self.imag == other.imag)
-        return both
-
-    __add__ = __radd__ = _complex_operator(_plus)
-    __sub__ = _complex_operator(lambda a, b: a + -1.0 * b)
-    __rsub__ = _complex_operator(lambda a, b: -a + b)
-    __mul__ = __rmul__ = _complex_operator(_times)
-    __truediv__ = _complex_operator(_over)
-    __rtruediv__ = _complex_operator(lambda a, b: ComplexTerm(b.real, b.imag) / a)
-    __pow__ = _complex_operator(_power)
-    __rpow__ = _complex_operator(_as_exponent)
-    __eq__ = _complex_operator(_equals)
-
-    def __le__(self, _: object) -> NoReturn:
-        refuse(_NO_ORDER)
-
-    def __neg__(self) -> "ComplexTerm":
-        return ComplexTerm(-self.real, -self.imag)
-
-    def __abs__(self) -> Any:
-        return apply("hypot", math.hypot, self.real, self.imag)
-
-    def __complex__(self) -> NoReturn:
-        _refuse_conversion(_NO_NUMBER)
-
-    def conjugate(self) -> "ComplexTerm":
-        return ComplexTerm(self.real, -self.imag)
-
-    __lt__ = __ge__ = __gt__ = __le__
-    __float__, __pos__, conj = __complex__, Scalar._itself, conjugate

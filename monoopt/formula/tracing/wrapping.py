@@ -31,7 +31,8 @@ class _Monotonic:
         return observed(None, self._values, np.asarray(x, dtype=np.float64))[()]
 
     def _trace(self, x: Any) -> Any:
-        from monoopt.formula.graph import LinearForm, atom, current, refuse
+        from monoopt.formula.forms import LinearForm, atom
+        from monoopt.formula.graph import current, refuse
         from monoopt.formula.loading import kernel
         from monoopt.formula.tracing.terms import Term
 

@@ -10,10 +10,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from monoopt.formula.graph import Line, current, refuse, users_steps
+from monoopt.formula.frames import Line, users_steps
+from monoopt.formula.graph import current, refuse
+from monoopt.formula.tracing.complex_terms import ComplexTerm
 from monoopt.formula.tracing.memory import Filled, first_reached, owner_of
 from monoopt.formula.tracing.operands import NO_ROOM
-from monoopt.formula.tracing.terms import ComplexTerm, Scalar, StandInsWantedError
+from monoopt.formula.tracing.scalars import Scalar, StandInsWantedError
 
 _MEND = "make that array in the function, and pass it to the helpers that need it"
 _READ_ELSEWHERE = (

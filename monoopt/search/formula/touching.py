@@ -6,7 +6,8 @@ only decides when to give up, so no proof rests on it.
 
 import math
 
-from monoopt.formula.graph import UNDERFLOW, LinearForm
+from monoopt.formula.forms import LinearForm
+from monoopt.formula.graph import UNDERFLOW
 from monoopt.formula.loading import kernel
 
 # Tuning: more patience closes a few more gaps, and spends longer on those that stay open.
