@@ -86,6 +86,19 @@ def in_an_attribute():
     return write, lambda: state.total
 
 
+def in_an_objects_dictionary():
+    state = types.SimpleNamespace(total=0.0, gains=np.ones(2))
+    return lambda total: vars(state).update(total=total), lambda: state.total
+
+
+def in_a_functions_attribute():
+    def write(total):
+        write.total = total
+
+    write(0.0)
+    return write, lambda: write.total
+
+
 def in_an_array():
     state = np.zeros(2)
 
@@ -113,6 +126,8 @@ PLACES = [
     in_a_global,
     in_a_module,
     in_an_attribute,
+    in_an_objects_dictionary,
+    in_a_functions_attribute,
 ]
 ARRAYS = [in_an_array, in_a_cached_array]
 COPIES = [np.copy, filled]
@@ -187,6 +202,35 @@ def test_a_second_view_that_is_first_read_after_the_write_is_refused():
 
     with pytest.raises(InputError, match="make that array in the function"):
         best(objective)
+
+
+def test_a_sparse_matrix_that_is_filled_is_refused():
+    row = sparse.csr_array(np.ones((1, 2)))
+
+    def objective(x):
+        row.data[:] = x
+        return bonus((row @ np.ones(2))[0]) + x[0]
+
+    with pytest.raises(InputError, match="make that array in the function"):
+        best(objective)
+
+
+def test_an_object_with_a_length_and_a_cached_property_keeps_its_buffer():
+    class Network:
+        buffer = np.zeros(2)
+
+        def __len__(self):
+            return 2
+
+        @functools.cached_property
+        def gains(self):
+            return np.ones(len(self))
+
+        def objective(self, x):
+            self.buffer[:] = x
+            return bonus(self.gains @ self.buffer) + x[0]
+
+    assert best(Network().objective) == pytest.approx(5.701, rel=1e-5)
 
 
 def test_an_array_that_changes_out_of_sight_is_refused():

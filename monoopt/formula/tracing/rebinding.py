@@ -17,6 +17,8 @@ from copy import deepcopy
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from monoopt.formula.tracing.mirrors import Mirror, MirroredDict, MirroredList, Scope, through_scope
 
 LIBRARIES = {"", "monoopt", "numpy", "scipy", "pandas", *sys.stdlib_module_names}
@@ -95,7 +97,7 @@ class Rebinder:
         if isinstance(value, _Proxy | SimpleNamespace):
             return _Proxy(value, self)
         if (replaced := self._replace(value)) is not value or package_of(value) in LIBRARIES:
-            if callable(value):  # It may call the user's functions, as `np.vectorize` does.
+            if not isinstance(value, np.ndarray):  # As a sparse matrix holds on to its data.
                 self.uncopied[id(value)] = value
             return replaced
         if isinstance(value, FunctionType):
@@ -143,7 +145,7 @@ class Rebinder:
         code = code if is_plain and not stores else through_scope(code)
         copy = FunctionType(self._recode(code), self._scope(function), closure=closure)
         self._copies[id(function)] = function, copy
-        vars(copy).update(vars(function))
+        copy.__dict__ = self.uncopied[id(vars(function))] = vars(function)
         copy.__defaults__ = self.rebound(function.__defaults__)
         copy.__kwdefaults__ = self.rebound(function.__kwdefaults__)
         return copy
@@ -204,14 +206,17 @@ def _forwarded(operation: Callable[..., Any]) -> Callable[..., Any]:
 class _Proxy:
     """An object, a module or a class, whose attributes are rebound as they are read."""
 
+    __slots__ = ("__weakref__", "_rebinder", "_target")  # So `vars` gives the target's attributes.
+
     def __init__(self, target: Any, rebinder: Rebinder) -> None:
-        vars(self).update(_target=target, _rebinder=rebinder)
+        object.__setattr__(self, "_target", target)
+        object.__setattr__(self, "_rebinder", rebinder)
 
     def __getattr__(self, name: str) -> Any:
         own = getattr(type(self._target), name, None)
         if isinstance(own, property) and isinstance(own.fget, FunctionType):
             return self._rebinder.rebound(MethodType(own.fget, self._target))()
-        is_computed = hasattr(own, "__get__") and package_of(type(own)) != "builtins"
+        is_computed = hasattr(own, "__get__") and package_of(type(own)) not in LIBRARIES
         if is_computed or hasattr(type(self._target), "__getattr__"):
             self._exposed()
         return self._rebinder.rebound(getattr(self._target, name))
