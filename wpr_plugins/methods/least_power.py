@@ -113,9 +113,9 @@ class _Bracketing(Algorithm):
 
         def has_decided(step: Progress) -> bool:
             margin = max(step.value - target, target - step.bound)
-            decisions[0] = margin > 0 and step.bound - step.value <= max(
-                margin * _DECIDED_GAP_SHARE, task.options.rtol * target
-            )
+            enough = max(margin * _DECIDED_GAP_SHARE, task.options.rtol * target)
+            is_out_of_reach = step.bound < target and not self._trials
+            decisions[0] = is_out_of_reach or (margin > 0 and step.bound - step.value <= enough)
             return decisions[0]
 
         options = attrs.evolve(
