@@ -59,6 +59,13 @@ def best_multiplier(values: Floats, weights: Floats) -> float:
     return multiplier
 
 
+def best_multipliers(values: Floats, weights: Floats) -> Floats:
+    """Return `best_multiplier` for each row of `weights`. With one term, its start is the root."""
+    if len(values) == 1:
+        return np.asarray(np.maximum(np.sqrt(weights[:, 0]) - values, _LEAST_MULTIPLIER))
+    return np.array([best_multiplier(values, row) for row in weights])
+
+
 def projected_spectrum(
     factor: Complexes,
     mean: Complexes,

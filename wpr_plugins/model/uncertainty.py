@@ -11,7 +11,7 @@ That is a trust-region problem, and every μ errs on the safe side. For one beam
 import numpy as np
 
 from wpr_plugins.model.fields import Complexes, Floats
-from wpr_plugins.model.trust_region import best_multiplier
+from wpr_plugins.model.trust_region import best_multipliers
 
 
 def least_of_one_beam(amplitudes: Floats, radii: Floats, norm: Floats | float) -> Floats:
@@ -24,11 +24,13 @@ def worst_case(channels: Complexes, radii: Floats, beams: Complexes) -> tuple[Fl
     axes, spread, _ = np.linalg.svd(beams, full_matrices=False)
     parts, errors = channels @ axes.conj(), np.zeros(channels.shape, dtype=complex)
     least = np.abs(parts * spread) ** 2 @ np.ones(len(spread))
-    for relay in np.flatnonzero((radii > 0) & (least > 0)):
-        values, scaled = (spread / spread[0]) ** 2, parts[relay] / radii[relay]
-        multiplier = best_multiplier(values, np.abs(scaled * values) ** 2)
-        step = scaled * values / (values + multiplier)
-        dual = multiplier * (float(np.vdot(scaled, step).real) - 1)
-        least[relay] = max(dual, 0) * (radii[relay] * spread[0]) ** 2
-        errors[relay] = -radii[relay] * (axes @ step) / max(float(np.linalg.norm(step)), 1)
+    if len(turned := np.flatnonzero((radii > 0) & (least > 0))):
+        radii = radii[turned]
+        values, scaled = (spread / spread[0]) ** 2, parts[turned] / radii[:, None]
+        multipliers = best_multipliers(values, np.abs(scaled * values) ** 2)
+        steps = scaled * values / (values + multipliers[:, None])
+        duals = multipliers * ((scaled.conj() * steps).real.sum(axis=1) - 1)
+        least[turned] = np.maximum(duals, 0) * (radii * spread[0]) ** 2
+        lengths = radii / np.maximum(np.linalg.norm(steps, axis=1), 1)
+        errors[turned] = -lengths[:, None] * (steps @ axes.T)
     return least, errors
