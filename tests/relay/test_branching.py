@@ -13,7 +13,7 @@ from monoopt import Options, Polyblock
 from monoopt.plugins import get_backend, solve_scenario
 from monoopt.testing import Fault, FaultyBackend
 from wpr_plugins import LinearHarvester, Network, TableHarvester, solve
-from wpr_plugins.nonlinear_eh.branching import _InTurn
+from wpr_plugins.nonlinear_eh.choice import _InTurn
 
 CONVEX = Network(
     hap_to_relay=[[0.02, 0.01], [0.01, -0.015]],
@@ -128,6 +128,6 @@ def test_a_second_search_closes_what_the_first_left_open():
             return monoopt.Status.STALLED
 
     problem = monoopt.Problem(lambda x: x[:, 0], [0], [1], normal=lambda x: x[:, 0] <= 0.5)
-    result = monoopt.solve(problem, _InTurn(GivesUp(), monoopt.BranchReduceBound()))
+    result = monoopt.solve(problem, _InTurn([GivesUp(), monoopt.BranchReduceBound()]))
     assert result.status == "optimal"
     assert result.value <= 0.5 <= result.bound < 0.501

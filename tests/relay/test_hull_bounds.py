@@ -3,15 +3,20 @@
 import attrs
 import numpy as np
 import pytest
-from relay_networks import DEAD_ZONES, dead_zone_network, stress_network, with_features
+from relay_networks import DEAD_ZONES, dead_zone_network, gaussian, stress_network, with_features
+from relay_reference import least_gain
 
 from wpr_plugins import LinearHarvester
+from wpr_plugins.exact.node import Chords
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh.hulls import pricing
+from wpr_plugins.nonlinear_eh.hulls.local_search import SqpSearch
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
-from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverPrices
-from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, SplittingLaw, SwitchingLaw
+from wpr_plugins.nonlinear_eh.hulls.receiver import Point, ReceiverBox, ReceiverCut
+from wpr_plugins.nonlinear_eh.hulls.receptions import Receptions
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints
+from wpr_plugins.nonlinear_eh.hulls.schemes import RoughDesign, SplittingLaw, SwitchingLaw
 
 laws = pytest.mark.parametrize("law", [SwitchingLaw, SplittingLaw])
 
@@ -40,7 +45,7 @@ def random_prices(random, reduced):
 
     harvest, snr = near(amplitude / most), near(amplitude / most)
     noise = random.choice(near(amplitude * (1 + most) / power))
-    unused = np.zeros((1, 1)), 0.0, np.zeros(len(relays)), 0.0, np.empty(0), np.empty((2, 0))
+    unused = np.zeros((2, 1, 1)), 0.0, np.zeros(len(relays)), 0.0, np.empty(0), np.empty((2, 0))
     return Prices(harvest, snr, noise, near(amplitude / power), 0.0, *unused)
 
 
@@ -61,11 +66,13 @@ def sampled_values(random, reduced, segments, prices):
     return (used - prices.power[relay, None] * power[:, :, 0] - costs).max(axis=1)
 
 
-def whole(reduced):
-    nothing, box = (
-        np.zeros(reduced.relays),
-        ReceiverBox((0, 1), (1e-300, 1), SwitchingLaw(reduced), 1e9),
-    )
+def box_of(law, noise=(0, 1), charging=(1, 1), direct=(0, 0), radiated=((1, 1), (1, 1)), **edges):
+    low, high = map(Point._make, zip(noise, charging, direct, *radiated, strict=True))
+    return ReceiverBox(low, high, law, **{"max_noise": 1e9} | edges)
+
+
+def whole(reduced, charging=(1e-300, 1)):
+    nothing, box = np.zeros(reduced.relays), box_of(SwitchingLaw(reduced), charging=charging)
     return HullNode(starts=nothing, stops=nothing + np.inf, box=box, cell_rows=None, tangents=None)
 
 
@@ -148,9 +155,8 @@ def test_each_segments_bound_holds_and_is_tight_under_the_features_of_a_relay(la
     for seed in range(6):
         network = dead_zone_network(seed, 4, 2, [*DEAD_ZONES][seed % 2])
         reduced = ReducedNetwork(with_features(network, names, seed))
-        paths, node = Paths(law(reduced)), whole(reduced)
         charging = np.sort(10 ** random.uniform(-1, 1, 2)) if law.phases > 1 else (1.0, 1.0)
-        node = attrs.evolve(node, box=attrs.evolve(node.box, charging=tuple(charging)))
+        paths, node = Paths(law(reduced)), whole(reduced, charging)
         prices = random_prices(random, reduced)
         size = pricing.solve_subproblems(paths, node.box, paths.segments, prices).best.max() + 1e-3
         prices = prices._replace(
@@ -169,36 +175,54 @@ def test_each_segments_bound_holds_and_is_tight_under_the_features_of_a_relay(la
 
 @laws
 @pytest.mark.parametrize("has_direct", [False, True])
-def test_the_rate_of_each_cell_holds_inside_it(law, has_direct):
-    random, is_timed = np.random.default_rng(0), law is SwitchingLaw
+@pytest.mark.parametrize("has_cost", [False, True])
+def test_the_rate_of_each_cell_holds_inside_it(law, has_direct, has_cost):
+    random, is_timed, inside = np.random.default_rng(0), law is SwitchingLaw, 0
     for _ in range(100):
-        noise, charging, direct = map(tuple, np.sort(10 ** random.uniform(-4, 3, (3, 2))))
+        noise, charging, direct = np.sort(10 ** random.uniform(-4, 3, (3, 2)))
         charging, direct = charging if is_timed else (1.0, 1.0), direct if has_direct else (0, 0)
-        box = ReceiverBox(noise, charging, law(None), 1e9, direct)
-        signs = [*random.choice([1, -1], 2), 1, 1]
-        constant, *prices = 10 ** random.uniform(-3, 2, 4) * signs
-        prices = ReceiverPrices(*prices)
-        rates = box.rates(constant, prices, total=1e30)
-        layers, rows, columns = rates.shape
-        noises, chargings = box.noise_grid(rows), box.charging_grid(columns)
-        directs = np.linspace(*direct, layers + 1)[:, None, None]
-        x = random.uniform(noises[:-1, None], noises[1:, None], rates.shape)
-        tau = random.uniform(chargings[:-1], chargings[1:], rates.shape)
-        d = random.uniform(directs[:-1], directs[1:], rates.shape)
-        amplitude = constant + (prices.budget + prices.noise * x) / tau - prices.direct * d
-        true = np.log1p(amplitude**2 * tau / (1 + x) + d) / np.log(2) / (2 + tau * is_timed)
+        weight, static = 10 ** random.uniform(-2, 3, 2) if has_cost else (0.0, 1.0)
+        radiated = np.sort(random.random((2, 2))) ** (3 * has_cost)
+        radiated[1] **= is_timed
+        box = box_of(law(unlike_relays(), weight, static), noise, charging, direct, radiated)
+        signs = np.column_stack([random.choice([1, -1], (2, 2)), np.ones((2, 4))])
+        cuts = [*map(ReceiverCut._make, 10 ** random.uniform(-3, 2, (2, 6)) * signs)]
+        rates = box.rates(cuts, total=1e30)
+        grids = [box.grid(axis, cells) for axis, cells in enumerate(rates.shape)]
+        lows = np.ix_(*(grid[: max(len(grid) - 1, 1)] for grid in grids))
+        highs = np.ix_(*(grid[len(grid) > 1 :] for grid in grids))
+        shares = np.clip(random.uniform(-0.5, 1.5, (5, *rates.shape)), 0, 1)
+        x, tau, d, u, u_e = (a + (b - a) * it for a, b, it in zip(lows, highs, shares, strict=True))
+        amplitude = np.min(
+            [
+                k + (nu + beta * x) / tau - delta * d + on_u * u + on_e * u_e
+                for k, nu, beta, delta, on_u, on_e in cuts
+            ],
+            axis=0,
+        )
+        frame = static * (2 + weight * u + is_timed * tau * (1 + weight * u_e))
+        true = np.log1p(amplitude**2 * tau / (1 + x) + d) / np.log(2) / frame
         assert (true <= rates)[amplitude >= 0].all()
+        inside += np.count_nonzero(amplitude >= 0)
+    assert inside > 100
+
+
+def test_a_cut_that_limits_the_direct_link_bounds_the_rate_exactly():
+    box = box_of(SplittingLaw(unlike_relays()), direct=(0, 10))
+    rates = box.rates([ReceiverCut(0.33, 0, 0, 0.1)], total=100)
+    assert rates.max() == pytest.approx(np.log2(1 + 3.3) / 2, rel=1e-9)
 
 
 def test_the_edge_at_min_charging_covers_designs_that_do_not_charge():
-    box = ReceiverBox((0.0, 1.0), (0.01, 1.0), SwitchingLaw(None), 1e4, (0.0, 3.0), 0.01)
-    assert box.rates(0, ReceiverPrices(0, 0, 0), total=100).max() >= np.log2(1 + 3) / 2
+    law = SwitchingLaw(unlike_relays())
+    box = box_of(law, charging=(0.01, 1.0), direct=(0.0, 3.0), min_charging=0.01)
+    assert box.rates([ReceiverCut(0, 0, 0, 0)], total=100).max() >= np.log2(1 + 3) / 2
 
 
 def test_the_edge_at_max_noise_covers_noisier_designs():
     # One relay with κ = 100 and any power has V² = 100 X, and `V <= 500 + X / 20` touches it there.
-    box = ReceiverBox((0.0, 1e4), (1.0, 1.0), SplittingLaw(None), max_noise=1e4)
-    assert box.rates(500, ReceiverPrices(0, 1 / 20, 0), total=100)[0, -1, 0] >= np.log2(1 + 100) / 2
+    box = box_of(SplittingLaw(unlike_relays()), (0.0, 1e4), max_noise=1e4)
+    assert box.rates([ReceiverCut(500, 0, 1 / 20, 0)], total=100)[-1] >= np.log2(1 + 100) / 2
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, 1e308])
@@ -206,12 +230,69 @@ def test_prices_that_are_not_finite_give_no_low_bound(wild):
     reduced = unlike_relays()
     paths, sound = Paths(SwitchingLaw(reduced)), random_prices(np.random.default_rng(0), reduced)
     with np.errstate(all="ignore"):
-        prices = sound._replace(forwarded=np.full(reduced.relays, wild))
+        prices = sound._replace(forwarded=np.full(reduced.relays, wild), matrix_size=6 * wild)
         subproblems = pricing.solve_subproblems(paths, whole(reduced).box, paths.segments, prices)
-        assert pricing.lagrangian_constant(paths.law, prices, subproblems) == np.inf
-        box = attrs.evolve(whole(reduced).box, charging=(0.1, 1.0))
-        rates = [box.rates(1, ReceiverPrices(it, it, 0), total=100) for it in (wild, 1e9)]
+        assert pricing.lagrangian_cut(paths.law, prices, subproblems).constant == np.inf
+        box = whole(reduced, (0.1, 1.0)).box
+        rates = [box.rates([ReceiverCut(1, it, it, 0)], total=100) for it in (wild, 1e9)]
         assert (rates[0] >= rates[1]).all()
+
+
+def test_wild_prices_do_not_multiply_the_segments():
+    reduced = unlike_relays()
+    paths, prices = Paths(SwitchingLaw(reduced)), random_prices(np.random.default_rng(0), reduced)
+    pricing.refine_subproblems(paths, whole(reduced), paths.segments, prices, error=-1.0)
+    assert len(paths.segments.relay) < 10_000
+
+
+@pytest.mark.parametrize(
+    "names", [[], ["antenna peaks", "HAP interference"]], ids=["free", "limits"]
+)
+def test_no_beam_earns_more_under_its_worst_errors_than_the_priced_rows_allow(names):
+    random, shares = np.random.default_rng(0), []
+    for seed in range(5):
+        network = with_features(
+            dead_zone_network(seed, 5, 4, "logistic"), [*names, "channel errors"], seed
+        )
+        hap, errors = ReducedNetwork(network).hap, network.hap_to_relay_error
+        for count in (1, 1, 2, 3):
+            beams, other = gaussian(random, 2, 4, count) * 10 ** random.uniform(-2, 0)
+            rows, chords = Receptions.of(hap.channels_against(other)), Chords.root(hap)
+            rows = rows.with_discs(hap, hap.channels_against(beams), np.ones(5, dtype=bool))
+            if count == 1:  # Each chord is that of an interval around the beam's own alignment.
+                aim = hap.nominal(beams) / hap.radiated(beams) / hap.gains * (1 - errors) ** 2
+                rows = rows.with_chords(attrs.evolve(chords, low=0.9 * aim, high=1.1 * aim))
+            prices = random.random(len(rows.listener)) ** 4 * (rows.listener < 4)
+            with np.errstate(invalid="ignore"):
+                merged, own = rows.merged(prices, 1 + 0.3 * gaussian(random, len(prices)))
+            sent = hap.basis @ beams
+            true = [
+                least_gain(channel, sent @ sent.conj().T, error)
+                for channel, error in zip(hap.on_antennas, errors, strict=True)
+            ]
+            earned = np.vdot(beams, merged.matrix(hap, own)[0] @ beams).real
+            shares += [prices @ np.array(true)[rows.listener] / earned]
+    assert 0.9 < max(shares) <= 1 + 1e-12
+
+
+@laws
+@pytest.mark.parametrize("weight", [0.0, 30.0])
+@pytest.mark.parametrize("names", [[], ["antenna peaks", "direct link"]], ids=["free", "limits"])
+def test_the_local_search_has_the_true_gradient_under_errors(law, weight, names):
+    random = np.random.default_rng(0)
+    network = with_features(dead_zone_network(0, 6, 3, "logistic"), names)
+    reduced = ReducedNetwork(
+        attrs.evolve(network, hap_to_relay_error=[0, 0.01, 0.1, 0.2, 0.3, 0.95])
+    )
+    beams, most = 0.2 * gaussian(random, 3, 3), reduced.most_received
+    start = RoughDesign(beams[0], beams[1:].T, 0.7, most / 4, most / 9, np.full(6, np.inf))
+    search = SqpSearch(Paths(law(reduced, weight, 2.0)), start)
+    at = search._variables - 0.01
+    steps = 1e-6 * np.eye(len(at))
+    slopes = [
+        (search._evaluate(at + it).loss - search._evaluate(at - it).loss) / 2e-6 for it in steps
+    ]
+    assert search._evaluate(at).gradient == pytest.approx(slopes, abs=1e-5)
 
 
 def test_a_tangent_holds_everywhere_and_touches_whatever_the_relays_noise():

@@ -5,7 +5,7 @@ import itertools
 import attrs
 import numpy as np
 import pytest
-from relay_networks import dead_zone_network, with_features
+from relay_networks import dead_zone_network, random_features, stress_network, with_features
 from relay_reference import faults, local_search
 
 from monoopt import Member, Run
@@ -14,20 +14,23 @@ from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend
 from wpr_plugins import LinearHarvester, solve
 from wpr_plugins.exact.reduced import ReducedNetwork
-from wpr_plugins.nonlinear_eh import branching
+from wpr_plugins.nonlinear_eh import choice
 from wpr_plugins.nonlinear_eh.hulls import beams
 
 schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
 NAMES = ["own noise", "interference", "circuit power", "few relays", "direct link"]
 LIMITS = ["antenna peaks", "HAP interference", "beam limit"]
 MIXTURES = [*([name] for name in NAMES + LIMITS), NAMES[1:3], NAMES, NAMES + LIMITS]
+ERRORS, EFFICIENCY = "channel errors", "efficiency"
+MIXTURES += [[ERRORS], [EFFICIENCY], [*NAMES, ERRORS], [*LIMITS, ERRORS, EFFICIENCY]]
 mixtures = pytest.mark.parametrize("names", MIXTURES, ids=", ".join)
 
 
 @pytest.fixture(autouse=True)
-def hulls_take_even_few_live_relays(monkeypatch):
-    monkeypatch.setattr(branching, "_FEW_RELAYS", 2)
-    monkeypatch.setattr(branching, "_FEW_RELAYS_WITH_PEAKS", 2)
+def hulls_come_first_even_for_few_live_relays(monkeypatch):
+    monkeypatch.setattr(choice, "_FEW_RELAYS", 2)
+    monkeypatch.setattr(choice, "_TRIAL_SOLVES", 0)
+    monkeypatch.setattr(choice, "_UNCERTAIN_TRIAL_SOLVES", 0)
 
 
 def small(names, seed=0):
@@ -37,7 +40,7 @@ def small(names, seed=0):
 
 
 def proven(network, scheme, rtol=1e-3):
-    result = solve(network, scheme, rtol=rtol, iteration_limit=150)
+    result = solve(network, scheme, rtol=rtol, iteration_limit=400)
     assert result.status == "optimal"
     assert "local_searches" in result.counts
     assert "oracle_calls" not in result.counts
@@ -59,7 +62,7 @@ def test_the_beams_earn_no_more_than_their_bound_and_its_prices_are_near_the_bes
     hap = ReducedNetwork(with_features(dead_zone_network(0, 5, 10, "table"), names)).hap
     matrix, unpriced = hap.channels.T @ hap.channels.conj(), np.zeros(len(hap.weights))
     bound = beams.most_earned(
-        hap, matrix, beams.better_load_prices(hap, matrix, unpriced, unpriced)
+        hap, matrix, beams.better_load_prices(hap, matrix, unpriced, unpriced, 1.0), 1.0
     )
     builder = ConicBuilder()
     prices = builder.variables(len(unpriced))
@@ -97,7 +100,11 @@ def test_no_local_search_beats_the_bound(scheme):
 
 
 @schemes
-@pytest.mark.parametrize("names", [NAMES[:4], NAMES], ids=["relays", "all"])
+@pytest.mark.parametrize(
+    "names",
+    [NAMES[:4], NAMES, [ERRORS], [EFFICIENCY]],
+    ids=["relays", "all", "errors", "efficiency"],
+)
 def test_a_search_that_is_denied_the_best_designs_proves_nothing_below_them(
     scheme, names, monkeypatch
 ):
@@ -112,14 +119,15 @@ def test_a_search_that_is_denied_the_best_designs_proves_nothing_below_them(
             offer(run, Member(point, member.design))
 
     monkeypatch.setattr(Run, "offer", offer_less)
-    history = solve(network, scheme, rtol=1e-3, iteration_limit=25).history
+    history = solve(network, scheme, rtol=1e-3, iteration_limit=50).history
     assert history[-1].value <= 0.997 * known
     assert known <= history[-1].bound <= 1.02 * known
 
 
 @schemes
-def test_a_faulty_backend_causes_no_false_bound(scheme):
-    network = small([*NAMES, "antenna peaks"], 3)
+@pytest.mark.parametrize("names", [[*NAMES, "antenna peaks"], [ERRORS, EFFICIENCY]], ids=", ".join)
+def test_a_faulty_backend_causes_no_false_bound(scheme, names):
+    network = small(names, 3)
     truth = proven(network, scheme, rtol=1e-4)
     for fault in Fault:
         backend = FaultyBackend(get_backend(), fault, every=2)
@@ -128,3 +136,27 @@ def test_a_faulty_backend_causes_no_false_bound(scheme):
         assert faults(network, result) == []
         assert result.value <= truth.bound
         assert min(step.bound for step in result.history) >= truth.value
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(5, id="a circuit that is first paid for inside a segment"),
+        pytest.param(236, id="a relay that receives only rounding"),
+        pytest.param(249, id="errors and peak powers on 49 antennas"),
+        pytest.param(434, id="two relays and an indefinite limit on 16 antennas"),
+        pytest.param(701, id="efficiency with peak powers"),
+        pytest.param(987, id="no single relay that wakes"),
+    ],
+)
+def test_each_kind_of_network_that_is_hard(seed):
+    network = with_features(stress_network(seed), random_features(seed), seed)
+    result = solve(network, ("ts", "ps")[seed % 2], rtol=1e-3, iteration_limit=60)
+    assert result.status == "optimal"
+    assert faults(network, result) == []
+
+
+def test_a_target_that_is_out_of_reach_takes_no_closer_bound_than_shows_it():
+    result = solve(with_features(stress_network(576), random_features(576), 576), "ts", rtol=1e-3)
+    assert result.status == "infeasible"
+    assert result.counts["conic_solves"] <= 3

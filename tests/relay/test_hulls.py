@@ -24,7 +24,7 @@ from wpr_plugins import (
     PowerLimit,
     solve,
 )
-from wpr_plugins.nonlinear_eh import branching
+from wpr_plugins.nonlinear_eh import choice
 from wpr_plugins.nonlinear_eh.hulls import search
 from wpr_plugins.objectives.rate import Rate
 from wpr_plugins.power_splitting.scheme import PowerSplitting
@@ -162,13 +162,13 @@ def test_branching_closes_the_gap_between_a_covariance_and_one_beam():
 
 
 def test_that_branching_goes_on_while_it_halves_the_gap(monkeypatch):
-    monkeypatch.setattr(branching, "_PATIENCE_SOLVES", 20)
+    monkeypatch.setattr(choice, "_PATIENCE_SOLVES", 20)
     relaxed = solve(NEEDS_TWO_BEAMS, "ps", algorithm="cuts")
     assert proven(NEEDS_TWO_BEAMS, "ps", rtol=1e-4).iterations > relaxed.iterations + 25
 
 
 def test_only_a_limit_lets_that_branching_go_on_without_progress(monkeypatch):
-    monkeypatch.setattr(branching, "_PATIENCE_SOLVES", 2)
+    monkeypatch.setattr(choice, "_PATIENCE_SOLVES", 2)
     result = solve(NEEDS_TWO_BEAMS, "ps", rtol=1e-3)
     assert result.status == "relaxation_gap"
     assert "give a time limit" in result.reason
@@ -261,9 +261,8 @@ def test_hulls_take_the_features_that_are_only_data(truths, changes, scheme):
     assert hulls.value != pytest.approx(truths[scheme].value, rel=1e-2)
 
 
-NOT_MODELLED = ("channel errors", "efficiency")
-
-
-@pytest.mark.parametrize("name", NOT_MODELLED)
-def test_every_other_feature_goes_to_envelopes(name):
-    assert not used_hulls(solve(with_features(SIX, [name]), "ps", iteration_limit=2))
+@pytest.mark.parametrize("name", ["channel errors", "efficiency"])
+def test_cuts_have_a_trial_before_hulls_take_over(name):
+    network = with_features(dead_zone_network(0, 8, 4, "table"), [name])
+    assert not used_hulls(solve(network, "ps", iteration_limit=2))
+    assert used_hulls(proven(network, "ps"))

@@ -48,6 +48,7 @@ class Hap:
         lengths: The norms of those columns.
         channels: `(listeners, span)`: without an error, listener n gets `|channels[n]ᴴ w|²`.
         radii: The norm of each listener's largest error, on the antennas.
+        gains: The most that each listener receives for each unit of radiated power.
         rows: With `weights`, the loads `weights @ |rowsᴴ w|²`, each of which is at most 1. The
             first is the radiated power, and the others are the limits that can bind.
         most_received: An upper bound on what each listener receives from any beams.
@@ -56,6 +57,7 @@ class Hap:
     def __init__(self, network: Network, channels: Complexes, errors: Floats) -> None:
         self._norms = norms = np.linalg.norm(channels, axis=1)
         self.radii, self.is_uncertain = errors * norms, bool(errors.any())
+        self.gains: Floats = (norms * (1 - errors)) ** 2
         limits = [it for it in hap_limits(network) if it.can_bind(network.hap_power)]
         self.on_antennas, self.limits, self.power = channels, limits, network.hap_power
         self.is_limited = bool(limits)
@@ -99,9 +101,18 @@ class Hap:
 
     def worst_channels(self, covariance: Complexes) -> Complexes:
         """Returns the channels with the errors that are worst for this covariance."""
-        if not self.is_uncertain or not (beams := factorize(covariance)).size:
+        return self.channels_against(factorize(covariance)) if self.is_uncertain else self.channels
+
+    def channels_against(self, beams: Complexes) -> Complexes:
+        """Returns the channels with the errors that are worst for these beams."""
+        if not (self.is_uncertain and beams.size):
             return self.channels
         return np.asarray(self.channels + self._worst_case(beams)[1] * self.lengths)
+
+    @property
+    def shrunk_channels(self) -> Complexes:
+        """The channels with the errors that are worst for a beam aimed straight at each."""
+        return np.asarray(self.channels * (1 - self.radii / self._norms)[:, None])
 
     def radiated(self, beams: Complexes) -> float:
         """Returns the share of the HAP's power that the beams take."""

@@ -187,12 +187,21 @@ class Chords:
         """Returns the intervals from 0 to 1, which hold every beam."""
         return cls(hap, np.zeros(len(hap.channels)), np.ones(len(hap.channels)))
 
-    def most(self, nominal: _Amount, power: _Amount) -> _Amount:
-        """Returns the most that each listener receives, given what it would without the error."""
+    @property
+    def has_room(self) -> Flags:
+        """The intervals that may still be split."""
+        return self.high - self.low >= _LEAST_CHORD_WIDTH
+
+    def lines(self) -> tuple[Floats, Floats]:
+        """Returns the factors of each chord on the nominal received power, and on the radiated."""
         at_low, at_high = self._curve(self.low), self._curve(self.high)
         slopes = (at_high - at_low) / (self.high - self.low)
-        intercepts = at_low - slopes * self.low + _CHORD_MARGIN
-        return nominal * slopes + power * (intercepts * self._gains)
+        return slopes, (at_low - slopes * self.low + _CHORD_MARGIN) * self._gains
+
+    def most(self, nominal: _Amount, power: _Amount) -> _Amount:
+        """Returns the most that each listener receives, given what it would without the error."""
+        slopes, offsets = self.lines()
+        return nominal * slopes + power * offsets
 
     def delivered(self, beams: Complexes) -> Floats:
         """Returns what the relaxation lets each listener receive from these beams."""
@@ -206,7 +215,7 @@ class Chords:
     def split(self, listener: int, beams: Complexes) -> list[Self]:
         """Returns two that divide the listener's interval near these beams, if it has room."""
         low, high = self.low[listener], self.high[listener]
-        if high - low < _LEAST_CHORD_WIDTH:
+        if not self.has_room[listener]:
             return []
         margin = (high - low) * _LEAST_CHILD_SHARE
         cut = np.clip(self._alignment(beams)[listener], low + margin, high - margin)

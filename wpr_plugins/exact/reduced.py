@@ -130,9 +130,9 @@ class ReducedNetwork:
         return forwarded * received / (forwarded * self.interference + self.noise)
 
     def received(self, covariance: Complexes) -> Floats:
-        """Returns what each relay receives from this covariance, if channels have no error."""
-        forms = (self.channels.conj() @ covariance * self.channels).sum(axis=1)
-        return np.asarray(np.maximum(forms.real, 0))
+        """Returns about what each relay receives from this covariance, under its worst error."""
+        channels = self.hap.worst_channels(covariance)[: self.relays]
+        return np.asarray(np.maximum((channels.conj() @ covariance * channels).sum(axis=1).real, 0))
 
     def delivered(self, beams: Complexes) -> Floats:
         """Returns what each relay receives from the columns of `beams` together."""

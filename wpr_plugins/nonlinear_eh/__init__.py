@@ -2,7 +2,7 @@
 
 The bound rests on `envelope`, which lies above each curve and whose halves cover its interval, and
 on the files that `hulls` names. Both searches split beams by `hulls.cells`. `branching` only
-chooses where to split and which search runs. The other files read and draw curves.
+chooses where to split, and `choice` which search runs. The other files read and draw curves.
 """
 
 from monoopt.plugins import Command, hookimpl

@@ -1,16 +1,12 @@
-"""Spatial branch-and-bound on the harvesters' inputs and on the beam, and the choice of search.
+"""Spatial branch-and-bound on the harvesters' inputs and on the beam.
 
-This adds two rules to those of `exact.branching`. With many relays, it also brings in the hull
-search, before or after the cutting planes.
+This adds two rules to those of `exact.branching`.
 """
-
-import math
-from collections.abc import Generator
 
 import attrs
 import numpy as np
 
-from monoopt import Algorithm, Cuts, Member, Run, Status
+from monoopt import Algorithm, Member
 from wpr_plugins.exact.beams import factorize
 from wpr_plugins.exact.branching import BranchingRule, BranchingSet, may_split_beams
 from wpr_plugins.exact.formulation import Formulation
@@ -20,11 +16,10 @@ from wpr_plugins.exact.oracle import RelaySet
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Repair
 from wpr_plugins.exact.scheme import RelayRelaxation, cannot_branch
-from wpr_plugins.model.features import features
 from wpr_plugins.model.network import harvests_linearly
+from wpr_plugins.nonlinear_eh.choice import default_search
 from wpr_plugins.nonlinear_eh.envelope import Envelope
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
-from wpr_plugins.nonlinear_eh.hulls.search import HullSearch, is_modelled
 from wpr_plugins.scheme import Task
 
 # Tuning:
@@ -33,15 +28,6 @@ from wpr_plugins.scheme import Task
 _MOST_CELL_SPLITS = 200
 # A second beam with less than this share of the first one's power is the solver's error.
 _LEAST_SECOND_BEAM_SHARE = 1e-9
-# With up to this many relays one beam is as good as a covariance, and envelopes need few nodes.
-_FEW_RELAYS = 3
-# With peak powers, cuts come first for up to this many relays, as they have few phases to search.
-_FEW_RELAYS_WITH_PEAKS = 4
-# With peak powers on more antennas than this, cuts need many solves to find the directions.
-_NARROW_SPAN = 8
-# With linear harvesters the gap that cuts leave is small, yet closing it can take hours. Unless
-# the user has set a limit, the search goes on only while it halves the gap in this many solves.
-_PATIENCE_SOLVES = 50
 # The warning below is given if the envelope passes the curve by this factor at one of these shares
 # of the largest input. More samples miss fewer bends.
 _LEAST_OVERSTATEMENT, _SAMPLED_SHARES = 1 + 1e-9, np.geomspace(1e-6, 1, 128)
@@ -124,20 +110,8 @@ class BranchingRelaxation(RelayRelaxation):
         return BranchingSet.root(task, formulation, harvest, EnvelopeRule(), CellRule())
 
     def algorithm(self, task: Task, region: BranchingSet) -> Algorithm | str:
-        """See `RelayRelaxation.algorithm`. With linear harvesters, cuts alone usually suffice."""
-        formulation, options = region.formulation, task.options
-        reduced, is_linear = formulation.reduced, region.node.harvest.is_exact
-        if reduced.relays <= _FEW_RELAYS or not is_modelled(task):
-            return super().algorithm(task, region)
-        is_endless = options.time_limit is None and options.iteration_limit is None
-        patience = _PATIENCE_SOLVES if is_endless and is_linear else math.inf
-        hulls = HullSearch(formulation, task.solver, patience)
-        if "antenna_peak_power" in features(task.network):
-            is_wide = reduced.span > _NARROW_SPAN
-            hulls_first = reduced.relays > _FEW_RELAYS_WITH_PEAKS and (is_wide or not is_linear)
-        else:
-            hulls_first = not is_linear
-        return _InTurn(hulls, Cuts()) if hulls_first else _InTurn(Cuts(), hulls)
+        """See `RelayRelaxation.algorithm`."""
+        return default_search(task, region)
 
     def caveat(self, task: Task) -> str:
         """See `RelayRelaxation.caveat`."""
@@ -157,16 +131,3 @@ def _needs_branching(task: Task) -> bool:
         (envelope.output(row) > reduced.harvest(row) * _LEAST_OVERSTATEMENT).any()
         for row in samples
     )
-
-
-@attrs.frozen
-class _InTurn(Algorithm):
-    """Runs the second search if the first gives up. The driver keeps the lowest bound of either."""
-
-    first: Algorithm
-    second: Algorithm
-
-    def search(self, run: Run) -> Generator[float, None, Status]:
-        yield from self.first.search(run)
-        run.dropped = -math.inf  # The second searches again what the first has given up.
-        return (yield from self.second.search(run))

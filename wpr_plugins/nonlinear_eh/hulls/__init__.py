@@ -16,24 +16,28 @@ copy b_n of b. Only these rows tie the relays together. Each has a price, or mul
     λ_n         b <= b_n, where relay n pays `b_n C_n` for its circuit
     ζ           Σ z_n <= k, the cap on active relays
     δ           D <= f_0ᴴ W f_0, the SNR of the direct link
+    η_0         tr W <= U, the power that the HAP radiates, in each phase
     η_j         tr(A_j W) <= 1, for each limit on the beams, in each phase
     ω_j         tr(G_j W) >= 0, for the inequalities G_j of the cells that hold the beam
 
 The proof rests on these files, and holds for any prices:
 
-    relay       the law of one relay, and all that differs between TS and PS
+    scope       the tasks that it admits
+    relay       the law of one relay
+    schemes     the length of a frame, and the range of τ
     paths       each harvester's curve, in segments
     pricing     the subproblems, and the Lagrangian bound on `Σ v_n`
+    receptions  the rows that stand for `f_nᴴ W f_n` under channel errors
     beams       the HAP's own subproblem, under the limits on its beams
-    receiver    the box of X, τ and D, and the rate that this bound allows in it
+    receiver    the box of X, τ, D and U, and the rate that this bound allows in it
     cells       inequalities that every single beam meets, and a covariance does not
-    search      the loop, and the networks that it admits
+    search      the loop
 
 It also needs the children in `branching` to cover their parent, the tangents in `warm_start` to
-be those of the limits, and `SqpSearch.allocation` in `local_search` to return a feasible design.
-All else only advises, so a mistake there costs time and never truth: `columns`, `master` and
-`warm_start` propose prices, `branching` chooses a split, and `heuristic` seeks designs.
+be those of the limits, `master` to hand on no negative price, and
+`SqpSearch.allocation` in `local_search` to return a feasible design. All else only advises, so a
+mistake there costs time and never truth: `columns`, `master`, `master_beams` and `warm_start`
+propose prices, `branching` chooses a split, and `heuristic` seeks designs.
 
-β is the price of noise here, and not the cost of energy as in `exact`. The networks that this
-search admits have no such cost.
+β is the price of noise here. The cost of energy, which `exact` calls β, is `energy_weight`.
 """

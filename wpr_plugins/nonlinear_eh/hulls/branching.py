@@ -7,11 +7,13 @@ import attrs
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.reduced import ReducedNetwork
+from wpr_plugins.exact.reduced import TINY
+from wpr_plugins.model.fields import Floats
 from wpr_plugins.nonlinear_eh.hulls.cells import covering_cells
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, Subproblems
-from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.receiver import AXES, CHARGING, Point, ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.schemes import SchemeLaw
 
 # Tuning:
 # A child inherits this many cell inequalities, those with the largest multipliers. More keep its
@@ -49,15 +51,17 @@ class BranchingScores:
 
     Attributes:
         relay: The best split of a relay's path.
-        receiver: The best split of X, τ or D.
+        receiver: The best split of the box.
+        chord: The best split of how well the beam is aimed at a relay, under errors.
         beam: The split of the beam into cells.
         objective: By how much the master's solution passes T_R.
         pricing_gap: What better columns and directions could take off the node's bound.
-        tangent_gap: What more tangents of the power limits could take off it.
+        tangent_gap: What more tangents of the power limits, and more channels, could take off it.
     """
 
     relay: Split
     receiver: Split
+    chord: Split
     beam: Split
     objective: float
     pricing_gap: float
@@ -65,8 +69,8 @@ class BranchingScores:
 
     @property
     def mixing_gap(self) -> float:
-        """What the solution owes to mixing states of the relays and of the receiver."""
-        return self.relay.total + self.receiver.total
+        """What the solution owes to mixing states of the relays, points of the box, and aims."""
+        return self.relay.total + self.receiver.total + self.chord.total
 
     @property
     def master_gap(self) -> float:
@@ -81,7 +85,7 @@ class BranchingScores:
     def choose(self, tolerance: float, solves: int) -> Split | None:
         """The split to make after that many solves, or `None` if another solve promises more."""
         least = tolerance * _LEAST_TOLERANCE_SHARE
-        widest = max(self.relay, self.receiver, key=lambda split: split.gap)
+        widest = max(self.relay, self.receiver, self.chord, key=lambda split: split.gap)
         others = self.mixing_gap + self.master_gap
         if min(self.objective, self.beam.gap) > _CELL_GAP_FACTOR * others:
             return self.beam
@@ -93,8 +97,8 @@ class BranchingScores:
 
 
 def branching_scores(
-    reduced: ReducedNetwork,
-    box: ReceiverBox,
+    law: SchemeLaw,
+    node: HullNode,
     rate: float,
     solution: MasterSolution,
     subproblems: Subproblems,
@@ -106,8 +110,9 @@ def branching_scores(
     """The scores of a master's solution at the rate R."""
     return BranchingScores(
         relay=_relay_split(solution, subproblems),
-        receiver=_receiver_split(box, solution, rate, prices),
-        beam=_beam_split(reduced, solution, prices),
+        receiver=_receiver_split(node.box, solution, rate, prices),
+        chord=_chord_split(law, node, solution, prices),
+        beam=_beam_split(law, node, solution, prices),
         objective=solution.objective,
         pricing_gap=pricing_gap,
         tangent_gap=tangent_gap,
@@ -146,49 +151,68 @@ def _relay_split(solution: MasterSolution, subproblems: Subproblems) -> Split:
 def _receiver_split(
     box: ReceiverBox, solution: MasterSolution, rate: float, prices: Prices
 ) -> Split:
-    """Cut X, τ or D, where T_R at their means is above the mean of T_R.
+    """Cut an axis of the box, where T_R at the mean point is above the mean of T_R.
 
     A relay that is partly on pays for its circuit at the longest τ. A cut of τ takes some of that
     gain from all relays at once, so it counts here too, though the total has it with the relays.
     """
-    noises, chargings, directs, weights = solution.receiver
-    noise, charging, direct = solution.noise, solution.charging, solution.direct
+    points, weights, mean = solution.points, solution.point_weights, solution.point
     # The coordinates go to their means one by one, and each is charged with the rise of T_R.
-    means = [
-        weights @ box.needed_amplitude(rate, noises, chargings, directs),
-        weights @ box.needed_amplitude(rate, noise, chargings, directs),
-        weights @ box.needed_amplitude(rate, noise, charging, directs),
-        weights.sum() * box.needed_amplitude(rate, noise, charging, direct),
-    ]
-    gaps = np.maximum(np.diff(means), 0)
-    total, columns = float(gaps.sum()), solution.columns
-    unpaid = np.maximum(1 / charging - columns.pace, 0) * (columns.amplitude > 0)
-    gaps[1] += _UNPAID_SHARE * prices.circuit @ solution.mean(unpaid)
-    cuts = (
-        (ReceiverBox.split_noise, noise),
-        (ReceiverBox.split_charging, charging),
-        (ReceiverBox.split_direct, direct),
-    )
-    split, near = cuts[int(np.argmax(gaps))]
+    steps = (Point(*mean[:axis], *points[axis:]) for axis in range(len(AXES) + 1))
+    rises = np.diff([(weights * box.needed_amplitude(rate, at)).sum() for at in steps])
+    total, gaps, columns = max(float(rises.sum()), 0.0), np.maximum(rises, 0), solution.columns
+    gaps = np.minimum(gaps, total)
+    unpaid = np.maximum(1 / mean.charging - columns.pace, 0) * (columns.amplitude > 0)
+    gaps[CHARGING] += _UNPAID_SHARE * prices.circuit @ solution.mean(unpaid)
+    axis = int(np.argmax(gaps))
 
     def children(node: HullNode) -> list[HullNode]:
-        return [attrs.evolve(node, box=part) for part in split(node.box, near)]
+        return [attrs.evolve(node, box=part) for part in node.box.split(axis, mean[axis])]
 
-    return Split(float(gaps.max()), total, children)
+    return Split(float(gaps[axis]), total, children)
 
 
-def _beam_split(reduced: ReducedNetwork, solution: MasterSolution, prices: Prices) -> Split:
+def _chord_split(law: SchemeLaw, node: HullNode, solution: MasterSolution, prices: Prices) -> Split:
+    """Cut an alignment. The gap is what several beams deliver, and one so aligned would not."""
+    if (chords := node.chords) is None or not (beams := factorize(solution.covariances[0])).size:
+        return Split(0.0, 0.0, lambda node: [node])
+    gaps = _losses(law, solution, prices, chords.of_one_beam(beams))
+    gaps *= (chords.has_room & (chords.hap.radii > 0))[: len(gaps)]
+    relay = int(np.argmax(gaps))
+
+    def children(node: HullNode) -> list[HullNode]:
+        return [attrs.evolve(node, chords=it) for it in chords.split(relay, beams)]
+
+    return Split(float(gaps[relay]), float(gaps.sum()), children)
+
+
+def _losses(law: SchemeLaw, solution: MasterSolution, prices: Prices, heard: Floats) -> Floats:
+    """What each relay loses if it gets only `heard` of the information beam.
+
+    A small shortfall costs its price. A large one costs more, up to all that the relay adds.
+    """
+    columns, taken = solution.columns, solution.of_information(law)
+    shares = np.minimum(heard[: len(taken)] / (taken + TINY), 1)
+    amplitude, noise = law.output(columns.points, columns.forwarded * shares[columns.relay])
+    lost = solution.mean(columns.amplitude - amplitude - prices.noise * (columns.noise - noise))
+    paid = prices.forwarded * taken
+    return np.asarray(
+        np.maximum(paid * (1 - shares), np.minimum(lost, solution.relay_values + paid))
+    )
+
+
+def _beam_split(law: SchemeLaw, node: HullNode, solution: MasterSolution, prices: Prices) -> Split:
     """Cover the single beams with cells. The gap is what one beam fails to deliver of W."""
-    covariance = solution.covariances[0]
+    hap, covariance = law.reduced.hap, solution.covariances[0]
     values, vectors = np.linalg.eigh(covariance)
-    gap = 0.0
-    if len(values) > 1 and values[-2] > _LEAST_SECOND_EIGENVALUE:
+    gap, unit = 0.0, float(values.sum()) if law.energy_weight else 1.0
+    if len(values) > 1 and values[-2] > _LEAST_SECOND_EIGENVALUE * unit:
         # The sum of all its beams is as good as W if the channels are orthogonal.
-        beams = np.array([vectors[:, -1], vectors @ np.sqrt(np.maximum(values, 0))])
-        lost = np.maximum(
-            reduced.hap.delivered(factorize(covariance)) - reduced.hap.heard(beams), 0
-        )
-        gap = float((lost @ prices.listeners).min())
+        beams = np.array([vectors[:, -1] * unit**0.5, vectors @ np.sqrt(np.maximum(values, 0))])
+        offered = hap.delivered(all_beams := factorize(covariance))
+        if node.chords is not None:
+            offered = np.minimum(offered, node.chords.of_one_beam(all_beams))
+        gap = float((np.maximum(offered - hap.heard(beams), 0) @ prices.listeners).min())
 
     def children(node: HullNode) -> list[HullNode]:
         kept = node.cell_rows[np.argsort(-solution.cell_prices)[:_KEPT_CELL_ROWS]]

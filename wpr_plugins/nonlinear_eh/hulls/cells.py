@@ -10,7 +10,7 @@ its middle. All are linear in C, so each is a row `tr(G C) >= 0`. The cells hold
 none holds W. The beams nearest to W mix u_1 and u_2 at some phase, and lie in the band.
 
 Rounding may put a beam just outside its cell. Each G has unit norm, so the margin that
-`pricing.lagrangian_constant` adds for each unit of its price covers that.
+`pricing.lagrangian_cut` adds for each unit of its price covers that.
 """
 
 import math

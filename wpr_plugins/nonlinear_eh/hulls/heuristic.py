@@ -10,15 +10,18 @@ from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Flags
+from wpr_plugins.nonlinear_eh.hulls.beams import best_beam
 from wpr_plugins.nonlinear_eh.hulls.local_search import AWAKE_SHARE, SqpSearch, awake
 from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
 from wpr_plugins.nonlinear_eh.hulls.pricing import Prices
-from wpr_plugins.nonlinear_eh.hulls.relay import RelayLaw, RoughDesign, fewest_beams
+from wpr_plugins.nonlinear_eh.hulls.schemes import RoughDesign, SchemeLaw
 
 # Tuning:
 # Work is sized for a relative gap in this range. A finer one would be lost in the solver's error.
 _FINEST_GAP, _COARSEST_GAP = 1e-8, 0.1
+# While the gap is wide, it is sized for this share of that gap, up to the second number.
+_OPEN_SHARE, _COARSEST_WORKING_GAP = 0.03, 1e-3
 # A local search stops at the first of these shares of that gap, and goes on to the second only if
 # it has found a better design. Smaller shares polish further, in more iterations.
 _LOCAL_GAP_SHARES = (3e-3, 1e-4)
@@ -43,30 +46,50 @@ def relative_gap(run: Run) -> float:
     return min(max(run.tolerance / run.value, _FINEST_GAP), _COARSEST_GAP)
 
 
+def working_gap(run: Run, bound: float) -> float:
+    """The relative gap to size work for. It is coarser while `bound` is far above the value."""
+    return max(relative_gap(run), min((bound / run.value - 1) * _OPEN_SHARE, _COARSEST_WORKING_GAP))
+
+
 class HullHeuristic:
-    """Offers designs to a run, and remembers which sets of awake relays it has tried."""
+    """Offers designs to a run, and remembers which sets of awake relays it has tried.
+
+    Attributes:
+        bound: The search's bound, which says how far a design is worth polishing.
+    """
 
     def __init__(self, formulation: Formulation, paths: Paths, run: Run) -> None:
         self._formulation, self._paths, self._law, self._run = formulation, paths, paths.law, run
+        self.bound = np.inf
         self._tried: set[bytes] = set()
         self._centre, self._neighbours = b"", list[RoughDesign]()
 
-    def try_broadcast(self) -> None:
-        """Search from all relays at full power and the top eigenvector of `Σ |g_n|² f_n f_nᴴ`."""
-        reduced, channels = self._law.reduced, self._law.reduced.channels
-        beam = np.linalg.eigh((channels.T * reduced.link_gain) @ channels.conj())[1][:, -1]
-        beam = reduced.hap.scaled(beam)
-        inputs, forwarded = np.outer(self._law.first_shares, reduced.heard(beam))
-        charging = self._formulation.start.design.charging or _FIRST_CHARGING
+    def try_first_starts(self) -> None:
+        """Search from all relays at full power, under the best beam for `Σ |g_n|² f_n f_nᴴ`.
+
+        Where a few relays may do better than all, the best design so far is a start too.
+        """
+        law, reduced, hap = self._law, self._law.reduced, self._law.reduced.hap
+        first: Allocation = self._formulation.start.design
+        assert first.beam is not None
+        radiated = hap.radiated(first.beam) if law.energy_weight else 1.0
+        channels = hap.shrunk_channels
+        if reduced.most_direct and hap.is_limited:
+            beam = best_beam(hap, np.outer(channels[-1], channels[-1].conj()), radiated)
+            self._run.offer(self._formulation.member(self._formulation.without_relays(beam)))
+        channels = channels[: reduced.relays]
+        beam = best_beam(hap, (channels.T * reduced.link_gain) @ channels.conj(), radiated)
+        inputs, forwarded = np.outer(law.first_shares, reduced.heard(beam))
+        charging = first.charging or _FIRST_CHARGING
         power = np.full(reduced.relays, np.inf)
         if reduced.has_switches:
             gross = reduced.link_gain * reduced.harvest(inputs)
-            power = self._law.net_power(np.arange(reduced.relays), gross, 1 / charging)
+            power = law.net_power(np.arange(reduced.relays), gross, 1 / charging)
         start = RoughDesign(beam, beam[:, None], charging, inputs, forwarded, power)
         self._offer(start, improve=True)
-        if reduced.has_switches or reduced.most_direct:  # A few relays may do better than all.
+        if reduced.has_switches or reduced.most_direct or hap.is_uncertain or law.energy_weight:
             assert self._run.best is not None
-            self._offer(_as_start(self._law, self._run.best.design), improve=True)
+            self._offer(_as_start(law, self._run.best.design), improve=True)
 
     def try_rounding(self, solution: MasterSolution, prices: Prices, *, improve: bool) -> None:
         """Round `solution`, and search from it if asked, or if its set of awake relays is new."""
@@ -99,12 +122,12 @@ class HullHeuristic:
             run.counts["local_searches"] += 1
             for share in _LOCAL_GAP_SHARES:
                 run.check_time()
-                search.improve(share * relative_gap(run))
+                search.improve(share * working_gap(run, self.bound))
                 if not has_gained():
                     break
 
 
-def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDesign:
+def _rounded(law: SchemeLaw, solution: MasterSolution, prices: Prices) -> RoughDesign:
     """Each relay at the mean of its columns, under the one beam that serves them best."""
     reduced, columns, covariance = law.reduced, solution.columns, solution.covariances[0]
     inputs, forwarded, power, amplitude = map(
@@ -117,13 +140,14 @@ def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDe
     inputs = np.maximum(inputs, when_on * is_cheap)
     if reduced.has_switches:
         power = power * _chosen_relays(reduced, solution)
-    beams = fewest_beams(reduced, covariance)
+    beams = law.fewest_beams(covariance)
     beam = beams[:, -1]
     if beams.shape[1] > 1:
         factors = beams, factorize(covariance)
         mixed = [random_mixtures(_RANDOM_BEAMS, it.shape[1]) @ it.T for it in factors]
         tries = np.vstack([beam, *mixed])
         loads = np.abs(tries @ reduced.hap.rows.conj().T) ** 2 @ reduced.hap.weights.T
+        loads[:, 0] /= reduced.hap.radiated(beams) if law.energy_weight else 1.0
         tries /= np.sqrt(loads.max(axis=1, keepdims=True))
         wanted = np.maximum(forwarded + law.drawn(inputs), _LEAST_DIVISOR)
         heard = reduced.hap.heard(tries)
@@ -131,7 +155,7 @@ def _rounded(law: RelayLaw, solution: MasterSolution, prices: Prices) -> RoughDe
         beam = tries[np.argmax(served + heard[:, reduced.relays :] @ prices.direct)]
     energy = law.energy_beams(beam, solution.covariances[-1])
     inputs = np.maximum(inputs, law.free_inputs(energy))
-    return RoughDesign(beam, energy, solution.charging, inputs, forwarded, power, beams)
+    return RoughDesign(beam, energy, solution.point.charging, inputs, forwarded, power, beams)
 
 
 def _chosen_relays(reduced: ReducedNetwork, solution: MasterSolution) -> Flags:
@@ -145,7 +169,7 @@ def _chosen_relays(reduced: ReducedNetwork, solution: MasterSolution) -> Flags:
     return np.asarray((np.argsort(np.argsort(-amplitude)) < reduced.most_active) & (share > 0))
 
 
-def _as_start(law: RelayLaw, design: Allocation) -> RoughDesign:
+def _as_start(law: SchemeLaw, design: Allocation) -> RoughDesign:
     assert design.beam is not None
     charging = design.charging or _FIRST_CHARGING
     return RoughDesign(
@@ -180,13 +204,13 @@ def _neighbours(paths: Paths, start: RoughDesign) -> list[RoughDesign]:
     return [it for pair in zip_longest(more, fewer) for it in pair if it is not None]
 
 
-def _woken(law: RelayLaw, start: RoughDesign, relay: int, knee: float) -> RoughDesign:
+def _woken(law: SchemeLaw, start: RoughDesign, relay: int, knee: float) -> RoughDesign:
     """`start`, with its energy beams turned towards one relay until that is past its knee."""
     channel, wanted = law.reduced.channels[relay], knee / AWAKE_SHARE
     signals = channel.conj() @ start.energy + _LEAST_DIVISOR**0.5
     missing = signals * max(wanted**0.5 / np.linalg.norm(signals) - 1, 0)
     energy = start.energy + np.outer(channel, missing) / law.reduced.most_received[relay]
-    energy = law.reduced.hap.scaled(energy)
+    energy = law.scaled(energy)
     inputs, power = start.inputs.copy(), start.power.copy()
     inputs[relay], power[relay] = knee, np.inf
     return law.with_energy(start._replace(inputs=inputs, power=power), energy, relay, wanted - knee)

@@ -1,7 +1,7 @@
 """Local search: sequential quadratic programming (SciPy's SLSQP) on the logarithm of the true rate.
 
 The variables are `log θ_n` with `p_n = θ_n τ E_n(e_n)`, the information beam, and the scheme's own
-(see `RelayLaw.encode`). Beams are normalised inside, unless they have limits. The constraints are
+(see `SchemeLaw.encode`). Beams are normalised inside, unless they have loads. The constraints are
 the limits on beams and powers, and for relays that are on, `e_n >= threshold` and that the harvest
 pays for p_n and the circuit.
 """
@@ -19,13 +19,12 @@ from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Floats
 from wpr_plugins.model.network import all_limits
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths
-from wpr_plugins.nonlinear_eh.hulls.relay import (
-    TINY,
-    PathPoints,
-    RoughDesign,
-    as_reals,
-    quadratic_forms,
-)
+from wpr_plugins.nonlinear_eh.hulls.relay import TINY, PathPoints
+from wpr_plugins.nonlinear_eh.hulls.schemes import RoughDesign, as_reals, quadratic_forms
+
+# Soundness: a worst case is computed from eigenvectors, so its rounding is a share of all that the
+# relay could receive, however little it does. A budget keeps this share free, or 90 unit roundoffs.
+_INPUT_ROUNDING = 1e-14
 
 # Tuning:
 # A relay is switched on if a start gives it this share of its knee. A lower share tries more
@@ -92,11 +91,11 @@ class SqpSearch:
         inputs = np.maximum(start.inputs, np.maximum(self._threshold, TINY))
         most = np.maximum(reduced.link_gain * self._harvest(inputs)[0], TINY)
         throttle = np.log(np.clip(start.power, most * math.exp(-_LARGEST_LOG), most) / most)
-        beam = as_reals(reduced.hap.scaled(start.beam))
+        beam = as_reals(self._law.scaled(start.beam))
         own = self._law.encode(start._replace(inputs=inputs))
         self._variables = np.concatenate([throttle, beam, own]).clip(-_LARGEST_LOG, _LARGEST_LOG)
         self._beam = slice(reduced.relays, reduced.relays + len(beam))
-        self._limited = self._law.places(self._beam) if reduced.hap.is_limited else []
+        self._limited = self._law.places(self._beam) if self._law.has_loads else []
         self._start = start
 
     def improve(self, accuracy: float) -> None:
@@ -105,13 +104,19 @@ class SqpSearch:
 
         lift = self._subspace()
         iterations = _MOST_ITERATIONS if lift is None else _MOST_SUBSPACE_ITERATIONS
-        first = self._variables if lift is None else self._variables @ lift
+        units = np.ones(len(self._variables))
+        for place in self._limited if self._law.energy_weight else ():
+            units[place] = np.linalg.norm(self._variables[place]) + TINY**0.5
+        first = self._variables / units if lift is None else self._variables / units @ lift
+
+        def variables(at: Floats) -> Floats:
+            return units * (at if lift is None else lift @ at)
 
         def point(at: Floats) -> _Point:
-            return self._point(at if lift is None else lift @ at)
+            return self._point(variables(at))
 
         def along(slopes: Floats) -> Floats:
-            return slopes if lift is None else slopes @ lift
+            return slopes * units if lift is None else slopes * units @ lift
 
         upper = np.full(len(first), _LARGEST_LOG)
         upper[self._relays] = 0
@@ -132,7 +137,7 @@ class SqpSearch:
                 options={"maxiter": iterations, "ftol": accuracy},
             )
         if np.isfinite(found.x).all():
-            self._variables = found.x if lift is None else lift @ found.x
+            self._variables = variables(found.x)
 
     def allocation(self) -> Allocation | None:
         """The design, on the true curves and within all limits, or `None` if it is not finite."""
@@ -140,7 +145,12 @@ class SqpSearch:
         beam = self._law.beams(variables[self._beam])[0]
         feed, supply = self._law.decode(variables[self._beam.stop :], reduced.heard(beam))
         charging, inputs, forwarded = supply
+        places = self._law.places(self._beam)
+        radiated = [reduced.hap.radiated(self._law.beams(variables[it]).T) for it in places]
         budget = charging * reduced.harvest(inputs)
+        if reduced.hap.is_uncertain:
+            rounding = _INPUT_ROUNDING * radiated[-1] * reduced.hap.gains[self._relays]
+            budget *= np.maximum(1 - rounding / (inputs + TINY), 0)
         power = np.exp(np.minimum(variables[self._relays], 0)) * budget
         if reduced.has_switches:
             power = np.minimum(power, np.maximum(budget - reduced.circuit * ROOM, 0)) * self._is_on
@@ -158,6 +168,7 @@ class SqpSearch:
             amplitude=amplitude,
             noise=float(noise.sum()),
             direct=float(reduced.hap.heard(beam)[-1]) if reduced.most_direct else 0.0,
+            radiated=radiated[0] + self._law.extra_time(charging) * radiated[-1],
         )
 
     def _subspace(self) -> Floats | None:
@@ -207,7 +218,8 @@ class SqpSearch:
     def _point(self, variables: Floats) -> _Point:
         key = variables.tobytes()
         if self._last is None or self._last[0] != key:
-            self._last = key, self._evaluate(variables.clip(-_LARGEST_LOG, _LARGEST_LOG))
+            finite = np.nan_to_num(variables).clip(-_LARGEST_LOG, _LARGEST_LOG)
+            self._last = key, self._evaluate(finite)
         return self._last[1]
 
     def _evaluate(self, variables: Floats) -> _Point:
@@ -230,8 +242,8 @@ class SqpSearch:
         if reduced.most_direct:
             (direct,), (d_direct,) = law.received(variables, self._beam, slice(-1, None))
             d_snr, snr = (snr * d_snr + direct * d_direct) / (snr + direct), snr + direct
-        nats, slots = np.log1p(snr), law.slots(charging)
-        gradient = charging / slots * d_charging - snr / (1 + snr) / nats * d_snr
+        nats, (frame, d_frame) = np.log1p(snr), self._frame(variables, charging, d_charging)
+        gradient = d_frame - snr / (1 + snr) / nats * d_snr
 
         rows = [
             self._threshold_rows(inputs, d_inputs),
@@ -240,7 +252,22 @@ class SqpSearch:
             *self._limit_rows(power, d_power),
         ]
         slacks, jacobian = map(np.concatenate, zip(*rows, strict=True))
-        return _Point(float(np.log(slots / nats)), gradient, slacks, jacobian)
+        return _Point(float(np.log(frame / nats)), gradient, slacks, jacobian)
+
+    def _frame(
+        self, variables: Floats, charging: float, d_charging: Floats
+    ) -> tuple[float, Floats]:
+        """The length of a frame, and the gradient of its logarithm."""
+        law, extra = self._law, self._law.extra_time(charging)
+        radiated, slopes = np.zeros(2), np.zeros((2, len(variables)))
+        for phase, place in enumerate(self._limited if law.energy_weight else ()):
+            reals = variables[place]
+            weighted = reals * np.resize(self._reduced.hap.lengths.repeat(2) ** 2, len(reals))
+            radiated[phase], slopes[phase, place] = reals @ weighted, 2 * weighted
+        d_extra = extra * d_charging
+        d_radiated = slopes[0] + extra * slopes[1] + radiated[1] * d_extra
+        frame = float(law.frame(charging, *radiated))
+        return frame, (d_extra + law.energy_weight * d_radiated) * (law.static_power / frame)
 
     def _threshold_rows(self, inputs: Floats, d_inputs: Floats) -> _Rows:
         guarded = self._guarded

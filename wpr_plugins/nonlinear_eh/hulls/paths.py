@@ -17,7 +17,8 @@ from wpr_plugins.model.fields import Flags, Floats
 from wpr_plugins.model.harvesters import Harvester, is_linear, is_logistic
 from wpr_plugins.model.subclasses import inherits
 from wpr_plugins.model.table import TableHarvester
-from wpr_plugins.nonlinear_eh.hulls.relay import Indices, RelayLaw
+from wpr_plugins.nonlinear_eh.hulls.relay import Indices
+from wpr_plugins.nonlinear_eh.hulls.schemes import SchemeLaw
 
 # Soundness:
 # Nodes are told apart by positions, so these must be exact. A position is a whole number plus a
@@ -117,19 +118,24 @@ class Segments(NamedTuple):
 class Paths:
     """The segments of all live relays. All nodes of a search share them."""
 
-    def __init__(self, law: RelayLaw) -> None:
+    def __init__(self, law: SchemeLaw) -> None:
         self.law, reduced = law, law.reduced
         self.reduced, self.curves = reduced, HarvesterCurves(reduced.harvesters)
         self._noise = reduced.network.noise_power
         parts = [self._first_segments(relay) for relay in range(reduced.relays)]
         self.segments = _joined(parts)
 
-    def within(self, starts: Floats, stops: Floats, most_power: Floats) -> Segments:
-        """The segments from each relay's start to before its stop that allow `Q <= most_power`."""
-        whole = self.segments
-        relay, (_, power) = whole.relay, self.scaled(whole.relay, whole.inputs, whole.outputs)
+    def within(
+        self, starts: Floats, stops: Floats, most_input: Floats, most_power: Floats
+    ) -> Segments:
+        """The segments from each relay's start to before its stop that allow this e and this Q."""
+        whole, relay = self.segments, self.segments.relay
+        inputs, power = self.scaled(relay, whole.inputs[0], whole.outputs[0])
         is_inside = (starts[relay] <= whole.position) & (whole.position < stops[relay])
-        return whole.take(np.flatnonzero(is_inside & (power[0] <= most_power[relay] * ROOM**2)))
+        is_inside &= (inputs <= most_input[relay] * ROOM**2) & (
+            power <= most_power[relay] * ROOM**2
+        )
+        return whole.take(np.flatnonzero(is_inside))
 
     def scaled(self, relay: Indices, inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
         """The e and Q that belong to these inputs and outputs in watts."""

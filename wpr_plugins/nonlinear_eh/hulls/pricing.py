@@ -1,12 +1,13 @@
 """The pricing subproblems of a node, and its Lagrangian bound, which holds for any prices:
 
-    Σ v_n <= K + (ν - Σ λ_n + β X) b - δ D
-    K   = λmax(Σ μ'_n f_n f_nᴴ + δ f_0 f_0ᴴ + Σ ω_j G_j) + [TS: λmax(Σ μ_n f_n f_nᴴ)] + k ζ + Σ φ_n
+    Σ v_n <= K + (ν - Σ λ_n + β X) b - δ D + η_0 U + η'_0 U_e
+    K   = λmax(M + Σ ω_j G_j) + [TS: λmax(M')] + k ζ + Σ φ_n
     φ_n = the most of  v - β s - μ'_n u - y_n q - μ_n e + λ_n b_n - ζ z  on relay n's segments
 
+M is `Σ μ'_n f_n f_nᴴ + δ f_0 f_0ᴴ`, and M' is `Σ μ_n f_n f_nᴴ`; `receptions` has them under errors.
 φ_n is the value of relay n's subproblem. `RelayLaw.tangent` bounds its first three terms by a plane
 in q and e. What is left is linear in e, Q and b_n, so a segment's ends, its bulge and the ends of
-the range of b decide. With limits on the beams, `beams.most_earned` takes the place of λmax.
+the range of b decide. If loads have prices, `beams.most_earned` takes the place of λmax.
 
 Gains are multiplied by `ROOM` and costs are divided by it. That margin of 1e-12 is some 9,000
 roundings of each term. It must exceed the few dozen operations behind a segment's bound, and in K,
@@ -18,15 +19,20 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from wpr_plugins.exact.node import Chords
 from wpr_plugins.exact.reduced import ROOM
-from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.nonlinear_eh.hulls.beams import most_earned
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
-from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverPrices
+from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox, ReceiverCut
 from wpr_plugins.nonlinear_eh.hulls.relay import TINY, PathPoints, RelayLaw, Tangent
 
-# Tuning: more rounds of division make a bound tighter, and leave all nodes more segments to price.
-_MOST_DIVISION_ROUNDS = 12
+# Tuning:
+# More rounds of division, and more segments in each, make a bound tighter. They leave all nodes
+# more segments to price. At wild prices, rounding alone makes every segment look too coarse.
+_MOST_DIVISION_ROUNDS, _MOST_DIVIDED = 12, 256
+# A segment with a dip is divided down to this width. Less finds narrower dips, at the same cost.
+_WIDEST_DIP = 1 / 16
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -36,7 +42,8 @@ class HullNode:
     Attributes:
         starts: The position at which each relay's stretch starts.
         stops: The position before which it stops.
-        box: The ranges of X, τ and D.
+        box: The ranges of X, τ, D and the radiated powers.
+        chords: How well the information beam is aimed at each relay, if channels have errors.
         cell_rows: `(rows, span, span)`: each G_j, of norm 1 or less. A beam has `wᴴ G_j w >= 0`.
         tangents: `(tangents, relays)`: each a_t. They hold for all designs.
     """
@@ -44,6 +51,7 @@ class HullNode:
     starts: Floats
     stops: Floats
     box: ReceiverBox
+    chords: Chords | None = None
     cell_rows: Complexes
     tangents: Floats
 
@@ -57,8 +65,8 @@ class Prices(NamedTuple):
         noise: β.
         power: `y_n = Σ ν_t a_tn`.
         budget: `ν = Σ ν_t`.
-        cell_matrix: `Σ ω_j G_j`.
-        cell_total: `Σ ω_j`.
+        matrices: For each phase, the matrix for which a beam w earns `wᴴ M w`, with the cells.
+        matrix_size: The summed size of their terms, which bounds their rounding.
         circuit: λ_n.
         active: ζ.
         direct: δ, or no entry if there is no direct link.
@@ -70,8 +78,8 @@ class Prices(NamedTuple):
     noise: float
     power: Floats
     budget: float
-    cell_matrix: Complexes
-    cell_total: float
+    matrices: Complexes
+    matrix_size: float
     circuit: Floats
     active: float
     direct: Floats
@@ -81,11 +89,6 @@ class Prices(NamedTuple):
     def listeners(self) -> Floats:
         """The price of what each listener receives of the information beam."""
         return np.concatenate([self.forwarded, self.direct])
-
-    def at_receiver(self) -> ReceiverPrices:
-        """The terms of the bound in X, b and D, rounded up."""
-        budget = self.budget - float(self.circuit.sum()) / ROOM**2
-        return ReceiverPrices(budget, self.noise, float(self.direct.sum()) / ROOM)
 
 
 class Subproblems(NamedTuple):
@@ -108,10 +111,12 @@ class Subproblems(NamedTuple):
 
 
 def segments_of(paths: Paths, node: HullNode) -> Segments | None:
-    """The node's segments, or `None` if the power limits leave some relay none."""
+    """The node's segments, or `None` if the limits or the box leave some relay none."""
     reduced = paths.reduced
     most_power = (reduced.link_gain * reduced.most_allowed + paths.law.circuit) * node.box.pace[1]
-    segments = paths.within(node.starts, node.stops, most_power)
+    radiated = (node.box.high.information, node.box.high.energy)[paths.law.phases - 1]
+    most_input = radiated * reduced.hap.gains[: reduced.relays]
+    segments = paths.within(node.starts, node.stops, most_input, most_power)
     return segments if len(segments.firsts) == reduced.relays else None
 
 
@@ -191,30 +196,36 @@ def refine_subproblems(
     for _ in range(_MOST_DIVISION_ROUNDS):
         reached = np.maximum.reduceat(solved.values, segments.firsts)
         excess = solved.bounds - reached[segments.relay]
-        if not paths.divide(segments.take(np.flatnonzero(excess > error / len(reached)))):
+        allowed = error / len(reached)
+        coarse = np.flatnonzero(excess > np.where(_hides_dip(paths, solved), -allowed, allowed))
+        if not paths.divide(segments.take(coarse[np.argsort(-excess[coarse])[:_MOST_DIVIDED]])):
             break
         segments = segments_of(paths, node) or segments
         solved = solve_subproblems(paths, node.box, segments, prices)
     return solved
 
 
-def beam_matrices(law: RelayLaw, prices: Prices) -> list[Complexes]:
-    """For each phase, the matrix M for which a beam w earns `wᴴ M w` at these prices."""
-    channels, of_phases = law.reduced.hap.channels, (prices.listeners, prices.harvest)[: law.phases]
-    information, *others = (
-        (channels[: len(price)].T * price) @ channels[: len(price)].conj() for price in of_phases
-    )
-    return [information + prices.cell_matrix, *others]
+def _hides_dip(paths: Paths, solved: Subproblems) -> Flags | bool:
+    """Whether each segment is a wide one within which a relay's harvest starts to pay its circuit.
+
+    The subproblem's value dips there. Branching sees only segments' ends, so it would miss that.
+    """
+    if not paths.law.circuit.any():
+        return False
+    segments = solved.segments
+    gross = paths.scaled(segments.relay, segments.inputs, segments.outputs)[1]
+    start, end = gross - paths.law.circuit[segments.relay] * solved.pace
+    return np.asarray((start < 0) & (end > 0) & (segments.width > _WIDEST_DIP))
 
 
-def lagrangian_constant(law: RelayLaw, prices: Prices, subproblems: Subproblems) -> float:
-    """K, rounded up. It is infinite if the prices are too large to work with."""
-    matrices, best = np.array(beam_matrices(law, prices)), subproblems.best
-    size = (prices.forwarded + prices.harvest) @ law.reduced.most_received + prices.cell_total
-    seats = prices.active * law.reduced.most_active
-    size += np.abs(best).sum() + seats + prices.direct.sum() * law.reduced.most_direct
-    if not (np.isfinite(size) and np.isfinite(matrices).all()):
-        return np.inf
-    phases = zip(matrices, prices.loads, strict=True)
-    beams = sum(most_earned(law.reduced.hap, *phase) for phase in phases)
-    return float(beams + best.sum() + seats + (ROOM - 1) * size)
+def lagrangian_cut(law: RelayLaw, prices: Prices, subproblems: Subproblems) -> ReceiverCut:
+    """The bound, rounded up. Its K is infinite if the prices are too large to work with."""
+    best, seats = subproblems.best, prices.active * law.reduced.most_active
+    size, constant = prices.matrix_size + np.abs(best).sum() + seats, np.inf
+    if np.isfinite(size):
+        phases = zip(prices.matrices, prices.loads, strict=True)
+        beams = sum(most_earned(law.reduced.hap, *phase, power=0.0) for phase in phases)
+        constant = float(beams + best.sum() + seats + (ROOM - 1) * size)
+    budget = prices.budget * ROOM - float(prices.circuit.sum()) / ROOM
+    direct, radiated = float(prices.direct.sum()) / ROOM, prices.loads[:, :1].sum(axis=1).tolist()
+    return ReceiverCut(constant, budget, prices.noise, direct, *radiated)

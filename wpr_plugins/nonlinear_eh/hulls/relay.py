@@ -1,4 +1,4 @@
-"""The law of one relay, and all that differs between time switching (TS) and power splitting (PS).
+"""The law of one relay, under time switching (TS) and power splitting (PS).
 
 A relay with the noise c and the interference a harvests the received power e, amplifies the
 received power u, and sends it on with the scaled power q. Its SNR κ, and the noise s and amplitude
@@ -10,26 +10,20 @@ The share σ of the interference that it amplifies is 1 under TS, and `u / (u + 
 that sends first pays for its circuit, so `q = Q(e) - b C`, where C is `|g|²` times the circuit's
 power.
 
-No other file of this package states these formulas, or asks which scheme it serves.
+No other file of this package states these formulas.
 """
 
 import math
-from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wpr_plugins.exact.beams import factorize
-from wpr_plugins.exact.formulation import Formulation
 from wpr_plugins.exact.reduced import ROOM, ReducedNetwork
-from wpr_plugins.model.fields import Complexes, Floats
+from wpr_plugins.model.fields import Floats
 
 Indices = NDArray[np.intp]
-
-# These built-in schemes have a law below.
-SCHEMES = ("ts", "ps")
 
 # Soundness:
 # `1 - 2 sqrt(β) sqrt(m)` may cancel, so its error is absolute. Where it is positive, its two roots,
@@ -44,10 +38,6 @@ _TANGENT_STEPS = 3
 _BISECTIONS, _LOG_RANGE = 20, 40.0
 # These floors keep divisions and logarithms finite. A tangent at any q is true.
 _LEAST_POWER, _LEAST_SQUARED_PRICE, TINY = 1e-250, 1e-200, 1e-290
-# A start forwards at least this share of its input, so that the logit of its split is finite.
-_LEAST_FORWARDED_SHARE = 1e-12
-# A beam with less than this share of the strongest one's power is taken for a solver's zero.
-_NEGLIGIBLE_BEAM_SHARE = 1e-7
 
 
 class PathPoints(NamedTuple):
@@ -71,28 +61,6 @@ class Tangent(NamedTuple):
     rebate: Floats | float
 
 
-class RoughDesign(NamedTuple):
-    """A start for a local search. Its parts need not agree with each other.
-
-    Attributes:
-        beam: The information beam.
-        energy: The beams that feed the harvesters, as columns. Under PS that is `beam`.
-        charging: τ, which is 1 under PS.
-        inputs: e_n.
-        forwarded: u_n.
-        power: q_n. If it matters which relays are on, they are those with a q above 0.
-        mixed: The beams, as columns, of which `beam` is a mixture, if it is one.
-    """
-
-    beam: Complexes
-    energy: Complexes
-    charging: float
-    inputs: Floats
-    forwarded: Floats
-    power: Floats
-    mixed: Complexes | None = None
-
-
 class Supply(NamedTuple):
     """The charging time τ with each relay's e and u, or the Jacobians of their logarithms."""
 
@@ -101,18 +69,16 @@ class Supply(NamedTuple):
     forwarded: Floats
 
 
-class RelayLaw(ABC):
+class RelayLaw:
     """What the live relays of a network can do under one scheme.
 
     Where a method takes `points`, its other arrays have one entry for each point.
 
     Attributes:
         phases: How many covariances the HAP chooses. The first supplies each u, the last each e.
-        first_shares: The shares of what it receives that a relay first tries as e and as u.
     """
 
     phases: ClassVar[int]
-    first_shares: ClassVar[tuple[float, float]]
 
     def __init__(self, reduced: ReducedNetwork) -> None:
         self.reduced = reduced
@@ -121,12 +87,6 @@ class RelayLaw(ABC):
     def circuit(self) -> Floats:
         """C, for each relay."""
         return self.reduced.link_gain * self.reduced.circuit
-
-    @staticmethod
-    def of(formulation: Formulation) -> "RelayLaw":
-        """The law under the scheme of `formulation`."""
-        law = SwitchingLaw if len(formulation.phases) > 1 else SplittingLaw
-        return law(formulation.reduced)
 
     def net_power(self, relay: Indices, gross: Floats, pace: Floats | float) -> Floats:
         """The q that is left of Q = `gross` at b = `pace`, once the circuit is paid for."""
@@ -262,186 +222,6 @@ class RelayLaw(ABC):
             is_worth = marginal > price * self._snr_plane(points, forwarded)[0]
         return forwarded
 
-    # The bound needs these of a scheme.
-
-    @abstractmethod
-    def slots(self, charging: Floats | float) -> Floats:
-        """`1 / t`, the length of a frame in units of one hop, at τ = `charging`."""
-
-    @abstractmethod
-    def charging_range(self, formulation: Formulation, rate: float) -> tuple[float, float]:
-        """The least and the most τ of any design that beats `rate`, which is above 0.
-
-        The least is 0 if the direct link may reach that rate by itself.
-        """
-
-    # The warm start and the primal heuristic need these.
-
-    @abstractmethod
-    def drawn(self, inputs: Floats) -> Floats | float:
-        """What harvesters with these inputs take from the information beam, at the cost of u."""
-
-    @abstractmethod
-    def energy_beams(self, beam: Complexes, feed: Any) -> Complexes:
-        """`RoughDesign.energy`, from the information beam and the last phase's covariance."""
-
-    @abstractmethod
-    def free_inputs(self, energy: Complexes) -> Floats | float:
-        """What the harvesters get from these beams at no cost of u."""
-
-    @abstractmethod
-    def with_energy(
-        self, start: RoughDesign, energy: Complexes, relay: int, spare: float
-    ) -> RoughDesign:
-        """`start` with new energy beams, which give `relay` its input and `spare` more."""
-
-    @abstractmethod
-    def encode(self, start: RoughDesign) -> Floats:
-        """The scheme's own variables in a local search from `start`."""
-
-    @abstractmethod
-    def decode(self, own: Floats, heard: Floats) -> tuple[Any, Supply]:
-        """`Allocation.feed` and the supply, if the information beam delivers `heard`."""
-
-    @abstractmethod
-    def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
-        """The supply and its Jacobians. The scheme's own variables are those after `beam`."""
-
-    def received(
-        self, variables: Floats, place: slice, listeners: slice | None = None
-    ) -> tuple[Floats, Floats]:
-        """What the relays, or these listeners, get of the beams at `place`, and `d log` of that.
-
-        The beams are taken at full power. If they have limits, they are taken as they are.
-        """
-        reals = variables[place]
-        channels = self.reduced.hap.channels[listeners or slice(self.reduced.relays)]
-        strength, slopes = quadratic_forms(channels, reals)
-        jacobian = np.zeros((len(channels), len(variables)))
-        jacobian[:, place] = slopes / strength[:, None]
-        if self.reduced.hap.is_limited:
-            return strength, jacobian
-        total = reals @ reals
-        jacobian[:, place] -= 2 * reals / total
-        return strength / total, jacobian
-
-    def places(self, beam: slice) -> list[slice]:
-        """Where the beams of each phase are among the variables of a local search."""
-        return [beam, slice(beam.stop + 1, None)][: self.phases]
-
-    def beams(self, reals: Floats) -> Complexes:
-        """The beams that `as_reals` packed, as rows, and as strong as the HAP may send them."""
-        return self.reduced.hap.scaled(reals.view(complex).reshape(-1, self.reduced.span).T).T
-
-
-class SwitchingLaw(RelayLaw):
-    """TS: relays charge for a time τ. Its variables are `log τ` and the energy beams."""
-
-    phases, first_shares = 2, (1.0, 1.0)
-
-    def slots(self, charging: Floats | float) -> Floats:
-        """A frame is two hops and the charging time."""
-        return np.asarray(2 + charging)
-
-    def charging_range(self, formulation: Formulation, rate: float) -> tuple[float, float]:
-        """A shorter τ harvests too little for the rate, and a longer one leaves too little time."""
-        reduced = self.reduced
-        signal = formulation.most_amplitude(formulation.most_harvested) ** 2
-        direct = reduced.most_direct * ROOM
-        shortest = max(math.expm1(rate * math.log(4)) / ROOM - direct, 0.0) / signal
-        snr = min(reduced.most_in_total, formulation.most_amplitude(reduced.most_allowed) ** 2)
-        return shortest, max(math.log1p(snr + direct) / math.log(2) / rate * ROOM - 2, shortest)
-
-    def drawn(self, inputs: Floats) -> float:
-        """The harvesters take nothing from the information beam."""
-        return 0.0
-
-    def energy_beams(self, beam: Complexes, feed: Complexes) -> Complexes:
-        """The energy beams are the fewest that deliver what their covariance does."""
-        return fewest_beams(self.reduced, feed, slice(self.reduced.relays))
-
-    def free_inputs(self, energy: Complexes) -> Floats:
-        """The harvesters get all that the energy beams deliver."""
-        return np.asarray(self.reduced.heard(energy.T).sum(axis=0))
-
-    def with_energy(
-        self, start: RoughDesign, energy: Complexes, relay: int, spare: float
-    ) -> RoughDesign:
-        """The information beam stays as it is."""
-        return start._replace(energy=energy)
-
-    def encode(self, start: RoughDesign) -> Floats:
-        """See `RelayLaw.encode`."""
-        return np.append(math.log(start.charging), as_reals(start.energy.T))
-
-    def decode(self, own: Floats, heard: Floats) -> tuple[Complexes, Supply]:
-        """The feed is the covariance W_e."""
-        energy = self.beams(own[1:])
-        feed = energy.T @ energy.conj()
-        return feed, Supply(math.exp(own[0]), self.reduced.received(feed), heard)
-
-    def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
-        """See `RelayLaw.differentiate`."""
-        forwarded, d_forwarded = self.received(variables, beam)
-        inputs, d_inputs = self.received(variables, slice(beam.stop + 1, None))
-        d_charging = np.zeros(len(variables))
-        d_charging[beam.stop] = 1
-        supply = Supply(math.exp(variables[beam.stop]), inputs, forwarded)
-        return supply, Supply(d_charging, d_inputs, d_forwarded)
-
-
-class SplittingLaw(RelayLaw):
-    """PS: each relay splits one beam into e and u. Its variables are the logits `log(e / u)`."""
-
-    phases, first_shares = 1, (0.9, 0.1)
-
-    def slots(self, charging: Floats | float) -> Floats:
-        """A frame is two hops."""
-        return np.full(np.shape(charging), 2.0)
-
-    def charging_range(self, formulation: Formulation, rate: float) -> tuple[float, float]:
-        """The relays charge during the first hop."""
-        return 1.0, 1.0
-
-    def drawn(self, inputs: Floats) -> Floats:
-        """The harvesters take all of their input from the information beam."""
-        return inputs
-
-    def energy_beams(self, beam: Complexes, feed: Any) -> Complexes:
-        """The information beam is the only one."""
-        return beam[:, None]
-
-    def free_inputs(self, energy: Complexes) -> float:
-        """No input is free."""
-        return 0.0
-
-    def with_energy(
-        self, start: RoughDesign, energy: Complexes, relay: int, spare: float
-    ) -> RoughDesign:
-        """The new beam carries the information too, and `relay` forwards what is spare."""
-        forwarded = start.forwarded.copy()
-        forwarded[relay] = spare
-        return start._replace(beam=energy[:, 0], energy=energy, forwarded=forwarded)
-
-    def encode(self, start: RoughDesign) -> Floats:
-        """See `RelayLaw.encode`."""
-        forwarded = np.maximum(start.forwarded, start.inputs * _LEAST_FORWARDED_SHARE)
-        return np.asarray(np.log(start.inputs) - np.log(forwarded))
-
-    def decode(self, own: Floats, heard: Floats) -> tuple[Floats, Supply]:
-        """The feed is the split ratios."""
-        split = 1 / (1 + np.exp(-own))
-        return split, Supply(1.0, split * heard, (1 - split) * heard)
-
-    def differentiate(self, variables: Floats, beam: slice) -> tuple[Supply, Supply]:
-        """See `RelayLaw.differentiate`."""
-        heard, d_inputs = self.received(variables, beam)
-        split, kept = 1 / (1 + np.exp(np.outer([-1, 1], variables[beam.stop :])))
-        d_forwarded, relay = d_inputs.copy(), np.arange(len(heard))
-        d_inputs[relay, beam.stop + relay], d_forwarded[relay, beam.stop + relay] = kept, -split
-        supply = Supply(1.0, split * heard, kept * heard)
-        return supply, Supply(np.zeros(len(variables)), d_inputs, d_forwarded)
-
 
 def _forwarded_share(points: PathPoints, forwarded: Floats) -> Floats:
     """σ under PS."""
@@ -454,25 +234,3 @@ def _marginal_in_snr(
     """The derivative of `v - β s` in κ. If a relay may send less than q, it is at most `1/(4β)`."""
     marginal = (np.sqrt(power * (1 + 1 / snr)) / 2 + noise_price * power) / (1 + snr) ** 2
     return np.minimum(marginal, 0.25 / max(noise_price, _LEAST_POWER)) if is_throttled else marginal
-
-
-def fewest_beams(
-    reduced: ReducedNetwork, covariance: Complexes, listeners: slice = slice(None)
-) -> Complexes:
-    """Few beams, as columns at the most power, that serve listeners as `covariance` does."""
-    beams = factorize(covariance, _NEGLIGIBLE_BEAM_SHARE)
-    if not beams.size:
-        return reduced.hap.scaled(np.eye(len(beams), 1, dtype=complex))
-    return reduced.hap.scaled(reduced.hap.fewer_beams(beams, listeners))
-
-
-def as_reals(values: Complexes) -> Floats:
-    """The real and the imaginary part of each number, side by side."""
-    return np.ascontiguousarray(values, dtype=complex).view(float)
-
-
-def quadratic_forms(rows: Complexes, reals: Floats) -> tuple[Floats, Floats]:
-    """`Σ |rowᴴ w|²` over the beams that `as_reals` packed, for each row, and its Jacobian."""
-    signals = rows.conj() @ reals.view(complex).reshape(-1, rows.shape[1]).T
-    pulls = (signals[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
-    return np.maximum((np.abs(signals) ** 2).sum(axis=1), TINY), 2 * as_reals(pulls)

@@ -1,4 +1,4 @@
-"""The branch-and-price loop, and the networks that it admits.
+"""The branch-and-price loop.
 
 The open node with the highest bound is solved once, by `_BranchAndPrice.expand`. It is then pruned,
 split, or put back to be solved with better columns.
@@ -9,7 +9,7 @@ needs; `receiver` has its formula.
 
 import heapq
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -17,40 +17,17 @@ import numpy as np
 
 from monoopt import Algorithm, Run, Status
 from monoopt.conic import ConicSolver
-from wpr_plugins.catalogue import installed
 from wpr_plugins.exact.formulation import Formulation
-from wpr_plugins.model.chance import CellularUser, is_chance_constraint
-from wpr_plugins.model.features import unmet
-from wpr_plugins.model.limits import is_linear_limit
-from wpr_plugins.model.network import Network, all_limits
+from wpr_plugins.exact.node import Chords
 from wpr_plugins.nonlinear_eh.hulls import pricing, warm_start
 from wpr_plugins.nonlinear_eh.hulls.branching import BranchingScores, Split, branching_scores
 from wpr_plugins.nonlinear_eh.hulls.columns import generate_columns
-from wpr_plugins.nonlinear_eh.hulls.heuristic import HullHeuristic, relative_gap
+from wpr_plugins.nonlinear_eh.hulls.heuristic import HullHeuristic, relative_gap, working_gap
 from wpr_plugins.nonlinear_eh.hulls.master import MasterProblem, MasterSolution, WarmStart
 from wpr_plugins.nonlinear_eh.hulls.paths import Paths, Segments
 from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, Subproblems
-from wpr_plugins.nonlinear_eh.hulls.receiver import ReceiverBox
-from wpr_plugins.nonlinear_eh.hulls.relay import SCHEMES, RelayLaw
-from wpr_plugins.objectives.rate import Rate
-from wpr_plugins.scheme import Task
-
-# A network with any feature that is not listed goes to another search. The first four change only
-# the curves, the link gains and the power limits, which the search takes as data.
-_FEATURES = (
-    "harvester for each relay",
-    "receiver_noise_power",
-    "cellular_users.violation_probability",
-    "cellular_users.protection",
-    "relay_noise_power",
-    "relay_interference",
-    "relay_circuit_power",
-    "most_active_relays",
-    "hap_to_receiver",
-    "antenna_peak_power",
-    "beam_limits",
-    "cellular_users.hap_channel",
-)
+from wpr_plugins.nonlinear_eh.hulls.receiver import Point, ReceiverBox, ReceiverCut
+from wpr_plugins.nonlinear_eh.hulls.schemes import SchemeLaw
 
 # Tuning:
 # A node is given up after this many solves. More close harder nodes, and delay the next search.
@@ -62,11 +39,16 @@ _FAILURE_SOLVES, _FAILURE_ERROR_GROWTH = 4, 3
 # segments, columns and nodes in X, and larger ones cost more solves. For segments, the gap is the
 # tolerance, or `_DISTANCE_SHARE` of the node's distance from being pruned if that is more.
 _SEGMENT_SHARE, _COLUMN_SHARE, _EDGE_SHARE, _DISTANCE_SHARE = 1 / 8, 1 / 4, 1 / 8, 1 / 4
+# In a node's first solves, the backend may stop at this share of the gap, which halves their time.
+# Outside this range that saves too little, or the backend's error looks like further beams.
+_ROUGH_SOLVES, _SOLVER_SHARE, _LEAST_TOLERANCE, _MOST_TOLERANCE = 3, 4e-3, 1e-7, 2e-6
+# A node keeps this many bounds, which trim its box before each solve.
+_KEPT_CUTS = 6
 # A node keeps its old directions after this many solves, or while its pricing gap is this share
 # of T_R. That stops it from cycling, and makes its solves slower.
 _SOLVES_BEFORE_WIDENING, _WIDENING_GAP_SHARE = 2, 0.1
-# The pricing gap only steers, so its grid of τ trades a little time against a rough estimate.
-_GAP_CHARGING_CELLS = 96
+# The pricing gap only steers, so its grid trades a little time against a rough estimate.
+_GAP_CELLS, _FEWER_GAP_CELLS = Point(1, 96, 1, 96, 96), Point(1, 18, 1, 9, 8)
 # The primal heuristic is rationed by solves, and not by time, so that a search is repeatable.
 # Running it more often finds good designs sooner, and leaves less time for the bound.
 _SOLVES_PER_ROUNDING, _SOLVES_PER_LOCAL_SEARCH = 3, 24
@@ -84,23 +66,9 @@ _SPENT = (
 )
 
 
-def is_modelled(task: Task) -> bool:
-    """Whether the equations of this package describe all of the task."""
-    network, scheme = task.network, task.scheme
-    return (
-        type(task.objective) is Rate
-        and scheme.name in SCHEMES
-        and type(scheme) is type(installed().entries("monoopt_relay_schemes").get(scheme.name))
-        and type(network) is Network
-        and all(type(user) is CellularUser for user in network.cellular_users)
-        and unmet(network, _FEATURES) is None
-        and all(is_chance_constraint(it) or is_linear_limit(it) for it in all_limits(network))
-    )
-
-
 @attrs.frozen
 class HullSearch(Algorithm):
-    """Branch-and-price for the rate, on a network that `is_modelled` admits.
+    """Branch-and-price for a task that `scope.is_modelled` admits.
 
     Attributes:
         patience: The search leaves the gap that remains once this many solves have not halved it.
@@ -138,11 +106,16 @@ class HullSearch(Algorithm):
 
 @attrs.define(eq=False)
 class _OpenNode:
-    """A node that is still to be searched, with its bound on the rate and its solves so far."""
+    """A node that is still to be searched, with its bound on the rate and its solves so far.
+
+    Attributes:
+        cuts: The latest Lagrangian bounds that hold in it, of which the newest is first.
+    """
 
     node: HullNode
     warm: WarmStart
     bound: float
+    cuts: tuple[ReceiverCut, ...] = ()
     solves: int = 0
 
     def __lt__(self, other: "_OpenNode") -> bool:
@@ -157,7 +130,7 @@ class _Round(NamedTuple):
         warm: The warm start that this round began with.
         segments: The node's segments.
         rate: R, the rate that a design must beat.
-        amplitude: T_R at the warm start's X and τ, which is a typical `Σ v_n`.
+        amplitude: T_R at the warm start's point, which is a typical `Σ v_n`.
         tolerance: The gap to reach, in units of `Σ v_n`.
     """
 
@@ -170,11 +143,11 @@ class _Round(NamedTuple):
 
 
 class _Lagrangian(NamedTuple):
-    """The subproblems at some prices, and the constant K of the bound that they give."""
+    """The subproblems at some prices, and the bound that they give."""
 
     prices: Prices
     subproblems: Subproblems
-    constant: float
+    cut: ReceiverCut
 
 
 class _BranchAndPrice:
@@ -187,7 +160,7 @@ class _BranchAndPrice:
 
     def __init__(self, formulation: Formulation, solver: ConicSolver, run: Run) -> None:
         self._formulation, self._solver, self._run = formulation, solver, run
-        self._reduced, self._law = formulation.reduced, RelayLaw.of(formulation)
+        self._reduced, self._law = formulation.reduced, SchemeLaw.of(formulation)
         self._paths = Paths(self._law)
         self._heuristic = HullHeuristic(formulation, self._paths, run)
         self.solves = 0
@@ -197,13 +170,14 @@ class _BranchAndPrice:
     def root(self) -> _OpenNode:
         """The node of all designs that beat a first local optimum."""
         run, reduced, formulation = self._run, self._reduced, self._formulation
-        self._heuristic.try_broadcast()
+        self._heuristic.try_first_starts()
         assert run.best is not None
         edge_error = relative_gap(run) * _EDGE_SHARE
         node = HullNode(
             starts=np.zeros(reduced.relays),
             stops=np.full(reduced.relays, np.inf),
             box=ReceiverBox.around(formulation, self._law, run.value, edge_error),
+            chords=Chords.root(reduced.hap) if reduced.hap.is_uncertain else None,
             cell_rows=np.empty((0, reduced.span, reduced.span), dtype=complex),
             tangents=warm_start.first_tangents(reduced, run.best.design),
         )
@@ -212,16 +186,19 @@ class _BranchAndPrice:
 
     def expand(self, entry: _OpenNode) -> list[_OpenNode]:
         """Solve a node once, and return what is left of it: itself, its children or nothing."""
+        if entry.cuts and self._trim(entry, entry.cuts):
+            return []
         if (this := self._begin_round(entry)) is None:
             return []
+        self._heuristic.bound = entry.bound
         prices, solution = self.solve_master(entry, this)
         if prices is None:
             return self._after_failure(entry)
-        prices = warm_start.with_load_prices(self._law, prices, this.warm.prices)
+        prices = warm_start.with_load_prices(self._law, prices, this.warm.prices, this.node.box)
         lagrangian = self.lagrangian_bound(entry, this, prices, solution)
         if self.prune(entry, lagrangian):
             return []
-        if solution is None or not math.isfinite(lagrangian.constant):
+        if solution is None or not math.isfinite(lagrangian.cut.constant):
             return self._after_failure(entry)
         scores = self.update_columns(entry, this, solution, lagrangian)
         split = scores.choose(this.tolerance, entry.solves)
@@ -237,7 +214,7 @@ class _BranchAndPrice:
         error = warm.column_error * this.amplitude / self._reduced.relays
         paces = np.array(node.box.pace[:1])
         if self._reduced.circuit.any():
-            paces = np.unique(np.clip([0, 1 / warm.charging, np.inf], *node.box.pace))
+            paces = np.unique(np.clip([0, 1 / warm.point.charging, np.inf], *node.box.pace))
         columns = generate_columns(
             paths, subproblems, warm.prices.noise, warm.centre_prices, paces, error
         )
@@ -247,8 +224,11 @@ class _BranchAndPrice:
             is_inside &= (used.pace >= paces[0]) | (self._reduced.circuit[used.relay] == 0)
             columns = columns.joined(used.where(is_inside))
         entry.solves, self.solves = entry.solves + 1, self.solves + 1
-        master = MasterProblem(self._reduced, node, warm, columns, this.rate, this.amplitude)
-        return master.solve(self._solver)
+        master = MasterProblem(self._law, node, warm, columns, this.rate, this.amplitude)
+        tolerance = this.tolerance / this.amplitude * _SOLVER_SHARE
+        tolerance *= working_gap(self._run, entry.bound) / relative_gap(self._run)
+        is_rough = tolerance > _LEAST_TOLERANCE and entry.solves <= _ROUGH_SOLVES
+        return master.solve(self._solver, min(tolerance, _MOST_TOLERANCE) if is_rough else None)
 
     def lagrangian_bound(
         self, entry: _OpenNode, this: _Round, prices: Prices, solution: MasterSolution | None
@@ -258,21 +238,20 @@ class _BranchAndPrice:
         distance = this.amplitude if solution is None else abs(solution.objective)
         error = max(this.tolerance / entry.solves, distance * _DISTANCE_SHARE) * _SEGMENT_SHARE
         solved = pricing.refine_subproblems(self._paths, this.node, this.segments, prices, error)
-        return _Lagrangian(prices, solved, pricing.lagrangian_constant(self._law, prices, solved))
+        return _Lagrangian(prices, solved, pricing.lagrangian_cut(self._law, prices, solved))
 
     def prune(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
         """Lower the node's bound and trim its box. Return whether nothing is left of it."""
-        if self._tighten(entry, lagrangian):
+        if self._add_cut(entry, lagrangian.cut):
             return True
         # Where X is small, the bound at β = 0 is hardly weaker, and it rules out all larger X.
-        low, high = entry.node.box.noise
+        low, high = entry.node.box.low.noise, entry.node.box.high.noise
         if low > 1 or (high - low) ** 2 < relative_gap(self._run):
             return False
         prices = lagrangian.prices._replace(noise=0.0)
         segments = lagrangian.subproblems.segments
         solved = pricing.solve_subproblems(self._paths, entry.node.box, segments, prices)
-        constant = pricing.lagrangian_constant(self._law, prices, solved)
-        return self._tighten(entry, _Lagrangian(prices, solved, constant))
+        return self._add_cut(entry, pricing.lagrangian_cut(self._law, prices, solved))
 
     def update_columns(
         self, entry: _OpenNode, this: _Round, solution: MasterSolution, lagrangian: _Lagrangian
@@ -284,22 +263,25 @@ class _BranchAndPrice:
         reduced, node, prices = self._reduced, this.node, lagrangian.prices
         accuracy = relative_gap(self._run)
         tangents, violation = warm_start.next_tangents(reduced, node, solution, accuracy)
+        receptions, error_gap = warm_start.next_receptions(
+            self._law, solution, prices, this.tolerance
+        )
         scores = branching_scores(
-            reduced,
-            node.box,
+            self._law,
+            node,
             this.rate,
             solution,
             lagrangian.subproblems,
             prices,
             pricing_gap=_pricing_gap(this, solution, lagrangian),
             # Amplitudes go with the root of power, so they lose half of the share.
-            tangent_gap=violation * this.amplitude / 2,
+            tangent_gap=violation * this.amplitude / 2 + error_gap,
         )
         to_branch = min(abs(solution.objective), scores.mixing_gap) / 2
         error = max(scores.pricing_gap, this.tolerance / entry.solves, to_branch) * _COLUMN_SHARE
         entry.node = attrs.evolve(entry.node, tangents=tangents)
         entry.warm = warm_start.from_solution(
-            self._law, this.warm, solution, prices, error / this.amplitude
+            self._law, this.warm, solution, prices, receptions, error / this.amplitude
         )
         return scores
 
@@ -336,7 +318,10 @@ class _BranchAndPrice:
         self._run.counts["nodes"] += len(children)
         return [
             _OpenNode(
-                it, warm_start.for_child(self._reduced, entry.warm, this.node, it), entry.bound
+                it,
+                warm_start.for_child(self._reduced, entry.warm, this.node, it),
+                entry.bound,
+                entry.cuts,
             )
             for it in children
         ]
@@ -347,20 +332,25 @@ class _BranchAndPrice:
         if (segments := pricing.segments_of(self._paths, node)) is None:
             return None
         box, gap = node.box, relative_gap(self._run)
-        noise, charging, direct = box.nearest(warm.noise, warm.charging, warm.direct)
+        typical = box.nearest(warm.point)
         # If the direct link alone reached R, T_R would be too small to serve as a unit.
-        typical = noise, charging, min(direct, float(box.needed_snr(rate, charging)) * (1 - gap))
-        amplitude = float(box.needed_amplitude(rate, *typical))
-        higher = float(box.needed_amplitude(rate * (1 + gap), *typical))
+        enough = float(box.needed_snr(rate, typical))
+        typical = typical._replace(direct=min(typical.direct, enough * (1 - gap)))
+        amplitude = float(box.needed_amplitude(rate, typical))
+        higher = float(box.needed_amplitude(rate * (1 + gap), typical))
         return _Round(node, warm, segments, rate, amplitude, higher - amplitude)
 
-    def _tighten(self, entry: _OpenNode, lagrangian: _Lagrangian) -> bool:
-        """Apply one Lagrangian bound to the node. Return whether nothing is left of it."""
-        prices, _, constant = lagrangian
-        if not math.isfinite(constant):
+    def _add_cut(self, entry: _OpenNode, cut: ReceiverCut) -> bool:
+        """Keep a new bound, and apply it to the node. Return whether nothing is left of it."""
+        if not math.isfinite(cut.constant):
             return False
+        entry.cuts = (cut, *entry.cuts[: _KEPT_CUTS - 1])
+        return self._trim(entry, [cut])
+
+    def _trim(self, entry: _OpenNode, cuts: Sequence[ReceiverCut]) -> bool:
+        """Apply these bounds to the node together. Return whether nothing is left of it."""
         box, cutoff = entry.node.box, self._run.cutoff
-        rates = box.rates(constant, prices.at_receiver(), self._reduced.most_in_total)
+        rates = box.rates(cuts, self._reduced.most_in_total)
         entry.bound = min(entry.bound, float(rates.max()))
         if entry.bound <= cutoff:
             self._run.drop(entry.bound)
@@ -387,8 +377,7 @@ class _BranchAndPrice:
 
 def _pricing_gap(this: _Round, solution: MasterSolution, lagrangian: _Lagrangian) -> float:
     """By how much the Lagrangian bound on `Σ v_n - T_R` passes the master's objective."""
-    box, prices = this.node.box, lagrangian.prices.at_receiver()
-    noise, charging, direct = box.corners(this.rate, box.charging_grid(_GAP_CHARGING_CELLS))
-    receiver = (prices.budget + prices.noise * noise) / charging - prices.direct * direct
-    receiver -= box.needed_amplitude(this.rate, noise, charging, direct)
-    return max(lagrangian.constant + float(receiver.max()) - solution.objective, 0.0)
+    box = this.node.box
+    points = box.corners(this.rate, _FEWER_GAP_CELLS if box.has_long_frame else _GAP_CELLS)
+    excess = lagrangian.cut.most(points) - box.needed_amplitude(this.rate, points)
+    return max(float(excess.max()) - solution.objective, 0.0)

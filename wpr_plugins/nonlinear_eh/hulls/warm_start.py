@@ -1,5 +1,7 @@
 """From one solve to the next: new tangents, new directions, and where to put the columns."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -8,10 +10,13 @@ from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.exact.repair import Allocation
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.network import all_limits
-from wpr_plugins.nonlinear_eh.hulls.beams import better_load_prices, net_matrix, priced_loads
-from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution, WarmStart
-from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices, beam_matrices
-from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints, RelayLaw
+from wpr_plugins.nonlinear_eh.hulls.beams import better_load_prices, net_matrix
+from wpr_plugins.nonlinear_eh.hulls.master import MasterSolution, WarmStart, radiated_units
+from wpr_plugins.nonlinear_eh.hulls.pricing import HullNode, Prices
+from wpr_plugins.nonlinear_eh.hulls.receiver import Point, ReceiverBox
+from wpr_plugins.nonlinear_eh.hulls.receptions import Receptions
+from wpr_plugins.nonlinear_eh.hulls.relay import PathPoints
+from wpr_plugins.nonlinear_eh.hulls.schemes import SchemeLaw
 
 # Tuning:
 # Keeping more old tangents saves solves, and makes each larger.
@@ -20,8 +25,11 @@ _KEPT_TANGENTS = 16
 _BROKEN_GAP_SHARE = 1 / 64
 # A solve costs about the sixth power of a covariance's order, so a wider span is not used whole.
 _WHOLE_SPAN = 6
-# Instead it gets the beams in use and this many more. More save solves, and make each slower.
-_SPARE_DIRECTIONS = 4
+# Instead it gets this many of the beams in use, and this many more. More of either save solves,
+# and make each slower.
+_MOST_USED, _SPARE_DIRECTIONS = 6, 4
+# A node that keeps its old directions has at most this many.
+_MOST_DIRECTIONS = 14
 # Below these, a solver's numbers count as 0: a column's weight, an artificial variable, and a
 # beam's share of the strongest. Lower limits carry more of the solver's noise into the next solve.
 _LEAST_WEIGHT, _LEAST_ARTIFICIAL, _LEAST_BEAM_SHARE = 1e-4, 1e-6, 1e-5
@@ -50,7 +58,7 @@ def next_tangents(
 
     They are the old ones with the largest multipliers, and new ones that cut `solution` off.
     """
-    power = solution.mean(solution.columns.power) * solution.charging
+    power = solution.mean(solution.columns.power) * solution.point.charging
     if not (len(node.tangents) and power.any()):
         return node.tangents, 0.0
     fresh = _tangents(reduced, power / reduced.link_gain)
@@ -60,31 +68,43 @@ def next_tangents(
     return np.vstack([kept, broken]), max(float(violations.max()), 0.0)
 
 
-def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) -> WarmStart:
+def from_design(law: SchemeLaw, node: HullNode, best: Allocation, rate: float) -> WarmStart:
     """The root's warm start, with rough prices at the best design."""
     assert best.beam is not None
-    reduced = law.reduced
-    noise, charging, direct = node.box.nearest(best.noise, best.charging, best.direct)
+    reduced, hap = law.reduced, law.reduced.hap
+    sent = best.beam[:, None], law.energy_beams(best.beam, best.feed)
+    point = node.box.nearest(
+        Point(best.noise, best.charging, best.direct, *map(hap.radiated, sent))
+    )
+    noise, charging, *_ = point
     signal = float(best.amplitude.sum()) / charging**0.5
     if reduced.most_direct:  # The best design may use no relay.
-        signal = float(node.box.needed_amplitude(rate, noise, charging, direct))
-    received = signal / (2 * reduced.relays * reduced.most_received)
+        signal = float(node.box.needed_amplitude(rate, point))
+    units = radiated_units(law, point)
+    received = signal / (2 * reduced.relays * reduced.most_received * units[:, None])
+    direct = np.full(int(reduced.most_direct > 0), (1 + noise) / (2 * charging * signal))
+    listeners = [np.append(received[0], direct), *received[1:]]
+    receptions = [
+        Receptions.of(hap.channels_against(beams)[: len(own)])
+        for beams, own in zip(sent, listeners, strict=False)
+    ]
+    matrices = [rows.matrix(hap, own)[0] for rows, own in zip(receptions, listeners, strict=True)]
     loads = node.tangents @ (reduced.link_gain * best.power)
     tangents = signal * charging / 2 * loads / max(loads.sum(), 1.0)
     prices = Prices(
-        harvest=received,
-        forwarded=received,
+        harvest=received[-1],
+        forwarded=received[0],
         noise=signal * charging / (2 * (1 + noise)),
         power=tangents @ node.tangents,
         budget=float(tangents.sum()),
-        cell_matrix=np.zeros(node.cell_rows.shape[1:], dtype=complex),
-        cell_total=0.0,
+        matrices=np.array(matrices),
+        matrix_size=np.inf,
         circuit=np.zeros(reduced.relays),
         active=0.0,
-        direct=np.full(int(reduced.most_direct > 0), (1 + noise) / (2 * charging * signal)),
-        loads=np.zeros((law.phases, priced_loads(reduced.hap))),
+        direct=direct,
+        loads=np.zeros((law.phases, len(hap.weights) * law.has_loads)),
     )
-    prices = with_load_prices(law, prices, prices)
+    prices = with_load_prices(law, prices, prices, node.box)
     covariance = np.outer(best.beam, best.beam.conj())
     forwarded = np.maximum(reduced.heard(best.beam) - law.drawn(best.inputs), _LEAST_FORWARDED)
     power = reduced.link_gain * best.power / charging
@@ -94,10 +114,12 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) ->
     return WarmStart(
         prices=prices,
         used=None,
-        centre_prices=np.where(is_on, marginal, received),
-        noise=noise,
-        charging=charging,
-        direct=direct,
+        centre_prices=np.where(is_on, marginal, received[0]),
+        point=point,
+        receptions=[
+            it.with_discs(hap, hap.shrunk_channels, np.ones(reduced.relays, bool))
+            for it in receptions
+        ],
         bases=[_directions(reduced, covariance, matrix) for matrix in _net_matrices(law, prices)],
         column_error=_FIRST_COLUMN_ERROR,
         penalty=_FIRST_PENALTY,
@@ -105,7 +127,12 @@ def from_design(law: RelayLaw, node: HullNode, best: Allocation, rate: float) ->
 
 
 def from_solution(
-    law: RelayLaw, last: WarmStart, solution: MasterSolution, prices: Prices, column_error: float
+    law: SchemeLaw,
+    last: WarmStart,
+    solution: MasterSolution,
+    prices: Prices,
+    receptions: Sequence[Receptions],
+    column_error: float,
 ) -> WarmStart:
     """The warm start that a solve from `last` leaves."""
     phases = zip(solution.covariances, _net_matrices(law, prices), strict=True)
@@ -116,22 +143,51 @@ def from_solution(
         prices=prices,
         used=solution.columns.where(solution.weights > _LEAST_WEIGHT),
         centre_prices=_centre_prices(law, solution, prices),
-        noise=solution.noise,
-        charging=solution.charging,
-        direct=solution.direct,
+        point=solution.point,
+        receptions=receptions,
         bases=[_directions(law.reduced, covariance, matrix) for covariance, matrix in phases],
         column_error=min(column_error, 1.0),
         penalty=penalty,
     )
 
 
-def with_load_prices(law: RelayLaw, prices: Prices, last: Prices) -> Prices:
-    """`prices`, with the loads priced for the whole span, if the master problem sees only part."""
+def with_load_prices(law: SchemeLaw, prices: Prices, last: Prices, box: ReceiverBox) -> Prices:
+    """`prices`, with the loads priced for the whole span, if the master problem sees only part.
+
+    If power has a cost, η_0 balances the box, so it may only rise.
+    """
     hap = law.reduced.hap
-    if not hap.is_limited or law.reduced.span <= _WHOLE_SPAN:
+    if not law.has_loads or (hap.is_limited and law.reduced.span <= _WHOLE_SPAN):
         return prices
-    phases = zip(beam_matrices(law, prices), prices.loads, last.loads, strict=True)
-    return prices._replace(loads=np.array([better_load_prices(hap, *phase) for phase in phases]))
+    if not np.isfinite(prices.matrices).all():
+        return prices
+    loads = prices.loads.copy()
+    for phase, power in enumerate((box.high.information, box.high.energy)[: law.phases]):
+        is_kept = (np.arange(loads.shape[1]) == 0) & (law.energy_weight > 0)
+        kept, start = loads[phase] * is_kept, last.loads[phase] * ~is_kept
+        matrix = net_matrix(hap, prices.matrices[phase], kept)
+        loads[phase] = kept + better_load_prices(hap, matrix, loads[phase] - kept, start, power)
+    return prices._replace(loads=loads)
+
+
+def next_receptions(
+    law: SchemeLaw, solution: MasterSolution, prices: Prices, tolerance: float
+) -> tuple[Sequence[Receptions], float]:
+    """The rows for the next solve, and how much of `Σ v_n` the solution owes to missing ones.
+
+    They are those in use, and a disc for each relay that takes more than its worst error leaves.
+    """
+    hap, receptions, total = law.reduced.hap, [], 0.0
+    if not hap.is_uncertain:
+        return solution.receptions, total
+    needs = solution.of_information(law), solution.mean(solution.columns.inputs)
+    of_phases = solution.receptions, solution.covariances, needs, (prices.forwarded, prices.harvest)
+    for rows, covariance, need, price in zip(*of_phases, strict=False):
+        gaps = price * np.maximum(need - law.reduced.received(covariance), 0)
+        is_broken = gaps > _BROKEN_GAP_SHARE * tolerance
+        receptions.append(rows.with_discs(hap, hap.worst_channels(covariance), is_broken))
+        total += float(gaps.sum())
+    return receptions, total
 
 
 def for_child(
@@ -149,12 +205,13 @@ def widened(warm: WarmStart, last: WarmStart) -> WarmStart:
     """`warm`, with the directions of `last` too. A node that keeps forgetting them can cycle."""
     bases = []
     for new, old in zip(warm.bases, last.bases, strict=True):
-        vectors, values, _ = np.linalg.svd(np.hstack([new, old]), full_matrices=False)
-        bases.append(vectors[:, values > _LEAST_SINGULAR_VALUE])
+        kept = old[:, : max(_MOST_DIRECTIONS - new.shape[1], 0)]
+        vectors, values, _ = np.linalg.svd(kept - new @ (new.conj().T @ kept), full_matrices=False)
+        bases.append(np.hstack([new, vectors[:, values > _LEAST_SINGULAR_VALUE]]))
     return attrs.evolve(warm, bases=bases)
 
 
-def _centre_prices(law: RelayLaw, solution: MasterSolution, prices: Prices) -> Floats:
+def _centre_prices(law: SchemeLaw, solution: MasterSolution, prices: Prices) -> Floats:
     """Each relay's marginal value of u when it is on, if it takes all that it is offered."""
     reduced, columns = law.reduced, solution.columns
     # Weighted by amplitude, the means are those of the state in which a relay is on.
@@ -179,8 +236,8 @@ def _tangents(reduced: ReducedNetwork, power: Floats) -> Floats:
     return np.asarray(weights[:, reduced.live] * network.noise_power / reduced.link_gain)
 
 
-def _net_matrices(law: RelayLaw, prices: Prices) -> list[Complexes]:
-    phases = zip(beam_matrices(law, prices), prices.loads, strict=True)
+def _net_matrices(law: SchemeLaw, prices: Prices) -> list[Complexes]:
+    phases = zip(prices.matrices, prices.loads, strict=True)
     return [net_matrix(law.reduced.hap, *phase) for phase in phases]
 
 
@@ -189,7 +246,8 @@ def _directions(reduced: ReducedNetwork, covariance: Complexes, matrix: Complexe
     if reduced.span <= _WHOLE_SPAN:
         return np.eye(reduced.span, dtype=complex)
     used = factorize(covariance, _LEAST_BEAM_SHARE)
-    if used.shape[1] > _SPARE_DIRECTIONS:
-        used = reduced.hap.fewer_beams(used)
+    if used.shape[1] > _SPARE_DIRECTIONS and not reduced.hap.is_uncertain:
+        fewer = reduced.hap.fewer_beams(used)
+        used = factorize(fewer @ fewer.conj().T, _LEAST_BEAM_SHARE)
     best = np.linalg.eigh(matrix)[1][:, ::-1][:, :_SPARE_DIRECTIONS]
-    return np.asarray(np.linalg.qr(np.hstack([used, best]))[0])
+    return np.asarray(np.linalg.qr(np.hstack([used[:, : -_MOST_USED - 1 : -1], best]))[0])
