@@ -54,7 +54,11 @@ class Options:
         This serves a function that takes both `options=` and its fields as keywords.
         """
         given = {name: value for name, value in limits.items() if value is not Options.UNSET}
-        return attrs.evolve(check_options(options), **given) if given else check_options(options)
+        if not given:
+            return check_options(options)
+        return (
+            Options(**given) if options is None else attrs.evolve(check_options(options), **given)
+        )
 
     @rtol.validator
     def _check_rtol(self, _: object, value: float) -> None:

@@ -142,11 +142,8 @@ class _TracedForm(ProblemForm):
         self._model = problem.model
 
     def bounds(self, lower: Floats, upper: Floats) -> Floats:
-        bounds = np.full(len(upper), self._model.limits[1])
-        is_point = (lower >= upper).all(axis=1)
-        if np.count_nonzero(is_point):
-            bounds[is_point] = self.values(upper[is_point])
-        return bounds
+        corners, most = zip(lower, upper, strict=True), self._model.limits[1]
+        return np.array([most if np.count_nonzero(a < b) else self.value(b) for a, b in corners])
 
     def values(self, points: Floats) -> Floats:
         return np.asarray(self.functions["objective"](points))

@@ -113,8 +113,9 @@ def refuse_kept_variables(statement: UserFunction, samples: Floats) -> None:
             scalars = _answer_on_numbers(statement, point)
         except UNDEFINED:
             continue
-        if any(isinstance(it, Scalar) and _varies(it) for it in scalars):
-            raise InputError(statement.field, KEPT)
+        for scalar in scalars:
+            if isinstance(scalar, Scalar) and _varies(scalar):
+                raise InputError(statement.field, KEPT)
         return
 
 

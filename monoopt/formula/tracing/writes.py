@@ -1,9 +1,8 @@
 """Writes in place, which must reach every other name of the same memory, as they do in NumPy."""
 
 import weakref
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -34,7 +33,7 @@ class _Leftovers:
     """
 
     filled: list[Filled] = attrs.Factory(list)
-    undo: ExitStack = attrs.Factory(ExitStack)
+    undo: list[Callable[[], object]] = attrs.Factory(list)
 
 
 @attrs.define
@@ -48,15 +47,15 @@ class _Writes:
             the `id` of the copy's memory.
         filled: Those whose copy has since been written to, by the `id` of their own memory.
         uncopied: The objects through which the call may read originals.
-        undo: Puts the numbers back into those arrays.
+        numbers: Each filled array with a copy of its numbers, to be put back.
     """
 
-    parts: dict[int, list[tuple[Any, str, Any]]] = attrs.Factory(lambda: defaultdict(list))
+    parts: dict[int, list[tuple[Any, str, Any]]] = attrs.Factory(dict)
     unwritten: list[Line] = attrs.Factory(list)
     originals: dict[int, tuple[Any, bytes]] = attrs.Factory(dict)
     filled: dict[int, list[Filled]] = attrs.Factory(dict)
     uncopied: Iterable[Any] = ()
-    undo: ExitStack = attrs.Factory(ExitStack)
+    numbers: list[tuple[Any, Any]] = attrs.Factory(list)
 
 
 _writes: ContextVar[_Writes] = ContextVar("writes")
@@ -71,7 +70,8 @@ def keeping_leftovers() -> Iterator[None]:
         yield
     finally:
         _leftovers.reset(token)
-        leftovers.undo.close()
+        while leftovers.undo:
+            leftovers.undo.pop()()
 
 
 @contextmanager
@@ -82,7 +82,8 @@ def following_writes() -> Iterator[None]:
         yield
     finally:
         _writes.reset(token)
-        writes.undo.close()
+        while writes.numbers:
+            np.copyto(*writes.numbers.pop())
     if writes.unwritten:
         refuse(NO_ROOM, writes.unwritten[0])
     if writes.originals or writes.filled:
@@ -108,7 +109,7 @@ def may_read_filled(function: object) -> bool:
 
 def on_undo(undo: Callable[[], object]) -> None:
     """Note how to take back a write to the user's data, once all functions are traced."""
-    _leftovers.get().undo.callback(undo)
+    _leftovers.get().undo.append(undo)
 
 
 def note_uncopied(objects: Iterable[Any]) -> None:
@@ -144,7 +145,7 @@ def _spoil_original(writes: _Writes, copy: Any) -> None:
     if any(np.shares_memory(original, other) for other, _ in list(writes.originals.values())):
         refuse(_READ_ELSEWHERE)
     writes.filled.setdefault(id(owner_of(original)), []).append(Filled(original, copy))
-    writes.undo.callback(np.copyto, original, original.copy())
+    writes.numbers.append((original, original.copy()))
     original[...] = np.nan
 
 
@@ -160,7 +161,7 @@ def link_part(whole: Any, name: str, part: Any) -> None:
     """Keep `part` equal to the "real" or "imag" part of `whole`, whichever is written to."""
     link = np.asarray(whole), name, np.asarray(part)
     for array in (whole, part):
-        _writes.get(_Writes()).parts[id(owner_of(array))].append(link)
+        _writes.get(_Writes()).parts.setdefault(id(owner_of(array)), []).append(link)
 
 
 def after_write(array: Any, source: object = None) -> None:
