@@ -67,10 +67,13 @@ def prove_domains(
     restricted = {node.arguments()[0] for node in used if needs_sign(node)}
     restricted |= {margin for node in used for margin, _ in margins(node)}
     signs = [s for it in evaluator.conditions for one in comparisons_of(it) for s in one.signs]
+    lost = graph.compared & set().union(*graph.bare_steps.values())
     domains, doubts = [], []
     for requirement in graph.requirements.values():
         node = requirement.argument
-        if node in graph.guarded and node not in dividing and node not in restricted:
+        is_needed = node in dividing or node in restricted
+        is_lost = node in lost and requirement.kind == "not negative"
+        if node in graph.guarded and not (is_needed or is_lost):
             continue
         if requirement.kind == "not negative":
             doubts.append((requirement, _edge(graph, requirement)))

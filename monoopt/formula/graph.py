@@ -71,6 +71,8 @@ class Graph:
         removable: Denominators whose zero is harmless where they also multiply their logarithm.
         guarded: Arguments in doubt that a choice has replaced. They only matter if still in use.
         compared: Arguments in doubt whose NaN a comparison or `int` would turn into a number.
+        bare_steps: The arguments in doubt below each step that no choice guards. Those of steps
+            that were decided at once are under `None`.
         whole: The variables and atoms that only take whole values.
         tables: The entries of each atom that is a table.
         awaits_constraints: Whether a matrix may ask for the trace to start with the constraints.
@@ -95,6 +97,7 @@ class Graph:
         self.removable: set[Node] = set()
         self.guarded: set[Node] = set()
         self.compared: set[Node] = set()
+        self.bare_steps: dict[Node | None, set[Node]] = {}
         self.whole: set[Node] = set()
         self.tables: dict[Node, Entries] = {}
         self.awaits_constraints = self.needs_feasibility = False

@@ -202,3 +202,22 @@ def test_a_graph_past_a_limit_is_refused_by_that_limit(size, limit, monkeypatch)
     monkeypatch.setattr("monoopt.formula.graph._MOST_TRACED", 30_000)
     message = refusal(lambda x: np.outer(x, x).max(), -1, np.ones(size))
     assert limit in message
+
+
+@pytest.mark.parametrize(
+    "is_number",
+    [
+        lambda root: root >= 0,
+        lambda root: np.floor(root / 2).astype(int) == 0,
+        lambda root: np.maximum(np.floor(3 * root).astype(int), -1) >= -0.5,
+    ],
+    ids=["comparison", "rounding", "later"],
+)
+def test_a_guard_elsewhere_does_not_excuse_a_nan_that_left_no_trace(is_number):
+    def objective(x):
+        rare = np.where(abs(x[0] + 0.905) < 1e-4, 5, 0)
+        guarded = np.where(x[0] > 0.5, np.sqrt(x[0]), 0)
+        return np.where(is_number(np.sqrt(x[0])), 0, rare) + guarded
+
+    with pytest.raises(monoopt.InputError, match="leaves its domain"):
+        monoopt.maximize_formula(objective, -1, [1])

@@ -67,6 +67,23 @@ def hide_nan(form: LinearForm) -> list[Node]:
     return [slot for slot in dict.fromkeys(slots) if slot.low <= 0]
 
 
+def note_step(form: LinearForm, step: LinearForm) -> None:
+    """Note the doubts in a form that a comparison or a rounding has made a step of.
+
+    Limits may decide that step, now or later, and drop it from the graph with its NaN. So these
+    domains must be proven, unless a choice guards the step itself.
+    """
+    graph = current()
+    if in_doubt := _in_doubt(form):
+        shown = _in_doubt(step)
+        if lost := [argument for node, argument in in_doubt.items() if node not in shown]:
+            graph.hides_nan = True
+            graph.compared.update(lost)
+            graph.bare_steps.setdefault(None, set()).update(lost)
+        for node in step.weights:
+            graph.bare_steps.setdefault(node, set()).update(_in_doubt(LinearForm.of(node)).values())
+
+
 def implied(signs: Sequence[Sign], node: Node, depth: int = _DEEPEST) -> tuple[float, bool]:
     """The sign that `signs` give a node, or 0, and whether they keep it from being zero."""
     form, side, is_strict = LinearForm.of(node), 0.0, False
@@ -125,6 +142,8 @@ def where(condition: Condition, a: LinearForm, b: LinearForm) -> LinearForm:
         taken, other = (a, b) if condition.truth.constant else (b, a)
         for node, argument in _in_doubt(other).items():
             current().guarded.update([argument, *(margin for margin, _ in margins(node))])
+        for node in current().needed(other.weights) if current().bare_steps else ():
+            current().bare_steps.pop(node, None)
         return taken
     if not (a.is_finite() and b.is_finite()):
         refuse(
@@ -195,6 +214,7 @@ def _guarded(branch: LinearForm, condition: Condition) -> LinearForm:
             arguments[-1] = _guard(in_doubt[node], arguments[-1], condition)
         if arguments != node.arguments():
             copies[node] = with_arguments(node, arguments)
+            graph.bare_steps.pop(node, None)
     weights = {copies.get(node, node): weight for node, weight in branch.weights.items()}
     return LinearForm(branch.constant, weights, branch.size, branch.has_fractions)
 

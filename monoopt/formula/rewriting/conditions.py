@@ -42,6 +42,7 @@ class Comparison:
             if self.kind == "==":
                 is_below = Condition(self._is_below_zero(True))
                 truth = (Condition(truth) & ~is_below).truth
+            choices.note_step(excess, truth)
             for slot in choices.hide_nan(excess):
                 # At an empty slot it may be False whatever its limit is, as NaN compares so.
                 is_defined = jumps.pieces(slot, [(0.0, 0.0)], [0.0, 1.0])

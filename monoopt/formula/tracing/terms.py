@@ -11,7 +11,7 @@ import numpy as np
 from monoopt.formula.forms import LinearForm
 from monoopt.formula.frames import users_steps
 from monoopt.formula.graph import current, refuse
-from monoopt.formula.rewriting import algebra, jumps, tables
+from monoopt.formula.rewriting import algebra, choices, jumps, tables
 from monoopt.formula.rewriting.choices import Condition
 from monoopt.formula.rewriting.conditions import Comparison
 from monoopt.formula.rewriting.functions import FUNCTIONS, HIDE_NAN
@@ -166,7 +166,9 @@ def apply(name: str, numeric: Callable[..., Any], *arguments: Any) -> Any:
 def _rounded(name: str, a: "Term", numeric: Callable[[float], float]) -> "Term":
     if a.form.is_whole():
         return a
-    return Term(jumps.rounded(name, a.form, a.replay and a.replay.then(numeric), a.ends))
+    steps = jumps.rounded(name, a.form, a.replay and a.replay.then(numeric), a.ends)
+    choices.note_step(a.form, steps)
+    return Term(steps)
 
 
 def _nonlinear(name: str, rule: Callable[..., LinearForm], *forms: LinearForm) -> LinearForm:
