@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 import pytest
-from relay_networks import array_network, gaussian, with_features
+from relay_networks import array_network, gaussian, random_features, stress_network, with_features
 from relay_reference import faults
 
 from monoopt import Options
@@ -157,3 +157,12 @@ def test_a_total_power_far_above_the_peaks_changes_nothing(features, scheme):
     first, second = (solve(it, scheme, rtol=1e-3, iteration_limit=200) for it in (ample, vast))
     assert (first.status, second.status, faults(vast, second)) == ("optimal", "optimal", [])
     assert max(first.value, second.value) <= min(first.bound, second.bound)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_relay_that_is_off_may_have_any_snr():
+    network = with_features(stress_network(742), random_features(742), 742)
+    result = solve(network, "ts", algorithm="cuts", rtol=1e-3)
+    assert result.status == "optimal"
+    assert faults(network, result) == []
+    assert result.value == pytest.approx(2.719, rel=1e-3)

@@ -267,8 +267,8 @@ class Repair(ABC):
         by_power = reduced.link_gain * np.minimum(self._power, budget) / _gain(snr, shares)
         with np.errstate(over="ignore"):
             by_signal = self._signal / np.maximum(snr, self.snr)
-            if keep_power:
-                by_signal = by_signal * np.maximum(_gain(self.snr, shares) / _gain(snr, shares), 1)
+            if keep_power:  # Each relay is then fully on, or has no budget.
+                by_signal = by_signal * np.maximum((1 + self.snr) / (1 + snr), 1)
         return feed, inputs, snr, np.minimum(by_power, by_signal)
 
     def _allocate(
