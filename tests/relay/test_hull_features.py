@@ -12,7 +12,7 @@ from monoopt import Member, Run
 from monoopt.conic import ConicBuilder, ConicSolver, outer_products, real_entries
 from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend
-from wpr_plugins import LinearHarvester, solve
+from wpr_plugins import EnergyEfficiency, LinearHarvester, solve
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.nonlinear_eh import choice
 from wpr_plugins.nonlinear_eh.hulls import beams
@@ -78,6 +78,14 @@ def test_hulls_prove_a_wide_array_with_peaks_even_for_linear_harvesters():
     network = with_features(network, ["antenna peaks", "few relays"])
     cuts = solve(network, "ps", algorithm="cuts", iteration_limit=1)
     assert cuts.value <= proven(network, "ps", rtol=1e-2).bound
+
+
+def test_hulls_prove_an_efficiency_with_little_static_power():
+    network = dead_zone_network(4, 4, 2, "table")
+    network = attrs.evolve(network, objective=EnergyEfficiency(0.4, 1e-5 * network.hap_power))
+    hulls = proven(network, "ts", rtol=1e-2)
+    cuts = solve(network, "ts", algorithm="cuts", rtol=1e-2, iteration_limit=60)
+    assert hulls.value / 1.01 <= cuts.value <= hulls.bound
 
 
 @schemes

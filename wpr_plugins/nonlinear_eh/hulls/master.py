@@ -49,6 +49,7 @@ class WarmStart:
         centre_prices: The price at which each relay would choose the u that it had. Columns are
             centred on these, as centring them on the solver's own prices oscillates.
         point: Its mean point of the box.
+        points: The points of the box to which it gave weight, and the best one at its prices.
         receptions: For each phase, the channels whose rows to use.
         bases: For each phase, the directions among which to seek the covariance.
         column_error: The share of `Σ v_n` that may be lost between columns.
@@ -59,6 +60,7 @@ class WarmStart:
     used: Columns | None
     centre_prices: Floats
     point: Point
+    points: Point
     receptions: Sequence[Receptions]
     bases: Sequence[Complexes]
     column_error: float
@@ -141,6 +143,8 @@ class MasterProblem:
             most_power, reduced.link_gain * reduced.most_allowed / charging
         )
         self._points = box.corners(rate, _FEWER_CELLS if box.has_long_frame else _CELLS, typical)
+        if box.has_long_frame:  # So coarse a grid may miss the best points by far.
+            self._points = self._points.joined(box.clipped(rate, warm.points))
         self._needed = box.needed_amplitude(rate, self._points)
 
         self._builder = builder = ConicBuilder()

@@ -32,6 +32,14 @@ class Point(NamedTuple):
     information: Any
     energy: Any
 
+    def where(self, chosen: Any) -> "Point":
+        """Some of these points."""
+        return Point._make(axis[chosen] for axis in self)
+
+    def joined(self, other: "Point") -> "Point":
+        """These points, and then the others."""
+        return Point._make(map(np.append, self, other))
+
 
 AXES = NOISE, CHARGING, DIRECT, INFORMATION, ENERGY = range(len(Point._fields))
 # The length of a frame depends on these axes. Along the others, only a cell's ends count.
@@ -121,7 +129,7 @@ class ReceiverBox:
         if axis == DIRECT:
             values = low + (high - low) * steps
         else:
-            base = low + (1.0, 0.0)[axis] if axis < DIRECT else low + 1 / self.law.energy_weight
+            base = low + self._shift(axis)
             values = low + base * np.expm1(steps * math.log1p((high - low) / base))
         values[-1] = high  # Rounding must leave no part of the range uncovered.
         return np.asarray(np.minimum(values, high))
@@ -136,6 +144,11 @@ class ReceiverBox:
             for axis in _FRAME_AXES:
                 grids[axis] = np.union1d(grids[axis], [through[axis]])
         points = Point._make(it.ravel() for it in np.meshgrid(*grids, indexing="ij"))
+        return self.clipped(rate, points)
+
+    def clipped(self, rate: float, points: Point) -> Point:
+        """`points`, moved into the box, and down to the D that reaches this rate by itself."""
+        points = Point._make(map(np.clip, points, self.low, self.high))
         enough = np.maximum(self.needed_snr(rate, points), self.low.direct)
         return points._replace(direct=np.minimum(points.direct, enough))
 
@@ -156,8 +169,8 @@ class ReceiverBox:
         only a cell's ends count. For the other axes, a tangent takes the logarithm's place. That
         leaves a convex function over L, which is linear along each. So only the corners count.
 
-        As `Σ v_n >= 0`, a bound also limits D. The SNR at that limit is D alone, and by convexity
-        no design beats both it and the SNR at a lower D.
+        As `Σ v_n >= 0`, a bound with δ > 0 also limits D, and at that limit the SNR is D alone. By
+        convexity, a design's SNR is at most the larger of that and the bound's SNR at any lower D.
 
         Args:
             cuts: The bounds.
@@ -166,7 +179,7 @@ class ReceiverBox:
         cells = _FEWER_CELLS if self.has_long_frame else _CELLS
         at = Point._make(np.ix_(*(self.grid(axis, cells[axis]) for axis in AXES)))
         all_noise = self._all_noise(at.noise)
-        frames = _corners_of_cells(self._frame(at) + 0 * (at.information + at.energy))
+        frames = _corners_of_cells(self._frame(at))
         first_hop = np.log1p(total * at.noise / all_noise + at.direct)
         rates = _most_of_ends(first_hop, [NOISE, DIRECT]) / frames[0]
         for cut in cuts:
@@ -201,6 +214,12 @@ class ReceiverBox:
         """Two boxes that meet near this value, within the middle half of the axis's range."""
         cut = _clip(near, *np.resize(self.grid(axis, 4), 5)[[1, 3]].tolist())
         return [self._within(axis, self.low[axis], cut), self._within(axis, cut, self.high[axis])]
+
+    def _shift(self, axis: int) -> float:
+        """What `grid` adds to a coordinate before it takes the logarithm."""
+        if axis in (INFORMATION, ENERGY):  # Below this, radiating adds little to a frame.
+            return 1 / self.law.energy_weight
+        return 1.0 if axis == NOISE else 0.0
 
     def _most_direct(self, cut: ReceiverCut, at: Point) -> Floats:
         """At least the D at which `cut` allows no signal, and convex along each axis.

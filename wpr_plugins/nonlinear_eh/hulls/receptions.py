@@ -33,7 +33,7 @@ class Receptions(NamedTuple):
     Attributes:
         channels: g.
         errors: e, which is 0 unless the row is a disc.
-        offsets: c.
+        offsets: c, which is 0 unless the row is a chord.
     """
 
     listener: Indices

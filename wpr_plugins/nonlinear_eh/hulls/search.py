@@ -266,6 +266,7 @@ class _BranchAndPrice:
         receptions, error_gap = warm_start.next_receptions(
             self._law, solution, prices, this.tolerance
         )
+        best_point, excess = _best_point(this, lagrangian.cut)
         scores = branching_scores(
             self._law,
             node,
@@ -273,7 +274,7 @@ class _BranchAndPrice:
             solution,
             lagrangian.subproblems,
             prices,
-            pricing_gap=_pricing_gap(this, solution, lagrangian),
+            pricing_gap=max(excess - solution.objective, 0.0),
             # Amplitudes go with the root of power, so they lose half of the share.
             tangent_gap=violation * this.amplitude / 2 + error_gap,
         )
@@ -281,7 +282,7 @@ class _BranchAndPrice:
         error = max(scores.pricing_gap, this.tolerance / entry.solves, to_branch) * _COLUMN_SHARE
         entry.node = attrs.evolve(entry.node, tangents=tangents)
         entry.warm = warm_start.from_solution(
-            self._law, this.warm, solution, prices, receptions, error / this.amplitude
+            self._law, this.warm, solution, prices, receptions, best_point, error / this.amplitude
         )
         return scores
 
@@ -375,9 +376,9 @@ class _BranchAndPrice:
         return []
 
 
-def _pricing_gap(this: _Round, solution: MasterSolution, lagrangian: _Lagrangian) -> float:
-    """By how much the Lagrangian bound on `Σ v_n - T_R` passes the master's objective."""
+def _best_point(this: _Round, cut: ReceiverCut) -> tuple[Point, float]:
+    """The point of the box with the highest Lagrangian bound on `Σ v_n - T_R`, and that bound."""
     box = this.node.box
     points = box.corners(this.rate, _FEWER_GAP_CELLS if box.has_long_frame else _GAP_CELLS)
-    excess = lagrangian.cut.most(points) - box.needed_amplitude(this.rate, points)
-    return max(float(excess.max()) - solution.objective, 0.0)
+    excess = cut.most(points) - box.needed_amplitude(this.rate, points)
+    return points.where(excess.argmax()), float(excess.max())

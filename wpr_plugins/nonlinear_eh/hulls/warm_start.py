@@ -116,6 +116,7 @@ def from_design(law: SchemeLaw, node: HullNode, best: Allocation, rate: float) -
         used=None,
         centre_prices=np.where(is_on, marginal, received[0]),
         point=point,
+        points=Point._make(np.empty((len(point), 0))),
         receptions=[
             it.with_discs(hap, hap.shrunk_channels, np.ones(reduced.relays, bool))
             for it in receptions
@@ -132,6 +133,7 @@ def from_solution(
     solution: MasterSolution,
     prices: Prices,
     receptions: Sequence[Receptions],
+    best_point: Point,
     column_error: float,
 ) -> WarmStart:
     """The warm start that a solve from `last` leaves."""
@@ -144,6 +146,7 @@ def from_solution(
         used=solution.columns.where(solution.weights > _LEAST_WEIGHT),
         centre_prices=_centre_prices(law, solution, prices),
         point=solution.point,
+        points=solution.points.where(solution.point_weights > _LEAST_WEIGHT).joined(best_point),
         receptions=receptions,
         bases=[_directions(law.reduced, covariance, matrix) for covariance, matrix in phases],
         column_error=min(column_error, 1.0),
