@@ -7,6 +7,7 @@ from relay_networks import (
     DEAD_ZONES,
     SoftHarvester,
     dead_zone_network,
+    paper_network,
     stress_network,
     with_features,
 )
@@ -173,6 +174,20 @@ def test_only_a_limit_lets_that_branching_go_on_without_progress(monkeypatch):
     assert result.status == "relaxation_gap"
     assert "give a time limit" in result.reason
     proven(NEEDS_TWO_BEAMS, "ps", time_limit=600)
+
+
+def test_hulls_go_on_where_cuts_give_up_on_two_relays():
+    # So large an error leaves a relay nothing unless the beam is aimed straight at it.
+    network = paper_network(0, 2, 2, hap_to_relay_error=0.999)
+    alone = [
+        solve(attrs.evolve(network, relay_to_receiver=network.relay_to_receiver * is_on), "ps")
+        for is_on in np.eye(2)
+    ]
+    result = solve(network, "ps", rtol=1e-2)
+    assert result.status == "optimal"
+    assert faults(network, result) == []
+    assert max(it.value for it in alone) <= result.bound
+    assert result.value <= max(it.bound for it in alone)
 
 
 class Weaker(LogisticHarvester):

@@ -29,7 +29,7 @@ _NARROW_SPAN = 8
 # the user has set a limit, hulls go on only while they halve the gap in this many solves.
 _PATIENCE_SOLVES = 50
 # Under errors, and for efficiency, hulls need many nodes even where the set is all but convex. So
-# cuts first get these many solves, which is about half a second. Errors make each far dearer.
+# cuts first get this many solves, which is about half a second. Errors make each far dearer.
 _TRIAL_SOLVES, _UNCERTAIN_TRIAL_SOLVES = 120, 25
 
 
@@ -37,9 +37,7 @@ def default_search(task: Task, region: BranchingSet) -> Algorithm | str:
     """Returns the search that is likely to be faster, followed by the other."""
     reduced, options = region.formulation.reduced, task.options
     is_few = reduced.relays <= _FEW_RELAYS
-    if is_few and not (reduced.relays and reduced.hap.is_limited and _is_wide(region)):
-        return "cuts"
-    if not is_modelled(task):
+    if not reduced.relays or (is_few and not _may_give_up(region)) or not is_modelled(task):
         return "cuts"
     is_endless = options.time_limit is None and options.iteration_limit is None
     patience = _PATIENCE_SOLVES if is_endless and (reduced.is_linear or is_few) else math.inf
@@ -49,6 +47,12 @@ def default_search(task: Task, region: BranchingSet) -> Algorithm | str:
     return _InTurn([_Trial(task.solver, solves), hulls, Cuts()])
 
 
+def _may_give_up(region: BranchingSet) -> bool:
+    """Whether cuts may leave a gap that hulls can close, even with few relays."""
+    hap, has_cost = region.formulation.reduced.hap, region.formulation.energy_weight > 0
+    return hap.is_uncertain or has_cost or (hap.is_limited and _is_wide(region))
+
+
 def _is_wide(region: BranchingSet) -> bool:
     """Whether cuts have a covariance of which they see only a few directions."""
     return region.array is None and not region.subspaces[INFORMATION].is_whole
@@ -56,7 +60,8 @@ def _is_wide(region: BranchingSet) -> bool:
 
 def _solves_before_hulls(task: Task, region: BranchingSet) -> int | None:
     """How many solves cuts get before hulls take over, or `None` for as many as they need."""
-    reduced, is_uncertain = region.formulation.reduced, region.formulation.reduced.hap.is_uncertain
+    reduced = region.formulation.reduced
+    is_uncertain = reduced.hap.is_uncertain
     if is_uncertain and _is_wide(region):
         return 0
     if reduced.relays <= (_FEW_RELAYS if region.array is None else _FEW_RELAYS_OF_AN_ARRAY):
