@@ -1,6 +1,7 @@
 """Branching on a harvester's curve: thresholds, and the algorithms that do not branch."""
 
 import warnings
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -128,6 +129,29 @@ def test_a_second_search_closes_what_the_first_left_open():
             return monoopt.Status.STALLED
 
     problem = monoopt.Problem(lambda x: x[:, 0], [0], [1], normal=lambda x: x[:, 0] <= 0.5)
-    result = monoopt.solve(problem, _InTurn([GivesUp(), monoopt.BranchReduceBound()]))
+    turns = [(GivesUp(), np.inf), (monoopt.BranchReduceBound(), np.inf)]
+    result = monoopt.solve(problem, _InTurn(SimpleNamespace(solves=0), turns))
     assert result.status == "optimal"
     assert result.value <= 0.5 <= result.bound < 0.501
+
+
+def test_searches_take_ever_longer_turns_and_keep_what_they_left_open():
+    solver, order = SimpleNamespace(solves=0), []
+
+    @attrs.frozen
+    class LeavesOpen(monoopt.Algorithm):
+        bound: float
+
+        def search(self, run):
+            run.offer(monoopt.Member([0.25]))
+            run.leave_open(self.bound, "it is too hard")
+            for _ in range(7):
+                solver.solves += 1
+                order.append(self.bound)
+                yield 0.3  # Of the rest of the box.
+            return monoopt.Status.RELAXATION_GAP
+
+    problem = monoopt.Problem(lambda x: x[:, 0], [0], [1], normal=lambda x: x[:, 0] <= 0.5)
+    result = monoopt.solve(problem, _InTurn(solver, [(LeavesOpen(0.9), 1), (LeavesOpen(0.6), 2)]))
+    assert order == [0.9] + 2 * [0.6] + 2 * [0.9] + 4 * [0.6] + 4 * [0.9] + [0.6]
+    assert (result.status, result.bound) == ("relaxation_gap", 0.6)

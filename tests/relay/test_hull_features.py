@@ -29,8 +29,8 @@ mixtures = pytest.mark.parametrize("names", MIXTURES, ids=", ".join)
 @pytest.fixture(autouse=True)
 def hulls_come_first_even_for_few_live_relays(monkeypatch):
     monkeypatch.setattr(choice, "_FEW_RELAYS", 2)
-    monkeypatch.setattr(choice, "_TRIAL_SOLVES", 0)
-    monkeypatch.setattr(choice, "_UNCERTAIN_TRIAL_SOLVES", 0)
+    monkeypatch.setattr(choice, "_SHORT_TURN", 0)
+    monkeypatch.setattr(choice, "_UNCERTAIN_SHORT_TURN", 0)
 
 
 def small(names, seed=0):

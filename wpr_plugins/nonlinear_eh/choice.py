@@ -5,6 +5,7 @@ wide covariance. Hulls are the reverse. Any order gives a true bound.
 """
 
 import math
+from collections import deque
 from collections.abc import Generator, Sequence
 
 import attrs
@@ -28,13 +29,14 @@ _NARROW_SPAN = 8
 # With linear harvesters or few relays, cuts leave a small gap that can take hours to close. Unless
 # the user has set a limit, hulls go on only while they halve the gap in this many solves.
 _PATIENCE_SOLVES = 50
-# Under errors, and for efficiency, hulls need many nodes even where the set is all but convex. So
-# cuts first get this many solves, which is about half a second. Errors make each far dearer.
-_TRIAL_SOLVES, _UNCERTAIN_TRIAL_SOLVES = 120, 25
+# Under errors, and for efficiency, either search may be the far slower one, so they take turns.
+# These are the solves of a first turn. A short one takes about half a second; errors make a solve
+# far dearer. The long one, for where cuts are likely to win, and that of hulls take a few seconds.
+_SHORT_TURN, _UNCERTAIN_SHORT_TURN, _LONG_TURN, _HULLS_TURN = 120, 25, 400, 150
 
 
 def default_search(task: Task, region: BranchingSet) -> Algorithm | str:
-    """Returns the search that is likely to be faster, followed by the other."""
+    """Returns the search that is likely to be faster, in turn with the other."""
     reduced, options = region.formulation.reduced, task.options
     is_few = reduced.relays <= _FEW_RELAYS
     if not reduced.relays or (is_few and not _may_give_up(region)) or not is_modelled(task):
@@ -42,9 +44,8 @@ def default_search(task: Task, region: BranchingSet) -> Algorithm | str:
     is_endless = options.time_limit is None and options.iteration_limit is None
     patience = _PATIENCE_SOLVES if is_endless and (reduced.is_linear or is_few) else math.inf
     hulls = HullSearch(region.formulation, task.solver, patience)
-    if (solves := _solves_before_hulls(task, region)) is None:
-        return _InTurn([Cuts(), hulls])
-    return _InTurn([_Trial(task.solver, solves), hulls, Cuts()])
+    solves = _first_turn_of_cuts(task, region)
+    return _InTurn(task.solver, [(Cuts(), solves), (hulls, _HULLS_TURN if solves else math.inf)])
 
 
 def _may_give_up(region: BranchingSet) -> bool:
@@ -58,47 +59,44 @@ def _is_wide(region: BranchingSet) -> bool:
     return region.array is None and not region.subspaces[INFORMATION].is_whole
 
 
-def _solves_before_hulls(task: Task, region: BranchingSet) -> int | None:
-    """How many solves cuts get before hulls take over, or `None` for as many as they need."""
+def _first_turn_of_cuts(task: Task, region: BranchingSet) -> float:
+    """How many solves cuts get before hulls have a turn."""
     reduced = region.formulation.reduced
-    is_uncertain = reduced.hap.is_uncertain
+    is_uncertain, has_cost = reduced.hap.is_uncertain, region.formulation.energy_weight > 0
     if is_uncertain and _is_wide(region):
         return 0
-    if reduced.relays <= (_FEW_RELAYS if region.array is None else _FEW_RELAYS_OF_AN_ARRAY):
-        return None
     has_wide_peaks = reduced.span > _NARROW_SPAN and "antenna_peak_power" in features(task.network)
-    if reduced.is_linear and not has_wide_peaks:
-        return None
+    is_few = reduced.relays <= (_FEW_RELAYS if region.array is None else _FEW_RELAYS_OF_AN_ARRAY)
+    if is_few or (reduced.is_linear and not has_wide_peaks):
+        return _LONG_TURN if region.array is None and (is_uncertain or has_cost) else math.inf
     if is_uncertain:
-        return _UNCERTAIN_TRIAL_SOLVES
-    return _TRIAL_SOLVES if region.formulation.energy_weight and not has_wide_peaks else 0
-
-
-@attrs.frozen
-class _Trial(Algorithm):
-    """Cutting planes for some solves, and until a design has a value, which hulls need."""
-
-    solver: ConicSolver
-    solves: int
-
-    def search(self, run: Run) -> Generator[float, None, Status]:
-        bounds, last = Cuts().search(run), self.solver.solves + self.solves
-        while self.solver.solves < last or not run.value > 0:
-            if (bound := next(bounds, None)) is None:
-                break
-            yield bound
-        return Status.STALLED
+        return _UNCERTAIN_SHORT_TURN
+    return _SHORT_TURN if has_cost and not has_wide_peaks else 0
 
 
 @attrs.frozen
 class _InTurn(Algorithm):
-    """Runs each search if those before it give up. The driver keeps the lowest bound of any."""
+    """Searches that take turns until all have given up. The driver keeps the lowest bound of any.
 
-    searches: Sequence[Algorithm]
+    Attributes:
+        turns: Each search, with the solves of its first turn. Every turn is twice its last, and
+            lasts until some design has a value, which hulls need.
+    """
+
+    solver: ConicSolver
+    turns: Sequence[tuple[Algorithm, float]]
 
     def search(self, run: Run) -> Generator[float, None, Status]:
-        status = Status.STALLED
-        for search in self.searches:
-            run.dropped = -math.inf  # Each searches again what the one before has given up.
-            status = yield from search.search(run)
-        return status
+        # Each search covers the whole box, so only what it has dropped itself enters its bound.
+        waiting = deque((search.search(run), solves, -math.inf) for search, solves in self.turns)
+        while True:
+            bounds, solves, run.dropped = waiting.popleft()
+            last = self.solver.solves + solves
+            try:
+                while self.solver.solves < last or not (waiting and run.value > 0):
+                    yield next(bounds)
+            except StopIteration as given_up:
+                if not waiting:
+                    return Status(given_up.value)
+            else:
+                waiting.append((bounds, 2 * solves, run.dropped))

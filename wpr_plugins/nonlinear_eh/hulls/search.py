@@ -61,7 +61,7 @@ _NODE_BYTES, _ENTRY_BYTES = 4000, 500
 
 _STUCK = "the backend's prices do not bound the relays' hulls any closer"
 _SPENT = (
-    "branching between a covariance and one beam stopped, as {} solves did not halve the gap; "
+    "the search on the relays' hulls stopped, as {} solves did not halve the gap; "
     "give a time limit to let it go on"
 )
 
