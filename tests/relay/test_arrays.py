@@ -85,7 +85,7 @@ def test_the_bound_on_phases_holds_from_any_multipliers_and_in_each_box(features
 
 def test_chords_lie_above_the_power_even_of_a_negative_amplitude():
     node = Amplitudes(np.array([-0.3, 0.0, 0.4]), np.array([0.5, 0.2, 0.9]))
-    for part in (node, *node.split(0, -0.2), *node.split(2, 0.5)):
+    for part in (node, *node.split(0), *node.split(2)):
         (slopes, intercepts), points = part.chords(), np.linspace(part.low, part.high, 50)
         excess = slopes * points + intercepts - np.maximum(points, 0) ** 2
         assert excess.min() >= 0

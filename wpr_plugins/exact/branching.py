@@ -148,8 +148,7 @@ class AmplitudeRule(BranchingRule):
         ]
         halves = []
         if rivals is None or sum(losses) > _CHORDS_BEFORE_PHASES_SHARE * self.gain(region, relaxed):
-            listener = int(np.argmax(losses))
-            halves = node.split(listener, float(np.sqrt(offered / units)[listener]))
+            halves = node.split(int(np.argmax(losses)))
         if rivals is not None and not halves:
             first, second, weights = rivals
             box = node.phases or PhaseBox.around(first, int(weights.argmax()))

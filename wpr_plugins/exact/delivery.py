@@ -27,6 +27,9 @@ class Delivery:
 
     Args:
         allowed: The relative error in the query's objective that needs no cut.
+
+    Attributes:
+        lead: The share of the promised value by which it passes the best design's.
     """
 
     def __init__(
@@ -47,7 +50,7 @@ class Delivery:
         point = formulation.point(
             float(amplitudes.sum()), min(noise, query.noise), query.charging, float(received[-1])
         )
-        self._lead = 1 - array.best_value / max(float(formulation.values(point[None])[0]), SMALL)
+        self.lead = 1 - array.best_value / max(float(formulation.values(point[None])[0]), SMALL)
 
     def solution(self) -> ProgramSolution:
         """Returns the solution with its beams. A promise that is too high gets a cut."""
@@ -76,8 +79,8 @@ class Delivery:
         array, solution, known = self._array, self._solution, len(self._array.cuts)
         (promised, power), node = self._promise(INFORMATION), solution.node.amplitudes
         # A node that must be split anyway needs no fine cuts, and a promise that loses needs none.
-        allowed = max(self._allowed, _LEAD_SHARE * self._lead if node else 0) / self._leverage
-        allowed = allowed if (is_needed := self._lead > 0) else 1.0
+        allowed = max(self._allowed, _LEAD_SHARE * self.lead if node else 0) / self._leverage
+        allowed = allowed if (is_needed := self.lead > 0) else 1.0
         if node is None:
             found = array.covariance(INFORMATION.name, promised, promised, power, allowed)
         else:
@@ -85,12 +88,11 @@ class Delivery:
             found = array.single(needed, power, allowed, node, has_cost=solution.power_has_cost)
         beam, rivals = found.beams, None
         if node is None or (is_needed and len(array.cuts) == known):
-            beam = array.beam(
-                np.sqrt(promised), power, allowed, node.phases if node else None
-            ).beams
+            phases = node.phases if node else None
+            beam = array.beam(np.sqrt(promised), power, allowed, phases, is_rough=bool(node)).beams
         if found.rival is not None and found.weights is not None:
-            phases = np.angle(array.antennas.channels.conj() @ np.c_[found.beams, found.rival]).T
-            rivals = phases[0], phases[1], found.weights
+            angles = np.angle(array.antennas.channels.conj() @ np.c_[found.beams, found.rival]).T
+            rivals = angles[0], angles[1], found.weights
         # What is tolerated counts as delivered, but only where a split of amplitudes can mend it.
         is_tolerated = not is_needed or (node is not None and found.share >= 1 - allowed)
         offered = promised * self._units * (1.0 if is_tolerated else found.share)

@@ -41,6 +41,10 @@ _FIRST_LOOK_TOLERANCE = 4e-4
 _TOLERANCE_SHARE, _LEAST_TOLERANCE = 1 / 16, 1e-7
 # With an X below this many times the accuracy, its price hardly matters, and one solve will do.
 _LEAST_PRICED_NOISE = 10
+# Seeking an array's beams costs more than a solve. It is skipped where the solve beats the best
+# design by less than this many accuracies, of the eight that make the tolerance. A node that stays
+# open all the same needs designs to branch on, and gets them after this many answers.
+_LEAST_LEAD_ACCURACIES, _MOST_BARE_ANSWERS = 7, 3
 
 
 class RelayOracle(Relaxation):
@@ -82,6 +86,8 @@ class AnswerBuilder:
     Attributes:
         accuracy: The relative error that the search can bear.
         height: The share of the point's V, and D, that the cut allows at its X and τ.
+        least_lead: A promise that leads the best design by a smaller share gets no beams.
+        is_beaten: Whether that was so. The cut alone is then likely to close the node.
     """
 
     formulation: Formulation
@@ -92,6 +98,8 @@ class AnswerBuilder:
     member: Member | None = None
     relaxed: Member | None = None
     is_inside: bool = False
+    least_lead: float = -math.inf
+    is_beaten: bool = False
 
     def add_cut(self, cut: HalfSpace) -> None:
         """Keep `cut` if it is the deepest so far."""
@@ -119,8 +127,8 @@ class AnswerBuilder:
 
     @property
     def is_tight(self) -> bool:
-        """Whether the point is inside, or the cut all but touches the set."""
-        if self.is_inside or self.height <= 0:
+        """Whether the point is inside, the cut all but touches the set, or no closer one helps."""
+        if self.is_inside or self.is_beaten or self.height <= 0:
             return True
         best = self._better(self.member, self.relaxed)
         if best is None or self.cut is None:
@@ -170,6 +178,7 @@ class RelaySet(RelayOracle):
     _shared: SharedProgram | None = attrs.field(default=None, init=False)
     _program: RelayProgram | None = attrs.field(default=None, init=False)
     _bracket: ChargingBracket | None = attrs.field(default=None, init=False)
+    _questions: int = attrs.field(default=0, init=False)
     _known_cuts: int = attrs.field(default=0, init=False)
 
     def at(self, node: RelayNode) -> Self:
@@ -199,6 +208,9 @@ class RelaySet(RelayOracle):
         if along_gradient and not cuts and (answer := self._by_interpolation(point)):
             return answer
         found = AnswerBuilder(formulation, point, self.accuracy)
+        self._questions += 1
+        if along_gradient and self._questions <= _MOST_BARE_ANSWERS:
+            found.least_lead = _LEAST_LEAD_ACCURACIES * self.accuracy
         for where in self._gradient_points(point, cuts) if along_gradient else ():
             self._solve_along_gradient(found, where)
             if not cuts and (found.is_inside or (found.is_outside and self._is_enough(found))):
@@ -332,7 +344,11 @@ class RelaySet(RelayOracle):
         """Turn the solution into a member and a relaxed point."""
         formulation, reduced, node = self.formulation, self.formulation.reduced, self.node
         if self.array is not None:
-            solution = Delivery(self.array, formulation, solution, allowed).solution()
+            delivery = Delivery(self.array, formulation, solution, allowed)
+            if found.is_outside and delivery.lead < found.least_lead:
+                found.is_beaten = True
+                return
+            solution = delivery.solution()
         repair = formulation.repair(reduced, solution, self.accuracy)
         is_exact = (
             node.harvest.is_exact

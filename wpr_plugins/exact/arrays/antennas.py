@@ -75,7 +75,7 @@ class Antennas:
         self.unit = min(float(self.peaks.sum()) * (1 + MARGIN), 1.0)
         self.norms: Floats = norms * math.sqrt(self.unit)
         self.peaks /= self.unit
-        self._roots = np.sqrt(self.peaks)
+        self._roots, self._has_equal_peaks = np.sqrt(self.peaks), not np.ptp(self.peaks)
         self._rows: Complexes = np.vstack([self.channels[:0], *further])
         self._rows *= math.sqrt(self.unit)
         # A row for each further limit, with ones at its rows of Z.
@@ -169,8 +169,8 @@ class Antennas:
         `‖y‖²` is the least of `below + L² above`, over where the sorted antennas are divided.
         """
         ratios = sizes**2 / self.peaks
-        order = ratios.argsort(axis=-1)
-        peaks, ratios = self.peaks[order], np.sort(ratios, axis=-1)
+        peaks = self.peaks if self._has_equal_peaks else self.peaks[ratios.argsort(axis=-1)]
+        ratios.sort(axis=-1)
         above = peaks[..., ::-1].cumsum(axis=-1)[..., ::-1]
         below = (parts := ratios * peaks).cumsum(axis=-1)
         total, below = below[..., -1:], below - parts
@@ -216,7 +216,7 @@ class Antennas:
 
 def squares(rows: Complexes | Floats) -> Floats:
     """Returns the squared norm of each row."""
-    return np.asarray((rows * rows.conj()).real.sum(axis=-1))
+    return np.asarray(np.vecdot(rows, rows).real)
 
 
 def _solved(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:

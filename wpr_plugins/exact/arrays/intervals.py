@@ -9,11 +9,8 @@ from wpr_plugins.exact.arrays.antennas import MARGIN, Antennas
 from wpr_plugins.exact.arrays.phases import PhaseBox
 from wpr_plugins.model.fields import Floats
 
-# Tuning:
-# An interval is split no further than this, where a chord is all but the curve.
+# Tuning: an interval is split no further than this, where a chord is all but the curve.
 _LEAST_WIDTH = 1e-7
-# A split leaves each child at least this share of the interval, so that both shrink.
-_LEAST_CHILD_SHARE = 0.3
 
 
 @attrs.frozen(eq=False)
@@ -57,14 +54,12 @@ class Amplitudes:
         most = np.maximum(most + MARGIN, np.maximum(self.low, 0) + _LEAST_WIDTH)
         return attrs.evolve(self, high=np.minimum(self.high, most))
 
-    def split(self, listener: int, amplitude: float) -> list[Self]:
-        """Returns two that divide the listener's interval near that amplitude, if it has room."""
+    def split(self, listener: int) -> list[Self]:
+        """Returns two that halve the listener's interval, if it has room."""
         low, high = max(self.low[listener], 0), self.high[listener]
         if high - low < _LEAST_WIDTH:
             return []
-        margin = (high - low) * _LEAST_CHILD_SHARE
-        cut = np.clip(amplitude, low + margin, high - margin)
-        chosen = np.arange(len(self.low)) == listener
+        cut, chosen = (low + high) / 2, np.arange(len(self.low)) == listener
         return [
             attrs.evolve(self, high=np.where(chosen, cut, self.high)),
             attrs.evolve(self, low=np.where(chosen, cut, self.low)),

@@ -23,6 +23,8 @@ _FIRST_HALF_WIDTH = math.pi / 4 * (1 + 1e-9)
 _MOST_ROUNDS = 24
 # A round halves each phase that loses at least this share of what the worst one loses.
 _LEAST_LOSS_SHARE = 0.3
+# A cell's bound passes the value at its centre by about this share of the most that it can.
+_USUAL_EXCESS_SHARE = 0.4
 # A split leaves each child at least this share of an interval, so that both shrink.
 _LEAST_CHILD_SHARE = 0.1
 
@@ -99,7 +101,6 @@ def search_phases(
     centres, half = _first_cells(box, weights)
     multipliers = Multipliers(*(np.tile(it, (len(centres), 1)) for it in guess))
     ceiling, closed = antennas.most_amplitude(weights, cost, power), 0.0
-    value, beam = -math.inf, antennas.channels[0]
 
     def support(factors: Complexes, start: Multipliers, steps: int) -> Support:
         along = (factors @ antennas.channels)[..., None]
@@ -108,6 +109,9 @@ def search_phases(
             start = found.multipliers
         return found
 
+    # The box is mostly centred on the best phases, which no cell's centre would meet.
+    best = support(weights * np.exp(0.5j * (box.low + box.high)), guess, 4)
+    value, beam = float(best.bound), best.beams[:, 0]
     for rounds in range(_MOST_ROUNDS):
         turns = weights * np.exp(1j * centres)
         # The margin covers the rounding of the centres, and of the sum of the channels.
@@ -115,9 +119,11 @@ def search_phases(
         bounds = cells.bound + MARGIN * float(weights.sum()) * math.sqrt(power)
         bounds[np.isnan(bounds)] = math.inf
         top = int(bounds.argmax())
-        best = support(turns[top], Multipliers(*(it[top] for it in cells.multipliers)), 4)
-        if best.bound > value:
-            value, beam = float(best.bound), best.beams[:, 0]
+        excess = _USUAL_EXCESS_SHARE * float(weights @ (1 / np.cos(half) - 1)) * math.sqrt(power)
+        if not bounds[top] - excess <= value:  # The cell's centre is likely to be better.
+            best = support(turns[top], Multipliers(*(it[top] for it in cells.multipliers)), 4)
+            if best.bound > value:
+                value, beam = float(best.bound), best.beams[:, 0]
         ceiling = min(ceiling, max(closed, float(bounds[top])))
         is_open = ~(bounds <= value + tolerance)
         closed = max(closed, float(bounds.max(where=~is_open, initial=0.0)))

@@ -23,8 +23,8 @@ _FEW_LISTENERS = 2
 _MOST_LISTENERS, _MOST_FURTHER_ROWS = 5, 16
 # A cut may miss the set by this share of its depth. Less takes longer, and saves solves.
 _INEXACT_SHARE = 0.1
-# One beam's phases settle slowly, so its steps go on to this share of the error that is allowed.
-_SETTLED_SHARE = 0.1
+# Phases settle slowly, so the steps go on to this share of the error that is allowed.
+_SETTLED_SHARE = 0.3
 # Each start gets this much of a beam to each listener, as no step can raise the rank.
 _FRESH_SHARE = 0.1
 # The bound on powers is tried at every so many steps.
@@ -127,16 +127,21 @@ class ArrayModel:
         allowed: float,
         box: PhaseBox | None,
         aim: Aim | None = None,
+        *,
+        is_rough: bool = False,
     ) -> Step:
-        """Returns the best step towards one beam with these amplitudes."""
-        wanted = _cleaned(wanted)
+        """Returns the best step towards one beam with these amplitudes.
+
+        With `is_rough`, no cut is to follow, so the steps stop early if the beam must fall short.
+        """
+        wanted, inexact = _cleaned(wanted), 1.0 if is_rough else _INEXACT_SHARE
         aim, best = self._fitted(aim or self._nearest(wanted, box), wanted, power), None
         if box is not None:
             heard = np.vdot(self.antennas.channels[box.reference], aim.beams)
             aim = aim._replace(beams=aim.beams * np.exp(-1j * np.angle(heard)))
         for step in steer(self.antennas, wanted, power, aim, box):
             best = step if best is None or step.reached > best.reached else best
-            error = _SETTLED_SHARE * max(allowed / 2, _INEXACT_SHARE * (1 - step.most))
+            error = _SETTLED_SHARE * max(allowed / 2, inexact * (1 - step.most))
             if step.most - step.reached <= error or best.reached >= 1:
                 break
         assert best is not None
