@@ -64,7 +64,7 @@ def test_cuts_hold_for_all_beams_and_touch_the_best(features, power, monkeypatch
     ]
     heard = [(amplitudes(antennas, it[:, 0]), np.linalg.norm(it)) for it in nearby(singles)]
     for some, points in ((cuts.on_powers, received), (cuts.on_amplitudes, heard)):
-        for weights, offset, slope, _ in some:
+        for weights, offset, slope in zip(*some.within(), strict=True):
             assert 0.99 < max(weights @ it / (offset + slope * size) for it, size in points) <= 1
 
 

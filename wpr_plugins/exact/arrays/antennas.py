@@ -39,13 +39,12 @@ class Support(NamedTuple):
     Attributes:
         bound: A number that it does not pass.
         slope: By how much that bound grows with the largest `‖X‖` that is allowed.
-        beams: Beams that come near it, and may break the further limits a little.
-        multipliers: Better ones than those that gave the bound.
+        multipliers: Better ones than those that gave the bound. With them, `Antennas.solve` gives
+            beams that come near it, and may break the further limits a little.
     """
 
     bound: Floats
     slope: Floats
-    beams: Complexes
     multipliers: Multipliers
 
 
@@ -104,9 +103,7 @@ class Antennas:
             right = right - self._rows.T @ self._forces(multipliers, right)[0]
         return np.asarray(right / multipliers.antennas[..., None])
 
-    def support(
-        self, along: Complexes, cost: Floats | float, power: float, guess: Multipliers
-    ) -> Support:
+    def support(self, along: Complexes, cost: float, power: float, guess: Multipliers) -> Support:
         """Bound `Re <along, X> - cost ‖X‖` for beams of at most this power.
 
         Split `along` into `Σ Z_j T_j`, a part Y, and a rest R. Whatever the split, the limits
@@ -126,8 +123,7 @@ class Antennas:
         slope = np.maximum(norm - cost, 0)
         bound = bound + (sizes - shared) @ self._roots + slope * math.sqrt(power)
         bound = bound + MARGIN * (bound + norm * math.sqrt(power))
-        better = Multipliers(self._weights(sizes, level), prices)
-        return Support(bound, slope, self.solve(better, along), better)
+        return Support(bound, slope, Multipliers(self._weights(sizes, level), prices))
 
     def most_amplitude(self, weights: Floats, cost: float, power: float) -> float:
         """Bound `Σ weights_n |f_nᴴ w| - cost ‖w‖`, as if all phases agreed on each antenna."""
@@ -163,7 +159,7 @@ class Antennas:
         least = level.item()
         return gain * float(self.peaks @ (weights - least) + prices.sum()), gain * least
 
-    def _level(self, sizes: Floats, cost: Floats | float, power: float) -> Floats:
+    def _level(self, sizes: Floats, cost: float, power: float) -> Floats:
         """Returns the least L with `cost <= ‖y‖ <= L sqrt(power)`, for `y = min(sizes, L sqrt(p))`.
 
         `‖y‖²` is the least of `below + L² above`, over where the sorted antennas are divided.
@@ -175,10 +171,13 @@ class Antennas:
         below = (parts := ratios * peaks).cumsum(axis=-1)
         total, below = below[..., -1:], below - parts
         spare = power - above
-        levels = np.where(spare > 0, below / np.maximum(spare, SMALL), np.inf)
-        by_power = np.minimum(levels.min(axis=-1, keepdims=True), total / power)
-        by_cost = ((np.square(cost)[..., None] - below) / above).max(axis=-1, keepdims=True)
-        return np.asarray(np.sqrt(np.maximum(np.maximum(by_power, by_cost), 0)))
+        levels = np.divide(below, np.maximum(spare, SMALL)).min(
+            axis=-1, keepdims=True, where=spare > 0, initial=np.inf
+        )
+        squared = np.minimum(levels, total / power)
+        if cost > 0:
+            squared = np.maximum(squared, ((cost**2 - below) / above).max(axis=-1, keepdims=True))
+        return np.asarray(np.sqrt(np.maximum(squared, 0)))
 
     def _weights(self, sizes: Floats, level: Floats) -> Floats:
         """Returns the d that turns rows of these sizes into beams within the peaks."""

@@ -47,12 +47,6 @@ class PhaseBox:
         """The listener whose phase is 0."""
         return int(np.argmin(self.high - self.low))
 
-    def holds(self, other: "PhaseBox | None") -> bool:
-        """Returns whether the other lies within it. `None` stands for all phases."""
-        return other is not None and bool(
-            (self.low <= other.low).all() and (other.high <= self.high).all()
-        )
-
     def nearest(self, phases: Floats) -> Floats:
         """Returns the phases in the box that are nearest to these on the circle."""
         middle = (self.low + self.high) / 2
@@ -109,9 +103,13 @@ def search_phases(
             start = found.multipliers
         return found
 
+    def best_at(phases: Floats, start: Multipliers) -> tuple[float, Complexes]:
+        found = support(factors := weights * np.exp(1j * phases), start, 4)
+        beams = antennas.solve(found.multipliers, (factors @ antennas.channels)[:, None])
+        return float(found.bound), beams[:, 0]
+
     # The box is mostly centred on the best phases, which no cell's centre would meet.
-    best = support(weights * np.exp(0.5j * (box.low + box.high)), guess, 4)
-    value, beam = float(best.bound), best.beams[:, 0]
+    value, beam = best_at((box.low + box.high) / 2, guess)
     for rounds in range(_MOST_ROUNDS):
         turns = weights * np.exp(1j * centres)
         # The margin covers the rounding of the centres, and of the sum of the channels.
@@ -121,9 +119,8 @@ def search_phases(
         top = int(bounds.argmax())
         excess = _USUAL_EXCESS_SHARE * float(weights @ (1 / np.cos(half) - 1)) * math.sqrt(power)
         if not bounds[top] - excess <= value:  # The cell's centre is likely to be better.
-            best = support(turns[top], Multipliers(*(it[top] for it in cells.multipliers)), 4)
-            if best.bound > value:
-                value, beam = float(best.bound), best.beams[:, 0]
+            seen = best_at(centres[top], Multipliers(*(it[top] for it in cells.multipliers)))
+            value, beam = seen if seen[0] > value else (value, beam)
         ceiling = min(ceiling, max(closed, float(bounds[top])))
         is_open = ~(bounds <= value + tolerance)
         closed = max(closed, float(bounds.max(where=~is_open, initial=0.0)))

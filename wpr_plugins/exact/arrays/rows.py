@@ -3,15 +3,19 @@
 from functools import cached_property
 from typing import NamedTuple
 
-import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from monoopt.conic import Affine, ConicBuilder
-from wpr_plugins.exact.arrays.antennas import MARGIN, Antennas
+from wpr_plugins.exact.arrays.antennas import MARGIN, SMALL, Antennas
 from wpr_plugins.exact.arrays.intervals import Amplitudes
 from wpr_plugins.exact.arrays.phases import PhaseBox
 from wpr_plugins.exact.transmit import Transmission
 from wpr_plugins.model.fields import Floats
+
+# Tuning: a program has at most this many cuts on amplitudes, of each kind. One that is missed is
+# found again, as a new one. More cuts save such solves, and make each solve dearer.
+_DEEPEST_CUTS, _NEWEST_CUTS = 40, 12
 
 
 class Cut(NamedTuple):
@@ -26,31 +30,63 @@ class Cut(NamedTuple):
     phases: PhaseBox | None = None
 
 
-@attrs.frozen(eq=False)
-class BeamCuts:
-    """The cuts so far, which all nodes and phases of a search share. The lists only grow."""
+class CutPool:
+    """Cuts as the rows of one table, oldest first: their weights, offset and slope."""
 
-    antennas: Antennas
-    on_powers: list[Cut] = attrs.field(factory=list)
-    on_amplitudes: list[Cut] = attrs.field(factory=list)
+    def __init__(self, listeners: int) -> None:
+        self._table, self._spans = np.empty((0, listeners + 2)), np.empty((0, 2 * listeners))
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def add(self, cut: Cut) -> None:
+        """Keep a cut for the rest of the search."""
+        self._table = np.vstack([self._table, [*cut.weights, cut.offset, cut.slope]])
+        self._spans = np.vstack([self._spans, self._span(cut.phases)])
+
+    def within(self, phases: PhaseBox | None = None) -> tuple[Floats, Floats, Floats]:
+        """Returns the weights, offsets and slopes of the cuts that hold for these phases."""
+        table = self._table[(self._spans >= self._span(phases)).all(axis=1)]
+        return table[:, :-2], table[:, -2], table[:, -1]
+
+    def most(self, least: Floats, phases: PhaseBox | None = None) -> Floats:
+        """Returns the most that the cuts allow each listener at full power, if all get `least`."""
+        weights, offsets, slopes = self.within(phases)
+        room = (offsets + slopes) * (1 + MARGIN) - weights @ (least - MARGIN * np.abs(least))
+        steps = np.full(weights.shape, np.inf)
+        np.divide(room[:, None], weights, out=steps, where=weights > 0)
+        return np.asarray(least + steps.min(axis=0, initial=np.inf))
+
+    def _span(self, phases: PhaseBox | None) -> Floats:
+        """Returns numbers that are all larger for a box that holds another."""
+        if phases is None:
+            return np.full(self._spans.shape[1], np.inf)
+        return np.append(-phases.low, phases.high)
+
+
+class BeamCuts:
+    """The cuts so far, which all nodes and phases of a search share."""
+
+    def __init__(self, antennas: Antennas) -> None:
+        self.antennas, listeners = antennas, len(antennas.errors)
+        self.on_powers, self.on_amplitudes = CutPool(listeners), CutPool(listeners)
 
     def __len__(self) -> int:
         return len(self.on_powers) + len(self.on_amplitudes)
 
-    def within(self, node: Amplitudes) -> list[Cut]:
-        """Returns the cuts on amplitudes that hold at a node."""
-        return [it for it in self.on_amplitudes if not it.phases or it.phases.holds(node.phases)]
-
     def exclude(self, node: Amplitudes) -> bool:
         """Returns whether they prove that no beam is in the node. Power must have no cost."""
-        cuts = (self.on_powers, np.maximum(node.low, 0) ** 2), (self.within(node), node.low)
-        return any((_most(some, least) < least).any() for some, least in cuts)
+        powers = np.maximum(node.low, 0) ** 2
+        return bool(
+            (self.on_powers.most(powers) < powers).any()
+            or (self.on_amplitudes.most(node.low, node.phases) < node.low).any()
+        )
 
     def tightened(self, node: Amplitudes) -> Amplitudes:
         """Returns the node without amplitudes that they rule out. Power must have no cost."""
-        powers = _most(self.on_powers, np.maximum(node.low, 0) ** 2)
+        powers = self.on_powers.most(np.maximum(node.low, 0) ** 2)
         node = node.below(np.minimum(np.sqrt(np.maximum(powers, 0)), self._most_alone))
-        return node.below(_most(self.within(node), node.low))
+        return node.below(self.on_amplitudes.most(node.low, node.phases))
 
     @cached_property
     def _most_alone(self) -> Floats:
@@ -99,7 +135,7 @@ class CutBeams(Transmission):
         if self.unit < 1:
             builder.nonnegative(duration - self._power)
         if cuts.on_powers:
-            weights, offsets, slopes = _stacked(cuts.on_powers)
+            weights, offsets, slopes = cuts.on_powers.within()
             builder.nonnegative(offsets * duration + slopes * self._power - weights @ self._powers)
 
     def limit_amplitudes(self, builder: ConicBuilder, cuts: BeamCuts, node: Amplitudes) -> None:
@@ -109,24 +145,16 @@ class CutBeams(Transmission):
         builder.nonnegative(slopes * amplitudes + intercepts * square - self._powers)
         builder.nonnegative(node.high * square - amplitudes)
         builder.nonnegative((amplitudes - node.low * square)[node.low > 0])
-        if near := [
-            it for it in cuts.within(node) if it.weights @ node.high > it.offset + it.slope
-        ]:
-            weights, offsets, slopes = _stacked(near)
+        weights, offsets, slopes = cuts.on_amplitudes.within(node.phases)
+        if len(near := _nearest(weights, offsets + slopes, node)):
+            weights, offsets, slopes = weights[near], offsets[near], slopes[near]
             most = offsets * self._norm + (slopes + weights @ self._errors) * square
             builder.nonnegative(most - weights @ self._shifted)
 
 
-def _most(cuts: list[Cut], least: Floats) -> Floats:
-    """Returns the most that the cuts allow each listener at full power, if all get `least`."""
-    if not cuts:
-        return np.full(len(least), np.inf)
-    weights, offsets, slopes = _stacked(cuts)
-    room = (offsets + slopes) * (1 + MARGIN) - weights @ (least - MARGIN * np.abs(least))
-    steps = np.divide(room[:, None], weights, out=np.full(weights.shape, np.inf), where=weights > 0)
-    return np.asarray(least + steps.min(axis=0))
-
-
-def _stacked(cuts: list[Cut]) -> tuple[Floats, Floats, Floats]:
-    weights, offsets, slopes, _ = zip(*cuts, strict=True)
-    return np.array(weights), np.array(offsets), np.array(slopes)
+def _nearest(weights: Floats, limits: Floats, node: Amplitudes) -> NDArray[np.intp]:
+    """Returns which cuts to use at a node: the newest, and those that are deepest at its centre."""
+    reaching = np.flatnonzero(weights @ node.high > limits)
+    older, newest = reaching[:-_NEWEST_CUTS], reaching[-_NEWEST_CUTS:]
+    depths = weights[older] @ (node.low + node.high) / np.maximum(limits[older], SMALL)
+    return np.append(older[np.argsort(-depths)[:_DEEPEST_CUTS]], newest)

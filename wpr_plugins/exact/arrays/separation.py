@@ -117,7 +117,7 @@ class ArrayModel:
         assert best is not None
         self._aims[kind] = best.aim
         if cut and cut.offset + cut.slope * power < (1 - allowed / 2) * (cut.weights @ promised):
-            self.cuts.on_powers.append(cut)
+            self.cuts.on_powers.add(cut)
         return Found(best.beams, min(best.reached**2, 1))
 
     def beam(
@@ -165,7 +165,7 @@ class ArrayModel:
             tolerance = max(allowed / 8, _INEXACT_SHARE * (1 - step.most))
             cut, rival = self._amplitude_cut(step, node.phases, tolerance, power, has_cost)
             if cut.offset + cut.slope * math.sqrt(power) < (1 - allowed / 4) * cut.weights @ wanted:
-                self.cuts.on_amplitudes.append(cut)
+                self.cuts.on_amplitudes.add(cut)
                 self._singles.append(step.aim._replace(beams=rival[:, None]))
                 return Found(best.beams, share)
             aim = step.aim._replace(beams=rival[:, None])

@@ -105,7 +105,7 @@ def _step(antennas: Antennas, wanted: Floats, power: float, aim: Aim, box: Phase
     return Step(
         beams / scale,
         reached,
-        Aim(found.beams, weights, found.multipliers),
+        Aim(antennas.solve(found.multipliers, along), weights, found.multipliers),
         float(found.bound),
         float(found.slope),
         channels,
