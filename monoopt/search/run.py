@@ -123,7 +123,6 @@ class Run:
         self.counts: Counter[str] = Counter()
         self.reason = ""
         self.status = Status.STALLED
-        self._open_bound = -math.inf
         self._clock = clock or Clock(options.time_limit)
         self._has_integers = bool(np.count_nonzero(problem.integer))
         self._iteration, self._bound = 0, math.inf
@@ -189,9 +188,9 @@ class Run:
 
     def leave_open(self, bound: float, cause: str, near: Floats | None = None) -> None:
         """`drop` a region that the algorithm gives up on, and say why, for `Result.reason`."""
+        is_highest = bound > self.dropped or not self.reason
         self.drop(bound)
-        if bound > max(self._open_bound, self.cutoff):
-            self._open_bound = bound
+        if is_highest and bound > self.cutoff:
             self.reason = str(cause) if near is None else f"near {self.audit.show(near)}, {cause}"
 
     def evaluate(self, point: Floats) -> float:

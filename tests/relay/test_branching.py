@@ -144,14 +144,15 @@ def test_searches_take_ever_longer_turns_and_keep_what_they_left_open():
 
         def search(self, run):
             run.offer(monoopt.Member([0.25]))
-            run.leave_open(self.bound, "it is too hard")
+            run.leave_open(self.bound, f"{self.bound} is too hard")
             for _ in range(7):
                 solver.solves += 1
                 order.append(self.bound)
                 yield 0.3  # Of the rest of the box.
-            return monoopt.Status.RELAXATION_GAP
+            return monoopt.Status("stalled" if self.bound > 0.7 else "relaxation_gap")
 
     problem = monoopt.Problem(lambda x: x[:, 0], [0], [1], normal=lambda x: x[:, 0] <= 0.5)
     result = monoopt.solve(problem, _InTurn(solver, [(LeavesOpen(0.9), 1), (LeavesOpen(0.6), 2)]))
     assert order == [0.9] + 2 * [0.6] + 2 * [0.9] + 4 * [0.6] + 4 * [0.9] + [0.6]
     assert (result.status, result.bound) == ("relaxation_gap", 0.6)
+    assert result.reason == "0.6 is too hard; 0.9 is too hard"

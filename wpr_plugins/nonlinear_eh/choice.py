@@ -5,8 +5,7 @@ wide covariance. Hulls are the reverse. Any order gives a true bound.
 """
 
 import math
-from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 import attrs
 
@@ -74,6 +73,18 @@ def _first_turn_of_cuts(task: Task, region: BranchingSet) -> float:
     return _SHORT_TURN if has_cost and not has_wide_peaks else 0
 
 
+@attrs.define
+class _Progress:
+    """One search between its turns. It covers the whole box, so it has its own `Run.dropped`."""
+
+    bounds: Generator[float, None, Status]
+    solves: float
+    bound: float = math.inf
+    dropped: float = -math.inf
+    reason: str = ""
+    status: Status | None = None
+
+
 @attrs.frozen
 class _InTurn(Algorithm):
     """Searches that take turns until all have given up. The driver keeps the lowest bound of any.
@@ -87,16 +98,20 @@ class _InTurn(Algorithm):
     turns: Sequence[tuple[Algorithm, float]]
 
     def search(self, run: Run) -> Generator[float, None, Status]:
-        # Each search covers the whole box, so only what it has dropped itself enters its bound.
-        waiting = deque((search.search(run), solves, -math.inf) for search, solves in self.turns)
-        while True:
-            bounds, solves, run.dropped = waiting.popleft()
-            last = self.solver.solves + solves
-            try:
-                while self.solver.solves < last or not (waiting and run.value > 0):
-                    yield next(bounds)
-            except StopIteration as given_up:
-                if not waiting:
-                    return Status(given_up.value)
-            else:
-                waiting.append((bounds, 2 * solves, run.dropped))
+        searches = [_Progress(search.search(run), solves) for search, solves in self.turns]
+        while waiting := [it for it in searches if it.status is None]:
+            for search in waiting:
+                yield from self._turn(run, search, search.solves if waiting[1:] else math.inf)
+        searches.sort(key=lambda it: it.bound)
+        run.reason = "; ".join(it.reason for it in searches if it.reason)
+        return searches[0].status or Status.STALLED
+
+    def _turn(self, run: Run, search: _Progress, solves: float) -> Iterator[float]:
+        run.dropped, run.reason, last = search.dropped, search.reason, self.solver.solves + solves
+        try:
+            while self.solver.solves < last or not run.value > 0:
+                yield (bound := next(search.bounds))
+                search.bound = min(search.bound, max(bound, run.dropped))
+        except StopIteration as given_up:
+            search.status = given_up.value
+        search.dropped, search.reason, search.solves = run.dropped, run.reason, 2 * search.solves
