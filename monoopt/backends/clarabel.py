@@ -56,7 +56,7 @@ def _solve(program: ConicProgram, regularisation: float, time_limit: float | Non
     settings.verbose = False
     settings.chordal_decomposition_enable = False
     settings.max_threads = 1
-    settings.equilibrate_enable = not program.scaled
+    settings.equilibrate_enable = settings.presolve_enable = not program.scaled
     settings.static_regularization_constant = regularisation
     if program.tolerance is not None:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = program.tolerance

@@ -74,7 +74,8 @@ class Formulation(ABC):
         self._kept = np.array([index for index, axis in enumerate(axes) if axis])
         self.is_gain = np.array([1.0, 0.0, 0.0, 1.0])[self._kept]
         self.most_harvested = reduced.harvest(reduced.most_received * ROOM)
-        self.start = max(map(self.member, self._first_allocations()), key=self.value)
+        starts = [self.member(it) for it in self._first_allocations()]
+        self.start = max(starts, key=self.value) if starts[1:] else starts[0]
 
     @abstractmethod
     def impose(
