@@ -6,15 +6,17 @@ import pytest
 from relay_networks import array_network, gaussian, random_features, stress_network, with_features
 from relay_reference import faults
 
+import monoopt
 from monoopt import Options
 from monoopt.plugins import get_backend
 from monoopt.testing import Fault, FaultyBackend, check_result
-from wpr_plugins import solve
+from wpr_plugins import problem, solve
 from wpr_plugins.exact.arrays import separation
 from wpr_plugins.exact.arrays.antennas import Multipliers
 from wpr_plugins.exact.arrays.intervals import Amplitudes
 from wpr_plugins.exact.arrays.phases import PhaseBox, search_phases
 from wpr_plugins.exact.arrays.separation import ArrayModel
+from wpr_plugins.exact.delivery import Delivery
 from wpr_plugins.exact.reduced import ReducedNetwork
 from wpr_plugins.model.uncertainty import worst_case
 
@@ -156,6 +158,21 @@ def test_a_total_power_far_above_the_peaks_changes_nothing(features, scheme):
     ample, vast = (attrs.evolve(network, hap_power=network.hap_power * it) for it in (2, 1e8))
     first, second = (solve(it, scheme, rtol=1e-3, iteration_limit=200) for it in (ample, vast))
     assert (first.status, second.status, faults(vast, second)) == ("optimal", "optimal", [])
+    assert max(first.value, second.value) <= min(first.bound, second.bound)
+
+
+def test_nodes_that_their_cut_closes_get_no_beams(monkeypatch):
+    network, steered, steer = array_network(1, 3, 16, "logistic"), [], Delivery.solution
+    monkeypatch.setattr(Delivery, "solution", lambda self: steered.append(self) or steer(self))
+    result = solve(network, "ps", rtol=1e-3)
+    assert (result.status, faults(network, result)) == ("optimal", [])
+    assert len(steered) < 0.75 * result.counts["conic_solves"]
+
+
+def test_a_problem_that_remembers_a_best_design_can_be_solved_again():
+    again = problem(array_network(0, 2, 16, "logistic"), "ps")
+    first, second = (monoopt.solve(again, options=Options(rtol=1e-3)) for _ in range(2))
+    assert (first.status, second.status) == ("optimal", "optimal")
     assert max(first.value, second.value) <= min(first.bound, second.bound)
 
 
