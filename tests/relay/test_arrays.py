@@ -169,6 +169,13 @@ def test_nodes_that_their_cut_closes_get_no_beams(monkeypatch):
     assert len(steered) < 0.75 * result.counts["conic_solves"]
 
 
+@pytest.mark.parametrize("seed", [20018, 20748])
+def test_beams_settle_under_further_limits(seed):
+    network = with_features(stress_network(seed), random_features(seed), seed)
+    result = solve(network, "ts", rtol=1e-3, iteration_limit=40)
+    assert (result.status, faults(network, result)) == ("optimal", [])
+
+
 def test_a_problem_that_remembers_a_best_design_can_be_solved_again():
     again = problem(array_network(0, 2, 16, "logistic"), "ps")
     first, second = (monoopt.solve(again, options=Options(rtol=1e-3)) for _ in range(2))

@@ -23,8 +23,9 @@ _FEW_LISTENERS = 2
 _MOST_LISTENERS, _MOST_FURTHER_ROWS = 5, 16
 # A cut may miss the set by this share of its depth. Less takes longer, and saves solves.
 _INEXACT_SHARE = 0.1
-# Phases settle slowly, so the steps go on to this share of the error that is allowed.
-_SETTLED_SHARE = 0.3
+# Phases settle slowly, so the steps go on to this share of the error that is allowed. The prices
+# of further limits are slower still, and beams that stop short of them make poor designs.
+_SETTLED_SHARE, _LIMITED_SETTLED_SHARE = 0.1, 0.02
 # Each start gets this much of a beam to each listener, as no step can raise the rank.
 _FRESH_SHARE = 0.1
 # The bound on powers is tried at every so many steps.
@@ -103,7 +104,7 @@ class ArrayModel:
         cut, most = None, math.inf
         for count, step in enumerate(steer(antennas, amplitudes, power, aim)):
             best = step if best is None or step.reached > best.reached else best
-            if best.reached**2 >= 1 - allowed * _SETTLED_SHARE:
+            if best.reached**2 >= 1 - allowed * self._settled_share:
                 break
             if count % _STEPS_PER_BOUND == _STEPS_PER_BOUND - 1:
                 trial = self._power_cut(step, power)
@@ -141,7 +142,7 @@ class ArrayModel:
             aim = aim._replace(beams=aim.beams * np.exp(-1j * np.angle(heard)))
         for step in steer(self.antennas, wanted, power, aim, box):
             best = step if best is None or step.reached > best.reached else best
-            error = _SETTLED_SHARE * max(allowed / 2, inexact * (1 - step.most))
+            error = self._settled_share * max(allowed / 2, inexact * (1 - step.most))
             if step.most - step.reached <= error or best.reached >= 1:
                 break
         assert best is not None
@@ -171,6 +172,10 @@ class ArrayModel:
             aim = step.aim._replace(beams=rival[:, None])
         assert best is not None
         return Found(best.beams, 1.0, rival, step.aim.weights)
+
+    @property
+    def _settled_share(self) -> float:
+        return _LIMITED_SETTLED_SHARE if self.antennas.further_rows else _SETTLED_SHARE
 
     def _several(self, kind: str, wanted: Floats, power: float) -> Aim:
         """Returns a start for a covariance. It has at least two beams, to tell it from one."""
