@@ -176,6 +176,17 @@ def test_beams_settle_under_further_limits(seed):
     assert (result.status, faults(network, result)) == ("optimal", [])
 
 
+def test_a_beam_that_settles_slowly_sets_off_no_branching():
+    network = array_network(124, 3, 64)
+    spread = np.linalg.norm(network.hap_to_relay, axis=1, keepdims=True) / np.sqrt(64)
+    line_of_sight = spread * np.exp(1j * np.outer([0, 1, 0.1], np.arange(64)))
+    network = attrs.evolve(network, hap_to_relay=line_of_sight)
+    network = with_features(network, ["antenna peaks", "least power"], 124)
+    result = solve(network, "ps", rtol=1e-5, time_limit=60)
+    assert (result.status, faults(network, result)) == ("optimal", [])
+    assert result.counts["conic_solves"] < 80
+
+
 def test_a_problem_that_remembers_a_best_design_can_be_solved_again():
     again = problem(array_network(0, 2, 16, "logistic"), "ps")
     first, second = (monoopt.solve(again, options=Options(rtol=1e-3)) for _ in range(2))
