@@ -5,8 +5,9 @@ To add families to a benchmark, give `race` a row for each size, whose makers re
 """
 
 import math
+import multiprocessing
 import operator
-import threading
+import signal
 import time
 from statistics import geometric_mean
 
@@ -157,14 +158,32 @@ class ScipArray(np.ndarray):
 
 
 def scip(case, objective, excess, lift=False):
-    """Seconds, which are `LIMIT` if the gap stays open, and the best value."""
+    """Seconds, which are `LIMIT` if the gap stays open, and the best value.
+
+    SCIP runs in a child that a timer ends. While it multiplies out a product it heeds no limit
+    and no interrupt, and can fill the machine's memory.
+    """
+    context = multiprocessing.get_context("fork")  # The functions cannot be pickled.
+    answers = context.SimpleQueue()
+
+    def child():
+        signal.setitimer(signal.ITIMER_REAL, LIMIT)  # A CPU timer would make CPU times coarse.
+        answers.put(_repeated(lambda: _scip_once(case, objective, excess, lift)))
+
+    process = context.Process(target=child)
+    process.start()
+    process.join()
+    assert process.exitcode in (0, -signal.SIGALRM), "SCIP has failed"
+    return (LIMIT, None) if answers.empty() else answers.get()
+
+
+def _scip_once(case, objective, excess, lift):
     import pyscipopt
 
     model = pyscipopt.Model()
     started = time.process_time()
     model.hideOutput()
-    limits = {"gap": case.rtol, "absgap": case.atol or 0.0, "memory": 4000}
-    model.setParams({f"limits/{key}": it for key, it in limits.items()})
+    model.setParams({"limits/gap": case.rtol, "limits/absgap": case.atol or 0.0})
     box = zip(*np.broadcast_arrays(case.lower, case.upper, case.integer), strict=True)
     variables = [model.addVar(lb=a, ub=b, vtype="I" if whole else "C") for a, b, whole in box]
     x = np.array([Scip(variable, model, lift) for variable in variables]).view(ScipArray)
@@ -175,38 +194,30 @@ def scip(case, objective, excess, lift=False):
     model.setObjective(height, "maximize")
     if lift and model.getNVars() == len(variables) + 1:
         return LIMIT, None
-    optimize_until(model, started + LIMIT)
+    model.optimize()
     if model.getStatus() not in ("optimal", "gaplimit"):
         return LIMIT, None
-    return min(time.process_time() - started, LIMIT), model.getObjVal()
-
-
-def optimize_until(model, end):
-    """Stop SCIP from a thread. Its own CPU clock makes system calls that can double its time."""
-    done = threading.Event()
-
-    def watch():
-        while not done.wait(0.05):
-            if time.process_time() > end:
-                model.interruptSolve()
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        model.optimizeNogil()
-    finally:
-        done.set()
-        watcher.join()
+    return time.process_time() - started, model.getObjVal()
 
 
 def ours(make):
-    """The median seconds of up to five solves, tracing included, and the result."""
+    """Seconds, tracing included, which are `LIMIT` if the gap stays open, and the result."""
+
+    def once():
+        case, started = make(), time.process_time()
+        result = case.solve(callback=lambda _: time.process_time() > started + LIMIT)
+        return time.process_time() - started if result.proven else LIMIT, result
+
+    return _repeated(once)
+
+
+def _repeated(solve):
+    """The median seconds of up to five solves, and the last answer."""
     times = []
     while len(times) < 5 and sum(times) < 0.3:
-        case, started = make(), time.process_time()
-        result = case.solve(callback=lambda _, end=started + LIMIT: time.process_time() > end)
-        times.append(time.process_time() - started if result.proven else LIMIT)
-    return float(np.median(times)), result
+        seconds, answer = solve()
+        times.append(seconds)
+    return float(np.median(times)), answer
 
 
 def show(seconds):
