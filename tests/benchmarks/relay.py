@@ -72,7 +72,7 @@ def growth():
 
 def time_limits(limit=1.0):
     print(f"\n| Backend | Stopped after, with a limit of {limit:g} s | Status |\n|---|---|---|")
-    network = paper_network(0, 16, 8, harvester=STEEP, hap_power=1.0)
+    network = paper_network(0, 32, 8, harvester=STEEP, hap_power=1.0)
     for name, backend in build_registry().backends.items():
         if backend.obstacle() is None:
             solve(paper_network(), "ts", backend=backend, options=Options(rtol=0.1))
