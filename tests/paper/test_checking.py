@@ -161,7 +161,14 @@ def test_a_result_for_another_network_is_flagged(run):
     assert code == 1
     assert "no, it breaks: relay 1 energy" in out
     assert "BROKEN" in out
-    assert "warning: result.json was saved with a rate of 0.33" in err
+    assert "warning: result.json was saved with the value 0.33" in err
+
+
+def test_a_value_of_another_objective_keeps_its_unit(run):
+    objective = ["--set", "objective.kind=hap-power", "--set", "objective.target_rate=0.1"]
+    run("solve", PS, *objective, "--out", "result.json")
+    value = json.loads(Path("result.json").read_text())["value"]
+    assert f"was saved with the value {value:.7g} W;" in run("check", PS, "result.json")[2]
 
 
 @pytest.mark.parametrize("name", ["own.toml", "own.json"])

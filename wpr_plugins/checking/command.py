@@ -20,7 +20,6 @@ from wpr_plugins.checking.output import as_record, as_text
 from wpr_plugins.files.family import RelayFamily
 from wpr_plugins.model.design import Design
 from wpr_plugins.model.network import Network
-from wpr_plugins.objectives.rate import is_rate, objective_of
 from wpr_plugins.scheme import adopted, scheme_name
 
 _FLAGS = {"samples": "--samples", "seed": "--simulation-seed"}
@@ -57,7 +56,7 @@ def check(
     with redirect_stdout(sys.stderr):
         family = options.load_registry(plugins).problem(scenario.problem)
         network = _network(scenario, family)
-        design, saved = read_design(design_file, network)
+        design, saved, unit = read_design(design_file, network)
         design = _of_scheme(family, design)
         try:
             found = check_design(network, design, samples=samples, seed=simulation_seed)
@@ -65,8 +64,7 @@ def check(
             raise InputError(_FLAGS.get(error.field, error.field), error.reason) from None
         options.warn_of_unused_draw(family, scenario, draw, seed)
     if saved is not None and not math.isclose(saved, found.value, rel_tol=_SAVED_RTOL):
-        objective = objective_of(network)
-        what = f"a rate of {saved:.7g} bit/s/Hz" if is_rate(objective) else f"the value {saved:.7g}"
+        what = f"the value {saved:.7g} {unit}".rstrip()
         print(
             f"warning: {design_file} was saved with {what}; to check "
             "it on its own network, give the scenario, --set, --draw and --seed of that solve",

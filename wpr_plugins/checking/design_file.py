@@ -21,10 +21,11 @@ from wpr_plugins.model.network import Network
 
 
 class DesignFile(NamedTuple):
-    """A design, and the value that was saved with it, if any."""
+    """A design, and the value that was saved with it, if any, and that value's unit."""
 
     design: Design
     saved_value: float | None
+    unit: str
 
 
 @attrs.frozen(kw_only=True)
@@ -40,10 +41,11 @@ class _DesignKeys:
 def read_design(path: str | PathLike[str], network: Network) -> DesignFile:
     """Read a design from TOML or JSON. Its keys are at the top, or in a table `design`."""
     document = Scenario.from_file(path)
-    table, key, saved_value = document.data, "", None
+    table, key, saved_value, unit = document.data, "", None, ""
     if "format_version" in table:
-        result, _ = read_result(path)
-        table, key, saved_value = _with_units(result.design, path), "design", result.value
+        result, record = read_result(path)
+        table, key = _with_units(result.design, path), "design"
+        saved_value, unit = result.value, record.get("unit", "")
     elif "problem" in table:
         raise InputError(str(path), "is a scenario; give a saved result or a design after it")
     elif set(table) == {"design"}:
@@ -51,7 +53,7 @@ def read_design(path: str | PathLike[str], network: Network) -> DesignFile:
     try:
         keys = document.convert(table, _DesignKeys, key)
         with within(key):
-            return DesignFile(_design(keys, network), saved_value)
+            return DesignFile(_design(keys, network), saved_value, unit)
     except InputError as error:
         raise InputError(f"{path}: {error.field}", error.reason) from None
 
