@@ -166,11 +166,11 @@ def scip(case, objective, excess, lift=False):
     context = multiprocessing.get_context("fork")  # The functions cannot be pickled.
     answers = context.SimpleQueue()
 
-    def child():
+    def once():
         signal.setitimer(signal.ITIMER_REAL, LIMIT)  # A CPU timer would make CPU times coarse.
-        answers.put(_repeated(lambda: _scip_once(case, objective, excess, lift)))
+        return _scip_once(case, objective, excess, lift)
 
-    process = context.Process(target=child)
+    process = context.Process(target=lambda: answers.put(_repeated(once)))
     process.start()
     process.join()
     assert process.exitcode in (0, -signal.SIGALRM), "SCIP has failed"
@@ -195,8 +195,7 @@ def _scip_once(case, objective, excess, lift):
     if lift and model.getNVars() == len(variables) + 1:
         return LIMIT, None
     model.optimize()
-    if model.getStatus() not in ("optimal", "gaplimit"):
-        return LIMIT, None
+    assert model.getStatus() in ("optimal", "gaplimit"), model.getStatus()
     return time.process_time() - started, model.getObjVal()
 
 

@@ -34,7 +34,9 @@ def start(checkout):
 
 def block(worker, scheme):
     print(scheme, file=worker.stdin, flush=True)
-    return float(worker.stdout.readline())
+    seconds = worker.stdout.readline()
+    assert seconds, "a checkout has failed; its error is above"
+    return float(seconds)
 
 
 def main(argv=None):
