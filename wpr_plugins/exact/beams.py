@@ -27,15 +27,21 @@ def factorize(covariance: Complexes, negligible: float = _NEGLIGIBLE_EIGENVALUE_
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
-def reduce_rank(beams: Complexes, channels: Complexes, weights: Floats | None = None) -> Complexes:
+def reduce_rank(
+    beams: Complexes,
+    channels: Complexes,
+    weights: Floats | None = None,
+    lengths: Floats | float = 1.0,
+) -> Complexes:
     """Returns at most `sqrt(relays)` beams that give each relay the same, with no more power.
 
-    With `weights`, they keep `weights @ received` instead of each received power.
+    With `weights`, they keep `weights @ received` instead of each received power. The power of a
+    beam w is `‖lengths * w‖²`.
     """
     most = max(math.isqrt(len(channels if weights is None else weights)), 1)
     beams = factorize(beams @ beams.conj().T)
     while beams.shape[1] > most:
-        merged = _drop_one(beams[:, : most + 1], channels, weights)
+        merged = _drop_one(beams[:, : most + 1], channels, weights, lengths)
         beams = np.hstack([merged, beams[:, most + 1 :]])
     return beams
 
@@ -72,7 +78,9 @@ def single_beam(network: Network, covariance: ArrayLike) -> Complexes:
     return one_beam(factorize(matrix), network.hap_to_relay)
 
 
-def _drop_one(beams: Complexes, channels: Complexes, weights: Floats | None) -> Complexes:
+def _drop_one(
+    beams: Complexes, channels: Complexes, weights: Floats | None, lengths: Floats | float
+) -> Complexes:
     """Move the covariance of these beams in a direction that no relay notices, to its boundary."""
     count = beams.shape[1]
     heard = channels.conj() @ beams
@@ -82,7 +90,8 @@ def _drop_one(beams: Complexes, channels: Complexes, weights: Floats | None) -> 
     # A real matrix stands for a Hermitian one: its symmetric part plus i times its skew part.
     unnoticed = np.linalg.svd(products.real - products.imag)[2][-1].reshape(count, count)
     direction = unnoticed + unnoticed.T + 1j * (unnoticed - unnoticed.T)
-    if np.vdot(beams, beams @ direction).real > 0:
+    sent = (beams.T * lengths).T
+    if np.vdot(sent, sent @ direction).real > 0:
         direction = -direction
     values, vectors = np.linalg.eigh(direction)
     shares = 1 + values[1:] / max(-values[0], _LEAST_EIGENVALUE)

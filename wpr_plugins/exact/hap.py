@@ -9,21 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from wpr_plugins.exact.beams import factorize, reduce_rank, strongest
+from wpr_plugins.exact.whitening import span, whiten
 from wpr_plugins.model.beam_limits import SumOfSquares
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.model.network import Network, hap_limits
 from wpr_plugins.model.uncertainty import least_of_one_beam, worst_case
 
-# Soundness:
-# A direction is left out of the span if no channel has more than this share of its norm in it.
-# That is the rounding of the decomposition that finds the span, and a hundredth of `ROOM`.
-_LEAST_SINGULAR_VALUE = 1e-14
-# The whitened basis is stretched by this, so that no allowed covariance has a trace above 1. It is
-# an engineering margin on singular values that are at least 1, and are rounded by about 1e-16 times
-# the largest. So it holds for nulls of up to some 150 dB.
-_WHITENING_ROOM = 1 + 1e-8
-# A design keeps this share of a load's largest possible value free, which is 16 unit roundoffs.
-# It is an engineering margin on the rounding of that load when it is computed on the antennas.
+# Soundness: a design keeps this share of a load's largest possible value free, which is 16 unit
+# roundoffs. It is an engineering margin on the rounding of that load on the antennas.
 _LOAD_MARGIN = 8 * float(np.finfo(float).eps)
 
 # Tuning: beams with less than this share of the HAP's power are too faint to be scaled up.
@@ -61,13 +54,13 @@ class Hap:
         limits = [it for it in hap_limits(network) if it.can_bind(network.hap_power)]
         self.on_antennas, self.limits, self.power = channels, limits, network.hap_power
         self.is_limited = bool(limits)
-        rows = np.vstack([channels, *(limit.rows for limit in limits)]) if limits else channels
-        self.basis = _span(rows / (np.linalg.norm(rows, axis=1) if limits else norms)[:, None])
-        span = self.basis.shape[1]
-        self.lengths, self.weights = np.ones(span), np.ones((1, span))
-        self.rows = np.eye(span, dtype=complex)
         if limits:
-            self._take_limits(limits, rows[len(channels) :], network.hap_power)
+            self._take_limits(limits, network.hap_power)
+        else:
+            self.basis = span(channels)
+            order = self.basis.shape[1]
+            self.lengths, self.weights = np.ones(order), np.ones((1, order))
+            self.rows = np.eye(order, dtype=complex)
         self.channels: Complexes = channels @ self.basis.conj()
         if limits:
             norms = np.minimum(norms, np.linalg.norm(self.channels, axis=1))
@@ -156,12 +149,10 @@ class Hap:
         """Returns as few beams as rank reduction finds for these listeners, ignoring errors."""
         if not self.is_limited:
             return reduce_rank(beams, self.channels[listeners])
-        channels, span = self.channels[listeners], len(self.lengths)
-        rows = np.vstack([channels, self.rows[span:]]) / self.lengths
-        weights = _block_diagonal([*np.ones((len(channels), 1))], self.weights[1:, span:])
-        return np.asarray(
-            reduce_rank(beams * self.lengths[:, None], rows, weights).T / self.lengths
-        ).T
+        channels, order = self.channels[listeners], len(self.lengths)
+        rows = np.vstack([channels, self.rows[order:]])
+        weights = _block_diagonal([*np.ones((len(channels), 1))], self.weights[1:, order:])
+        return reduce_rank(beams, rows, weights, self.lengths)
 
     def one_beam(self, beams: Complexes, listeners: Flags, power: float) -> Complexes:
         """Returns one beam in place of several, which radiates `power` if it may."""
@@ -170,20 +161,17 @@ class Hap:
     def _worst_case(self, beams: Complexes) -> tuple[Floats, Complexes]:
         return worst_case(self.channels / self.lengths, self.radii, beams * self.lengths[:, None])
 
-    def _take_limits(self, limits: list[SumOfSquares], rows: Complexes, power: float) -> None:
-        """Whiten the mean of the loads that are positive semidefinite, which is at most 1."""
+    def _take_limits(self, limits: list[SumOfSquares], power: float) -> None:
+        rows = np.vstack([it.rows for it in limits])
         weights = _block_diagonal([it.weights * (power / it.limit) for it in limits])
-        definite = weights[(weights >= 0).all(axis=1)]
-        factor = np.sqrt(definite.sum(axis=0))[:, None] * (rows.conj() @ self.basis)
-        _, gains, axes = np.linalg.svd(np.vstack([self.rows, factor]), full_matrices=False)
-        self.lengths = math.sqrt(1 + len(definite)) * _WHITENING_ROOM / gains
-        self.basis = self.basis @ axes.conj().T * self.lengths
-        self.rows = np.vstack([self.rows, rows @ self.basis.conj()])
-        self.weights = _block_diagonal([self.lengths**2], weights)
-        # On the antennas, a load is rounded in proportion to the most that it could be.
-        self._margins = _LOAD_MARGIN * np.append(
-            0, np.abs(weights) @ (np.abs(rows) ** 2).sum(axis=1)
+        self.basis, self.lengths, is_mixed = whiten(
+            np.vstack([self.on_antennas, rows]), limits, power
         )
+        self.rows = np.vstack([np.eye(len(self.lengths)), rows @ self.basis.conj()])
+        self.weights = _block_diagonal([self.lengths**2], weights)
+        # On antennas that share columns, a load is rounded in proportion to the most it could be.
+        most = np.abs(weights) @ (np.abs(rows[:, is_mixed]) ** 2).sum(axis=1)
+        self._margins = _LOAD_MARGIN * np.append(0, most)
 
 
 def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:
@@ -193,9 +181,3 @@ def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:
         matrix[top : top + len(block), left : left + block.shape[1]] = block
         top, left = top + len(block), left + block.shape[1]
     return matrix
-
-
-def _span(directions: Complexes) -> Complexes:
-    """Returns an orthonormal basis, as columns, for rows of unit norm."""
-    _, strengths, basis = np.linalg.svd(directions, full_matrices=False)
-    return np.asarray(basis[strengths > _LEAST_SINGULAR_VALUE].T)

@@ -55,6 +55,10 @@ class SumOfSquares(NamedTuple):
         """Return the left side of the limit, for each watt of P."""
         return float(self.weights @ (self.rows.conj() @ covariance * self.rows).sum(axis=1).real)
 
+    def factor(self, power: float) -> Complexes:
+        """Return rows whose squares add up to the share of the limit. No weight may be negative."""
+        return np.asarray(self.rows * np.sqrt(self.weights * (power / self.limit))[:, None])
+
     def can_bind(self, power: float) -> bool:
         """Whether any beams of this power break the limit. The rows must be orthogonal."""
         gains = self.weights * (np.abs(self.rows) ** 2).sum(axis=1)

@@ -121,6 +121,8 @@ class Network:
         self._check_length("relay_to_receiver", self.relay_to_receiver)
         self._check_length("hap_to_receiver", self.hap_to_receiver, "antenna")
         self._check_length("antenna_peak_power", self.antenna_peak_power, "antenna", or_one=True)
+        if self.antenna_peak_power is not None:
+            fields.check_size("antenna_peak_power", float(self.antenna_peak_power.min()))
         for name in _EACH_RELAY:
             self._check_length(name, getattr(self, name), or_one=True)
         for index, user in enumerate(self.cellular_users):

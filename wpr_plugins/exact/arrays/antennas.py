@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpr_plugins.exact.hap import Hap
+from wpr_plugins.exact.whitening import antenna_peaks
 from wpr_plugins.model.fields import Complexes, Floats
 
 # Soundness: a bound is raised by this share of the size of its terms before any cancel. It is an
@@ -20,7 +21,8 @@ from wpr_plugins.model.fields import Complexes, Floats
 # sum over the antennas, which is at most one a term, and of an eigenvalue of order five.
 MARGIN = 1e-11
 
-# Tuning: a multiplier d_k is at least this share of the largest, which keeps D invertible.
+# Tuning: a multiplier d_k is at least this share of their mean, which keeps D invertible. The mean
+# is weighted by the peaks, as a faint antenna's multiplier is huge.
 _LEAST_MULTIPLIER_SHARE = 1e-9
 # Tuning: a divisor is at least this. Its square is still a normal float.
 SMALL = 1e-100
@@ -63,14 +65,9 @@ class Antennas:
         norms = np.linalg.norm(hap.on_antennas, axis=1)
         self.channels: Complexes = hap.on_antennas / norms[:, None]
         self.errors: Floats = hap.radii / norms
-        self.peaks = np.ones(self.channels.shape[1])
-        further = []
-        for limit in hap.limits:
-            rows = limit.rows * np.sqrt(limit.weights * (hap.power / limit.limit))[:, None]
-            if len(used := np.flatnonzero(rows.any(axis=0))) == 1:
-                self.peaks[used] = np.minimum(self.peaks[used], 1 / np.vdot(rows, rows).real)
-            else:
-                further.append(rows)
+        factors = [limit.factor(hap.power) for limit in hap.limits]
+        self.peaks = antenna_peaks(factors, self.channels.shape[1])
+        further = [it for it in factors if it.any(axis=0).sum() > 1]
         self.unit = min(float(self.peaks.sum()) * (1 + MARGIN), 1.0)
         self.norms: Floats = norms * math.sqrt(self.unit)
         self.peaks /= self.unit
@@ -182,7 +179,7 @@ class Antennas:
     def _weights(self, sizes: Floats, level: Floats) -> Floats:
         """Returns the d that turns rows of these sizes into beams within the peaks."""
         weights = np.maximum(sizes / self._roots, level)
-        least = _LEAST_MULTIPLIER_SHARE * weights.max(axis=-1, keepdims=True)
+        least = _LEAST_MULTIPLIER_SHARE * (weights @ self.peaks)[..., None] / self.peaks.sum()
         return np.asarray(np.maximum(weights, least + SMALL))
 
     def _forces(self, multipliers: Multipliers, right: Complexes) -> tuple[Complexes, Complexes]:

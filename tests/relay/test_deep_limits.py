@@ -1,0 +1,103 @@
+"""Limits on the beams that are many decades below the HAP's power."""
+
+import numpy as np
+import pytest
+from attrs import evolve
+from relay_networks import array_network, gaussian, paper_network
+from relay_reference import faults
+
+from monoopt import InputError
+from wpr_plugins import BeamLimit, LeastHapPower, solve
+from wpr_plugins.exact.hap import Hap
+
+schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
+
+
+def with_and_without(network, antenna, peak):
+    """The network with that antenna all but switched off, and the network that lacks it."""
+    peaks = np.broadcast_to(network.antenna_peak_power, network.antennas).copy()
+    peaks[antenna] = peak
+    channels, others = (np.delete(it, antenna, -1) for it in (network.hap_to_relay, peaks))
+    without = evolve(network, hap_to_relay=channels, antenna_peak_power=others)
+    return evolve(network, antenna_peak_power=peaks), without
+
+
+def null(network, decibels):
+    towards = gaussian(np.random.default_rng(0), network.antennas)
+    towards /= np.linalg.norm(towards)
+    limit = network.hap_power * 10 ** (-decibels / 10)
+    return BeamLimit(np.outer(towards, towards.conj()), limit, "radar")
+
+
+def assert_same_optimum(network, reference, scheme, **keywords):
+    found, known = (
+        solve(it, scheme, rtol=1e-3, iteration_limit=1000, **keywords)
+        for it in (network, reference)
+    )
+    assert (found.status, known.status) == ("optimal", "optimal")
+    assert found.value == pytest.approx(known.value, rel=1e-3)
+    # The bound lies beyond both values, whether it is an upper or a lower one.
+    assert (found.bound - found.value) * (found.bound - known.value) > 0
+    return found
+
+
+@schemes
+@pytest.mark.parametrize("peak", [1e-15, 1e-22, 1e-40, 1e-60])
+@pytest.mark.parametrize(("relays", "antennas"), [(1, 16), (2, 4), (3, 16)])
+def test_an_antenna_with_a_tiny_peak_is_off(relays, antennas, peak, scheme):
+    faint, without = with_and_without(array_network(0, relays, antennas), 1, peak)
+    assert faults(faint, assert_same_optimum(faint, without, scheme)) == []
+
+
+def test_a_tiny_peak_leaves_a_target_within_reach():
+    faint, without = with_and_without(array_network(0, 1, 16), 0, 1e-40)
+    target = LeastHapPower(0.9 * solve(without, "ps").value)
+    assert_same_optimum(faint, without, "ps", objective=target)
+
+
+@schemes
+def test_a_faint_antenna_that_alone_reaches_the_relay_is_used(scheme):
+    plain = paper_network(0, 1, 2, noise_power=1e-19)
+    plain = evolve(plain, hap_to_relay=plain.hap_to_relay * [1, 0])
+    faint = evolve(plain, beam_limits=[BeamLimit(np.diag([1.0, 0]), 1e-12)])
+    assert_same_optimum(faint, evolve(plain, hap_power=1e-12), scheme)
+
+
+def test_a_faint_antenna_may_cancel_the_others_at_a_null():
+    # Either entry of this beam alone would be a million times over the limit.
+    network = paper_network(0, 1, 2, hap_power=1, antenna_peak_power=[1e-8, 1])
+    network = evolve(network, beam_limits=[BeamLimit(np.ones((2, 2)), 1e-14)])
+    hap, beam = Hap(network, network.hap_to_relay, np.zeros(1)), np.array([1e-4, -1e-4])
+    assert 0.1 < np.linalg.norm(np.linalg.solve(hap.basis, beam)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rank_reduction_keeps_a_faint_antenna_within_its_peak(seed):
+    network, _ = with_and_without(array_network(seed, 3, 6), 2, 1e-45)
+    hap = Hap(network, network.hap_to_relay, np.zeros(3))
+    beams = hap.scaled(gaussian(np.random.default_rng(seed), 6, 6))
+    fewer = hap.scaled(hap.fewer_beams(beams))
+    assert (hap.nominal(fewer) >= hap.nominal(beams) * (1 - 1e-9)).all()
+
+
+@schemes
+def test_the_deepest_null_has_a_true_bound(scheme):
+    plain = paper_network(1, 3, 4)
+    limit = null(plain, 149)
+    projected = evolve(plain, hap_to_relay=plain.hap_to_relay @ (np.eye(4) - limit.weights.T))
+    nulled = evolve(plain, beam_limits=[limit])
+    result = solve(nulled, scheme, rtol=1e-3)
+    assert faults(nulled, result) == []
+    assert result.bound >= solve(projected, scheme, rtol=1e-6).value
+
+
+@pytest.mark.parametrize("decibels", [151, 400])
+def test_a_null_beyond_rounding_is_refused(decibels):
+    plain = paper_network(1, 3, 4, hap_power=0.05)
+    with pytest.raises(InputError, match=rf"'radar' .* {decibels} dB.* say to 5e-12 W"):
+        solve(evolve(plain, beam_limits=[null(plain, decibels)]), "ps")
+
+
+def test_a_peak_of_absurd_size_is_refused():
+    with pytest.raises(InputError, match=r"antenna_peak_power.*1e-300"):
+        paper_network(antenna_peak_power=[1e-300, 1, 1])
