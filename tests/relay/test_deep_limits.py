@@ -9,6 +9,8 @@ from relay_reference import faults
 from monoopt import InputError
 from wpr_plugins import BeamLimit, LeastHapPower, solve
 from wpr_plugins.exact.hap import Hap
+from wpr_plugins.model.beam_limits import as_squares
+from wpr_plugins.model.network import hap_limits
 
 schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
 
@@ -64,11 +66,39 @@ def test_a_faint_antenna_that_alone_reaches_the_relay_is_used(scheme):
 
 
 def test_a_faint_antenna_may_cancel_the_others_at_a_null():
-    # Either entry of this beam alone would be a million times over the limit.
+    # Either entry of this beam alone would be a hundred times over the limit.
     network = paper_network(0, 1, 2, hap_power=1, antenna_peak_power=[1e-8, 1])
-    network = evolve(network, beam_limits=[BeamLimit(np.ones((2, 2)), 1e-14)])
+    network = evolve(network, beam_limits=[BeamLimit(np.ones((2, 2)), 1.01e-10)])
     hap, beam = Hap(network, network.hap_to_relay, np.zeros(1)), np.array([1e-4, -1e-4])
     assert 0.1 < np.linalg.norm(np.linalg.solve(hap.basis, beam)) <= 1
+
+
+@schemes
+@pytest.mark.parametrize("decibels", [15, 60, 90])
+def test_faint_antennas_form_a_null_among_themselves(decibels, scheme):
+    three = paper_network(1, 2, 3, hap_power=1, noise_power=1e-16, antenna_peak_power=1e-8)
+    limit = null(three, 80 + decibels)
+    four = evolve(
+        three,
+        hap_to_relay=np.pad(three.hap_to_relay, [(0, 0), (0, 1)]),
+        antenna_peak_power=[1e-8, 1e-8, 1e-8, 1],
+        beam_limits=[evolve(limit, weights=np.pad(limit.weights, (0, 1)))],
+    )
+    assert faults(four, assert_same_optimum(four, evolve(three, beam_limits=[limit]), scheme)) == []
+
+
+@pytest.mark.parametrize("weights", [[1e16, 1, 1, 1], [1e16, -1, 0, 0], [1e-9, 1e29, 0, -1e-40]])
+def test_a_heavy_weight_does_not_drown_the_others(weights):
+    network = paper_network(1, 3, 4, hap_power=1, beam_limits=[BeamLimit(np.diag(weights), 0.01)])
+    (limit,) = hap_limits(network)
+    levels = [limit.level(np.diag(axis)) for axis in np.eye(4)]
+    assert levels == pytest.approx(weights, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("antennas", [2, 16, 256])
+def test_rounding_adds_nothing_to_the_rank_of_a_limit(antennas):
+    channel = gaussian(np.random.default_rng(0), antennas) * np.logspace(0, -20, antennas)
+    assert len(as_squares(BeamLimit(np.outer(channel, channel.conj()), 1)).weights) == 1
 
 
 @pytest.mark.parametrize("seed", range(5))

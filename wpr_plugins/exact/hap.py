@@ -116,8 +116,9 @@ class Hap:
         """Returns the beams, or one beam, scaled to radiate `power`, or what the limits allow."""
         load = self.radiated(beams) / min(power, 1.0)
         if self.is_limited:
-            forms = np.abs(self.rows.conj() @ beams.reshape(len(beams), -1)) ** 2
-            load = max(load, float((self.weights @ forms.sum(axis=1) + self._margins * load).max()))
+            columns = beams.reshape(len(beams), -1)
+            loads = self.weights[1:] @ _squares(self.rows.conj() @ columns)
+            load = max(load, float((loads + self._margins @ _squares(columns)).max()))
         return beams / math.sqrt(load)
 
     def topped_up(self, beams: Complexes, wanted: Floats, *, keep_power: bool = False) -> Complexes:
@@ -169,9 +170,17 @@ class Hap:
         )
         self.rows = np.vstack([np.eye(len(self.lengths)), rows @ self.basis.conj()])
         self.weights = _block_diagonal([self.lengths**2], weights)
-        # On antennas that share columns, a load is rounded in proportion to the most it could be.
-        most = np.abs(weights) @ (np.abs(rows[:, is_mixed]) ** 2).sum(axis=1)
-        self._margins = _LOAD_MARGIN * np.append(0, most)
+        # On the antennas, a load is rounded in proportion to the most that it could be. The faint
+        # ones count by their share of the trace, as the radiated power overstates them.
+        mixed = len(self.lengths) - np.count_nonzero(~is_mixed)
+        sizes = np.empty((len(rows), len(self.lengths)))
+        sizes[:, :mixed] = np.outer(_squares(rows[:, is_mixed]), self.lengths[:mixed] ** 2)
+        sizes[:, mixed:] = _squares(rows @ self.basis[:, mixed:].conj())[:, None]
+        self._margins = _LOAD_MARGIN * np.abs(weights) @ sizes
+
+
+def _squares(rows: Complexes) -> Floats:
+    return np.asarray((np.abs(rows) ** 2).sum(axis=1))
 
 
 def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:

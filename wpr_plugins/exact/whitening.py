@@ -28,12 +28,17 @@ _WHITENING_ROOM = 1 + 1e-7
 # An antenna is faint if its peak is below this share of the highest. Rounding costs the designs
 # of one that is not faint up to 2e-15 of their power, divided by this share.
 _FAINT_SHARE = 1e-7
+# Nor is it faint if it adds more than this to the root of a load, as it then helps to form a null.
+_MOST_FAINT_PART = 10
 # A refusal suggests a null of this many decibels, which costs a design 2e-5 of its power.
 _EASY_NULL = 100
 
 
 class Whitening(NamedTuple):
-    """A basis with orthogonal columns, their norms, and the antennas that share those columns."""
+    """A basis with orthogonal columns, and their norms.
+
+    The antennas that are `is_mixed` share the first columns. Each other has one of the last.
+    """
 
     basis: Complexes
     lengths: Floats
@@ -52,13 +57,16 @@ def whiten(rows: Complexes, limits: list[SumOfSquares], power: float) -> Whiteni
     definite = [it for it in limits if (it.weights >= 0).all()]
     factors = [it.factor(power) for it in definite]
     peaks = antenna_peaks(factors, rows.shape[1])
-    is_mixed = peaks >= _FAINT_SHARE * peaks.max()
-    faint = np.sqrt(peaks[~is_mixed])
-    # The faint antennas can cancel this much of each load's root, so the others may exceed 1 by it.
-    leaks = [np.linalg.norm(it[:, ~is_mixed], axis=0) @ faint for it in factors]
+    # The most that each antenna adds to the root of each load, or cancels of it.
+    parts = np.sqrt(peaks) * np.reshape(
+        [np.linalg.norm(it, axis=0) for it in factors], (-1, len(peaks))
+    )
+    is_mixed = (peaks >= _FAINT_SHARE * peaks.max()) | (parts > _MOST_FAINT_PART).any(axis=0)
+    faint, leaks = np.sqrt(peaks[~is_mixed]), parts[:, ~is_mixed].sum(axis=1)
     factors = [it[:, is_mixed] for it in factors]
     mixed = span(rows[:, is_mixed])
     order = mixed.shape[1]
+    # The other antennas alone may pass the root of a limit by what the faint ones can cancel.
     loads = [it.conj() @ mixed / (1 + leak) for it, leak in zip(factors, leaks, strict=True)]
     _, gains, axes = np.linalg.svd(np.vstack([np.eye(order), *loads]), full_matrices=False)
     _check_depth(definite, factors, gains.min(initial=math.inf))

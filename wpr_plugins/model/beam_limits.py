@@ -10,6 +10,12 @@ from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Complexes, Floats
 
+# Soundness: eigenvalues below this share of the largest are dropped. It is the rounding of `eigh`,
+# and about that of the limit's own left side.
+_EIGENVALUE_ROUNDING = 16 * float(np.finfo(float).eps)
+# Tuning: each step of Ruiz's method halves the logarithm of a row's imbalance, or better.
+_EQUILIBRATION_STEPS = 10
+
 
 @attrs.frozen(eq=False)
 class BeamLimit:
@@ -37,10 +43,16 @@ class BeamLimit:
 
     @cached_property
     def _squares(self) -> "SumOfSquares":
-        values, vectors = np.linalg.eigh((self.weights + self.weights.conj().T) / 2)
-        # Smaller eigenvalues are the rounding of `eigh`, as for `np.linalg.matrix_rank`.
-        kept = np.abs(values) > len(values) * np.finfo(float).eps * np.abs(values).max()
-        return SumOfSquares(self.name, vectors.T[kept], values[kept], self.limit)
+        matrix = (self.weights + self.weights.conj().T) / 2
+        # Without equilibration, a heavy weight on one antenna would drown those on the others.
+        scales = np.ones(len(matrix))
+        for _ in range(_EQUILIBRATION_STEPS):
+            roots = np.sqrt(np.abs(matrix).max(axis=1))
+            divisors = np.where(roots, roots, 1)
+            matrix, scales = matrix / np.outer(divisors, divisors), scales * roots
+        values, vectors = np.linalg.eigh(matrix)
+        kept = np.abs(values) > _EIGENVALUE_ROUNDING * np.abs(values).max()
+        return SumOfSquares(self.name, vectors.T[kept] * scales, values[kept], self.limit)
 
 
 class SumOfSquares(NamedTuple):
@@ -60,13 +72,13 @@ class SumOfSquares(NamedTuple):
         return np.asarray(self.rows * np.sqrt(self.weights * (power / self.limit))[:, None])
 
     def can_bind(self, power: float) -> bool:
-        """Whether any beams of this power break the limit. The rows must be orthogonal."""
-        gains = self.weights * (np.abs(self.rows) ** 2).sum(axis=1)
-        return float(gains.max(initial=0)) * power > self.limit
+        """Whether beams of this power may break the limit, going by its positive squares."""
+        positive = self._replace(weights=np.maximum(self.weights, 0))
+        return bool(self.weights.size and np.linalg.norm(positive.factor(power), 2) > 1)
 
 
 def as_squares(limit: BeamLimit) -> SumOfSquares:
-    """Return the limit as a sum of squares along the eigenvectors of its weights."""
+    """Return the limit as a sum of as many squares as its weights have rank."""
     return limit._squares
 
 
