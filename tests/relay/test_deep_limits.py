@@ -9,7 +9,6 @@ from relay_reference import faults
 from monoopt import InputError
 from wpr_plugins import BeamLimit, LeastHapPower, solve
 from wpr_plugins.exact.hap import Hap
-from wpr_plugins.model.beam_limits import as_squares
 from wpr_plugins.model.network import hap_limits
 
 schemes = pytest.mark.parametrize("scheme", ["ts", "ps"])
@@ -77,17 +76,20 @@ def test_a_faint_antenna_may_cancel_the_others_at_a_null():
 @pytest.mark.parametrize("decibels", [15, 60, 90])
 def test_faint_antennas_form_a_null_among_themselves(decibels, scheme):
     three = paper_network(1, 2, 3, hap_power=1, noise_power=1e-16, antenna_peak_power=1e-8)
-    limit = null(three, 80 + decibels)
+    limit, (user,) = null(three, 80 + decibels), three.cellular_users
+    towards = np.linalg.eigh(limit.weights)[1][:, -1] * np.sqrt(
+        user.interference_limit / limit.limit
+    )
     four = evolve(
         three,
         hap_to_relay=np.pad(three.hap_to_relay, [(0, 0), (0, 1)]),
         antenna_peak_power=[1e-8, 1e-8, 1e-8, 1],
-        beam_limits=[evolve(limit, weights=np.pad(limit.weights, (0, 1)))],
+        cellular_users=[evolve(user, hap_channel=np.append(towards, 0))],
     )
     assert faults(four, assert_same_optimum(four, evolve(three, beam_limits=[limit]), scheme)) == []
 
 
-@pytest.mark.parametrize("weights", [[1e16, 1, 1, 1], [1e16, -1, 0, 0], [1e-9, 1e29, 0, -1e-40]])
+@pytest.mark.parametrize("weights", [[1e16, 1, 1, 1], [1e-9, 1e29, 0, -1e20]])
 def test_a_heavy_weight_does_not_drown_the_others(weights):
     network = paper_network(1, 3, 4, hap_power=1, beam_limits=[BeamLimit(np.diag(weights), 0.01)])
     (limit,) = hap_limits(network)
@@ -95,10 +97,30 @@ def test_a_heavy_weight_does_not_drown_the_others(weights):
     assert levels == pytest.approx(weights, rel=1e-14, abs=0)
 
 
-@pytest.mark.parametrize("antennas", [2, 16, 256])
-def test_rounding_adds_nothing_to_the_rank_of_a_limit(antennas):
-    channel = gaussian(np.random.default_rng(0), antennas) * np.logspace(0, -20, antennas)
-    assert len(as_squares(BeamLimit(np.outer(channel, channel.conj()), 1)).weights) == 1
+@pytest.mark.parametrize("heavy", [1e15, 1e16, 1e20])
+def test_the_bound_allows_for_a_weight_that_is_dropped(heavy):
+    plain = paper_network(0, 1, 2, hap_power=1, noise_power=1e-22)
+    plain = evolve(plain, hap_to_relay=plain.hap_to_relay * [1, 0])
+    # With 0.9 W on the second antenna, the first may send this much.
+    known = solve(evolve(plain, antenna_peak_power=[0.9 / heavy, 1]), "ps").value
+    network = evolve(plain, beam_limits=[BeamLimit(np.diag([heavy, -1]), 0.01)])
+    assert solve(network, "ps", iteration_limit=20).bound >= known
+
+
+def test_a_design_pays_for_a_weight_that_is_dropped():
+    weights = np.diag([1e17, 1.0, 1.0]) + np.outer([0, 1, 1], [0, 1, 1])
+    network = paper_network(1, hap_power=1, beam_limits=[BeamLimit(weights, 0.01)])
+    beam = solve(network, "ps", iteration_limit=20).design.information_beam
+    assert 0 < np.vdot(beam, weights @ beam).real <= 0.01
+
+
+@schemes
+@pytest.mark.parametrize("place", [(0, 2), (2, 2)])
+def test_rounding_in_a_limit_changes_nothing(place, scheme):
+    clean, noisy = np.diag([1.0, 1, 0, 0]), np.diag([1.0, 1, 0, 0])
+    noisy[place] = noisy[place[::-1]] = -1e-16
+    networks = (paper_network(3, 3, 4, beam_limits=[BeamLimit(it, 1e-10)]) for it in (noisy, clean))
+    assert_same_optimum(*networks, scheme)
 
 
 @pytest.mark.parametrize("seed", range(5))

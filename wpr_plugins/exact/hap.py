@@ -117,7 +117,7 @@ class Hap:
         load = self.radiated(beams) / min(power, 1.0)
         if self.is_limited:
             columns = beams.reshape(len(beams), -1)
-            loads = self.weights[1:] @ _squares(self.rows.conj() @ columns)
+            loads = self._rooms * (self.weights[1:] @ _squares(self.rows.conj() @ columns))
             load = max(load, float((loads + self._margins @ _squares(columns)).max()))
         return beams / math.sqrt(load)
 
@@ -164,7 +164,7 @@ class Hap:
 
     def _take_limits(self, limits: list[SumOfSquares], power: float) -> None:
         rows = np.vstack([it.rows for it in limits])
-        weights = _block_diagonal([it.weights * (power / it.limit) for it in limits])
+        weights = _block_diagonal([it.shares(power) for it in limits])
         self.basis, self.lengths, is_mixed = whiten(
             np.vstack([self.on_antennas, rows]), limits, power
         )
@@ -176,7 +176,10 @@ class Hap:
         sizes = np.empty((len(rows), len(self.lengths)))
         sizes[:, :mixed] = np.outer(_squares(rows[:, is_mixed]), self.lengths[:mixed] ** 2)
         sizes[:, mixed:] = _squares(rows @ self.basis[:, mixed:].conj())[:, None]
-        self._margins = _LOAD_MARGIN * np.abs(weights) @ sizes
+        # A design gets none of the room that the bound has for a limit's dropped eigenvalues.
+        self._rooms = np.array([it.room(power) for it in limits])
+        self._margins = _LOAD_MARGIN * (self._rooms[:, None] * np.abs(weights)) @ sizes
+        self._margins += np.outer([power * it.dropped / it.limit for it in limits], self.lengths**2)
 
 
 def _squares(rows: Complexes) -> Floats:

@@ -69,7 +69,9 @@ def whiten(rows: Complexes, limits: list[SumOfSquares], power: float) -> Whiteni
     # The other antennas alone may pass the root of a limit by what the faint ones can cancel.
     loads = [it.conj() @ mixed / (1 + leak) for it, leak in zip(factors, leaks, strict=True)]
     _, gains, axes = np.linalg.svd(np.vstack([np.eye(order), *loads]), full_matrices=False)
-    _check_depth(definite, factors, gains.min(initial=math.inf))
+    rooms = np.array([it.room(power) for it in definite])
+    norms = np.sqrt(rooms) * [np.linalg.norm(it) for it in factors]
+    _check_depth(definite, norms, gains.min(initial=math.inf))
     basis = np.zeros((len(peaks), order + len(faint)), dtype=complex)
     basis[is_mixed, :order] = mixed @ axes.conj().T
     basis[~is_mixed, order:] = np.eye(len(faint))
@@ -86,9 +88,8 @@ def antenna_peaks(factors: list[Complexes], antennas: int) -> Floats:
     return peaks
 
 
-def _check_depth(limits: list[SumOfSquares], factors: list[Complexes], least_gain: float) -> None:
+def _check_depth(limits: list[SumOfSquares], norms: Floats, least_gain: float) -> None:
     """Refuse limits that forbid one direction far more than another. The norms bound the gains."""
-    norms = np.array([np.linalg.norm(it) for it in factors])
     if np.linalg.norm(norms) <= least_gain * 10 ** (_DEEPEST_NULL / 20):
         return
     limit, depth = limits[norms.argmax()], 20 * math.log10(norms.max())

@@ -1,5 +1,6 @@
 """Linear limits on what the HAP sends. Each holds for the covariance of each phase alone."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,12 +10,6 @@ import numpy as np
 from monoopt import InputError
 from wpr_plugins.model import fields
 from wpr_plugins.model.fields import Complexes, Floats
-
-# Soundness: eigenvalues below this share of the largest are dropped. It is the rounding of `eigh`,
-# and about that of the limit's own left side.
-_EIGENVALUE_ROUNDING = 16 * float(np.finfo(float).eps)
-# Tuning: each step of Ruiz's method halves the logarithm of a row's imbalance, or better.
-_EQUILIBRATION_STEPS = 10
 
 
 @attrs.frozen(eq=False)
@@ -44,41 +39,54 @@ class BeamLimit:
     @cached_property
     def _squares(self) -> "SumOfSquares":
         matrix = (self.weights + self.weights.conj().T) / 2
-        # Without equilibration, a heavy weight on one antenna would drown those on the others.
-        scales = np.ones(len(matrix))
-        for _ in range(_EQUILIBRATION_STEPS):
-            roots = np.sqrt(np.abs(matrix).max(axis=1))
-            divisors = np.where(roots, roots, 1)
-            matrix, scales = matrix / np.outer(divisors, divisors), scales * roots
-        values, vectors = np.linalg.eigh(matrix)
-        kept = np.abs(values) > _EIGENVALUE_ROUNDING * np.abs(values).max()
-        return SumOfSquares(self.name, vectors.T[kept] * scales, values[kept], self.limit)
+        is_diagonal = np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
+        axes = np.eye(len(matrix), dtype=complex)
+        values, vectors = (matrix.diagonal().real, axes) if is_diagonal else np.linalg.eigh(matrix)
+        # Smaller eigenvalues are the rounding of `eigh`, as for `np.linalg.matrix_rank`.
+        kept = np.abs(values) > len(values) * np.finfo(float).eps * np.abs(values).max()
+        kept |= is_diagonal & (values > 0)
+        dropped = float(np.abs(values[~kept]).max(initial=0))
+        return SumOfSquares(self.name, vectors.T[kept], values[kept], self.limit, dropped)
 
 
 class SumOfSquares(NamedTuple):
-    """A limit as `P Σ_i weights_i rows_iᴴ W rows_i <= limit`, which is small for a low rank."""
+    """A limit as `P Σ_i weights_i rows_iᴴ W rows_i <= limit`, which is small for a low rank.
+
+    The user's matrix differs from that sum by a norm of at most `dropped`. No beams pass
+    `most_power`, in watts, whatever P is.
+    """
 
     name: str
     rows: Complexes
     weights: Floats
     limit: float
+    dropped: float = 0.0
+    most_power: float = math.inf
 
     def level(self, covariance: Complexes) -> float:
         """Return the left side of the limit, for each watt of P."""
         return float(self.weights @ (self.rows.conj() @ covariance * self.rows).sum(axis=1).real)
 
+    def room(self, power: float) -> float:
+        """Return the factor by which the sum may pass the limit, if the user's matrix keeps it."""
+        return 1 + min(power, self.most_power) * self.dropped / self.limit
+
+    def shares(self, power: float) -> Floats:
+        """Return weights with which the sum is at most 1, for any beams that the user allows."""
+        return self.weights * (power / self.limit / self.room(power))
+
     def factor(self, power: float) -> Complexes:
-        """Return rows whose squares add up to the share of the limit. No weight may be negative."""
-        return np.asarray(self.rows * np.sqrt(self.weights * (power / self.limit))[:, None])
+        """Return the rows, scaled by the roots of their `shares`, which must not be negative."""
+        return np.asarray(self.rows * np.sqrt(self.shares(power))[:, None])
 
     def can_bind(self, power: float) -> bool:
-        """Whether beams of this power may break the limit, going by its positive squares."""
-        positive = self._replace(weights=np.maximum(self.weights, 0))
-        return bool(self.weights.size and np.linalg.norm(positive.factor(power), 2) > 1)
+        """Whether any beams of this power break the limit. The rows must be orthogonal."""
+        gains = self.weights * (np.abs(self.rows) ** 2).sum(axis=1)
+        return float(gains.max(initial=self.dropped)) * power > self.limit
 
 
 def as_squares(limit: BeamLimit) -> SumOfSquares:
-    """Return the limit as a sum of as many squares as its weights have rank."""
+    """Return the limit as a sum of squares along the eigenvectors of its weights."""
     return limit._squares
 
 

@@ -173,16 +173,18 @@ class Network:
 
     @cached_property
     def _hap_limits(self) -> tuple[SumOfSquares, ...]:
-        limits = []
+        limits, most_power = [], self.hap_power
         if self.antenna_peak_power is not None:
             peaks = np.broadcast_to(self.antenna_peak_power, self.antennas).tolist()
+            most_power = sum(peaks)
             for index, row in enumerate(np.eye(self.antennas, dtype=complex)):
                 limits.append(received_at_most(f"antenna {index + 1}", row, peaks[index]))
         for number, user in enumerate(self.cellular_users, 1):
             if user.hap_channel is not None:
                 name = f"HAP at cellular user {number}"
                 limits.append(received_at_most(name, user.hap_channel, user.interference_limit))
-        return (*limits, *map(as_squares, self.beam_limits))
+        own = (as_squares(it)._replace(most_power=most_power) for it in self.beam_limits)
+        return (*limits, *own)
 
     def _check_user(self, field: str, user: object) -> None:
         if not isinstance(user, CellularUser):
