@@ -20,6 +20,11 @@ _NEGLIGIBLE_EIGENVALUE_SHARE = 1e-13
 _LEAST_EIGENVALUE = 1e-100
 
 
+def squares(rows: Complexes | Floats) -> Floats:
+    """Returns the squared norm of each row."""
+    return np.asarray(np.vecdot(rows, rows).real)
+
+
 def factorize(covariance: Complexes, negligible: float = _NEGLIGIBLE_EIGENVALUE_SHARE) -> Complexes:
     """Returns beams, as columns from weak to strong, for the positive part of a covariance."""
     values, vectors = np.linalg.eigh(covariance)

@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wpr_plugins.exact.beams import factorize, reduce_rank, strongest
+from wpr_plugins.exact.beams import factorize, reduce_rank, squares, strongest
 from wpr_plugins.exact.whitening import span, whiten
-from wpr_plugins.model.beam_limits import SumOfSquares
 from wpr_plugins.model.fields import Complexes, Flags, Floats
 from wpr_plugins.model.network import Network, hap_limits
 from wpr_plugins.model.uncertainty import least_of_one_beam, worst_case
@@ -55,7 +54,7 @@ class Hap:
         self.on_antennas, self.limits, self.power = channels, limits, network.hap_power
         self.is_limited = bool(limits)
         if limits:
-            self._take_limits(limits, network.hap_power)
+            self._take_limits()
         else:
             self.basis = span(channels)
             order = self.basis.shape[1]
@@ -90,7 +89,7 @@ class Hap:
 
     def nominal(self, beams: Complexes) -> Floats:
         """Returns what each listener receives from all beams, without an error."""
-        return np.asarray((np.abs(self.channels.conj() @ beams) ** 2).sum(axis=1))
+        return squares(self.channels.conj() @ beams)
 
     def worst_channels(self, covariance: Complexes) -> Complexes:
         """Returns the channels with the errors that are worst for this covariance."""
@@ -117,8 +116,8 @@ class Hap:
         load = self.radiated(beams) / min(power, 1.0)
         if self.is_limited:
             columns = beams.reshape(len(beams), -1)
-            loads = self._rooms * (self.weights[1:] @ _squares(self.rows.conj() @ columns))
-            load = max(load, float((loads + self._margins @ _squares(columns)).max()))
+            loads = self._rooms * (self.weights[1:] @ squares(self.rows.conj() @ columns))
+            load = max(load, float((loads + self._margins @ squares(columns)).max()))
         return beams / math.sqrt(load)
 
     def topped_up(self, beams: Complexes, wanted: Floats, *, keep_power: bool = False) -> Complexes:
@@ -162,28 +161,25 @@ class Hap:
     def _worst_case(self, beams: Complexes) -> tuple[Floats, Complexes]:
         return worst_case(self.channels / self.lengths, self.radii, beams * self.lengths[:, None])
 
-    def _take_limits(self, limits: list[SumOfSquares], power: float) -> None:
+    def _take_limits(self) -> None:
+        limits, power = self.limits, self.power
         rows = np.vstack([it.rows for it in limits])
         weights = _block_diagonal([it.shares(power) for it in limits])
         self.basis, self.lengths, is_mixed = whiten(
             np.vstack([self.on_antennas, rows]), limits, power
         )
-        self.rows = np.vstack([np.eye(len(self.lengths)), rows @ self.basis.conj()])
+        whitened = rows @ self.basis.conj()
+        self.rows = np.vstack([np.eye(len(self.lengths)), whitened])
         self.weights = _block_diagonal([self.lengths**2], weights)
         # On the antennas, a load is rounded in proportion to the most that it could be. The faint
         # ones count by their share of the trace, as the radiated power overstates them.
         mixed = len(self.lengths) - np.count_nonzero(~is_mixed)
-        sizes = np.empty((len(rows), len(self.lengths)))
-        sizes[:, :mixed] = np.outer(_squares(rows[:, is_mixed]), self.lengths[:mixed] ** 2)
-        sizes[:, mixed:] = _squares(rows @ self.basis[:, mixed:].conj())[:, None]
+        sizes = np.outer(squares(rows[:, is_mixed]), self.lengths**2)
+        sizes[:, mixed:] = squares(whitened[:, mixed:])[:, None]
         # A design gets none of the room that the bound has for a limit's dropped eigenvalues.
         self._rooms = np.array([it.room(power) for it in limits])
         self._margins = _LOAD_MARGIN * (self._rooms[:, None] * np.abs(weights)) @ sizes
         self._margins += np.outer([power * it.dropped / it.limit for it in limits], self.lengths**2)
-
-
-def _squares(rows: Complexes) -> Floats:
-    return np.asarray((np.abs(rows) ** 2).sum(axis=1))
 
 
 def _block_diagonal(rows: list[Floats], *last: Floats) -> Floats:

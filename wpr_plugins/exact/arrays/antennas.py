@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wpr_plugins.exact.beams import squares
 from wpr_plugins.exact.hap import Hap
 from wpr_plugins.exact.whitening import antenna_peaks
 from wpr_plugins.model.fields import Complexes, Floats
@@ -208,11 +209,6 @@ class Antennas:
 
     def _columns(self, like: Complexes) -> Complexes:
         return np.broadcast_to(self._rows.T, (*like.shape[:-1], self.further_rows))
-
-
-def squares(rows: Complexes | Floats) -> Floats:
-    """Returns the squared norm of each row."""
-    return np.asarray(np.vecdot(rows, rows).real)
 
 
 def _solved(matrix: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from wpr_plugins.exact.arrays.antennas import SMALL, Antennas, Multipliers, squares
+from wpr_plugins.exact.arrays.antennas import SMALL, Antennas, Multipliers
 from wpr_plugins.exact.arrays.intervals import Amplitudes
 from wpr_plugins.exact.arrays.phases import PhaseBox, search_phases
 from wpr_plugins.exact.arrays.rows import BeamCuts, Cut
 from wpr_plugins.exact.arrays.steering import Aim, Step, steer
+from wpr_plugins.exact.beams import squares
 from wpr_plugins.exact.hap import Hap
 from wpr_plugins.model.fields import Complexes, Floats
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpr_plugins.exact.arrays.antennas import SMALL, Antennas, Multipliers, squares
+from wpr_plugins.exact.arrays.antennas import SMALL, Antennas, Multipliers
 from wpr_plugins.exact.arrays.phases import PhaseBox
+from wpr_plugins.exact.beams import squares
 from wpr_plugins.model.fields import Complexes, Floats
 from wpr_plugins.model.uncertainty import worst_case
 
